@@ -1,0 +1,1 @@
+"""The numba backend of cetabu. It needs numpy and numba only, and nothing in it is public API."""

@@ -1,0 +1,79 @@
+"""The sampling model: arc probabilities as a table of successors, and as the counts of that table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.jit import Array, kernel
+
+# A step's draws use the counters step * DRAWS_PER_STEP and up. The scan takes the last of them.
+DRAWS_PER_STEP = 128
+LONGEST_TAIL = 28
+LARGEST_DENSE_COUNTS = 4096
+
+
+class Schedule(NamedTuple):
+    """When a step gives up rejection and scans. It decides the tours, so all backends share it."""
+
+    attempts: int
+    tail: int  # with this many nodes left, or fewer, scan at once
+
+    @classmethod
+    def of(cls, nodes: int, slots: int) -> "Schedule":
+        wide = slots >= nodes // 2 and nodes <= LARGEST_DENSE_COUNTS
+        return cls(attempts=min(96, 2 + slots // 8), tail=min(LONGEST_TAIL, nodes // 8) if wide else 0)
+
+
+class Model(NamedTuple):
+    """p_ij is the share of row i's slots that hold j."""
+
+    history: Array  # [node, slot], oldest slots first
+    table: Array  # the same with each row sorted
+    degree: Array  # distinct successors of each node
+    heads: Array  # [node, :degree], ascending
+    weights: Array  # [node, :degree], the slots that each head holds
+    counts: Array  # [node, node], the same weights; empty where the schedule has no tail
+    attempts: int
+    tail: int
+
+
+def build_model(history: Array) -> Model:
+    """Count the arcs of a successor table."""
+    nodes, slots = history.shape
+    schedule = Schedule.of(nodes, slots)
+    dense = nodes if schedule.tail else 0
+    model = Model(
+        history=history,
+        table=np.sort(history, axis=1),
+        degree=np.zeros(nodes, np.uint16),
+        heads=np.zeros((nodes, min(nodes, slots)), np.uint16),
+        weights=np.zeros((nodes, min(nodes, slots)), np.uint16),
+        counts=np.zeros((dense, dense), np.uint16),
+        attempts=schedule.attempts,
+        tail=schedule.tail,
+    )
+    _count_arcs(model)
+    return model
+
+
+def successor_table(tours: Array) -> Array:
+    """Turn tours, one a row, into the table whose column t holds each node's successor in tour t."""
+    table = np.empty(tours.shape[::-1], np.uint16)
+    table[tours, np.arange(len(tours))[:, None]] = np.roll(tours, -1, axis=1)
+    return table
+
+
+@kernel
+def _count_arcs(model: Model) -> None:
+    nodes, slots = model.table.shape
+    for node in range(nodes):
+        last = -1
+        for slot in range(slots):
+            head = model.table[node, slot]
+            if slot == 0 or head != model.heads[node, last]:
+                last += 1
+                model.heads[node, last] = head
+            model.weights[node, last] += 1
+            if model.tail:
+                model.counts[node, head] += 1
+        model.degree[node] = last + 1
