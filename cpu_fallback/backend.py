@@ -28,9 +28,7 @@ class CpuBackend:
     def load_model(self, table: Array) -> Model:
         return build_model(np.ascontiguousarray(table, np.uint16))
 
-    def sample_costs(
-        self, model: Model, samples: int, stream: np.uint64, keep_going: Callable[[], bool]
-    ) -> Array:
+    def sample_costs(self, model: Model, samples: int, stream: np.uint64, keep_going: Callable[[], bool]) -> Array:
         costs, block = np.empty(samples, np.int64), self._block_size(samples)
 
         def sample(worker: int, item: int) -> None:

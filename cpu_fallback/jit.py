@@ -14,14 +14,19 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
+
+from cpu_fallback.shortcuts import helper_options, load_directly
 
 Array: TypeAlias = NDArray[Any]
 # An integer inside a kernel. Its width and sign are numba's business, and mypy cannot follow them.
 Word: TypeAlias = Any
+int64: Callable[[Word], Word] = np.int64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True} | helper_options()
 _PACKAGES = ("cpu_fallback.", "cetabu_gpu.")
 _config_lock = threading.Lock()
 
@@ -33,7 +38,7 @@ def kernel(function: Function) -> Function:
         previous = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(_cache_root() / _digest(function.__module__))
         try:
-            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+            return cast(Function, load_directly(numba.njit(cache=True, **_OPTIONS)(function)))
         except RuntimeError:  # no folder at all can be written
             return cast(Function, numba.njit(**_OPTIONS)(function))
         finally:
@@ -42,12 +47,12 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Integer arguments arrive as int64, but for uint64."""
-    return cast(Function, _widened(numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)))
+    return cast(Function, _widened(numba.njit(**_HELPER_OPTIONS)(function)))
 
 
 def inline(function: Function) -> Function:
     """Compile a small helper that LLVM must inline."""
-    return cast(Function, _widened(numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)))
+    return cast(Function, _widened(numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)))
 
 
 def _widened(dispatcher: Any) -> Any:
@@ -59,6 +64,11 @@ def _widened(dispatcher: Any) -> Any:
     if resolve := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda args, keywords: resolve(tuple(map(widen, args)), keywords)
     return dispatcher
+
+
+def own_integers(count: int) -> Array:
+    """A few integers for one thread to write often, on cache lines that no other array shares."""
+    return np.zeros(count + 32, np.int64)[16 : 16 + count]
 
 
 def _cache_root() -> Path:

@@ -7,7 +7,7 @@ import hashlib
 
 import numpy as np
 
-from cpu_fallback.jit import Word, inline
+from cpu_fallback.jit import Word, inline, int64
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 MIX_A = np.uint64(0xBF58476D1CE4E5B9)
@@ -33,7 +33,7 @@ def derive(key: Word, index: Word) -> Word:
 @inline
 def below(key: Word, counter: Word, limit: Word) -> Word:
     """Draw number `counter` of a key, in [0, limit), for a limit under 2^32."""
-    return np.int64(((derive(key, counter) >> HALF) * np.uint64(limit)) >> HALF)
+    return int64(((derive(key, counter) >> HALF) * np.uint64(limit)) >> HALF)
 
 
 @inline

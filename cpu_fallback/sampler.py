@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, Word, helper, inline, kernel
+from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL, Model
 from cpu_fallback.rng import HALF, derive, draw
 
@@ -66,12 +66,12 @@ def _scan_row(model: Model, scratch: Scratch, lane: Word) -> Word:
         total += weights[index] * (visits[heads[index]] == UNVISITED)
         sums[index] = total
     remaining = len(visits) - counter // DRAWS_PER_STEP
-    ticket = np.int64(draw(lanes[LOW + lane], lanes[HIGH + lane], counter, total if total else remaining))
+    ticket = int64(draw(lanes[LOW + lane], lanes[HIGH + lane], counter, total if total else remaining))
     rank = 0
     if total:
         for index in range(model.degree[node]):
             rank += sums[index] <= np.uint16(ticket)
-        return np.int64(heads[rank])
+        return int64(heads[rank])
     while rank + 64 < len(visits):  # skip ahead in runs that vectorise
         run, count = visits[rank:], np.uint16(0)
         for index in range(64):
@@ -153,7 +153,13 @@ def _walk_by_rejection(model: Model, stream: Word, numbers: Array, scratch: Scra
 @helper
 def _finish_tails(model: Model, stream: Word, numbers: Array, scratch: Scratch, tours: Array) -> None:
     """Order the last nodes of up to LANES tours."""
-    lanes, left, running, ticket, rank = scratch.lanes, scratch.left, scratch.running, scratch.ticket, scratch.rank
+    lanes, left, running, ticket, rank = (
+        scratch.lanes,
+        scratch.left,
+        scratch.running,
+        scratch.ticket,
+        scratch.rank,
+    )
     nodes = tours.shape[1]
     for lane in range(len(numbers)):
         _set_key(lanes, lane, stream, numbers[lane])
@@ -196,6 +202,6 @@ def cost_tours(costs: Array, tours: Array, totals: Array) -> None:
         tour = tours[index]
         here, total = tour[len(tour) - 1], 0
         for step in range(len(tour)):
-            total += np.int64(costs[here, tour[step]])
+            total += int64(costs[here, tour[step]])
             here = tour[step]
         totals[index] = total
