@@ -1,0 +1,36 @@
+"""cetabu: a solver for the asymmetric travelling salesman problem. `docs/api.md` lists what is public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cetabu_gpu.batch.many import solve_many
+    from cetabu_gpu.ce.reduction import Reduction
+    from cetabu_gpu.errors import BackendError, CetabuError, InputError, NoTourError
+    from cetabu_gpu.io.reading import read
+    from cetabu_gpu.pipeline import lower_bound, preprocess, solve
+    from cetabu_gpu.problem import Problem
+    from cetabu_gpu.result import Progress, Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "BackendError", "CetabuError", "InputError", "NoTourError", "Problem", "Progress", "Reduction", "Result",
+    "lower_bound", "preprocess", "read", "solve", "solve_many",
+]  # fmt: skip
+
+# Lightest first. numba takes most of a second to import, so names are loaded on first use.
+_HOMES = ("errors", "result", "problem", "io.reading", "pipeline", "ce.reduction", "batch.many")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plotting":
+        return importlib.import_module(f"{__name__}.plotting")
+    for home in _HOMES if name in __all__ else ():
+        if value := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
+            globals()[name] = value
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "plotting"]

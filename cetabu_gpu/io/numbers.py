@@ -1,0 +1,97 @@
+"""Numbers as people and spreadsheets write them. One file uses one decimal mark throughout."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.problem import Array
+
+_FORBIDDEN = {"", "null", "none", "inf", "+inf", "infinity", "∞"}
+_GROUPING = " \u00a0\u202f\u2009'\u2019"
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (".,", ",.")}
+
+
+class Exact(str):
+    """The text of a cell that a workbook or JSON holds as a number, so no decimal mark is in question."""
+
+
+def parse(cell: str, mark: str) -> float:
+    """A cell's number: inf if it forbids the arc, and NaN if it is no cost."""
+    if isinstance(cell, Exact):
+        return float(cell)
+    text = cell.strip().replace("\u2212", "-")
+    if text.lower() in _FORBIDDEN:
+        return math.inf
+    try:
+        number = float(text.translate(_PLAIN[mark])) if _FORMS[mark].fullmatch(text) else math.nan
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(parse(cell, ".")) or math.isfinite(parse(cell, ","))
+
+
+def is_text(cell: str) -> bool:
+    return math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ","))
+
+
+def parse_all(cells: Sequence[str], mark: str) -> Array:
+    """`parse` for many cells, at C speed where they are plain."""
+    joined = "\n".join(cells)
+    if "_" not in joined and "+n" not in joined and (mark == "." or "." not in joined):
+        plain = cells if mark == "." else joined.replace(",", ".").split("\n")
+        try:
+            numbers = np.array([cell or "inf" for cell in plain] if "" in plain else plain, float)
+        except ValueError:
+            pass
+        else:
+            if len(numbers) == len(cells):
+                numbers[numbers == -np.inf] = np.nan
+                return numbers
+    if len(cells) > 16:  # often only the diagonal's cell is odd
+        return np.append(parse_all(cells[: len(cells) // 2], mark), parse_all(cells[len(cells) // 2 :], mark))
+    return np.array([parse(cell, mark) for cell in cells])
+
+
+def decimal_mark(rows: Iterable[Sequence[str]], source: Source, semicolons: bool = False) -> str:
+    """Tell 1,234.5 from 1.234,5 by the first cell that fits only one. Stop if cells such as 1,234 leave it open."""
+    if source.decimal:
+        return source.decimal
+    doubtful, has_long_number = None, False
+    for cells in rows:
+        joined = "\n".join(cells)
+        has_long_number = has_long_number or re.search(r"(?<![.,\d])\d{4}", joined) is not None
+        for cell in cells if "," in joined or "." in joined else ():
+            point, comma = parse(cell, "."), parse(cell, ",")
+            if math.isnan(point) != math.isnan(comma):
+                return "," if math.isnan(point) else "."
+            if point != comma and not math.isnan(point):
+                doubtful = doubtful or cell.strip()
+    if doubtful is None or ("." in doubtful and not semicolons):
+        return "."
+    if has_long_number:  # thousands are not grouped here
+        return "," if "," in doubtful else "."
+    raise source.error(
+        f'"{doubtful}" may have a decimal mark or a thousands separator, and no other cell tells which. '
+        'Give the decimal mark with --decimal "." or --decimal "," (decimal= in Python).'
+    )
+
+
+def not_a_number(cell: str, mark: str) -> str:
+    """Why a cell was refused."""
+    shown = cell.strip() if len(cell) < 40 else cell[:37] + "..."
+    if is_number(cell):
+        return f'"{shown}" does not fit the decimal mark "{mark}" that other cells use.'
+    return f'"{shown}" is not a number. Leave a cell empty to forbid that move.'

@@ -1,0 +1,135 @@
+"""Bytes and text from files, and the options that every reader sees."""
+
+import codecs
+import re
+import sys
+import unicodedata
+import zlib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from cetabu_gpu.errors import InputError
+from cetabu_gpu.limits import MAX_NODES, check_memory
+from cetabu_gpu.problem import EXACT_FLOATS, Array, Problem
+
+LARGEST_UNPACKED = 1_000_000_000
+_LARGEST_FILE = 25 * MAX_NODES**2
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+
+
+@dataclass
+class Source:
+    """One input on its way to a `Problem`."""
+
+    place: str  # how messages name it
+    value: str | None = None
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+    chose_value: bool = False
+
+    def error(self, message: str, where: str = "") -> InputError:
+        return InputError(f"{self.place}{', ' if where else ''}{where}: {message}")
+
+    def choose(self, choices: Sequence[str], default: str | None = None) -> int:
+        """Which of several costs to take."""
+        self.chose_value, listed = True, ", ".join(choices)
+        wanted = default if self.value is None else self.value
+        if wanted is None:
+            if len(choices) == 1:
+                return 0
+            raise self.error(f"it holds several costs: {listed}. Pick one with --value NAME (value= in Python).")
+        for names in (
+            choices,
+            [name.casefold() for name in choices],
+            [name.rpartition(".")[2] for name in choices],
+        ):
+            matches = [index for index, name in enumerate(names) if name in (wanted, wanted.casefold())]
+            if len(matches) == 1:
+                if self.value is None:
+                    self.notes.append(f"Took {choices[matches[0]]} as the costs (the file has {listed}).")
+                return matches[0]
+        if self.value is None:
+            return self.choose(choices)
+        raise self.error(f'"{self.value}" does not name one of its costs: {listed}.')
+
+    def problem(self, costs: Array, labels: Sequence[Hashable] = (), coordinates: Array | None = None) -> Problem:
+        """Finish a matrix of floats that the reader owns. Whole numbers become integers where they fit."""
+        np.fill_diagonal(costs, 0)
+        forbidden = int(np.count_nonzero(costs == np.inf))
+        if forbidden:
+            self.notes.append(f"Read {forbidden:,} empty, absent, null or inf costs as forbidden arcs.")
+        exact = int(np.count_nonzero((costs < EXACT_FLOATS) & (costs > -EXACT_FLOATS)))
+        # Past 2^53 every float is whole. A few such cells are markers, and many make it a matrix of floats.
+        whole = 2 * (exact - len(costs)) >= costs.size - forbidden - len(costs)
+        whole = whole and all(np.array_equal(row, np.rint(row)) for row in costs)
+        if whole and exact == costs.size:
+            costs = costs.astype(np.int64)
+        return Problem(costs, labels, self.place, coordinates, integral=whole)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The contents of a file, or of standard input for `-`, unpacked if they are gzipped."""
+    try:
+        if str(path) == "-":
+            data = sys.stdin.buffer.read()
+        else:
+            size = path.stat().st_size
+            if size > _LARGEST_FILE:
+                raise InputError(f"{path}: {size / 1e9:.0f} GB is more than {MAX_NODES:,} nodes, the limit, can need.")
+            check_memory(size * (2 if path.suffix == ".npy" else 8), f"{path}: reading it")
+            with path.open("rb") as file:
+                if not file.peek(1).strip(b"\0"):  # a device such as /dev/zero would never end
+                    return b""
+                data = file.read()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    return _gunzip(data, path) if data.startswith(b"\x1f\x8b") else data
+
+
+def _gunzip(data: bytes, path: Path) -> bytes:
+    unpacker = zlib.decompressobj(wbits=31)
+    try:
+        unpacked = unpacker.decompress(data, min(LARGEST_UNPACKED, 100 * len(data) + 20_000_000))
+    except zlib.error as error:
+        raise InputError(f"{path}: its gzip data is damaged ({error}).") from None
+    if not unpacker.eof or unpacker.unused_data.strip(b"\0"):
+        raise InputError(f"{path}: its gzip data is cut short, in parts, or unpacks too far. Unpack it first.")
+    return unpacked
+
+
+def decode(data: bytes, source: Source, encoding: str | None = None) -> str:
+    """Text with plain newlines, and with no byte-order mark or end-of-file character."""
+    named = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:2000]
+    if named is None and head.count(0) > len(head) // 5:
+        named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(named or "utf-8")
+    except LookupError:
+        raise source.error(f'"{encoding}" is not a text encoding. Try utf-8 or cp1252.') from None
+    except UnicodeError as error:
+        if named:
+            raise source.error(f"it is not valid {named} text ({error}).") from None
+        text = data.decode("cp1252", errors="replace")
+        source.notes.append("It is not UTF-8, so it was read as cp1252. If names look wrong, give --encoding.")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise source.error("it holds binary data, and is not in a format that cetabu reads.")
+    if not text or text.isspace():
+        raise source.error("it is empty.")
+    return text
+
+
+def clean_label(text: str) -> str:
+    """The same name, however it was spaced or its accents were encoded."""
+    return unicodedata.normalize("NFC", re.sub(r"[\s\u200b]+", " ", text).strip())

@@ -1,0 +1,70 @@
+"""Tour files: TSPLIB's .tour, the result as JSON, and a CSV of legs."""
+
+import csv
+import json
+import re
+from collections.abc import Hashable
+from decimal import Decimal
+from pathlib import Path
+
+from cetabu_gpu.io.grid import Grid, find_delimiter, split
+from cetabu_gpu.io.json_files import load_json
+from cetabu_gpu.io.source import Source, clean_label, decode, read_bytes
+from cetabu_gpu.io.tsplib import is_tsplib, split_parts
+from cetabu_gpu.io.writing import as_text_cell, atomic
+from cetabu_gpu.problem import Problem
+from cetabu_gpu.result import RESULT_VERSION, Result
+
+TOUR_SUFFIXES = (".tour", ".json", ".csv")
+_LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]
+
+
+def write_tour(path: Path, result: Result) -> None:
+    with atomic(path) as file:
+        if path.suffix.lower() == ".json":
+            file.write(json.dumps(result.to_dict()) + "\n")
+        elif path.suffix.lower() == ".csv":
+            table, total = csv.writer(file, lineterminator="\n"), Decimal(0)
+            if not all(str(label).isascii() for label in result.labels):
+                file.write("\ufeff")  # or Excel reads it in the local code page
+            table.writerow(_LEG_COLUMNS)
+            for place, leg in enumerate([0, *result.legs]):
+                stop, total = place % len(result.tour), total + Decimal(repr(leg))
+                table.writerow([result.tour[stop], as_text_cell(result.labels[stop]), leg, total])
+        else:
+            kind = "Length" if result.closed else "Open path of length"
+            file.write(f"NAME: {clean_label(result.name)}.tour\nCOMMENT: {kind} {result.cost}\nTYPE: TOUR\n")
+            file.write(f"DIMENSION: {len(result.tour)}\nTOUR_SECTION\n")
+            file.writelines(f"{node + 1}\n" for node in result.tour)
+            file.write("-1\nEOF\n")
+
+
+def read_tours(path: Path, problem: Problem) -> list[list[Hashable]]:
+    """The tours in any file that `write_tour` writes, or in a plain list of labels or indices."""
+    source = Source(str(path))
+    text = decode(read_bytes(path), source)
+    if text.lstrip().startswith(("{", "[")):
+        document = load_json(text, source)
+        if isinstance(document, dict) and document.get("version", RESULT_VERSION) != RESULT_VERSION:
+            raise source.error(f"its format version is {document['version']}. A later cetabu may have written it.")
+        tour = document.get("tour") if isinstance(document, dict) else document
+        if not isinstance(tour, list) or not tour:
+            raise source.error('its JSON is neither a list of nodes nor an object with a "tour".')
+        return tour if isinstance(tour[0], list) else [tour]
+    if is_tsplib(text):
+        cells = split_parts(text, source)[1].get("TOUR_SECTION", (0, ""))[1].split()
+        if not cells or not all(re.fullmatch(r"\d{1,9}|-1", cell) for cell in cells):
+            raise source.error("it needs a TOUR_SECTION of node numbers.")
+        tours = [[int(cell) for cell in tour.split()] for tour in " ".join(cells).split("-1") if tour.strip()]
+        return [[node - (0 not in tour) for node in tour] for tour in tours]
+    names: list[str] = [clean_label(line) for line in text.split("\n") if line.strip()]
+    if len(names) == 1 or not set(names) <= set(map(str, problem.labels)):
+        delimiter, text = find_delimiter(text, source)
+        rows = [[clean_label(cell) for cell in row] for row in Grid.of(split(text, delimiter, source)).rows]
+        top = next((index for index, row in enumerate(rows) if row[0].lower() == _LEG_COLUMNS[0]), None)
+        if top is not None:
+            return [[int(row[0]) if re.fullmatch(r"\d{1,9}", row[0]) else row[0] for row in rows[top + 1 :]]]
+        names = [cell for row in rows for cell in row if cell]
+    if set(names) <= set(map(str, problem.labels)):
+        return [list(names)]
+    return [[int(name) if re.fullmatch(r"\d{1,9}", name) else name for name in names]]

@@ -1,0 +1,154 @@
+"""TSPLIB files, as the standard has them and as they are found."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cetabu_gpu.io.distances import DISTANCES, degrees
+from cetabu_gpu.io.numbers import decimal_mark, not_a_number, parse_all
+from cetabu_gpu.io.source import Source, clean_label
+from cetabu_gpu.limits import check_size
+from cetabu_gpu.problem import Array, Problem
+
+_KEYWORD = re.compile(
+    r"\n[^\S\n]*(?:(?P<section>[A-Z_]+_SECTION|EOF|FIXED_EDGES)\b[^\S\n]*:?"
+    r"|(?P<key>[A-Z][A-Z_]+)[^\S\n]*[:=](?P<value>.*)|(?P<bare>DIMENSION|TYPE|EDGE_WEIGHT_\w+)[^\S\n]+(?P<word>\w+))",
+    re.IGNORECASE,
+)
+_READ = {"EDGE_WEIGHT_SECTION", "NODE_COORD_SECTION", "DISPLAY_DATA_SECTION"}
+_IGNORED = {
+    "DEMAND_SECTION": "demands", "CAPACITY": "capacity", "DEPOT_SECTION": "depots", "VEHICLES": "vehicles",
+    "SALESMEN": "vehicles", "TIME_WINDOW_SECTION": "time windows", "SERVICE_TIME_SECTION": "service times",
+    "SERVICE_TIME": "service times", "DISTANCE": "route length limit", "TOUR_SECTION": "tour",
+}  # fmt: skip
+_TYPES = re.compile(r"A?TSP(TW)?|[AD]?C?VRP(TW)?")
+# Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
+_TRIANGLES = {
+    "LOWER_ROW": (True, False), "LOWER_DIAG_ROW": (True, True), "UPPER_COL": (True, False),
+    "UPPER_DIAG_COL": (True, True), "UPPER_ROW": (False, False), "UPPER_DIAG_ROW": (False, True),
+    "LOWER_COL": (False, False), "LOWER_DIAG_COL": (False, True),
+}  # fmt: skip
+
+
+def is_tsplib(text: str) -> bool:
+    pattern = r"^\s*(DIMENSION\s*[:=]|EDGE_WEIGHT_(TYPE|SECTION)|NODE_COORD_SECTION|TOUR_SECTION)"
+    return re.search(pattern, text[:20_000], re.IGNORECASE | re.MULTILINE) is not None
+
+
+def split_parts(text: str, source: Source) -> tuple[dict[str, str], dict[str, tuple[int, str]]]:
+    """The header's values, and each section's first line number and text."""
+    text, header, sections = "\n" + text, dict[str, str](), dict[str, tuple[int, str]]()
+    matches = list(_KEYWORD.finditer(text))
+    for match, end in zip(matches, [*(match.start() for match in matches[1:]), len(text)], strict=False):
+        name = (match["section"] or match["key"] or match["bare"]).upper()
+        if name == "EOF":
+            break
+        value = (match["value"] or match["word"] or "").strip()
+        if name in sections or (name in ("DIMENSION", "EDGE_WEIGHT_FORMAT") and header.get(name, value) != value):
+            raise source.error(f"{name} stands twice.", f"line {text.count(chr(10), 0, match.end())}")
+        if match["section"]:
+            sections[name] = (
+                text.count("\n", 0, match.end()),
+                text[match.end() : end].rstrip().removesuffix("EOF"),
+            )
+        else:
+            header[name] = value
+    return header, sections
+
+
+def read_tsplib(text: str, source: Source) -> Problem:
+    header, sections = split_parts(text, source)
+    _check_kind(header, sections, source)
+    if not re.fullmatch(r"0*[1-9]\d{0,30}", header.get("DIMENSION", "")):
+        raise source.error(f'DIMENSION must be a whole number from 1 up, not "{header.get("DIMENSION", "")[:40]}".')
+    size = int(header["DIMENSION"])
+    check_size(size, f"{source.place}, DIMENSION")
+    kind = header.get("EDGE_WEIGHT_TYPE", "EXPLICIT").upper()
+    listed = next((name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in sections), None)
+    labels, points = [str(node + 1) for node in range(size)], None
+    if listed:
+        labels, points = _nodes(listed, *sections[listed], size, 3 if kind.endswith("3D") else 2, source)
+    if kind == "EXPLICIT" and "EDGE_WEIGHT_SECTION" in sections:
+        layout = header.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper()
+        costs = _weights(*sections["EDGE_WEIGHT_SECTION"], layout, size, source)
+    elif kind in DISTANCES and listed == "NODE_COORD_SECTION" and points is not None:
+        costs = np.empty((size, size))
+        for first in range(0, size, 256):
+            costs[first : first + 256] = DISTANCES[kind](points[first : first + 256, None], points)
+    elif kind in DISTANCES or kind == "EXPLICIT":
+        raise source.error(f"{'EDGE_WEIGHT' if kind == 'EXPLICIT' else 'NODE_COORD'}_SECTION is missing.")
+    else:
+        raise source.error(f'EDGE_WEIGHT_TYPE "{kind}" is not one of EXPLICIT, {", ".join(DISTANCES)}.')
+    if points is not None and (kind == "GEO" or ("EDGE_WEIGHT_UNIT_OF_MEASUREMENT" in header and kind == "EXPLICIT")):
+        points = (degrees(points) if kind == "GEO" else points)[:, ::-1]  # latitude comes first in these files
+    problem = source.problem(costs, labels, None if points is None else points[:, :2])
+    return replace(problem, name=clean_label(header.get("NAME", "")) or problem.name)
+
+
+def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], source: Source) -> None:
+    kind = (header.get("TYPE", "").upper().split() or ["ATSP"])[0]
+    if not _TYPES.fullmatch(kind):
+        reason = (
+            "a tour, not a problem"
+            if kind == "TOUR"
+            else "a problem with rules, such as precedences, that cetabu cannot honour"
+        )
+        raise source.error(f"TYPE {kind} is {reason}.")
+    for name, (line, body) in sections.items():
+        if name not in _READ and name not in _IGNORED and body.strip() not in ("", "-1"):
+            raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
+    if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in header or name in sections):
+        source.notes.append(f"Ignored the {', '.join(ignored)}: one tour visits every node.")
+
+
+def _nodes(name: str, first: int, body: str, size: int, axes: int, source: Source) -> tuple[list[str], Array]:
+    lines = {first + offset: line.split() for offset, line in enumerate(body.split("\n")) if line.strip()}
+    if len(lines) != size:
+        raise source.error(f"it lists {len(lines)} nodes, but DIMENSION is {size}.", name)
+    mark = decimal_mark((cells[1 : axes + 1] for cells in lines.values()), source)
+    nodes = {}
+    for line, cells in lines.items():
+        numbers = parse_all(cells[: axes + 1], mark)
+        if len(numbers) <= axes or not (np.abs(numbers) < 1e100).all() or numbers[0] in nodes:
+            raise source.error(f"a node needs a number of its own and {axes} coordinates.", f"line {line}")
+        nodes[numbers[0]] = numbers[1:], f"{numbers[0]:.15g}", clean_label(" ".join(cells[axes + 1 :]))
+    points, numbering, names = zip(*(nodes[number] for number in sorted(nodes)), strict=True)
+    if not all(names):
+        return list(numbering), np.array(points)
+    shared = len(set(names)) < size
+    labels = [
+        f"{name} #{number}" if shared and names.count(name) > 1 else name
+        for number, name in zip(numbering, names, strict=True)
+    ]
+    return labels, np.array(points)
+
+
+def _weights(first: int, body: str, layout: str, size: int, source: Source) -> Array:
+    if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
+        raise source.error(f'EDGE_WEIGHT_FORMAT "{layout}" is not one of FULL_MATRIX, {", ".join(_TRIANGLES)}.')
+    lower, diagonal = _TRIANGLES.get(layout, (False, False))
+    needed = size * size if layout == "FULL_MATRIX" else size * (size - 1) // 2 + size * diagonal
+    pieces = re.findall(r"(?s).{1,1000000}\S*", body)  # so that not all cells are Python strings at once
+    mark = decimal_mark((piece.split() for piece in pieces), source) if "," in body else "."
+    numbers = np.concatenate([np.zeros(0), *(parse_all(piece.split(), mark) for piece in pieces)])
+    for index in np.flatnonzero(np.isnan(numbers)):
+        if layout != "FULL_MATRIX" or index % (size + 1) or len(numbers) != needed:
+            for line, cells in enumerate(map(str.split, body.split("\n")), start=first):
+                if index < len(cells):
+                    raise source.error(
+                        not_a_number(cells[index], mark).replace("Leave a cell empty", "Use inf"),
+                        f"line {line}",
+                    )
+                index -= len(cells)
+    if len(numbers) != needed:
+        raise source.error(
+            f"it has {len(numbers):,} costs, but {layout} with DIMENSION {size} needs {needed:,}.",
+            "EDGE_WEIGHT_SECTION",
+        )
+    if layout == "FULL_MATRIX":
+        return numbers.reshape(size, size)
+    costs, cells_used = np.zeros((size, size)), np.tri(size, k=diagonal - 1, dtype=bool)
+    cells_used = cells_used if lower else cells_used.T
+    costs[cells_used] = costs.T[cells_used] = numbers
+    return costs
