@@ -1,0 +1,83 @@
+"""The cross-entropy loop, written once for all backends."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.ce.backend import Backend, Elite
+from cetabu_gpu.limits import check_memory
+from cetabu_gpu.params import CrossEntropyParams
+from cetabu_gpu.problem import Array
+from cetabu_gpu.run import Run
+from cpu_fallback.rng import stream
+
+_MOST_SLOTS = 65_535  # the counts are 16-bit
+
+
+class Plan(NamedTuple):
+    """One run of CE, with every size settled."""
+
+    table: Array  # the first model
+    samples: int
+    elite: int
+    iterations: int
+    smoothing: float = 0.0
+    name: str = "ce"  # runs with different names draw different tours
+
+    @classmethod
+    def of_paper(cls, nodes: int, params: CrossEntropyParams) -> "Plan":
+        samples = params.samples or 50_000
+        elite = params.elite or min(samples, (3 * nodes + 1) // 2)
+        check_memory(12 * nodes * max(nodes, elite) + 24 * samples, f"CE with an elite of {elite:,} tours")
+        return cls(uniform_table(nodes), samples, elite, params.iterations, params.smoothing)
+
+
+def uniform_table(nodes: int) -> Array:
+    """Every row holds every node. A row's own node is always visited, so it is never drawn."""
+    return np.broadcast_to(np.arange(nodes, dtype=np.uint16), (nodes, nodes))
+
+
+def cross_entropy(
+    backend: Backend,
+    plan: Plan,
+    seed: int,
+    keep_going: Callable[[], bool],
+    observe: Callable[[Elite], object],
+) -> Elite:
+    """Return the last elite. If stopped early, that is the last whole one, or else a single tour."""
+    model, slots, elite = backend.load_model(plan.table), plan.table.shape[1], None
+    for iteration in range(plan.iterations):
+        if elite is not None:
+            kept = min(slots, round(plan.elite * plan.smoothing / (1 - plan.smoothing)), _MOST_SLOTS - plan.elite)
+            model, slots = backend.count_arcs(model, elite, kept), kept + plan.elite
+        draws = stream(seed, plan.name, iteration)
+        costs = backend.sample_costs(model, plan.samples, draws, keep_going)
+        if len(costs) < plan.samples:
+            observe(best := backend.select_elite(model, costs, 1, draws))
+            return elite or best
+        observe(elite := backend.select_elite(model, costs, plan.elite, draws))
+        if not keep_going():
+            break
+    assert elite is not None
+    return elite
+
+
+def sample_elite(run: Run, plan: Plan) -> Array:
+    """Run CE on the solve's backend, offer the best tour that it met, and return the last elite's tours."""
+
+    def job(backend: Backend) -> Array:
+        best: list[tuple[int, Elite]] = []
+
+        def observe(elite: Elite) -> None:
+            total = int(elite[1][0])  # the one value that an iteration brings back from a device
+            if not best or total < best[0][0]:
+                best[:] = [(total, elite)]
+                run.note(total)
+
+        last = cross_entropy(backend, plan, run.settings.seed, run.watch.keep_going, observe)
+        run.offer(backend.to_host(best[0][1])[0][0])
+        return backend.to_host(last)[0]
+
+    with run.watch.stage("ce"):
+        return run.backends.run(run.costs, plan.samples * plan.iterations * len(run.costs), job)

@@ -1,0 +1,114 @@
+"""Time CE preprocessing on each backend, beside the textbook sampler."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cetabu_gpu.ce import textbook
+from cetabu_gpu.ce.backend import Backend, Elite
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.ce.loop import Plan, cross_entropy
+from cetabu_gpu.ce.reduction import kept_arcs
+from cetabu_gpu.generators import generate
+from cetabu_gpu.params import CrossEntropyParams
+from cetabu_gpu.problem import Array
+from cetabu_gpu.route import Route
+from cpu_fallback.rng import stream
+from cpu_fallback.workers import Workers
+
+_STAGES = {
+    "load_model": "count",
+    "sample_costs": "sample",
+    "select_elite": "select",
+    "count_arcs": "count",
+    "to_host": "transfer",
+}
+_TEXTBOOK_CELLS = 200_000_000  # tours times n squared, for each iteration
+
+
+class _Timed:
+    """A backend that books each call to its stage, after waiting for the device."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            started = time.perf_counter()
+            outcome = getattr(self._backend, name)(*arguments)
+            getattr(self._backend, "synchronize", lambda: None)()
+            self.seconds[_STAGES[name]] += time.perf_counter() - started
+            return outcome
+
+        return timed
+
+
+def time_preprocessing(
+    nodes: int, params: CrossEntropyParams, backends: list[str], threads: int | None, seed: int = 0
+) -> list[dict[str, Any]]:
+    """One row for the textbook sampler, and one for each backend. The first backend is the CPU.
+
+    The textbook sampler draws a part of each iteration's tours from that iteration's model, between the CPU's
+    iterations so that both meet the same load. Its time is scaled up, and its other stages are not charged.
+    """
+    route = Route(generate("uniform", nodes, seed))
+    costs, plan = route.problem.costs.astype(np.int64), Plan.of_paper(nodes, params)
+    rows, elites, tours = list[dict[str, Any]](), list[Array](), plan.samples * plan.iterations
+    with Workers(threads) as workers:
+        part = min(plan.samples, 25 * workers.count * max(2, _TEXTBOOK_CELLS // nodes**2 // 25 // workers.count))
+        counts, spins = np.ones((nodes, nodes), np.uint16), list[float]()
+        textbook.sample_costs(costs, counts, 1, stream(seed), workers)
+
+        def spin_wheel(backend: Backend, elite: Elite) -> None:
+            started = time.perf_counter()
+            textbook.sample_costs(costs, counts, part, stream(seed, len(spins)), workers)
+            spins.append(time.perf_counter() - started)
+            learnt = backend.to_host(elite)[0]
+            counts[:] = 0
+            np.add.at(counts, (learnt, np.roll(learnt, -1, axis=1)), 1)
+
+        for name in backends:
+            seconds, warm_up, elite = _time_backend(name, route, plan, seed, workers, None if rows else spin_wheel)
+            elites.append(elite)
+            agrees = np.array_equal(elite, elites[0])
+            rows.append({"backend": name, "stages": seconds, "warm_up_seconds": warm_up, "agrees_with_cpu": agrees})
+    scaled = sum(spins) * plan.samples / part
+    rows.insert(0, {"backend": "textbook", "stages": {"sample": scaled}, "timed_share": part / plan.samples})
+    for row in rows:
+        total = sum(row["stages"].values())
+        row |= {
+            "nodes": nodes,
+            "seconds": total,
+            "tours_per_second": tours / total,
+            "speed_up": scaled / total,
+        }
+    return rows
+
+
+def _time_backend(
+    name: str,
+    route: Route,
+    plan: Plan,
+    seed: int,
+    workers: Workers,
+    between: Callable[[Backend, Elite], None] | None,
+) -> tuple[dict[str, float], float, Array]:
+    costs, started = route.problem.costs.astype(np.int64), time.perf_counter()
+    small = plan._replace(samples=min(plan.samples, plan.elite), iterations=2)
+    Backends(name, workers).run(costs, 0, lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
+    warmed = time.perf_counter()
+
+    def job(backend: Backend) -> tuple[dict[str, float], Array]:
+        timed: Any = _Timed(backend)
+        timed.seconds["transfer"] = time.perf_counter() - warmed  # the costs have gone up
+        last = cross_entropy(timed, plan, seed, lambda: True, lambda elite: between and between(backend, elite))
+        return timed.seconds, timed.to_host(last)[0]
+
+    seconds, elite = Backends(name, workers).run(costs, 0, job)
+    sampled = time.perf_counter()
+    kept_arcs(route, elite, 1.5)
+    return {**seconds, "graph": time.perf_counter() - sampled}, warmed - started, elite

@@ -1,0 +1,1 @@
+"""The CuPy backend. No other package imports CuPy."""

@@ -1,0 +1,109 @@
+"""CE sampling, elite selection and arc counting on a CUDA device."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from cetabu_gpu.cuda.device import Device
+from cetabu_gpu.cuda.layout import choose_layout
+from cetabu_gpu.problem import Array
+from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
+
+OnDevice: TypeAlias = Any
+_NULL = np.uint64(0)  # a raw kernel takes any eight bytes as a pointer
+_SMALL_BLOCK = 128
+
+
+class DeviceModel(NamedTuple):
+    history: OnDevice  # [node, slot], oldest slots first
+    table: OnDevice  # the same with each row sorted
+    counts: OnDevice  # [node, node], which only a schedule with a tail reads
+    schedule: Schedule
+
+
+class CudaBackend:
+    """The backend protocol. The costs go up once, and models and elites stay on the device.
+
+    CuPy checks no argument of a raw kernel, so every scalar is a numpy value of the kernel's own type.
+    """
+
+    def __init__(self, costs: Array, device: Device) -> None:
+        self.name = f"cuda:{device.number}" if device.number else "cuda"
+        self._device, self._cupy, self._nodes = device, device.cupy, len(costs)
+        self._handle = self._cupy.cuda.Device(device.number)
+        self._wide = bool(costs.max() >= 2**32)
+        with self._handle:
+            words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
+            self._costs = self._cupy.asarray(words)
+
+    def load_model(self, table: Array) -> DeviceModel:
+        with self._handle:
+            return self._count(self._cupy.asarray(np.ascontiguousarray(table, np.uint16)))
+
+    def sample_costs(
+        self, model: DeviceModel, samples: int, stream: np.uint64, keep_going: Callable[[], bool]
+    ) -> OnDevice:
+        with self._handle:
+            return self._draw(model, stream, samples, _NULL, _NULL, keep_going)
+
+    def select_elite(
+        self, model: DeviceModel, costs: OnDevice, size: int, stream: np.uint64
+    ) -> tuple[OnDevice, OnDevice]:
+        with self._handle:
+            numbers = self._cupy.argsort(costs, kind="stable")[:size]
+            tours = self._cupy.empty((self._nodes, len(numbers)), np.uint16)  # by step, so that stores coalesce
+            return tours, self._draw(model, stream, len(numbers), numbers, tours, lambda: True)
+
+    def count_arcs(self, model: DeviceModel, elite: tuple[OnDevice, OnDevice], kept: int) -> DeviceModel:
+        with self._handle:
+            tours, old = elite[0], model.history
+            history = self._cupy.empty((self._nodes, kept + tours.shape[1]), np.uint16)
+            sizes = self._nodes, old.shape[1], kept, tours.shape[1]
+            self._launch("extend_history", history.size, (old, tours, history), sizes)
+            return self._count(history)
+
+    def to_host(self, elite: tuple[OnDevice, OnDevice]) -> tuple[Array, Array]:
+        with self._handle:
+            return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
+
+    def synchronize(self) -> None:
+        self._handle.synchronize()
+
+    def _count(self, history: OnDevice) -> DeviceModel:
+        """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
+        nodes, slots = history.shape
+        table, band = self._cupy.empty(history.shape, np.uint16), LARGEST_DENSE_COUNTS**2 // nodes
+        for first in range(0, nodes, band):
+            rows = min(band, nodes - first)
+            counts = self._cupy.zeros((rows, nodes), np.uint32)
+            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows))
+            self._launch("fill_table", rows, (counts, table), (nodes, slots, first, rows))
+        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
+
+    def _draw(
+        self, model: DeviceModel, stream: np.uint64, count: int, numbers: OnDevice, tours: OnDevice,
+        keep_going: Callable[[], bool],
+    ) -> OnDevice:  # fmt: skip
+        totals = self._cupy.empty(count, np.int64)
+        free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
+        layout = choose_layout(self._nodes, self._device.limits, free)
+        batch = min(layout.batch, count)
+        spilled = _NULL if layout.shared_bytes else self._cupy.empty(batch * layout.words, np.uint32)
+        buffers = self._costs, model.table, model.counts, numbers, spilled, totals, tours, stream
+        for first in range(0, count, batch):
+            size = min(batch, count - first)
+            sizes = self._wide, self._nodes, model.table.shape[1], *model.schedule, first, size, count
+            self._launch("draw_tours", size, buffers, sizes, layout.block, layout.shared_bytes)
+            if first + size < count:
+                self.synchronize()  # or the clock and Ctrl-C would be checked while all is still queued
+                if not keep_going():
+                    return totals[: first + size]
+        return totals
+
+    def _launch(
+        self, kernel: str, threads: int, buffers: tuple[Any, ...], sizes: tuple[int, ...], block: int = _SMALL_BLOCK,
+        shared_bytes: int = 0,
+    ) -> None:  # fmt: skip
+        arguments = (*buffers, *map(np.uint32, sizes))
+        self._device.kernels[kernel]((-(-threads // block),), (block,), arguments, shared_mem=shared_bytes)

@@ -1,0 +1,124 @@
+"""Find a device, compile the kernels for it, and check them against the CPU before trusting them."""
+
+import importlib.resources
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from cetabu_gpu.cuda.layout import Limits
+from cetabu_gpu.errors import BackendError
+from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL
+
+OPTIONS = ("--std=c++17", f"-DDRAWS_PER_STEP={DRAWS_PER_STEP}u", f"-DLONGEST_TAIL={LONGEST_TAIL}u")
+KERNELS = ("draw_tours", "extend_history", "count_arcs", "fill_table")
+_INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
+_devices: dict[int, "Device"] = {}
+_lock = threading.Lock()
+
+
+class NoDeviceError(BackendError):
+    """This machine has no GPU to use, which is nothing to warn of."""
+
+
+class Device(NamedTuple):
+    cupy: Any
+    number: int
+    name: str
+    limits: Limits
+    kernels: dict[str, Any]
+
+
+def kernel_source() -> str:
+    return importlib.resources.files("cetabu_gpu.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
+
+
+def load_cupy() -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # CuPy warns where it finds no CUDA, which we say better
+            import cupy
+    except Exception as error:  # a wheel for another CUDA version fails in many ways
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise NoDeviceError(f"CuPy is not installed. {_INSTALL}") from None
+        raise BackendError(
+            f"CuPy cannot be imported ({_summary(error)}). It may be the wrong wheel. {_INSTALL}"
+        ) from None
+    return cupy
+
+
+def device_names() -> list[str]:
+    """The name of each device. There is at least one."""
+    runtime = load_cupy().cuda.runtime
+    try:
+        names = [runtime.getDeviceProperties(number)["name"].decode() for number in range(runtime.getDeviceCount())]
+    except Exception as error:  # also raised where CuPy cannot load the CUDA runtime
+        if "InsufficientDriver" in str(error) and runtime.driverGetVersion():
+            raise BackendError(f"The NVIDIA driver is too old for this CuPy wheel. Update it. {_INSTALL}") from None
+        if not any(code in str(error) for code in ("InsufficientDriver", "NoDevice")):
+            raise BackendError(
+                f"CUDA cannot start ({_summary(error)}). It may be the wrong wheel. {_INSTALL}"
+            ) from None
+        names = []
+    if not names:
+        raise NoDeviceError("No NVIDIA driver or GPU was found. Install the driver, or use --backend cpu.")
+    return names
+
+
+def open_device(number: int) -> Device:
+    """Compile and self-check, once for each device and process."""
+    with _lock:
+        if number not in _devices:
+            names = device_names()
+            if number >= len(names):
+                raise BackendError(f"There is no cuda:{number}. The devices here are 0 to {len(names) - 1}.")
+            device = _compile(number, names[number])
+            from cetabu_gpu.cuda.self_check import self_check
+
+            with explained():
+                self_check(device)
+            _devices[number] = device
+        return _devices[number]
+
+
+def _compile(number: int, name: str) -> Device:
+    cupy = load_cupy()
+    try:
+        with cupy.cuda.Device(number) as handle:
+            module = cupy.RawModule(code=kernel_source(), options=OPTIONS)
+            kernels = {kernel: module.get_function(kernel) for kernel in KERNELS}
+            keys = (
+                "MultiProcessorCount",
+                "MaxThreadsPerBlock",
+                "MaxSharedMemoryPerBlock",
+                "MaxSharedMemoryPerMultiprocessor",
+            )
+            return Device(cupy, number, name, Limits(*(handle.attributes[key] for key in keys)), kernels)
+    except Exception as error:  # NVRTC may be missing, or may not know this device
+        raise BackendError(
+            f"The CUDA kernels did not compile for {name} ({_summary(error)}). It may be the wrong wheel: "
+            f"Pascal and Volta cards need cuda12. {_INSTALL}"
+        ) from None
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn CuPy's failures into errors with a remedy. Others, such as a callback's, pass through."""
+    try:
+        yield
+    except MemoryError as error:
+        raise BackendError(
+            f"The GPU is out of memory ({_summary(error)}). Free some, lower ce.elite, or use --backend cpu."
+        ) from None
+    except Exception as error:
+        if (
+            not type(error).__module__.startswith("cupy")
+            and "thrust" not in str(error)
+            and "cudaError" not in str(error)
+        ):
+            raise
+        raise BackendError(f"CUDA failed ({_summary(error)}). Run `cetabu doctor`, or use --backend cpu.") from None
+
+
+def _summary(error: BaseException) -> str:
+    return " ".join(str(error).replace("=", "").split())[:300]

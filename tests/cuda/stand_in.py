@@ -1,0 +1,194 @@
+"""A strict stand-in for the part of CuPy that we use. Its kernels run in the host build.
+
+It refuses what real CuPy refuses or would silently corrupt, and it has no name that we do not use.
+"""
+
+import os
+import struct
+import subprocess
+import types
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from cetabu_gpu.cuda.device import OPTIONS, kernel_source
+
+
+def build_driver(folder, sanitizers):
+    (folder / "kernels.cu").write_text(kernel_source())
+    driver = folder / "driver"
+    command = [
+        "g++",
+        "-O1",
+        "-g",
+        "-pthread",
+        "-fno-strict-aliasing",
+        f"-fsanitize={sanitizers}",
+        "-fno-sanitize-recover=all",
+    ]
+    source = Path(__file__).with_name("host_driver.cpp")
+    subprocess.run([*command, *OPTIONS, f"-I{folder}", source, "-o", driver], check=True)
+    # Old sanitizer runtimes cannot map their memory under a new kernel's address randomisation.
+    fixed = ["setarch", "-R"]
+    return [*fixed, driver] if subprocess.run([*fixed, "true"], check=False).returncode == 0 else [driver]
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CUDARuntimeError(RuntimeError):
+    __module__ = "cupy_backends.cuda.api.runtime"
+
+
+class KernelFault(AssertionError):
+    """What a real device would have got wrong in silence."""
+
+
+class DeviceArray:
+    def __init__(self, cupy, values, device):
+        self._cupy, self._values, self.device = cupy, values, device
+        self.shape, self.size = values.shape, values.size
+        self.__cuda_array_interface__ = {}
+
+    def __len__(self):
+        return len(self._values)
+
+    def __getitem__(self, index):
+        return DeviceArray(self._cupy, np.asarray(self._values[index]), self.device)
+
+    def __int__(self):
+        return int(self.get())
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+    def get(self):
+        self._cupy.downloads.append(self._values.size)
+        return self._values.copy()
+
+
+class StandIn(types.ModuleType):
+    __version__ = "stand-in"
+
+    def __init__(self, driver, workers=1):
+        super().__init__("cupy")
+        self.driver, self.workers = driver, workers
+        self.devices, self.memory, self.driver_version, self.start_error = 2, 2**31, 13000, None
+        self.attributes = {
+            "MultiProcessorCount": 2, "MaxThreadsPerBlock": 1024, "MaxSharedMemoryPerBlock": 48 * 1024,
+            "MaxSharedMemoryPerMultiprocessor": 64 * 1024,
+        }  # fmt: skip
+        self.compile_error, self.corrupt, self.allocations_left = None, False, float("inf")
+        self.used, self.current, self.uploads, self.downloads, self.launches = 0, [None], [], [], []
+        runtime = types.SimpleNamespace(
+            getDeviceCount=self._count_devices,
+            getDeviceProperties=lambda device: {"name": b"Stand-in %d" % device},
+            driverGetVersion=lambda: self.driver_version,
+        )
+        self.cuda = types.SimpleNamespace(runtime=runtime, Device=lambda device: _Device(self, device))
+
+    def _count_devices(self):
+        if self.start_error:
+            raise CUDARuntimeError(self.start_error)
+        return self.devices
+
+    def _allocate(self, values):
+        assert self.current[-1] is not None, "no device is current"
+        self.allocations_left -= 1
+        if self.allocations_left < 0 or self.used + values.nbytes > self.memory:
+            raise OutOfMemoryError(f"Out of memory allocating {values.nbytes} bytes")
+        self.used += values.nbytes
+        weakref.finalize(values, self._release, values.nbytes)
+        return DeviceArray(self, values, self.current[-1])
+
+    def _release(self, size):
+        self.used -= size
+
+    def asarray(self, a):
+        self.uploads.append(a.shape)
+        return self._allocate(a.copy(order="K"))
+
+    def empty(self, shape, dtype):
+        return self._allocate(np.full(shape, 0x5A5A, dtype))
+
+    def zeros(self, shape, dtype):
+        return self._allocate(np.zeros(shape, dtype))
+
+    def argsort(self, a, kind):
+        assert kind == "stable"
+        return self._allocate(np.argsort(a._values, kind="stable"))
+
+    def asnumpy(self, a):
+        return a.get()
+
+    def get_default_memory_pool(self):
+        return types.SimpleNamespace(free_bytes=lambda: 0)
+
+    def RawModule(self, *, code, options):
+        assert (code, options) == (kernel_source(), OPTIONS)
+        if self.compile_error:
+            raise CUDARuntimeError(self.compile_error)
+        device = self.current[-1]
+        return types.SimpleNamespace(
+            get_function=lambda name: lambda *args, **keywords: self._launch(name, device, *args, **keywords)
+        )
+
+    def _launch(self, name, device, grid, block, args, *, shared_mem):
+        assert device == self.current[-1], "the kernel belongs to another device"
+        assert all(type(size) is int and size > 0 for size in grid + block)
+        assert block[0] <= min(128 if name == "draw_tours" else 1024, self.attributes["MaxThreadsPerBlock"])
+        assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
+        message, buffers = [], []
+        for argument in args:
+            if isinstance(argument, DeviceArray):
+                values = argument._values
+                assert values.flags.c_contiguous and argument.device == device
+                message += [
+                    struct.pack("4Q", 1, values.itemsize, values.dtype.kind == "i", values.nbytes),
+                    values.tobytes(),
+                ]
+                buffers.append(values)
+            else:
+                assert isinstance(argument, np.integer), (
+                    f"{type(argument)} is neither a device array nor a numpy scalar"
+                )
+                message.append(struct.pack("4Q", 0, argument.itemsize, argument.dtype.kind == "i", int(argument)))
+        self.launches.append((name, shared_mem))
+        command = [*self.driver, name, *map(str, (grid[0], block[0], shared_mem, self.workers))]
+        environment = os.environ | {
+            "ASAN_OPTIONS": "detect_leaks=0",
+            "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
+        }
+        done = subprocess.run(
+            command, input=b"".join(message), capture_output=True, env=environment, timeout=120, check=False
+        )
+        if done.returncode:
+            raise KernelFault(done.stderr.decode()[:2000])
+        offset = 0
+        for values in buffers:
+            values[...] = np.frombuffer(done.stdout, values.dtype, values.size, offset).reshape(values.shape)
+            offset += values.nbytes
+            if self.corrupt and values.dtype == np.int64 and values is buffers[-1]:
+                values[0] = 0
+
+
+class _Device:
+    def __init__(self, cupy, number):
+        assert 0 <= number < cupy.devices
+        self._cupy, self._number, self.attributes = cupy, number, cupy.attributes
+
+    def __enter__(self):
+        self._cupy.current.append(self._number)
+        return self
+
+    def __exit__(self, *_):
+        self._cupy.current.pop()
+
+    @property
+    def mem_info(self):
+        return self._cupy.memory - self._cupy.used, self._cupy.memory
+
+    def synchronize(self):
+        """Launches here are synchronous."""
