@@ -1,0 +1,124 @@
+"""Edge assembly crossover for directed tours.
+
+Follow an arc of parent A forward and an arc of B backward, until the walk closes. A child is A with the
+B-arcs of one such cycle, and its subtours joined. A is replaced by the child that gains most cost for the
+arc entropy that the population loses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.search.graph import Graph
+from cetabu_gpu.search.population import Population, entropy_change, refresh
+from cetabu_gpu.search.subtours import CHANGED, GAIN, WORK, Child, adopt, undo
+from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.rng import below, derive
+
+REACH = 12
+
+
+class Breeder(NamedTuple):
+    """One worker's memory."""
+
+    child: Child
+    differing: Array  # the nodes whose successors differ, in A's order
+    cycle_of: Array  # by node, from 1 on
+    ends: Array  # cycle c has the cuts ends[c - 1]:ends[c]
+    cuts: Array
+    choices: Array
+
+    @classmethod
+    def empty(cls, nodes: int) -> "Breeder":
+        return cls(Child.empty(nodes), *np.zeros((5, nodes + 2), np.uint16))
+
+
+@inline
+def _aligned(population: Population, a: Word, b: Word) -> tuple[Array, Array]:
+    """B's successors and predecessors, going the way round in which it shares more arcs with A."""
+    own, ahead, behind = population.successor[a], population.successor[b], population.predecessor[b]
+    lead = 0
+    for node in range(len(own)):
+        lead += int64(own[node] == ahead[node]) - int64(own[node] == behind[node])
+    return (ahead, behind) if lead >= 0 else (behind, ahead)
+
+
+@helper
+def _find_cycles(population: Population, breeder: Breeder, a: Word, other: Array, other_back: Array) -> Word:
+    """List the cuts of each alternating cycle in A's order, and return the number of cycles."""
+    successor, order = population.successor[a], population.order[a]
+    differing, cycle_of, ends = breeder.differing, breeder.cycle_of, breeder.ends
+    count, cycles, listed = 0, 0, 0
+    for place in range(len(order)):
+        differing[np.uint64(count)] = order[place]
+        count += successor[order[place]] != other[order[place]]
+    for index in range(count):
+        node = differing[index]
+        if not cycle_of[node]:
+            cycles += 1
+            ends[cycles] = listed
+            while not cycle_of[node]:
+                cycle_of[node] = cycles
+                node = other_back[successor[node]]
+                listed += 1
+    for index in range(count):
+        node = differing[index]
+        breeder.cuts[ends[cycle_of[node]]] = node
+        ends[cycle_of[node]] += 1
+        cycle_of[node] = 0
+    return cycles
+
+
+@helper
+def _merit(population: Population, child: Child) -> float:
+    loss = 0
+    for index in range(child.counters[CHANGED]):
+        tail, old = child.changed[index], child.old_successor[index]
+        if child.successor[tail] != old:
+            loss -= entropy_change(population, tail, old, -1)
+            loss -= entropy_change(population, tail, child.successor[tail], 1)
+    if child.counters[GAIN] == 0:  # where many costs tie, an equal child that adds variety is a step too
+        return -loss * 1e-30
+    return float(child.counters[GAIN]) / max(loss, 1e-3)
+
+
+@kernel
+def breed(graph: Graph, population: Population, breeder: Breeder, ring: Array, children: int, key: Word) -> Word:
+    """Cross each member in `ring` with the next, and note its best child as an edit. Returns the work done.
+
+    Other members' tours and the arc counts are only read, so threads may breed different parts of a ring.
+    """
+    child = breeder.child
+    child.counters[WORK] = 0
+    for index in range(len(ring) - 1):
+        a, b, best = ring[index], ring[index + 1], 0.0
+        refresh(population, a)
+        donor, donor_back = _aligned(population, a, b)
+        cycles = _find_cycles(population, breeder, a, donor, donor_back)
+        child.counters[WORK] += 1 + len(child.order) // 16
+        for own, parents in (
+            (child.order, population.order), (child.position, population.position),
+            (child.successor, population.successor), (child.predecessor, population.predecessor),
+        ):  # fmt: skip
+            for node in range(len(own) if cycles > 1 else 0):
+                own[node] = parents[a, node]
+        margin = 0
+        for node in range(len(child.slack) if cycles > 1 else 0):
+            child.slack[node] = population.slack[a, node]
+            margin += population.slack[a, node]
+        margin //= len(child.slack)
+        for cycle in range(cycles):
+            breeder.choices[cycle] = cycle + 1
+        for tried in range(min(children, cycles) if cycles > 1 else 0):  # a lone cycle would only copy B
+            pick = tried + below(derive(key, a), tried, cycles - tried)
+            cycle, breeder.choices[pick] = breeder.choices[pick], breeder.choices[tried]
+            cuts = breeder.cuts[breeder.ends[cycle - 1] : breeder.ends[cycle]]
+            adopt(graph, child, cuts, donor, REACH, margin)
+            merit = _merit(population, child) if child.counters[GAIN] >= 0 else 0.0
+            if merit > best:
+                best, population.edit_size[a] = merit, child.counters[CHANGED]
+                for entry in range(child.counters[CHANGED]):
+                    population.edit_tails[a, entry] = child.changed[entry]
+                    population.edit_heads[a, entry] = child.successor[child.changed[entry]]
+            undo(child)
+    return child.counters[WORK]

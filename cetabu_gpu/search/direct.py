@@ -1,0 +1,79 @@
+"""Tours without a search: by nearest neighbours, and the optimum of a tiny problem."""
+
+import numpy as np
+
+from cetabu_gpu.search.graph import Graph
+from cpu_fallback.jit import Array, kernel
+
+LARGEST_EXACT = 12
+_FAR = 2**62
+
+
+def nearest_neighbour(costs: Array) -> Array:
+    tour = np.zeros(len(costs), np.uint16)
+    _nearest_neighbour(costs, np.zeros(len(costs), np.int64), tour)
+    return tour
+
+
+@kernel
+def _nearest_neighbour(costs: Array, barred: Array, tour: Array) -> None:
+    for place in range(1, len(tour)):
+        row, lowest = costs[tour[place - 1]], _FAR
+        barred[tour[place - 1]] = _FAR
+        for head in range(len(row)):
+            lowest = min(lowest, row[head] + barred[head])
+        head = 0
+        while row[head] + barred[head] != lowest:
+            head += 1
+        tour[place] = head
+
+
+@kernel
+def rejoin(graph: Graph, tour: Array, scratch: Array) -> None:
+    """Cut a sampled tour at its dead ends, which are arcs outside the graph, and chain the pieces by nearness.
+
+    A dead end jumps to a random node. Where nodes cluster, moves along the lists cannot mend such an arc.
+    """
+    old, firsts, starts, stops = scratch[0], scratch[1], scratch[2], scratch[3]
+    pieces = 0
+    for place in range(len(tour)):
+        old[place], is_listed = tour[place], False
+        for arc in range(graph.first_out[tour[place - 1]], graph.first_out[tour[place - 1] + 1]):
+            is_listed |= graph.heads[arc] == tour[place]
+        if place == 0 or not is_listed:
+            firsts[pieces], starts[pieces] = tour[place], place
+            pieces += 1
+        stops[pieces - 1] = place + 1
+    filled, chosen = 0, pieces // 2
+    while pieces:
+        for place in range(starts[chosen], stops[chosen]):
+            tour[filled] = old[place]
+            filled += 1
+        pieces -= 1
+        firsts[chosen], starts[chosen], stops[chosen] = firsts[pieces], starts[pieces], stops[pieces]
+        row, lowest = graph.costs[tour[filled - 1]], _FAR
+        for piece in range(pieces):
+            cost = row[firsts[piece]] - graph.column[firsts[piece]]
+            if cost < lowest:
+                lowest, chosen = cost, piece
+
+
+def exact_tour(costs: Array) -> Array:
+    """Dynamic programming over subsets, one size at a time. Plain numpy, so it needs no compilation."""
+    others = len(costs) - 1
+    if others < 2:
+        return np.arange(len(costs), dtype=np.uint16)
+    bits, subsets = 1 << np.arange(others), np.arange(1 << others)
+    sizes, inner = (subsets[:, None] & bits > 0).sum(axis=1), costs[1:, 1:].astype(np.int64)
+    # cheapest[subset, last] is the cheapest path from node 0 through a subset of the others.
+    cheapest = np.full((len(subsets), others), _FAR)
+    cheapest[bits, np.arange(others)] = costs[0, 1:]
+    for size in range(2, others + 1):
+        layer = subsets[sizes == size]
+        rows, last = np.nonzero(layer[:, None] & bits)
+        cheapest[layer[rows], last] = (cheapest[layer[rows] ^ bits[last]] + inner.T[last]).min(axis=1)
+    tour, subset = [0], subsets[-1]
+    while subset:
+        tour.append(int(np.argmin(cheapest[subset] + costs[1:, tour[-1]])) + 1)
+        subset ^= bits[tour[-1] - 1]
+    return np.array(tour[::-1], np.uint16)

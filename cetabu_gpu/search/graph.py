@@ -1,0 +1,93 @@
+"""The sparse graph that the search moves in, and the prior that CE starts from."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.bounds.assignment import FAR, insert_ranked
+from cpu_fallback.jit import Array, Word, inline, kernel
+
+OUT_ARCS, IN_ARCS = 8, 5
+# How many of the prior's slots go to the arc of each rank.
+_PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
+_CELLS_IN_A_SLICE = 10_000_000
+
+
+class Ranking(NamedTuple):
+    """Each node's best arcs by reduced cost, best first."""
+
+    heads: Array
+    head_costs: Array
+    tails: Array
+    tail_costs: Array
+
+
+class Graph(NamedTuple):
+    """Out-lists and in-lists, each in ascending order of reduced cost, beside the whole matrix."""
+
+    costs: Array
+    row: Array  # the potentials
+    column: Array
+    first_out: Array
+    heads: Array
+    out_costs: Array  # reduced
+    first_in: Array
+    tails: Array
+    in_costs: Array
+
+
+@inline
+def reduced(graph: Graph, tail: Word, head: Word) -> Word:
+    return graph.costs[tail, head] - graph.row[tail] - graph.column[head]
+
+
+def rank_arcs(costs: Array, row: Array, column: Array, keep_going: Callable[[], bool]) -> Ranking | None:
+    """One pass over the matrix. Returns None if it was stopped."""
+    nodes = len(costs)
+    out, into = (nodes, min(OUT_ARCS, nodes - 1)), (nodes, min(IN_ARCS, nodes - 1))
+    ranking = Ranking(np.zeros(out, np.uint16), np.full(out, FAR), np.zeros(into, np.uint16), np.full(into, FAR))
+    worst, step = np.full(nodes, FAR), max(1, _CELLS_IN_A_SLICE // nodes)
+    for first in range(0, nodes, step):
+        if first and not keep_going():
+            return None
+        _rank(costs, row, column, ranking, worst, first, min(nodes, first + step))
+    return ranking
+
+
+@kernel
+def _rank(costs: Array, row: Array, column: Array, ranking: Ranking, worst_in: Array, first: int, last: int) -> None:
+    for tail in range(first, last):
+        worst_out = FAR
+        for head in range(len(costs)):
+            value = costs[tail, head] - row[tail] - column[head]
+            if value <= worst_out and head != tail:
+                insert_ranked(ranking.heads[tail], ranking.head_costs[tail], tail, head, value)
+                worst_out = ranking.head_costs[tail, -1]
+            if value <= worst_in[head] and head != tail:
+                insert_ranked(ranking.tails[head], ranking.tail_costs[head], head, tail, value)
+                worst_in[head] = ranking.tail_costs[head, -1]
+
+
+def prior_table(ranking: Ranking) -> Array:
+    """CE's first model. The ranks are interleaved, so that any stretch of slots is a fair share of it."""
+    slots = _PRIOR_SLOTS[: ranking.heads.shape[1]]
+    order = sorted(((copy + 0.5) / count, rank) for rank, count in enumerate(slots) for copy in range(count))
+    return ranking.heads[:, [rank for _, rank in order]]
+
+
+def build_graph(costs: Array, row: Array, column: Array, ranking: Ranking, tours: Array, quorum: int = 1) -> Graph:
+    """Join the best-ranked arcs with those that at least `quorum` of the tours use."""
+    nodes = len(costs)
+    own = np.arange(nodes)[:, None]
+    used, uses = np.unique(tours.astype(np.int64) * nodes + np.roll(tours, -1, axis=1), return_counts=True)
+    ranked = [(own * nodes + ranking.heads).ravel(), (ranking.tails.astype(np.int64) * nodes + own).ravel()]
+    arcs = np.sort(np.concatenate([*ranked, used[uses >= quorum]]))
+    tails, heads = np.divmod(arcs[np.diff(arcs, prepend=-1) > 0], nodes)
+    values = costs[tails, heads] - row[tails] - column[heads]
+    lists: list[Array] = []
+    for owners, others in ((tails, heads), (heads, tails)):
+        order = np.lexsort((values, owners.astype(np.uint16)))
+        first = np.searchsorted(owners[order], np.arange(nodes + 1)).astype(np.uint32)
+        lists += [first, others[order].astype(np.uint16), values[order]]
+    return Graph(costs, row, column, *lists)
