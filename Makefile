@@ -1,0 +1,31 @@
+# Each target makes its own virtual environment. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+EXTRAS ?= test
+
+.PHONY: demo test lint clean
+
+demo: .venv-demo/ready
+	.venv-demo/bin/cetabu generate road --nodes 200 -o .venv-demo/road200.atsp
+	.venv-demo/bin/cetabu solve .venv-demo/road200.atsp
+
+test: .venv/ready
+	.venv/bin/python -m pytest
+
+lint: .venv/ready
+	.venv/bin/python -m pip install --quiet -e ".[dev]"
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python -m pip install --quiet -e .
+	touch $@
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -e ".[$(EXTRAS)]"
+	touch $@
+
+clean:
+	rm -rf .venv .venv-demo

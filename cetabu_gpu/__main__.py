@@ -1,0 +1,3 @@
+from cetabu_gpu.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Many problems, on this machine's cores or on a cluster."""

@@ -1,0 +1,51 @@
+"""One solve as a value that can travel to a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cetabu_gpu.errors import CetabuError
+from cetabu_gpu.io.reading import parse_file
+from cetabu_gpu.pipeline import solve
+from cetabu_gpu.result import Result
+
+
+@dataclass(frozen=True)
+class FileContents:
+    """Files travel as bytes, since a worker may not see the sender's disk."""
+
+    data: bytes = field(repr=False)
+    path: str
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result | CetabuError
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Any
+    options: dict[str, Any]
+
+    def with_options(self, **options: Any) -> "Job":
+        return replace(self, options=self.options | options)
+
+
+def run_job(job: Job, interrupted: Callable[[], bool] | None = None) -> Outcome:
+    """Our own errors come back as values, so that a bad problem fails alone."""
+    problem, options = job.problem, job.options
+    if interrupted:
+        report = options.get("on_progress") or (lambda _: False)
+        options = options | {"on_progress": lambda progress: interrupted() or report(progress)}
+    try:
+        if isinstance(problem, FileContents):
+            problem = parse_file(problem.data, problem.path, **problem.options)
+        result = solve(problem, **options)
+    except CetabuError as error:
+        return Outcome(error)
+    if interrupted and interrupted() and result.stopped_by == "callback":
+        result = replace(result, stopped_by="interrupt")
+    return Outcome(result, getattr(problem, "notes", ()))

@@ -1,0 +1,70 @@
+"""`solve_many`."""
+
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from cetabu_gpu.adapters import as_problem
+from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
+from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
+from cetabu_gpu.errors import CetabuError, InputError
+from cetabu_gpu.io.source import read_bytes
+from cetabu_gpu.params import Settings, load_config, make_settings
+from cetabu_gpu.pipeline import solve
+from cetabu_gpu.result import Result
+
+_SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove")
+
+
+def check_options(options: dict[str, Any], seeds: int) -> tuple[dict[str, Any], Settings]:
+    """Refuse bad options before any work, and read the config file here, where it is."""
+    for name in options.keys() - list(inspect.signature(solve).parameters)[1:]:
+        raise InputError(f"{name} is not an option of solve.")
+    if not isinstance(seeds, int) or not 1 <= seeds <= 10_000:
+        raise InputError(f"seeds must be a whole number from 1 to 10,000, not {seeds!r}.")
+    settings = make_settings(options.get("config"), **{name: options.get(name) for name in _SETTINGS})
+    return options | {"config": load_config(options.get("config"))}, settings
+
+
+def solve_many(
+    problems: Iterable[Any], executor: Any = None, *, seeds: int = 1, **options: Any
+) -> list[Result | CetabuError]:
+    """Solve many problems side by side, and return the results in their order.
+
+    A problem that fails has its error in the place of its result, and gives a warning.
+
+    Parameters
+    ----------
+    executor
+        A Dask client or a `concurrent.futures` executor. The default shares this machine's cores.
+    seeds
+        Solve each problem with so many seeds, and then recombine their tours.
+    **options
+        Those of `solve`. `threads` is the total without an executor, and for each solve with one.
+    """
+    if isinstance(problems, str | os.PathLike) or not isinstance(problems, Iterable):
+        raise InputError("solve_many needs a list of problems.")
+    problems = list(problems)
+    options, settings = check_options(options, seeds)
+
+    def plan(problem: Any) -> Plan:
+        try:
+            is_path = isinstance(problem, str | os.PathLike)
+            portable = FileContents(read_bytes(Path(problem)), str(problem), {}) if is_path else as_problem(problem)
+        except CetabuError as error:
+            return Outcome(error)
+        return (yield from plan_solve(Job(portable, options), settings, seeds))
+
+    results: list[Result | CetabuError] = [CetabuError("Interrupted before it was solved.")] * len(problems)
+    with Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
+        for number, _, outcome in scheduler.run(map(plan, problems)):
+            results[number] = outcome.result
+    if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
+        warnings.warn(
+            f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}",
+            stacklevel=2,
+        )
+    return results

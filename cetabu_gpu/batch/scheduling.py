@@ -1,0 +1,114 @@
+"""Keep workers busy with jobs, and hand back each outcome as it arrives."""
+
+import itertools
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Self, TypeAlias
+
+from cetabu_gpu.batch.jobs import Job, Outcome, run_job
+from cetabu_gpu.errors import BackendError, InputError
+from cetabu_gpu.params import Settings
+from cetabu_gpu.result import Result
+from cetabu_gpu.stop import Watch
+from cpu_fallback.workers import available_cores
+
+# The work for one problem. It yields jobs that may run side by side, and is sent their outcomes.
+Plan: TypeAlias = Generator[list[Job], list[Outcome], Outcome]
+
+
+def plan_solve(job: Job, settings: Settings, seeds: int) -> Plan:
+    """One solve, or one for each seed and then one that recombines their tours."""
+    outcomes = yield [job.with_options(seed=settings.seed + offset) for offset in range(seeds)]
+    results = [outcome.result for outcome in outcomes if isinstance(outcome.result, Result)]
+    if seeds == 1 or not results:
+        return outcomes[0]
+    best = min(results, key=lambda result: (result.cost, result.status != "optimal"))
+    if best.status == "optimal" or best.stopped_by == "target":
+        return next(outcome for outcome in outcomes if outcome.result is best)
+    limit = None if settings.time_limit is None else settings.time_limit / 4
+    last = job.with_options(method="auto", initial_tours=[result.tour for result in results], time_limit=limit)
+    return (yield [last])[0]
+
+
+class Scheduler:
+    """Runs plans on an executor or a Dask client. Without one, it shares this machine's cores among threads."""
+
+    def __init__(self, executor: Any, jobs: int, threads: int | None) -> None:
+        self._watch = Watch()
+        self._is_local = executor is None
+        cores = threads or available_cores()
+        self._slots = max(1, min(jobs, cores))
+        # A worker of a cluster or a pool is sized to run one job on each of its cores.
+        self._threads = cores // self._slots if self._is_local else threads or 1
+        self._client = executor if hasattr(executor, "get_executor") else None
+        if self._is_local:
+            self._executor: Executor = ThreadPoolExecutor(self._slots)
+        elif self._client:
+            self._executor = executor.get_executor(pure=False)
+        elif hasattr(executor, "submit"):
+            self._executor, self._slots = executor, jobs
+        else:
+            raise InputError(f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}.")
+
+    def __enter__(self) -> Self:
+        self._watch.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._watch.__exit__()
+        if self._is_local:
+            self._watch.stop("interrupt" if any(_) else "done")
+            self._executor.shutdown(cancel_futures=True)
+
+    @property
+    def interrupted(self) -> bool:
+        return self._watch.stopped_by == "interrupt"
+
+    def _submit(self, job: Job) -> Future[Outcome]:
+        job = job.with_options(threads=self._threads)
+        if self._is_local:
+            return self._executor.submit(run_job, job, lambda: self.interrupted)
+        return self._executor.submit(run_job, job)
+
+    def run(self, plans: Iterable[Plan]) -> Iterator[tuple[int, Job | None, Outcome]]:
+        """Yield (plan's number, job, outcome) for each job, and with no job for each plan's own outcome.
+
+        After Ctrl-C no plan is begun. Local jobs end with their best tours, and remote ones are given up.
+        """
+        waiting = enumerate(plans)
+        running: dict[Future[Outcome], tuple[int, Job, Plan, list[Future[Outcome]]]] = {}
+
+        def advance(number: int, plan: Plan, outcomes: Any) -> Iterator[tuple[int, None, Outcome]]:
+            try:
+                while not (jobs := plan.send(outcomes)):
+                    outcomes = []
+            except StopIteration as end:
+                yield number, None, end.value
+            else:
+                futures = [self._submit(job) for job in jobs]
+                running.update(
+                    {future: (number, job, plan, futures) for future, job in zip(futures, jobs, strict=True)}
+                )
+
+        while self._is_local or not self.interrupted:
+            # Plans are begun only as slots come free, so that few inputs are in memory at once.
+            slots = 2 * sum(self._client.nthreads().values()) + 2 if self._client else self._slots
+            begun = list(itertools.islice(waiting, 0 if self.interrupted else max(0, slots - len(running))))
+            for number, plan in begun:
+                yield from advance(number, plan, None)
+            if not running and not begun:
+                return
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                number, job, plan, futures = running.pop(future)
+                yield number, job, _outcome(future)
+                if not any(other in running for other in futures):
+                    yield from advance(number, plan, [_outcome(other) for other in futures])
+        for future in running:
+            future.cancel()
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:  # a worker that died too often, or a job that could not travel
+        return Outcome(BackendError(f"The worker failed: {type(error).__name__}: {error}"))

@@ -1,0 +1,1 @@
+"""The `cetabu` command. Commands import the library only when they run, which keeps `--help` quick."""

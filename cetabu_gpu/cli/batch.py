@@ -1,0 +1,63 @@
+"""`cetabu batch`."""
+
+import contextlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cetabu_gpu.cli import options as shared
+from cetabu_gpu.cli.terminal import INTERRUPTED, number, plain, status_line, tell
+from cetabu_gpu.errors import BackendError
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    type=shared.PATH,
+    required=True,
+    metavar="FILE",
+    help="The file of JSON lines to add to.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.  [default: this machine]")
+@click.option(
+    "--seeds", type=int, default=1, metavar="N", help="Solve each file with N seeds, and recombine the tours."
+)
+@shared.solving
+@shared.reading
+def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: int, **options: Any) -> int:
+    """Solve many files. A rerun skips what is done."""
+    from cetabu_gpu.batch.files import run_batch
+
+    names, reading = list({Path(name): name for name in files}.values()), shared.pop_reading(options)
+    counts, failures = Counter[str](), set[int]()
+    with _client(scheduler) as client, status_line() as show:
+
+        def report(record: dict[str, Any], was_done: bool) -> None:
+            counts["failed" if "error" in record else "done before" if was_done else "solved"] += 1
+            show(f"{counts.total()} of {len(names)} files")
+            if "error" in record:
+                failures.add(record["exit_status"])
+                tell(f"error: {record['error']}")
+            elif not was_done:
+                click.echo(f"{plain(record['file'])}: {number(record['cost'])}, {record['status']}")
+
+        interrupted = run_batch(names, output, client, seeds, options, reading, report)
+    click.echo(f"{counts['solved']} solved, {counts['done before']} done before, {counts['failed']} failed.")
+    return INTERRUPTED if interrupted else min(failures, default=0)
+
+
+def _client(address: str | None) -> Any:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError('--scheduler needs Dask. From the checkout, run pip install ".[dask]".') from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except Exception as error:  # a bad address fails in Dask's parser, its transport or its TLS set-up
+        raise BackendError(f"No Dask scheduler answers at {address} ({error}).") from None

@@ -1,0 +1,85 @@
+"""`cetabu benchmark` and `cetabu doctor`."""
+
+import json
+from typing import Any
+
+import click
+
+from cetabu_gpu.cli import options as shared
+from cetabu_gpu.cli.terminal import status_line, tell
+from cetabu_gpu.errors import BackendError, InputError
+
+
+@click.command()
+@click.option("--sizes", default="200,600", show_default=True, metavar="N,N,...", help="The numbers of nodes.")
+@click.option("--samples", type=int, default=50_000, show_default=True, help="Tours in each iteration.")
+@click.option("--iterations", type=int, default=20, show_default=True, help="CE iterations.")
+@shared.running
+@shared.as_json
+def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **options: Any) -> int:
+    """Time CE on each backend, beside a textbook sampler."""
+    from cetabu_gpu.ce.timing import time_preprocessing
+    from cetabu_gpu.machine import describe_machine
+    from cetabu_gpu.params import make_settings
+
+    nodes = [int(size) if size.isdecimal() else 0 for size in sizes.replace(",", " ").split()]
+    if min(nodes, default=0) < 3:
+        raise InputError(f'--sizes needs whole numbers from 3 up, such as 200,600, not "{sizes}".')
+    settings = make_settings(method="paper-c", ce={"samples": samples, "iterations": iterations}, **options)
+    machine, rows = describe_machine(), []
+    gpus = [f"cuda:{number}" for number in range(len(machine["gpus"]))]
+    backends = ["cpu", *{"auto": gpus, "cpu": []}.get(settings.backend, [settings.backend])]
+    with status_line() as show:
+        for size in nodes:
+            show(f"n = {size}")
+            rows += time_preprocessing(size, settings.ce, backends, settings.threads, settings.seed)
+    threads = settings.threads or machine["cores"]
+    if as_json:
+        report = {
+            "version": 1,
+            "machine": machine,
+            "threads": threads,
+            "samples": samples,
+            "iterations": iterations,
+        }
+        click.echo(json.dumps(report | {"results": rows}))
+    else:
+        click.echo(f"{iterations} iterations of {samples:,} tours, {threads} threads of {machine['cpu']}")
+        click.echo(f"{'n':>6}  {'sampler':9}{'tours/s':>11}{'seconds':>10}{'speed-up':>10}  by stage")
+        for row in rows:
+            stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in row["stages"].items())
+            stages += f" (scaled up from {row['timed_share']:.1%})" if "timed_share" in row else ""
+            figures = f"{row['tours_per_second']:>11,.0f}{row['seconds']:>10.2f}{row['speed_up']:>10.1f}"
+            click.echo(f"{row['nodes']:>6}  {row['backend']:9}{figures}  {stages}")
+    if not all(row.get("agrees_with_cpu", True) for row in rows):
+        tell("error: The GPU's elite differs from the CPU's. Please report this, with the output of --json.")
+        return 2
+    return 0
+
+
+@click.command()
+def doctor() -> int:
+    """Show versions and devices, and check each GPU."""
+    from cetabu_gpu.ce.choice import STEPS_THAT_REPAY_A_GPU
+    from cetabu_gpu.cuda.device import open_device
+    from cetabu_gpu.machine import describe_machine
+
+    machine, faults = describe_machine(), {}
+    click.echo("Versions    " + ", ".join(f"{name} {version}" for name, version in machine["versions"].items()))
+    click.echo(f"CPU         {machine['cpu']}, {machine['cores']} threads, {machine['system']}")
+    for number, name in enumerate(machine["gpus"]):
+        try:
+            open_device(number)
+        except BackendError as error:
+            faults[number] = str(error)
+        click.echo(f"cuda:{number:<7}{name}. {faults.get(number, 'The self-check passed.')}")
+    if not machine["gpus"]:
+        click.echo(f"GPU         none, so the self-check was not run. {machine['no_gpu_because']}")
+    if not machine["gpus"] or 0 in faults:
+        click.echo("Backend     auto takes the cpu, because no GPU is ready.")
+    else:
+        steps = STEPS_THAT_REPAY_A_GPU * machine["cores"]
+        click.echo(
+            f"Backend     auto takes cuda from {steps:,} sampled steps (tours times nodes) on, and the cpu below."
+        )
+    return 2 if faults else 0

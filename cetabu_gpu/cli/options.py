@@ -1,0 +1,75 @@
+"""Options that several commands share. One that is not given stays None, and the library has its default."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cetabu_gpu.cli.terminal import tell
+
+if TYPE_CHECKING:
+    from cetabu_gpu.problem import Problem
+    from cetabu_gpu.result import Progress
+
+Decorator = Callable[[Any], Any]
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def _together(*options: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="How long to go on.")
+threads = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
+reading = _together(
+    click.option("--value", metavar="NAME", help="Which cost to take, where the file has several."),
+    click.option("--sheet", metavar="NAME", help="Which worksheet to read."),
+    click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.  [default: cp1252]"),
+    click.option("--decimal", metavar="[.|,]", help="The decimal mark, where the numbers leave it open."),
+)
+route = _together(
+    click.option("--start", metavar="NODE", help="The first stop, by label or else by index from 0."),
+    click.option("--end", metavar="NODE", help="The last stop of an open path."),
+    click.option("--open", "closed", flag_value=False, default=True, help="Do not return to the start."),
+)
+running = _together(
+    click.option("--backend", metavar="NAME", help="auto, cpu, cuda or cuda:N.  [default: auto]"),
+    click.option("--seed", type=int, help="The random seed.  [default: 0]"),
+    threads,
+)
+solving = _together(
+    click.option("--method", metavar="NAME", help="auto, paper-a, paper-b or paper-c.  [default: auto]"),
+    running,
+    time_limit,
+    click.option("--target", type=float, metavar="COST", help="Stop at a tour this cheap."),
+    click.option("--prove", is_flag=True, default=None, help="Go on until the tour is proven optimal."),
+    click.option("--config", type=PATH, metavar="FILE", help="A YAML file of settings."),
+    route,
+)
+
+
+def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options.pop(name) for name in ("value", "sheet", "encoding", "decimal")}
+
+
+def load_problem(file: str, options: dict[str, Any]) -> "Problem":
+    """Read a file, taking the reading options out of `options`, and say what was assumed."""
+    from cetabu_gpu.io.reading import parse_file
+    from cetabu_gpu.io.source import read_bytes
+
+    problem = parse_file(read_bytes(Path(file)), file, **pop_reading(options))
+    for note in problem.notes:
+        tell(f"{'warning' if note.startswith('Ignored') else 'note'}: {note}")
+    return problem
+
+
+def shown_on(show: Callable[[str], None]) -> Callable[["Progress"], None]:
+    """A progress callback for a status line."""
+    return lambda progress: show(progress.stage + ("" if progress.cost is None else f", best {progress.cost:.10g}"))

@@ -1,0 +1,73 @@
+"""Text for the terminal. Labels come from files, so nothing in them may act as markup or as an escape code."""
+
+import sys
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from cetabu_gpu.result import Result
+
+INTERRUPTED = 130
+_DIRECTION_CODES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+_WIDTH = 100
+
+
+def plain(text: object) -> str:
+    def acts(letter: str) -> bool:
+        return (
+            unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+            or unicodedata.bidirectional(letter) in _DIRECTION_CODES
+        )
+
+    return "".join(letter.encode("unicode_escape").decode() if acts(letter) else letter for letter in str(text))
+
+
+def tell(message: str) -> None:
+    """One line on standard error."""
+    print(f"cetabu: {plain(message)}", file=sys.stderr)
+
+
+def number(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.15g}"
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows what is going on, if standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
+        task = display.add_task("starting")
+        yield lambda text: display.update(task, description=plain(text))
+
+
+def print_summary(result: "Result") -> None:
+    quality = result.status
+    if result.status != "optimal" and result.lower_bound is not None:
+        # Rounded up, since it is a promise.
+        within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
+        quality += f"{within} (lower bound {number(result.lower_bound)})"
+    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
+    first, *others = map(plain, result.labels + result.labels[: result.closed])
+    lines = [
+        f"Problem  {plain(result.name)}, {len(result.tour)} stops, {'closed tour' if result.closed else 'open path'}",
+        f"Cost     {number(result.cost)}",
+        f"Status   {quality}",
+        f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
+        f"Time     {result.seconds:.2f} s" + f" ({stages})" * bool(stages),
+        f"Stops    {first}",
+    ]
+    for stop in others:
+        if len(lines[-1]) + len(stop) + 4 > _WIDTH:
+            lines.append(" " * 8)
+        lines[-1] += f" -> {stop}"
+    click.echo("\n".join(lines))

@@ -1,0 +1,89 @@
+"""`cetabu bound`, `cetabu reduce` and `cetabu generate`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cetabu_gpu.cli import options as shared
+from cetabu_gpu.cli.terminal import INTERRUPTED, status_line, tell
+
+
+@click.command()
+@click.argument("file")
+@shared.time_limit
+@shared.route
+@shared.reading
+@shared.as_json
+def bound(file: str, as_json: bool, **options: Any) -> int:
+    """Print the Held-Karp bound: no tour costs less."""
+    problem = shared.load_problem(file, options)
+    from cetabu_gpu.pipeline import bound_and_cause
+
+    with status_line() as show:
+        show("bound")
+        value, cause = bound_and_cause(problem, **options)
+    if cause != "converged":
+        tell("note: Stopped early, so this bound may be weaker than Held-Karp's. It still holds.")
+    click.echo(
+        json.dumps({"version": 1, "name": problem.name, "lower_bound": value, "stopped_by": cause})
+        if as_json
+        else value
+    )
+    return INTERRUPTED if cause == "interrupt" else 0
+
+
+@click.command()
+@click.argument("file")
+@click.option("-o", "--output", type=shared.PATH, required=True, metavar="FILE", help="The .csv file of kept arcs.")
+@click.option("--samples", type=int, help="Tours in each iteration.  [default: 50000]")
+@click.option("--elite", type=int, help="Tours to learn from.  [default: 1.5 n]")
+@click.option("--iterations", type=int, help="CE iterations.  [default: 20]")
+@click.option("--threshold-factor", type=float, help="Keep arcs under this many mean elite arcs.  [default: 1.5]")
+@shared.running
+@shared.reading
+def reduce(file: str, output: Path, **options: Any) -> int:
+    """Write the paper's sparse graph for other solvers."""
+    from cetabu_gpu.io.writing import check_writable, write_graph
+
+    check_writable(output, (".csv",), source=Path(file))
+    problem = shared.load_problem(file, options)
+    from cetabu_gpu.pipeline import preprocess
+
+    with status_line() as show:
+        given = {name: value for name, value in options.items() if value is not None}
+        reduction = preprocess(problem, on_progress=shared.shown_on(show), **given)
+    write_graph(output, problem, reduction.graph)
+    arcs = len(problem.costs) * (len(problem.costs) - 1)
+    click.echo(
+        f"Kept {reduction.graph.nnz:,} of {arcs:,} arcs: the elite's, and those under {reduction.threshold:.6g}."
+    )
+    return INTERRUPTED if reduction.stopped_by == "interrupt" else 0
+
+
+@click.command()
+@click.argument("kind", default="uniform")
+@click.option("-n", "--nodes", type=int, default=200, show_default=True, help="How many nodes.")
+@click.option("--seed", type=int, default=0, show_default=True, help="The random seed.")
+@click.option(
+    "-o",
+    "--output",
+    type=shared.PATH,
+    metavar="FILE",
+    help="A .atsp, .csv or .npy file.  [default: print TSPLIB]",
+)
+def generate(kind: str, nodes: int, seed: int, output: Path | None) -> None:
+    """Make a seeded instance.
+
+    KIND is uniform (the paper's costs from 1 to 1000, and the default), drilling, crane, flowshop or road.
+    """
+    from cetabu_gpu import generators
+    from cetabu_gpu.io.writing import INSTANCE_SUFFIXES, check_writable, tsplib_lines, write_instance
+
+    if output:
+        check_writable(output, INSTANCE_SUFFIXES)
+        write_instance(output, generators.generate(kind, nodes, seed))
+    else:
+        sys.stdout.writelines(tsplib_lines(generators.generate(kind, nodes, seed)))

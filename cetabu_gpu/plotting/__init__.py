@@ -1,0 +1,13 @@
+"""Pictures of a solve. They need matplotlib, from the `plot` extra."""
+
+import importlib.util
+
+from cetabu_gpu.errors import BackendError
+
+if importlib.util.find_spec("matplotlib") is None:
+    raise BackendError('Plots need matplotlib. From the checkout, run pip install ".[plot]".')
+
+from cetabu_gpu.plotting.panels import plot_history, plot_probabilities, plot_route
+from cetabu_gpu.plotting.sheet import save_plot
+
+__all__ = ["plot_history", "plot_probabilities", "plot_route", "save_plot"]

@@ -1,0 +1,96 @@
+"""The single plots. Each draws on the axes that it is given, or on a new pyplot figure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from cetabu_gpu.adapters import as_problem
+from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.encoding import encode
+from cetabu_gpu.errors import InputError
+from cetabu_gpu.problem import Array, Problem
+from cetabu_gpu.result import Result
+from cetabu_gpu.route import Route
+from cpu_fallback.backend import CpuBackend
+from cpu_fallback.workers import Workers
+
+SHOWN_ITERATIONS = (1, 6, 15, 40)
+_MOST_STOPS = 50
+_BLUE, _RED = "#1f5fa8", "#c8442c"
+
+
+def _new_axes(count: int = 1) -> Any:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, count, layout="constrained", figsize=(6.4, 4.8) if count == 1 else (3 * count, 3.4))[1]
+
+
+def plot_history(result: Result, ax: Axes | None = None) -> Axes:
+    """The best cost over time, with the lower bound."""
+    ax = ax or _new_axes()
+    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, result.cost)], float).T
+    ax.step(seconds, costs, where="post", color="0.55", linewidth=1)
+    stages = np.array([moment.stage for moment in result.history])
+    for stage in dict.fromkeys(stages):
+        ax.plot(seconds[:-1][stages == stage], costs[:-1][stages == stage], "o", markersize=4, label=stage)
+    if result.lower_bound is not None:
+        ax.axhline(result.lower_bound, color="0.2", linestyle="--", linewidth=1, label="lower bound")
+    ax.set(xlabel="seconds", ylabel="cost", title="Best cost over time", xlim=(0, None))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
+    """The route, for a problem with coordinates."""
+    if getattr(problem, "coordinates", None) is None:
+        raise InputError("The route cannot be drawn, because the problem has no coordinates.")
+    ax = ax or _new_axes()
+    points = np.asarray(problem.coordinates)[result.tour + result.tour[: result.closed]]
+    ax.plot(*points.T, "-o", color=_BLUE, linewidth=1, markersize=3 if len(points) < 1000 else 0)
+    for leg in range(0, len(points) - 1, 1 + len(points) // 25):
+        arrow = {"arrowstyle": "-|>", "color": _BLUE, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
+    ax.plot(*points[0], "s", color=_RED)
+    for label, point in zip(result.labels if len(points) <= 30 else (), points, strict=False):
+        ax.annotate(str(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
+    ax.set(title="Route", xticks=[], yticks=[])
+    ax.set_aspect("equal", "datalim")
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+    """The arc probabilities of a small CE run from a uniform model, on the tour's first 50 stops.
+
+    Rows and columns are in the tour's order, so its arcs lie just above the diagonal. It takes four axes.
+    """
+    axes = _new_axes(len(SHOWN_ITERATIONS)) if axes is None else axes
+    stops = result.tour[:_MOST_STOPS]
+    shares = _learn(as_problem(problem).costs[np.ix_(stops, stops)], result.seed)
+    for ax, iteration in zip(axes, SHOWN_ITERATIONS, strict=True):
+        ax.imshow(shares[iteration - 1], cmap="Blues", norm=PowerNorm(0.5, 0, 1), interpolation="nearest")
+        ax.set(xticks=[], yticks=[], xlabel=f"iteration {iteration}")
+    axes[0].set_ylabel("from, in tour order")
+    axes[0].set_title(f"Arc probabilities as CE sharpens them, on {len(stops)} stops", loc="left")
+    return axes
+
+
+def _learn(costs: Array, seed: int) -> list[Array]:
+    nodes, shares = len(costs), list[Array]()
+    if nodes < 2:
+        return [np.zeros((1, 1))] * SHOWN_ITERATIONS[-1]
+    finite = costs[np.isfinite(costs)]
+    codes = encode(Route(Problem(np.where(np.isfinite(costs), costs, finite.max() + np.ptp(finite))))).costs
+
+    def observe(elite: tuple[Array, Array]) -> None:
+        shares.append(np.zeros((nodes, nodes)))
+        np.add.at(shares[-1], (elite[0], np.roll(elite[0], -1, axis=1)), 1 / len(elite[0]))
+
+    with Workers(1) as workers:
+        plan = Plan(uniform_table(nodes), samples=10_000, elite=200, iterations=SHOWN_ITERATIONS[-1])
+        cross_entropy(CpuBackend(codes, workers), plan, seed, lambda: True, observe)
+    return shares

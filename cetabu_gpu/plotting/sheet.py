@@ -1,0 +1,40 @@
+"""All the plots of a solve on one sheet."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from cetabu_gpu.adapters import as_problem
+from cetabu_gpu.io.writing import atomic, check_writable
+from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route
+from cetabu_gpu.result import Result
+
+
+def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> None:
+    """Write a .png, .svg or .pdf file. It needs no screen."""
+    check_writable(path := Path(path), (".png", ".svg", ".pdf"))
+    problem, figure = as_problem(problem), Figure(figsize=(10, 7), layout="constrained")
+    figure.suptitle(f"{result.name}: cost {result.cost:,.10g}, {result.status}", parse_math=False, fontweight="bold")
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55, 1))[:, 0]
+    if problem.coordinates is None:
+        plot_history(result, top.subplots())
+    else:
+        left, right = top.subplots(1, 2)
+        plot_route(problem, result, left)
+        plot_history(result, right)
+    panels = list(bottom.subplots(1, len(SHOWN_ITERATIONS)))
+    plot_probabilities(problem, result, panels)
+    bottom.suptitle(panels[0].get_title("left"))
+    panels[0].set_title("", loc="left")
+    bottom.colorbar(panels[0].images[0], ax=panels, shrink=0.75, ticks=[0, 0.1, 0.5, 1])
+    with atomic(path, binary=True) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+        figure.savefig(
+            file,
+            format=path.suffix[1:].lower(),
+            dpi=100,
+            metadata={"Software": None} if path.suffix == ".png" else None,
+        )
