@@ -1,0 +1,78 @@
+"""The instances, and the reporting, that the benchmarks share."""
+
+import csv
+import functools
+import json
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cetabu_gpu as cetabu
+from cetabu_gpu.generators import generate
+from cetabu_gpu.machine import describe_machine
+
+RESULTS = Path("results")
+
+
+def data_folder() -> Path:
+    folder = Path(os.environ.get("CETABU_DATA", ""))
+    if not (folder / "best_known.csv").exists():
+        sys.exit("Set CETABU_DATA to the folder of public instances, which holds best_known.csv.")
+    return folder
+
+
+@functools.cache
+def references() -> dict[str, dict[str, str]]:
+    with (data_folder() / "best_known.csv").open() as file:
+        return {row["file"]: row for row in csv.DictReader(file)}
+
+
+def files_in(*folders: str) -> list[str]:
+    return [name for name in references() if name.partition("/")[0] in folders]
+
+
+def load(name: str) -> cetabu.Problem:
+    """A public file such as paper/ftv170.atsp, or a generated instance such as road:300 or road:300:7."""
+    if ":" in name:
+        kind, *numbers = name.split(":")
+        return generate(kind, *map(int, numbers))
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return cetabu.read(data_folder() / name)
+        except cetabu.InputError:  # the references of a file with several costs are for its distances
+            return cetabu.read(data_folder() / name, value="distance_m")
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    cetabu.solve(generate("road", 60))
+    cetabu.solve(generate("road", 60), prove=True)
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def print_machine() -> None:
+    print(json.dumps(describe_machine()), end="\n\n", flush=True)
+
+
+def in_child(code: str) -> dict[str, Any]:
+    """Run code that fills a dict named `report` in a fresh process, and add its peak memory in MB (Linux)."""
+    peak = "int(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]) / 1e3 * 1.024"
+    script = f"import json, cetabu_gpu as cetabu\nfrom benchmarks.common import load\nreport = {{}}\n{code}\n"
+    output = subprocess.check_output([sys.executable, "-c", f"{script}print(json.dumps(report | {{'peak': {peak}}}))"])
+    report: dict[str, Any] = json.loads(output)
+    return report

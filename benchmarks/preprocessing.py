@@ -1,0 +1,69 @@
+"""The speed and memory of the paper's method, and how both methods scale from one thread to two."""
+
+import functools
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import cetabu_gpu as cetabu
+from benchmarks.common import in_child, load, print_machine, print_table, warm_up
+from cetabu_gpu.ce.reduction import kept_arcs
+from cetabu_gpu.ce.timing import time_preprocessing
+from cetabu_gpu.paper import ts_ci, ts_sag
+from cetabu_gpu.paper.two_opt import MOVES, Walk
+from cetabu_gpu.params import CrossEntropyParams
+from cetabu_gpu.route import Route
+
+
+def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
+    """Of TS-CI and of TS-SAG, in turns from the same elite tours."""
+    costs, elite = problem.costs.astype(np.int64), cetabu.preprocess(problem).elite_tours
+    graph = ts_sag.Adjacency.of(costs, kept_arcs(Route(problem), elite, 1.5)[0])
+    searches = functools.partial(ts_ci.advance, costs), functools.partial(ts_sag.advance, graph)
+    seconds, moves = np.zeros((2, 9, 2))
+    for start, tour in enumerate(elite[:9]):
+        for which, advance in enumerate(searches):
+            walk, started = Walk.starting_at(tour, costs, 8), time.perf_counter()
+            advance(walk, 1000)
+            seconds[start, which], moves[start, which] = time.perf_counter() - started, walk.counters[MOVES]
+    complete, sparse = seconds[1:].sum(axis=0) / moves[1:].sum(axis=0)  # the first start loads the kernels
+    return complete, sparse
+
+
+def two_threads_over_one(job: Callable[[int], object]) -> str:
+    """Three runs of each, in turns."""
+    seconds = {1: 0.0, 2: 0.0}
+    for threads in (1, 2, 2, 1, 1, 2):
+        started = time.perf_counter()
+        job(threads)
+        seconds[threads] += time.perf_counter() - started
+    return f"{seconds[1] / seconds[2]:.2f}"
+
+
+def solve(problem: cetabu.Problem, threads: int) -> None:
+    cetabu.solve(problem, threads=threads)
+
+
+def main() -> None:
+    print_machine()
+    warm_up()
+    problem = load("uniform:600")
+    textbook, ours = time_preprocessing(600, CrossEntropyParams(), ["cpu"], 2)
+    complete, sparse = seconds_an_iteration(problem)
+    peak = in_child("cetabu.solve(load('uniform:600'), method='paper-c')")["peak"]
+    ce_scaling = two_threads_over_one(lambda count: cetabu.preprocess(problem, iterations=4, threads=count))
+    figures = {
+        "CE at n = 600: ours, textbook": f"{ours['seconds']:.1f} s, {textbook['seconds']:.0f} s",
+        "their ratio": f"{ours['speed_up']:.1f}",
+        "CE, two threads over one": ce_scaling,
+        "peak memory of paper-c": f"{peak:.0f} MB",
+        "an iteration: TS-CI, TS-SAG": f"{1e6 * complete:.0f} us, {1e6 * sparse:.1f} us: {complete / sparse:.0f} times",
+    }
+    for name in ("crane:1000", "road:1000"):
+        figures[f"auto on {name}, two threads over one"] = two_threads_over_one(functools.partial(solve, load(name)))
+    print_table(["Figure", "Measured"], figures.items())
+
+
+if __name__ == "__main__":
+    main()
