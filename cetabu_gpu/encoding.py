@@ -76,7 +76,7 @@ class Encoding:
             )
 
     def _offset(self) -> Fraction:
-        return self.lowest * (len(self.route.problem.costs) - (not self.route.closed))
+        return self.lowest * self.route.leg_count
 
 
 def encode(route: Route, known_tour: Array | None = None) -> Encoding:

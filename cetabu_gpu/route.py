@@ -34,6 +34,11 @@ class Route:
         """The size of the closed tours that kernels see."""
         return len(self.problem.costs) + (not self.closed)
 
+    @property
+    def leg_count(self) -> int:
+        size = len(self.problem.costs)
+        return size - (not self.closed or size == 1)
+
     def stops(self, tour: Array) -> Array:
         """The caller's view of a kernel's tour."""
         first = (self.start or 0) if self.closed else self.nodes - 1
@@ -63,7 +68,7 @@ class Route:
 
     def legs(self, stops: Array) -> list[float]:
         """The caller's own cost of each leg."""
-        legs = self.problem.costs[stops, np.roll(stops, -1)][: len(stops) - (not self.closed or len(stops) == 1)]
+        legs = self.problem.costs[stops, np.roll(stops, -1)][: self.leg_count]
         return [int(leg) if self.problem.integral and leg != math.inf else float(leg) for leg in legs.tolist()]
 
     def cost(self, tour: Array) -> float:

@@ -3,6 +3,7 @@
 They are taken only on the numba versions that they were tested with. On others numba works as usual.
 """
 
+import contextlib
 from typing import Any
 
 import numba
@@ -16,10 +17,18 @@ def load_directly(dispatcher: Any) -> Any:
         cache = dispatcher._cache
 
         def load(signature: Any, context: Any) -> Any:
-            with cache._guard_against_spurious_io_errors():
+            try:
                 return cache._load_overload(signature, context)
+            except Exception:  # a damaged file fails in many ways. With a fresh index, the kernel is compiled again.
+                with contextlib.suppress(OSError):
+                    cache.flush()
+                return None
 
-        cache.load_overload = load
+        def save(signature: Any, compiled: Any) -> None:
+            with contextlib.suppress(OSError):  # a full disk is no reason to fail a solve
+                cache._save_overload(signature, compiled)
+
+        cache.load_overload, cache.save_overload = load, save
     return dispatcher
 
 

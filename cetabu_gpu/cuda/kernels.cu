@@ -57,14 +57,14 @@ __device__ __forceinline__ u32 scan_row(
 // Adds up a tour's cost and, for the elite, writes its nodes to tours[step][tour].
 struct Trail {
     const u32* costs;  // one word for each arc, or two where `wide`
-    u16* nodes_out;
-    u32 wide, nodes, stride, here;
+    u16* tours;
+    u32 wide, nodes, all_tours, tour, here;
     i64 total;
 
     __device__ __forceinline__ void go(u32 step, u32 node) {
         const u32 arc = here * nodes + node;
         total += wide ? ((const i64*)costs)[arc] : (i64)costs[arc];
-        if (nodes_out) nodes_out[(u64)step * stride] = (u16)node;
+        if (tours) tours[step * all_tours + tour] = (u16)node;
         here = node;
     }
 };
@@ -101,29 +101,30 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
         word &= word - 1;
     }
     for (u32 remaining = tail; remaining > 0; --remaining) {
-        const u32* row = counts + trail.here * trail.nodes;
+        const u32 row = trail.here * trail.nodes;
         const u32 step = trail.nodes - remaining;
         u32 total = 0;
 #pragma unroll
         for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
             if (rank < remaining) {  // a node takes 16 bits, and the running sum of the counts the other 16
                 const u32 node = left[rank] & 0xFFFF;
-                total += row[node];
+                total += counts[row + node];
                 left[rank] = total << 16 | node;
             }
         }
         const u32 ticket = draw(key, (step + 1) * DRAWS_PER_STEP - 1, total ? total : remaining);
-        u32 chosen = 0;
-        bool found = false;
+        // Sums are compared in place. Taken out of their words, they would need registers of their own.
+        u32 place = total ? 0 : ticket, chosen = 0;
 #pragma unroll
         for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
-            if (!found && (total ? left[rank] >> 16 : rank + 1) > ticket) {
-                found = true;
-                chosen = left[rank] & 0xFFFF;
-            }
-            if (found && rank + 1 < LONGEST_TAIL) left[rank] = left[rank + 1];
+            place += total && rank < remaining && left[rank] <= (ticket << 16 | 0xFFFF);
         }
-        trail.go(step, chosen);
+#pragma unroll
+        for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
+            if (rank == place) chosen = left[rank];
+            if (rank >= place && rank + 1 < LONGEST_TAIL) left[rank] = left[rank + 1];
+        }
+        trail.go(step, chosen & 0xFFFF);
     }
 }
 
@@ -139,8 +140,9 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_tours(
     if (thread >= count) return;
     const u32 tour = first + thread;
     const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
-    Trail trail{costs, tours ? tours + tour : tours, wide, nodes, all_tours, 0, 0};
-    const Unvisited unvisited = spilled ? Unvisited{spilled + thread, count} : Unvisited{shared_words + threadIdx.x, blockDim.x};
+    Trail trail{costs, tours, wide, nodes, all_tours, tour, 0, 0};
+    const Unvisited unvisited =
+        spilled ? Unvisited{spilled + thread, count} : Unvisited{shared_words + threadIdx.x, blockDim.x};
     for (u32 index = 0; index * 32 < nodes; ++index) {
         unvisited.word(index) = nodes - index * 32 < 32 ? (1u << (nodes & 31)) - 1 : ~0u;
     }

@@ -1,10 +1,12 @@
 """JSON: nested lists, nested objects, lists of arcs, and objects that hold matrices, such as routing replies."""
 
+import contextlib
 import json
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import jiter
 import numpy as np
 
 from cetabu_gpu.io.grid import Grid
@@ -37,8 +39,15 @@ def load_json(text: str, source: Source) -> Any:
             raise ValueError(f'the key "{key}" stands twice in one object')
         return merged
 
+    # jiter is twice as quick. But only a key count that matches the colons shows that no key was lost to a twin.
+    with contextlib.suppress(ValueError):
+        document = jiter.from_json(text.encode(), allow_inf_nan=False, cache_mode="keys")
+        if _count_keys(document) == text.count(":"):
+            return document
+    # Infinity forbids an arc, as null does. NaN and -Infinity stay text, and are refused as costs.
+    constants = {"Infinity": None, "-Infinity": "-Infinity", "NaN": "NaN"}
     try:
-        return json.loads(text, object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique, parse_constant=constants.get)
     except json.JSONDecodeError as error:
         raise source.error(
             f"it is not valid JSON ({error.msg}).", f"line {error.lineno}, column {error.colno}"
@@ -47,6 +56,13 @@ def load_json(text: str, source: Source) -> Any:
         raise source.error(f"{error}.") from None
     except RecursionError:
         raise source.error("its JSON is nested too deeply to be a matrix.") from None
+
+
+def _count_keys(value: Any) -> int:
+    """At most the number of keys in a document. A long row that starts with a number is not searched."""
+    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    is_row = len(children) > 100 and not isinstance(next(iter(children)), dict | list)
+    return len(children) * isinstance(value, dict) + (0 if is_row else sum(map(_count_keys, children)))
 
 
 def read_json(text: str, source: Source) -> Problem:
@@ -156,11 +172,15 @@ def _read_table(table: Any, labels: list[str], coordinates: Array | None, source
 def _rows_by_name(table: dict[str, Any], source: Source) -> tuple[list[str], list[list[Any]]]:
     names, rows = dict.fromkeys(table), list(table.values())
     if isinstance(rows[0], dict):
-        for row in rows:
-            if not row.keys() <= names.keys():
-                names |= dict.fromkeys(row)
-        check_size(len(names), source.place)
-        rows = [list(map(table.get(name, {}).get, names)) for name in names]
+        first = list(rows[0])
+        if first and first == list(names) and all(list(row) == first for row in rows):
+            rows = [list(row.values()) for row in rows]
+        else:
+            for row in rows:
+                if not row.keys() <= names.keys():
+                    names |= dict.fromkeys(row)
+            check_size(len(names), source.place)
+            rows = [list(map(table.get(name, {}).get, names)) for name in names]
         if fields := next((cell for cell in rows[0] if isinstance(cell, dict)), None):
             field = list(fields)[source.choose(list(fields))]
             rows = [[cell.get(field, cell) if isinstance(cell, dict) else cell for cell in row] for row in rows]
@@ -171,9 +191,11 @@ def _numbers(row: list[Any], index: int, labels: list[str], source: Source) -> A
     row[index] = 0
     try:
         if set(map(type, row)) <= _PLAIN_TYPES:
-            numbers = np.array([np.inf if cell is None else cell for cell in row] if None in row else row, float)
-            if (numbers > -np.inf).all():
-                return numbers
+            numbers: Array = np.fromiter(row, float, len(row))  # null becomes NaN
+            if np.isinf(numbers).any():
+                raise OverflowError
+            numbers[np.isnan(numbers)] = np.inf
+            return numbers
     except OverflowError:
         raise source.error("a cost is too large for a float.", f"row {index}") from None
     cells = ["[...]" if isinstance(cell, list | dict) else cell_text(cell) for cell in row]

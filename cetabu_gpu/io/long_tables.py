@@ -1,17 +1,15 @@
 """Tables with one arc a row: from, to, and one or more costs."""
 
-import io
 import itertools
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.io.grid import SPACES, Grid, split, width
-from cetabu_gpu.io.numbers import decimal_mark, is_number, is_text, not_a_number, parse, parse_all
+from cetabu_gpu.io.columns import IrregularError, read_columns
+from cetabu_gpu.io.grid import Grid, split, width
+from cetabu_gpu.io.numbers import decimal_mark, is_number, is_text, not_a_number, parse_all
 from cetabu_gpu.io.source import Source, clean_label
 from cetabu_gpu.limits import check_size
 from cetabu_gpu.problem import Array, Problem
@@ -60,8 +58,10 @@ def _is_arc(row: list[str], tail: int, head: int) -> bool:
 
 def _share_nodes(rows: list[list[str]], tail: int, head: int, share: float) -> bool:
     tails, heads = ({row[end].strip() for row in rows if len(row) > max(tail, head)} for end in (tail, head))
+    if share and len(rows) < 6 and not any(map(is_text, tails | heads)):
+        return False  # too few rows to tell numbered nodes from a matrix that is not square
     if len(rows) == 1:
-        return len(tails | heads) == 2 and (not share or all(map(is_text, tails | heads)))
+        return len(tails | heads) == 2
     return len(tails & heads) >= max(1, share * (len(tails | heads) - 2))
 
 
@@ -73,7 +73,8 @@ def _with_values(grid: Grid, top: int, tail: int, head: int, ends: set[int]) -> 
         cells = [row[column] for row in sample if column < len(row)]
         name = clean_label(header[column]) if column < len(header) else ""
         is_index = column < min(ends) and name.casefold() in ("", "id", "index")
-        if column not in ends and not is_index and sum(map(is_number, cells)) > sum(map(is_text, cells)):
+        is_stray = bool(header) and not name and 2 * len(cells) <= len(sample)
+        if column not in ends and not (is_index or is_stray) and sum(map(is_number, cells)) > sum(map(is_text, cells)):
             values[name if name and name not in values else f"column{grid.margin + column + 1}"] = column
     if not values and width(header) == 3:  # no numbers at all, which the first cell's error will say
         values = {"cost": 3 - tail - head}
@@ -110,44 +111,33 @@ def _names_node(cell: str, rows: list[list[str]]) -> bool:
 
 
 def read_large_long_table(text: str, delimiter: str, source: Source) -> Problem | None:
-    """The same, in numpy's C parser, with the layout taken from a sample. None if the rows are irregular."""
-    pieces = [text[start : start + 1000].split("\n")[1:-1] for start in range(20_000, len(text), len(text) // 2000)]
-    sample = [
-        text[:20_000].rpartition("\n")[0],
-        *(line for piece in pieces for line in piece[:: len(piece) // 3 + 1]),
-    ]
-    grid = Grid.of(split("\n".join(sample), delimiter, source), delimiter)
+    """The same, by columns, with the layout taken from a sample. None if the rows are irregular or hold an error."""
+    pieces = [text[start : start + 1000].split("\n")[1:2] for start in range(20_000, len(text), len(text) // 2000)]
+    opening = text[:20_000].split("\n")[:-1]
+    grid = Grid.of(split("\n".join([*opening, *itertools.chain(*pieces)]), delimiter, source), delimiter)
     columns = named_columns(grid) or guessed_columns(grid)
-    if columns is None or grid.margin:
+    if columns is None or grid.margin or not delimiter.isascii() or grid.lines[columns.top] > len(opening):
         return None
-    value, names = _choose(columns, source), defaultdict[str, int](itertools.count().__next__)
-    mark = decimal_mark(
-        [[row[value] for row in grid.rows[columns.top :] if value < len(row)]], source, delimiter == ";"
-    )
-
-    def careful(cell: str) -> float:
-        try:
-            return float(cell.replace(",", ".") if mark == "," and "." not in cell else cell if mark == "." else "x")
-        except ValueError:
-            return parse(cell, mark)
-
-    converters: dict[int | str, Callable[[str], float]] = dict.fromkeys(range(len(grid.rows[columns.top])), len)
-    converters |= dict.fromkeys((columns.tail, columns.head), names.__getitem__)
-    del converters[value]
-    attempts: list[dict[int | str, Callable[[str], float]]] = [converters, {**converters, value: careful}]
-    for attempt in attempts[mark == "," :]:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                table = np.loadtxt(
-                    io.StringIO(text), delimiter=None if delimiter == SPACES else delimiter, comments=None,
-                    quotechar='"', skiprows=grid.lines[columns.top] - 1, converters=attempt, encoding=None,
-                )  # fmt: skip
-        except ValueError:
-            continue
-        if (table[:, value] > -np.inf).all() and all(name.strip() and '"' not in name for name in names):
-            tails, heads = (table[:, end].astype(np.int32) for end in (columns.tail, columns.head))
-            return _assemble(list(names), tails, heads, table[:, value], source)
-    return None
+    value, rows = _choose(columns, source), grid.rows[columns.top :]
+    mark = decimal_mark([[row[value] for row in rows if value < len(row)]], source, delimiter == ";")
+    start = sum(len(line) + 1 for line in opening[: grid.lines[columns.top] - 1])
+    names, blocks = defaultdict[str, int](itertools.count().__next__), []
+    try:
+        for *ends, (cells, cell_of) in read_columns(text, start, delimiter, len(rows[0]), [*columns[1:3], value]):
+            nodes = [np.array([names[name] for name in spellings], np.int32)[name_of] for spellings, name_of in ends]
+            blocks.append((*nodes, parse_all(cells, mark)[cell_of]))
+    except IrregularError:
+        return None
+    tails, heads, costs = map(np.concatenate, zip(*blocks, strict=True))
+    if (np.isnan(costs) & (tails != heads)).any() or not all(name.strip() and name[:2] != "# " for name in names):
+        return None
+    # Number the nodes as they first appear, row by row.
+    seen = np.full(len(names), 2 * len(tails))
+    for side, ends_of in enumerate((tails, heads)):
+        np.minimum.at(seen, ends_of, np.arange(side, 2 * len(tails), 2))
+    order, spellings = np.argsort(seen), list(names)
+    rank = np.argsort(order).astype(np.int32)
+    return _assemble([spellings[node] for node in order], rank[tails], rank[heads], costs, source)
 
 
 def _choose(columns: Columns, source: Source) -> int:
@@ -157,7 +147,9 @@ def _choose(columns: Columns, source: Source) -> int:
 def _assemble(spellings: list[str], tails: Array, heads: Array, values: Array, source: Source) -> Problem:
     names: dict[str, int] = defaultdict(itertools.count().__next__)
     node = np.array([names[clean_label(spelling)] for spelling in spellings])
-    labels, tails, heads = list(names), node[tails], node[heads]
+    labels = list(names)
+    if len(labels) < len(spellings):
+        tails, heads = node[tails], node[heads]
     check_size(len(labels), source.place)
     costs = np.full((len(labels), len(labels)), np.nan)
     costs[tails, heads] = values

@@ -20,7 +20,9 @@ def read_matrix(grid: Grid, layout: Layout, source: Source) -> Problem:
     mark = decimal_mark(cells, source, grid.delimiter == ";")
     costs = np.empty((size, size))
     for index, row in enumerate(cells):
-        costs[index] = parse_all(row, mark)[order]
+        costs[index] = parse_all(row, mark)
+    if order != list(range(size)):
+        costs = costs[:, order]
     if not labels and size > 1 and _lacks_diagonal(costs):
         costs = np.pad(
             costs, ((0, 1), (1, 0)) if np.isfinite(costs[0, -1]) else ((1, 0), (0, 1)), constant_values=np.inf
@@ -86,4 +88,4 @@ def _square(grid: Grid, layout: Layout, source: Source) -> list[list[str]]:
     for index, length in enumerate(lengths):
         if grid.delimiter and not is_lower and length < size - (index == size - 1 and grid.delimiter != SPACES):
             raise source.error(f"it has {length} costs, and needs {size}.", f"row {grid.lines[layout.top + index]}")
-    return [row + [""] * (size - len(row)) for row in cells]
+    return [row if len(row) == size else row + [""] * (size - len(row)) for row in cells]

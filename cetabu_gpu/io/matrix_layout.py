@@ -135,6 +135,11 @@ def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | Non
     if not sides:
         return Layout(top, 0, size, [], columns) if _are_labels(columns, body, 0) else None
     rows = next((side for side in sides if set(side) == set(columns)), sides[0])
+    # Numbers between the names and the costs may be the column of a row that was lost.
+    if not all(_mostly_text(side) or _counts_up(side) for side in sides[: sides.index(rows)]):
+        return None
+    if size == 1 and (rows != columns or left > 1):
+        return None
     if not all(rows) or (left > 1 and set(rows) != set(columns) and not _mostly_text(rows)):
         return None
     numeric = left == 1 and width(header) > size and not (_mostly_text(rows) or _mostly_text(columns))

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them. One file uses one decimal mark throughout."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -49,16 +50,16 @@ def is_text(cell: str) -> bool:
 
 def parse_all(cells: Sequence[str], mark: str) -> Array:
     """`parse` for many cells, at C speed where they are plain."""
-    joined = "\n".join(cells)
-    if "_" not in joined and "+n" not in joined and (mark == "." or "." not in joined):
-        plain = cells if mark == "." else joined.replace(",", ".").split("\n")
-        try:
-            numbers = np.array([cell or "inf" for cell in plain] if "" in plain else plain, float)
-        except ValueError:
-            pass
-        else:
+    joined = "\t".join(cells)
+    if len(cells) > 16 and (mark == "." or "." not in joined) and "\n" not in joined:
+        plain = f"\t{joined.replace(mark, '.')}\t"
+        while "\t\t" in plain:
+            plain = plain.replace("\t\t", "\tinf\t")
+        with contextlib.suppress(ValueError):
+            numbers = np.loadtxt([plain[1:-1]], delimiter="\t", comments=None)
             if len(numbers) == len(cells):
-                numbers[numbers == -np.inf] = np.nan
+                for index in np.flatnonzero(~np.isfinite(numbers)).tolist():  # such as 1e999
+                    numbers[index] = parse(cells[index], mark) if cells[index] else math.inf
                 return numbers
     if len(cells) > 16:  # often only the diagonal's cell is odd
         return np.append(parse_all(cells[: len(cells) // 2], mark), parse_all(cells[len(cells) // 2 :], mark))

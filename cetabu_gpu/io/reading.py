@@ -11,7 +11,7 @@ import numpy as np
 from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.json_files import read_json
 from cetabu_gpu.io.npy_files import read_npy
-from cetabu_gpu.io.source import Source, decode, read_bytes
+from cetabu_gpu.io.source import Source, decode, read_bytes, unpacked
 from cetabu_gpu.io.tables import read_text_table
 from cetabu_gpu.io.tsplib import is_tsplib, read_tsplib
 from cetabu_gpu.io.workbooks import read_workbook
@@ -63,6 +63,7 @@ def parse_file(
     source = Source("standard input" if path == "-" else path, value, decimal)
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    data = unpacked(data, source)
     if data.startswith(b"PK\x03\x04"):
         problem = read_workbook(data, source, None if sheet is None else str(sheet))
     elif sheet is not None:
@@ -86,7 +87,7 @@ def _parse_text(text: str, source: Source) -> Problem:
         problem = read_tsplib(text, source) if is_tsplib(text) else read_text_table(text, source)
     # Long integers lose digits on their way through floats. As such, they are refused if a tour needs one.
     costs = problem.costs
-    is_huge = not problem.integral and np.abs(costs[np.isfinite(costs)]).max() >= EXACT_FLOATS
+    is_huge = not problem.integral and np.any(((costs >= EXACT_FLOATS) & (costs < np.inf)) | (costs <= -EXACT_FLOATS))
     if is_huge and np.array_equal(costs, np.rint(costs)) and re.search(r"(?<![.\d])\d{16,}(?![.\deE])", text):
         return replace(problem, integral=True)
     return problem

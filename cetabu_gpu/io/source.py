@@ -74,7 +74,7 @@ class Source:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The contents of a file, or of standard input for `-`, unpacked if they are gzipped."""
+    """The contents of a file, or of standard input for `-`."""
     try:
         if str(path) == "-":
             data = sys.stdin.buffer.read()
@@ -91,18 +91,21 @@ def read_bytes(path: Path) -> bytes:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    return _gunzip(data, path) if data.startswith(b"\x1f\x8b") else data
+    return data
 
 
-def _gunzip(data: bytes, path: Path) -> bytes:
+def unpacked(data: bytes, source: Source) -> bytes:
+    """The contents of gzip data, and any other data as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
     unpacker = zlib.decompressobj(wbits=31)
     try:
-        unpacked = unpacker.decompress(data, min(LARGEST_UNPACKED, 100 * len(data) + 20_000_000))
+        contents = unpacker.decompress(data, min(LARGEST_UNPACKED, 100 * len(data) + 20_000_000))
     except zlib.error as error:
-        raise InputError(f"{path}: its gzip data is damaged ({error}).") from None
+        raise source.error(f"its gzip data is damaged ({error}).") from None
     if not unpacker.eof or unpacker.unused_data.strip(b"\0"):
-        raise InputError(f"{path}: its gzip data is cut short, in parts, or unpacks too far. Unpack it first.")
-    return unpacked
+        raise source.error("its gzip data is cut short, in parts, or unpacks too far. Unpack it first.")
+    return contents
 
 
 def decode(data: bytes, source: Source, encoding: str | None = None) -> str:

@@ -11,7 +11,7 @@ from cetabu_gpu.problem import Problem
 
 def read_text_table(text: str, source: Source) -> Problem:
     delimiter, text = find_delimiter(text, source)
-    last_line = text[-20_000_000:].rstrip().rpartition("\n")[2]
+    last_line = text[-2_000_000:].rstrip().rpartition("\n")[2]
     cells = len(last_line.split()) if delimiter == SPACES else last_line.count(delimiter)
     if cells > MAX_NODES + 3:
         check_size(cells, source.place)

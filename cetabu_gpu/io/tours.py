@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cetabu_gpu.io.grid import Grid, find_delimiter, split
 from cetabu_gpu.io.json_files import load_json
-from cetabu_gpu.io.source import Source, clean_label, decode, read_bytes
+from cetabu_gpu.io.source import Source, clean_label, decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib import is_tsplib, split_parts
 from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.problem import Problem
@@ -42,7 +42,7 @@ def write_tour(path: Path, result: Result) -> None:
 def read_tours(path: Path, problem: Problem) -> list[list[Hashable]]:
     """The tours in any file that `write_tour` writes, or in a plain list of labels or indices."""
     source = Source(str(path))
-    text = decode(read_bytes(path), source)
+    text = decode(unpacked(read_bytes(path), source), source)
     if text.lstrip().startswith(("{", "[")):
         document = load_json(text, source)
         if isinstance(document, dict) and document.get("version", RESULT_VERSION) != RESULT_VERSION:

@@ -129,7 +129,7 @@ def _weights(first: int, body: str, layout: str, size: int, source: Source) -> A
         raise source.error(f'EDGE_WEIGHT_FORMAT "{layout}" is not one of FULL_MATRIX, {", ".join(_TRIANGLES)}.')
     lower, diagonal = _TRIANGLES.get(layout, (False, False))
     needed = size * size if layout == "FULL_MATRIX" else size * (size - 1) // 2 + size * diagonal
-    pieces = re.findall(r"(?s).{1,1000000}\S*", body)  # so that not all cells are Python strings at once
+    pieces = re.findall(r"(?s).{1,50000}\S*", body)  # so that not all cells are Python strings at once
     mark = decimal_mark((piece.split() for piece in pieces), source) if "," in body else "."
     numbers = np.concatenate([np.zeros(0), *(parse_all(piece.split(), mark) for piece in pieces)])
     for index in np.flatnonzero(np.isnan(numbers)):

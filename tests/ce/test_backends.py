@@ -1,0 +1,74 @@
+"""The contract that every backend meets. "host" is the CUDA source, run on the host under the sanitizers."""
+
+import numpy as np
+import pytest
+
+from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.cuda.backend import CudaBackend
+from cetabu_gpu.cuda.device import NoDeviceError, open_device
+from cpu_fallback.backend import CpuBackend
+from cpu_fallback.rng import stream
+from cpu_fallback.workers import Workers
+from tests import naive
+from tests.support import uniform
+
+SPILLED = "host, bits in global memory"
+
+
+@pytest.fixture(params=["cpu", "host", SPILLED, pytest.param("gpu", marks=pytest.mark.gpu)])
+def open_backend(request):
+    if request.param == "cpu":
+        with Workers(3) as workers:
+            yield lambda costs: CpuBackend(costs, workers)
+        return
+    if request.param != "gpu":
+        request.getfixturevalue("cupy").attributes["MaxSharedMemoryPerBlock"] *= request.param != SPILLED
+    try:
+        device = open_device(0)
+    except NoDeviceError as error:
+        pytest.skip(f"needs a real GPU: {error}")
+    yield lambda costs: CudaBackend(costs, device)
+
+
+def on_host(values):
+    return (values.get() if hasattr(values, "get") else values).tolist()
+
+
+@pytest.mark.parametrize("nodes", [2, 3, 31, 32, 33, 257, 600])
+@pytest.mark.parametrize("highest", [2, 2**31, 2**50], ids=["ties", "sums past 2^31", "wide costs"])
+def test_each_step_equals_the_oracle(open_backend, nodes, highest):
+    costs, samples = uniform(nodes, nodes, highest), 131 if nodes < 100 else 7
+    backend, table = open_backend(costs), uniform_table(nodes).tolist()
+    model = backend.load_model(np.array(table))
+    # A wide table has a tail, and a narrow one has many dead ends.
+    for iteration, (size, kept) in enumerate([(5, nodes * 2 // 3), (4, 1), (3, 0)]):
+        draws = stream(1, iteration)
+        tours = [naive.draw_tour(table, draws, number) for number in range(samples)]
+        totals = backend.sample_costs(model, samples, draws, lambda: True)
+        assert on_host(totals) == [naive.cost(costs, tour) for tour in tours]
+        best = sorted(tours, key=lambda tour: naive.cost(costs, tour))[:size]
+        elite = backend.select_elite(model, totals, size, draws)
+        assert [part.tolist() for part in backend.to_host(elite)] == [best, [naive.cost(costs, t) for t in best]]
+        model, table = backend.count_arcs(model, elite, kept), naive.next_table(table, best, kept)
+        assert on_host(model.table) == [sorted(row) for row in table]
+
+
+@pytest.mark.parametrize("nodes, slots, elite", [(70, 70, 105), (600, 600, 320), (4200, 3, 4)])
+def test_a_whole_run_equals_one_cpu_thread(open_backend, nodes, slots, elite):
+    costs = uniform(nodes, highest=50).astype(np.int32)
+    table = (np.arange(nodes)[:, None] + np.arange(slots) + 1) % nodes
+    plan = Plan(table, samples=2 * elite + 1, elite=elite, iterations=3 if nodes < 1000 else 2, smoothing=0.3)
+    with Workers(1) as workers:
+        expected, found = (
+            backend.to_host(cross_entropy(backend, plan, 5, lambda: True, len))
+            for backend in (CpuBackend(costs, workers), open_backend(costs))
+        )
+    assert all(map(np.array_equal, expected, found))
+
+
+def test_a_stopped_batch_is_the_start_of_the_whole_one(open_backend):
+    costs = uniform(600)
+    backend, table = open_backend(costs), uniform_table(600)
+    totals = on_host(backend.sample_costs(backend.load_model(table), 1_000_000, stream(0), lambda: False))
+    assert 0 < len(totals) < 1_000_000
+    assert totals[-1] == naive.cost(costs, naive.draw_tour(table.tolist(), stream(0), len(totals) - 1))

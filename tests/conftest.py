@@ -1,0 +1,50 @@
+import shutil
+import sys
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cetabu_gpu.cli.main import run
+from cetabu_gpu.cuda import device
+from tests.cuda.stand_in import StandIn, build_driver
+from tests.support import require
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return Outcome(status, out, "".join(line for line in err.splitlines(True) if "compiling kernels" not in line))
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def host_driver(tmp_path_factory):
+    require(shutil.which("g++") and sys.platform == "linux", "g++ on Linux")
+    return build_driver(tmp_path_factory.mktemp("asan"), "address,undefined")
+
+
+@pytest.fixture
+def cupy(host_driver, monkeypatch):
+    """The stand-in, in the place of CuPy."""
+    stand_in = StandIn(host_driver)
+    monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    monkeypatch.setattr(device, "_devices", {})
+    return stand_in

@@ -1,0 +1,136 @@
+"""The real launch code, against the stand-in."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+
+import cetabu_gpu as cetabu
+from cetabu_gpu.ce import choice
+from cetabu_gpu.cuda import layout
+from cetabu_gpu.cuda.device import open_device
+from cetabu_gpu.generators import generate
+from tests.cuda.stand_in import build_driver
+from tests.support import QUICK_CE, python, uniform
+
+COSTS = uniform(35)
+FAULTS = {
+    "self-check failed": {"corrupt": True},
+    "did not compile.*cuda12": {"compile_error": "NVRTC_ERROR_INVALID_OPTION"},
+    "out of memory": {"memory": 1000},
+    "driver is too old": {"start_error": "cudaErrorInsufficientDriver"},
+    "wrong wheel": {"start_error": "libcudart.so.13: cannot open shared object file"},
+}
+
+
+def solve(backend):
+    return cetabu.solve(COSTS, "paper-c", backend, config=QUICK_CE)
+
+
+@pytest.fixture
+def any_job_repays_a_gpu(monkeypatch):
+    monkeypatch.setattr(choice, "STEPS_THAT_REPAY_A_GPU", 1)
+
+
+@pytest.mark.parametrize("method, backend", [("paper-c", "cuda"), ("paper-b", "cuda:1"), ("auto", "cuda")])
+def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
+    on_cpu, on_gpu = (cetabu.solve(generate("road", 40), method, name, config=QUICK_CE) for name in ("cpu", backend))
+    assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, backend)
+
+
+def test_costs_go_up_once_and_one_scalar_comes_back_in_each_iteration(cupy):
+    open_device(0)
+    cupy.uploads.clear()
+    cupy.downloads.clear()
+    on_gpu, on_cpu = (cetabu.preprocess(COSTS, 200, 10, 6, backend) for backend in ("cuda", "cpu"))
+    assert cupy.uploads == [(35, 35)] * 2  # the costs, and the first model
+    assert cupy.downloads == [1] * 6 + [350, 10] * 2
+    assert np.array_equal(on_gpu.elite_tours, on_cpu.elite_tours) and (on_gpu.graph != on_cpu.graph).nnz == 0
+
+
+def test_batches_are_split_without_changing_the_result(cupy, monkeypatch):
+    open_device(0)
+    cupy.launches.clear()
+    monkeypatch.setattr(layout, "_STEPS_IN_A_LAUNCH", 35 * 40)
+    assert solve("cuda").tour == solve("cpu").tour
+    assert [name for name, _ in cupy.launches].count("draw_tours") == 3 * (4 + 1)
+
+
+@pytest.mark.parametrize("nodes", [3, 600, 3072, 3073, 5000, 20_000])
+@pytest.mark.parametrize("free", [10**5, 10**10])
+def test_the_layout_keeps_to_the_devices_limits(nodes, free):
+    chosen = layout.choose_layout(nodes, layout.Limits(68, 1024, 48 * 1024, 64 * 1024), free)
+    assert chosen.block % 32 == 0 and 1 <= chosen.batch <= 68 * max(32, 600_000 / nodes)
+    assert chosen.block * nodes / 8 <= chosen.shared_bytes <= 48 * 1024 or chosen.batch * nodes / 8 <= free
+
+
+def test_real_threads_find_no_race(cupy, tmp_path):
+    cupy.driver, cupy.workers = build_driver(tmp_path, "thread"), 4
+    assert solve("cuda").tour == solve("cpu").tour
+
+
+def test_auto_takes_the_gpu_only_for_a_large_job(cupy, request):
+    assert solve("auto").backend == "cpu" and not cupy.launches
+    request.getfixturevalue("any_job_repays_a_gpu")
+    assert solve("auto").backend == "cuda"
+
+
+@pytest.mark.parametrize("cause", FAULTS)
+def test_auto_warns_once_and_cuda_fails_with_the_cause(cupy, any_job_repays_a_gpu, cause, cli):
+    vars(cupy).update(FAULTS[cause])
+    road = generate("road", 40)
+    with pytest.warns(RuntimeWarning, match=cause) as caught:
+        result = cetabu.solve(road)
+    assert (len(caught), result.backend, result.tour) == (1, "cpu", cetabu.solve(road, backend="cpu").tour)
+    with pytest.raises(cetabu.BackendError, match=cause):
+        solve("cuda")
+    np.save("costs.npy", COSTS)
+    status, out, err = cli("solve", "costs.npy", "--backend", "cuda")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+
+
+@pytest.mark.parametrize("allocations", [0, 4, 9, 15])
+def test_memory_that_runs_out_in_mid_run_does_not_change_the_result(cupy, any_job_repays_a_gpu, allocations):
+    open_device(0)
+    cupy.allocations_left = allocations
+    with pytest.warns(RuntimeWarning, match="out of memory"):
+        assert solve("auto").tour == solve("cpu").tour
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_machine_without_a_gpu_is_no_cause_for_warning(cupy, any_job_repays_a_gpu, monkeypatch, cli):
+    with pytest.raises(cetabu.BackendError, match="no cuda:2"):
+        solve("cuda:2")
+    cupy.start_error, cupy.driver_version = "cudaErrorInsufficientDriver", 0
+    for cause in ("No NVIDIA driver", "CuPy is not installed.*pip install"):
+        assert solve("auto").backend == "cpu"
+        with pytest.raises(cetabu.BackendError, match=cause):
+            solve("cuda")
+        status, out, _ = cli("doctor")
+        assert status == 0 and "auto takes the cpu" in out and cause[:12] in out
+        monkeypatch.setitem(sys.modules, "cupy", None)
+
+
+@pytest.mark.parametrize("corrupt, verdict", [(False, "self-check passed"), (True, "self-check failed")])
+def test_the_doctor_checks_each_device(cupy, cli, corrupt, verdict):
+    cupy.corrupt = corrupt
+    status, out, _ = cli("doctor")
+    assert (status, out.count(verdict)) == (2 * corrupt, 2)
+
+
+def test_the_benchmark_times_each_gpu_and_checks_its_elite(cupy, cli):
+    report = json.loads(cli("benchmark", "--sizes", 20, "--samples", 100, "--iterations", 2, "--json").out)
+    assert report["machine"]["gpus"] == ["Stand-in 0", "Stand-in 1"]
+    assert [row["backend"] for row in report["results"]] == ["textbook", "cpu", "cuda:0", "cuda:1"]
+    assert all(row["agrees_with_cpu"] and row["stages"]["transfer"] > 0 for row in report["results"][1:])
+
+
+def test_a_device_array_is_a_problem(cupy):
+    with cupy.cuda.Device(0):
+        assert cetabu.solve(cupy.asarray(COSTS)).tour == cetabu.solve(COSTS).tour
+
+
+def test_a_small_solve_imports_no_optional_package():
+    code = "import sys, cetabu_gpu; cetabu_gpu.solve([[0, 1], [2, 0]]); print(*sys.modules)"
+    assert not {"cupy", "pandas", "networkx", "matplotlib", "distributed"} & set(python(code).split())

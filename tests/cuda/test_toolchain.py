@@ -1,0 +1,79 @@
+"""What real CuPy can check without a device."""
+
+import ast
+import importlib.util
+import inspect
+import re
+import warnings
+
+import pytest
+
+from cetabu_gpu.cuda.device import KERNELS, OPTIONS, kernel_source
+from cetabu_gpu.cuda.layout import Limits, choose_layout
+from tests.support import ROOT, require
+
+# A multiprocessor's threads, blocks and KB of shared memory. Each has 65,536 registers.
+ARCHITECTURES = {
+    75: (1024, 16, 64), 80: (2048, 32, 164), 86: (1536, 16, 100), 89: (1536, 24, 100), 90: (2048, 32, 228),
+    120: (1536, 24, 100),
+}  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def real_cupy():
+    require(importlib.util.find_spec("cupy"), "CuPy")
+    with warnings.catch_warnings(action="ignore"):
+        return importlib.import_module("cupy")
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_nvrtc_compiles_without_spills_and_at_half_occupancy_or_more(real_cupy, architecture):
+    nvrtc = real_cupy.cuda.nvrtc
+    program = nvrtc.createProgram(kernel_source(), "kernels.cu", [], [])
+    # RawModule adds -ftz to our options.
+    nvrtc.compileProgram(program, [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"])
+    log = nvrtc.getProgramLog(program)
+    registers = dict(re.findall(r"entry function '(\w+)'.*?Used (\d+) registers", log, re.DOTALL))
+    assert registers.keys() == set(KERNELS) and "warning" not in log
+    assert re.findall(r"(\d+) bytes (?:stack frame|spill)", log) == ["0"] * 3 * len(KERNELS)
+    threads, blocks, shared = ARCHITECTURES[architecture]
+    layout = choose_layout(600, Limits(68, 1024, 48 * 1024, shared * 1024), 2**32)
+    by_registers = 65_536 // (-(-int(registers["draw_tours"]) // 8) * 8 * layout.block)
+    resident = min(blocks, threads // layout.block, by_registers, shared * 1024 // (layout.shared_bytes + 1024))
+    print(f"sm_{architecture}: {registers}, {layout}, occupancy {resident * layout.block / threads:.0%}")
+    assert layout.shared_bytes and resident * layout.block >= threads / 2
+
+
+def test_every_call_fits_the_installed_cupy(real_cupy):
+    used = set()
+    for path in (ROOT / "cetabu_gpu" / "cuda").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            text = ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+            if name := re.fullmatch(r"(?:self\._)?cupy\.([\w.]+)|(runtime\.\w+)", text):
+                used.add(name[1] or f"cuda.{name[2]}")
+                function = real_cupy
+                for part in (name[1] or f"cuda.{name[2]}").split("."):
+                    function = getattr(function, part)
+                keywords = {keyword.arg: None for keyword in node.keywords}
+                if inspect.isclass(function):  # compiled code has its signature in its docstring only
+                    assert all(f"{key}=" in function.__doc__.splitlines()[0] for key in keywords)
+                elif inspect.isbuiltin(function):
+                    assert len(re.findall(r"\w+[,)]", function.__doc__.splitlines()[0])) == len(node.args)
+                else:
+                    inspect.signature(function).bind(*node.args, **keywords)
+    assert {"RawModule", "argsort", "asnumpy", "cuda.Device", "cuda.runtime.getDeviceCount"} <= used
+
+
+def test_the_members_that_we_use_exist(real_cupy):
+    members = {
+        real_cupy.cuda.Device: ["attributes", "mem_info", "synchronize", "__enter__"],
+        real_cupy.RawModule: ["get_function"],
+        real_cupy.cuda.MemoryPool: ["free_bytes"],
+        real_cupy.ndarray: ["get", "shape", "size", "__int__", "__len__", "__cuda_array_interface__"],
+    }
+    assert [name for owner, names in members.items() for name in names if not hasattr(owner, name)] == []
+    assert re.search(r"grid, block, args, \\?\*, shared_mem", real_cupy.RawKernel.__call__.__doc__)
+    assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert "stable" in real_cupy.argsort.__doc__
+    keys = re.findall(r'"((?:Max|Multi)\w+)"', (ROOT / "cetabu_gpu" / "cuda" / "device.py").read_text())
+    assert len(keys) == 4 and all(hasattr(real_cupy.cuda.runtime, f"cudaDevAttr{key}") for key in keys)

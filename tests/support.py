@@ -1,0 +1,72 @@
+"""Instances and checks that many tests share."""
+
+import csv
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests import naive
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ["CETABU_DATA"]).resolve() if os.environ.get("CETABU_DATA") else None
+COMMAND = [sys.executable, "-m", "cetabu_gpu"]
+QUICK_CE = {"ce": {"samples": 300, "iterations": 3}, "tabu": {"iterations": 30}}
+KINDS = ("uniform", "ties", "negative", "tiny", "huge", "decimal", "marker", "float marker", "forbidden", "clusters")
+
+
+def public_rows(table):
+    """The rows of a table of public instances, as test parameters."""
+    if DATA is None:
+        return [pytest.param(None, marks=pytest.mark.skip(reason="CETABU_DATA does not name the public instances"))]
+    with (DATA / table).open() as file:
+        return [pytest.param(row, id=row["file"]) for row in csv.DictReader(file)]
+
+
+def require(is_there, what):
+    if not is_there:
+        (pytest.fail if os.environ.get("CETABU_REQUIRE_TOOLS") else pytest.skip)(f"{what} is not installed")
+
+
+def uniform(nodes, seed=0, highest=1000):
+    return np.random.default_rng(seed).integers(1, highest, (nodes, nodes), endpoint=True) * ~np.eye(nodes, dtype=bool)
+
+
+def awkward(kind, nodes, seed):
+    """A matrix of a kind that trips solvers."""
+    generator, shape = np.random.default_rng(seed), (nodes, nodes)
+    whole, real, chosen = uniform(nodes, seed + 1), generator.random(shape), generator.random(shape)
+    points = generator.integers(4, size=(nodes, 2)) * 1000 + generator.integers(30, size=(nodes, 2))
+    return {
+        "uniform": whole,
+        "ties": whole % 3,
+        "negative": whole - 700,
+        "tiny": real * 1e-9,
+        "huge": 1e12 + real * 1e6,
+        "decimal": (whole - 100) / 100,
+        "marker": np.where(chosen < 0.3, 10**15, whole),
+        "float marker": np.where(chosen < 0.3, 1e30, real),
+        "forbidden": np.where(chosen < generator.uniform(0.3, 0.75), np.inf, whole),
+        "clusters": np.abs(points[:, None] - points).sum(axis=2) + whole % 4 * (seed % 2),
+    }[kind]
+
+
+def check_result(costs, result):
+    """A valid tour, honestly costed."""
+    assert sorted(result.tour) == list(range(len(costs)))
+    legs = [np.asarray(costs)[arc].item() for arc in naive.arcs(result.tour, result.closed)]
+    assert result.legs == legs
+    assert result.cost == (sum(legs) if isinstance(result.cost, int) else math.fsum(legs)) < math.inf
+    assert result.lower_bound is None or result.lower_bound <= result.cost
+
+
+def python(code, *arguments, **options):
+    """Run code in a fresh process, and return what it prints."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **{"cwd": ROOT} | options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
