@@ -1,8 +1,10 @@
 """A file of JSON lines that survives a kill at any moment. Each record has a version and a key."""
 
+import codecs
 import contextlib
 import json
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any, Self
@@ -47,7 +49,8 @@ class Journal:
 
     def load(self) -> dict[str, dict[str, Any]]:
         """Read the records, leaving out a last one that is torn."""
-        lines = self.path.read_bytes().removeprefix(b"\xef\xbb\xbf").split(b"\n") if self.path.exists() else [b""]
+        data = self.path.read_bytes().removeprefix(codecs.BOM_UTF8) if self.path.exists() else b""
+        lines = re.split(rb"\r\n?|\n", data)
         for number, line in enumerate(lines, start=1):
             try:
                 record = json.loads(line)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cetabu_gpu.io.columns import IrregularError, read_columns
 from cetabu_gpu.io.grid import Grid, split, width
+from cetabu_gpu.io.matrices import check_spellings
 from cetabu_gpu.io.numbers import decimal_mark, is_number, is_text, not_a_number, parse_all
 from cetabu_gpu.io.source import Source, clean_label
 from cetabu_gpu.limits import check_size
@@ -58,8 +59,8 @@ def _is_arc(row: list[str], tail: int, head: int) -> bool:
 
 def _share_nodes(rows: list[list[str]], tail: int, head: int, share: float) -> bool:
     tails, heads = ({row[end].strip() for row in rows if len(row) > max(tail, head)} for end in (tail, head))
-    if share and len(rows) < 6 and not any(map(is_text, tails | heads)):
-        return False  # too few rows to tell numbered nodes from a matrix that is not square
+    if share and len(rows) < (2 if any(map(is_text, tails | heads)) else 6):
+        return False  # too few rows to tell arcs from a matrix that is not square
     if len(rows) == 1:
         return len(tails | heads) == 2
     return len(tails & heads) >= max(1, share * (len(tails | heads) - 2))
@@ -160,6 +161,7 @@ def _assemble(spellings: list[str], tails: Array, heads: Array, values: Array, s
             f"{values[index]:g} and {costs[tail, head]:g}."
         )
     absent = np.isnan(costs)
+    check_spellings(labels, absent, source)
     np.fill_diagonal(absent, False)
     if len(labels) > 1 and np.count_nonzero(absent != absent.T) == costs.size - len(labels):
         costs = np.where(absent, costs.T, costs)

@@ -1,5 +1,7 @@
 """Read the costs of a matrix whose layout is known."""
 
+import unicodedata
+
 import numpy as np
 
 from cetabu_gpu.io.grid import SPACES, Grid, width
@@ -49,6 +51,15 @@ def mirror_triangle(costs: Array, source: Source) -> None:
             return
         if len(costs) > 3 and not empty[below].any() and full[below].all():
             source.notes.append("One triangle is all zeros, which are free moves. Empty it if the costs are symmetric.")
+
+
+def check_spellings(labels: list[str], absent: Array, source: Source) -> None:
+    """Where arcs name their own ends, a slip in a name makes a new node that takes some of the old one's arcs."""
+    first: dict[str, int] = {}
+    for node, label in enumerate(labels):
+        twin = first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), node)
+        if twin != node and absent[twin, node] and absent[node, twin] and (absent[twin] | absent[node]).all():
+            raise source.error(f'"{labels[twin]}" and "{label}" look like one node. Spell it one way throughout.')
 
 
 def _lacks_diagonal(costs: Array) -> bool:

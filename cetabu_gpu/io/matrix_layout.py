@@ -26,13 +26,13 @@ class Layout(NamedTuple):
 def find_layout(grid: Grid, source: Source) -> Layout | None:
     rows = grid.rows
     footnotes = 0
-    while footnotes < min(len(rows), _MOST_TITLES) and _is_remark(rows[-1 - footnotes], grid):
+    while footnotes < min(len(rows), _MOST_TITLES) and _is_footnote(rows[-1 - footnotes], grid):
         footnotes += 1
     for end in range(len(rows) - footnotes, len(rows) + 1):
         for top in range(min(end, _MOST_TITLES)):
             used = max(map(width, rows[top:end]))
             layout = _with_header(grid, top + 1, end, source) or _without_header(grid, top, end, used)
-            if layout and not any(_names_nodes(row, layout) for row in rows[:top] + rows[end:]):
+            if layout and _may_pass_over(rows[:top] + rows[end:], layout):
                 return layout
             if not _is_remark(rows[top], grid):
                 break
@@ -51,6 +51,11 @@ def shape_error(grid: Grid, source: Source) -> InputError:
     for index, length in zip(body, lengths, strict=True):
         if length != usual and grid.delimiter:
             return source.error(f"it has {length} cells, where most rows have {usual}.", f"row {grid.lines[index]}")
+    if len(body) == max(lengths) - labels:
+        return source.error(
+            f"its {len(body)} rows of costs are not a plain square. "
+            "Look for an empty last column, or a row of text among them or under the header."
+        )
     return source.error(
         f"the costs must be square, but there are {len(body)} rows and {max(lengths) - labels} columns of them. "
         "If it is a list of arcs, name its columns from, to and cost."
@@ -62,6 +67,17 @@ def _is_remark(row: list[str], grid: Grid) -> bool:
     filled = [cell for cell in row[:100] if cell.strip()]
     numbers = sum(map(is_number, filled))
     return (grid.delimiter == SPACES or len(filled) <= 3) and (2 * numbers <= len(filled) or len(filled) == 1)
+
+
+def _is_footnote(row: list[str], grid: Grid) -> bool:
+    return _is_remark(row, grid) and any(map(is_text, row))
+
+
+def _may_pass_over(remarks: list[list[str]], layout: Layout) -> bool:
+    """Any text has a number or two among its lines, which must not pass for a tiny matrix."""
+    with_numbers = sum(any(map(is_number, row)) for row in remarks)
+    is_buried = with_numbers >= layout.size or (layout.size == 1 and remarks)
+    return not is_buried and not any(_names_nodes(row, layout) for row in remarks)
 
 
 def _names_nodes(row: list[str], layout: Layout) -> bool:
@@ -115,6 +131,8 @@ def _without_header(grid: Grid, top: int, end: int, used: int) -> Layout | None:
     left = used - len(body)
     if left == -1 or not 0 <= left <= _MOST_LABEL_COLUMNS or not _holds_costs(body, left):
         return None
+    if width(body[0]) == 1 and is_text(body[0][0]) and not _diagonal(body[:1], 0) <= _diagonal(body[1:], 1):
+        return None  # a title, and not the tip of a triangle
     labels = [clean_label(cell) for cell in _column(body, left - 1)] if left else []
     if left and not (_are_labels(labels, body, left) and (left == 1 or _mostly_text(labels))):
         return None
@@ -135,6 +153,8 @@ def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | Non
     if not sides:
         return Layout(top, 0, size, [], columns) if _are_labels(columns, body, 0) else None
     rows = next((side for side in sides if set(side) == set(columns)), sides[0])
+    if left > 1 and not _mostly_text(columns) and _is_first_row(header, body, left):
+        return None
     # Numbers between the names and the costs may be the column of a row that was lost.
     if not all(_mostly_text(side) or _counts_up(side) for side in sides[: sides.index(rows)]):
         return None
@@ -148,6 +168,12 @@ def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | Non
     if width(header) < used and not _mostly_text(columns) and set(rows) != set(columns):
         return None
     return Layout(top, left, size, rows, columns)
+
+
+def _is_first_row(header: list[str], body: list[list[str]], left: int) -> bool:
+    """Whether a numeric header is a named row of costs. If they are symmetric, it matches the first column."""
+    corner = header[left - 1]
+    return is_number(corner) or (bool(header[left - 2].strip()) and _diagonal([[corner]], 0) <= _diagonal(body, left))
 
 
 def _numbers_are_labels(

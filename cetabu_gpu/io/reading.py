@@ -81,8 +81,11 @@ def parse_file(
 
 
 def _parse_text(text: str, source: Source) -> Problem:
-    if _STARTS_AS_JSON.match(text[:10_000]):
-        problem = read_json(text, source)
+    # JSON that was pasted may come with comment lines or a Markdown fence.
+    opening = re.match(r"(?:\s*(?://|#|```).*\n)*", text[:10_000])
+    start = opening.end() if opening else 0
+    if _STARTS_AS_JSON.match(text[start : start + 10_000]):
+        problem = read_json("\n" * text.count("\n", 0, start) + text[start:].rstrip("`\n ") if start else text, source)
     else:
         problem = read_tsplib(text, source) if is_tsplib(text) else read_text_table(text, source)
     # Long integers lose digits on their way through floats. As such, they are refused if a tour needs one.

@@ -79,10 +79,11 @@ def test_a_rerun_does_only_what_has_changed_or_failed(cli):
     assert not list(Path().glob(".*"))
 
 
-def test_a_torn_last_line_is_dropped(cli):
+@pytest.mark.parametrize("newline", [b"\n", b"\r\n", b"\r"])
+def test_only_a_torn_last_line_is_dropped(cli, newline):
     command = ["batch", *write_files(2, 15), "-o", "out.jsonl"]
     cli(*command)
-    Path("out.jsonl").write_bytes(Path("out.jsonl").read_bytes()[:-40])
+    Path("out.jsonl").write_bytes(Path("out.jsonl").read_bytes()[:-40].replace(b"\n", newline))
     assert "1 solved, 1 done before" in cli(*command).out and len(saved()) == 2
 
 

@@ -36,6 +36,11 @@ def test_what_pandas_writes_by_rows_reads(orient):
     assert parse(pd.DataFrame(ROWS, list("abc"), list("abc")).to_json(orient=orient)).costs.tolist() == ROWS
 
 
+@pytest.mark.parametrize("wrapper", ["```json\n{}\n```\n", "// exported\n{}"])
+def test_pasted_json_reads(wrapper):
+    assert parse(wrapper.format(json.dumps(ROWS, indent=1))).costs.tolist() == ROWS
+
+
 def test_a_list_of_arcs_reads():
     arcs = [{"from": "ab"[i], "to": "ab"[1 - i], "km": 5 + i} for i in range(2)]
     assert parse(json.dumps(arcs)).costs.tolist() == [[0, 5], [6, 0]]

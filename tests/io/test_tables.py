@@ -22,6 +22,7 @@ SYMMETRIC = [[0, 4, 7, 1], [4, 0, 2, 6], [7, 2, 0, 8], [1, 6, 8, 0]]
         (",c,a,b\na,7,0,4\nb,2,5,0\nc,0,9,3", "abc"),
         (",1,2,3\n1,0,4,7\n2,5,0,2\n3,9,3,0", "123"),
         ("id,8,5,6\n8,0,4,7\n5,5,0,2\n6,9,3,0", "856"),
+        ("Times\n1,0,4,7\n2,5,0,2\n3,9,3,0", "123"),
         ("0,1,2\n0,4,7\n5,0,2\n9,3,0", "012"),
         ("from/to,a,b,c\na,-,4,7\nb,5,-,2\nc,9,3,-", "abc"),
         ('"a" "b" "c"\n"a" 0 4 7\n"b" 5 0 2\n"c" 9 3 0', "abc"),
@@ -50,6 +51,12 @@ def test_layouts_give_the_costs_and_the_labels(text, labels):
 def test_one_direction_only_is_symmetric_and_says_so(text):
     problem = parse(text)
     assert problem.costs.tolist() == SYMMETRIC and "symmetric" in problem.notes[0]
+
+
+@pytest.mark.parametrize("diagonal", [0, "", "-", 9999])
+def test_a_symmetric_matrix_with_row_labels_keeps_its_first_row(diagonal):
+    rows = [[name, *(cell or diagonal for cell in row)] for name, row in zip(NAMES, SYMMETRIC, strict=False)]
+    assert parse(lines(rows, ",")).costs.tolist() == SYMMETRIC
 
 
 def test_missing_arcs_are_forbidden_and_counted():
@@ -112,6 +119,10 @@ def test_the_reader_of_large_long_tables_equals_the_general_one(line):
         ("0,4,7\n5,0,1_0\n9,3,0", 'row 2, column 3: "1_0"'),
         ("0;4,5;7\n5;0;2.5\n9;3;0", "does not fit the decimal mark"),
         ("0,4,7,1\n5,0\n9,3,0,2\n1,2,3,0", "row 2: it has 2"),
+        ("notes\nwe have\n5\nstops\n", "no table of costs"),
+        ("Depot\tFar End\tGate 7\tMill", "no table of costs|must be square"),
+        (",a,b,c\nunit,km,km,km\na,0,4,7\nb,5,0,2\nc,9,3,0", "row of text"),
+        ("from,to,km\nA,b,1\nb,a,2\na,c,3\nc,b,4", '"A" and "a" look like one node'),
         ("0,4,7,8\n5,0,2,1", "2 rows and 4 columns"),
         (",a,b,x\na,0,4,7\nb,5,0,2\nc,9,3,0", 'row "c" has no column'),
         (",a,a,b\na,0,4,7\na,5,0,2\nb,9,3,0", '"a" stands 2 times'),
