@@ -56,7 +56,7 @@ def _compile_later_stages() -> None:
         backend.sample_costs(backend.load_model(next_node), 1, key, lambda: True)
     graph = build_graph(costs, flat, flat, Ranking(next_node, flat, next_node, flat), tours)
     population = Population.of(graph, tours)
-    breed(graph, population, Breeder.empty(nodes), ring[:2], 1, key)
+    breed(graph, population, Breeder.empty(nodes), np.array([[0, 1]], np.int64), 1, key)
     apply_edits(graph, population)
     population.tour(0)
 

@@ -44,7 +44,7 @@ def build_model(history: Array) -> Model:
     dense = nodes if schedule.tail else 0
     model = Model(
         history=history,
-        table=np.sort(history, axis=1),
+        table=np.sort(history, axis=1, kind="stable"),  # which is a radix sort
         degree=np.zeros(nodes, np.uint16),
         heads=np.zeros((nodes, min(nodes, slots)), np.uint16),
         weights=np.zeros((nodes, min(nodes, slots)), np.uint16),

@@ -61,9 +61,9 @@ def _rounds(search: Search, assignment: Assignment, champions: Array, is_warm: b
     """Fresh rounds start from the prior. Renewals, between them, start from a model of the best tours."""
     run, settings = search.run, search.run.settings
     members = _first_population(run)
-    bound_is_due = _seconds_a_member(run) * members * 4 < run.watch.seconds_left
-    if not bound_is_due:  # the first rounds may take all the time
-        _bound(search, assignment)
+    is_hurried = _seconds_a_member(run) * members * 4 > run.watch.seconds_left
+    if is_hurried:  # the first rounds may take all the time
+        _ascend(search, assignment)
     if is_warm and run.keep_going():
         champions = _round(search, "warm", members // 2, champions, renew=True)
     for number in itertools.count():
@@ -73,9 +73,10 @@ def _rounds(search: Search, assignment: Assignment, champions: Array, is_warm: b
         seconds = run.watch.seconds - started
         if run.keep_going():
             champions = _round(search, f"renewal {number}", members // 2, champions, renew=True)
-        if bound_is_due:
-            bound_is_due = False
-            _bound(search, assignment)
+        if number == 0:
+            if not is_hurried:
+                _ascend(search, assignment)
+            _solve_lp(run, assignment)
         # A proof starts from the best tour, and without any tour there is no result, so both get more rounds.
         last = 2 if settings.prove or run.total >= run.encoding.forbidden else 0
         if not run.keep_going() or (number >= last and (settings.time_limit is None or settings.prove)):
@@ -121,22 +122,21 @@ def _next_population(run: Run, members: int, seconds: float) -> int:
     return int(max(12, min(members * growth, 1000, _MOST_CELLS // len(run.costs))))
 
 
-def _bound(search: Search, assignment: Assignment) -> None:
-    run, watch = search.run, search.run.watch
-    if not (assignment.complete and run.keep_going()):
-        return
-    with watch.stage("bound"):
-        if run.settings.prove or run.total >= run.encoding.forbidden:
-            held_karp(run, assignment, run.keep_going)
-            return
-        ascend(
-            run,
-            assignment,
-            max(_BOUND_SHARE * search.work, _BOUND_WORK_A_SECOND * (run.settings.time_limit or 0)),
-        )
-        # The LP can prove what the ascent only nears. It gets a share of a time limit that is long enough.
-        share = min(watch.seconds_left, (run.settings.time_limit or 0) / 8)
-        if share > 2e-5 * search.nodes**1.7 and run.keep_going():
-            until = watch.seconds + share
-            with contextlib.suppress(BackendError):
-                held_karp(run, assignment, lambda: watch.seconds < until and run.keep_going())
+def _ascend(search: Search, assignment: Assignment) -> None:
+    run = search.run
+    # A long limit should not hold up a short search, so its share is capped.
+    timed = min(_BOUND_WORK_A_SECOND * (run.settings.time_limit or 0), search.work + search.nodes**2 / 20)
+    budget = max(_BOUND_SHARE * search.work, timed)
+    if assignment.complete and run.total < run.encoding.forbidden and run.keep_going():
+        with run.watch.stage("bound"):
+            ascend(run, assignment, budget)
+
+
+def _solve_lp(run: Run, assignment: Assignment) -> None:
+    """The LP can prove what the ascent only nears. It gets a share of a time limit that is long enough."""
+    watch, is_needed = run.watch, run.settings.prove or run.total >= run.encoding.forbidden
+    share = watch.seconds_left if is_needed else min(watch.seconds_left, (run.settings.time_limit or 0) / 8)
+    if assignment.complete and share > 2e-5 * len(run.costs) ** 1.7 and run.keep_going():
+        until = watch.seconds + share
+        with watch.stage("bound"), contextlib.suppress(BackendError):  # without HiGHS, the ascent's bound stands
+            held_karp(run, assignment, lambda: watch.seconds < until and run.keep_going())

@@ -83,15 +83,15 @@ def _merit(population: Population, child: Child) -> float:
 
 
 @kernel
-def breed(graph: Graph, population: Population, breeder: Breeder, ring: Array, children: int, key: Word) -> Word:
-    """Cross each member in `ring` with the next, and note its best child as an edit. Returns the work done.
+def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, children: int, key: Word) -> Word:
+    """Cross each pair, and note its best child as an edit of the first member. Returns the work done.
 
-    Other members' tours and the arc counts are only read, so threads may breed different parts of a ring.
+    Other members' tours and the arc counts are only read, so threads may breed different pairs.
     """
     child = breeder.child
     child.counters[WORK] = 0
-    for index in range(len(ring) - 1):
-        a, b, best = ring[index], ring[index + 1], 0.0
+    for index in range(len(pairs)):
+        a, b, best = pairs[index, 0], pairs[index, 1], 0.0
         refresh(population, a)
         donor, donor_back = _aligned(population, a, b)
         cycles = _find_cycles(population, breeder, a, donor, donor_back)

@@ -17,7 +17,7 @@ from cpu_fallback.rng import stream
 
 _DIVE_DEPTH = 30
 _TABU_STEPS_IN_A_SLICE = 5000
-_NODES_IN_A_SLICE = 100_000  # members times their size, for one call of `breed`
+_NODES_IN_A_SLICE = 120_000  # members times their size, for one call of `breed`
 
 
 class Search:
@@ -126,18 +126,17 @@ class Search:
     def _breed(self, population: Population, breeders: list[Breeder], generator: np.random.Generator) -> int:
         """Cross each member with the next one in a random ring. Returns how many have changed."""
         run, members = self.run, len(population.totals)
-        ring, key = (
-            np.resize(generator.permutation(members), members + 1),
-            generator.integers(2**64, dtype=np.uint64),
+        ring, pairs = generator.permutation(members), np.empty((members, 2), np.int64)
+        pairs[ring] = np.stack([ring, np.roll(ring, -1)], axis=1)  # in order, so that a member stays in one cache
+        key, children = generator.integers(2**64, dtype=np.uint64), run.settings.recombination.children
+        threads = run.workers.count
+        parts = np.array_split(
+            pairs, min(members, threads * (1 + members * self.nodes // threads // _NODES_IN_A_SLICE))
         )
-        size = max(1, min(_NODES_IN_A_SLICE // self.nodes, -(-members // run.workers.count)))
-        work = np.zeros(-(-members // size), np.int64)
+        work = np.zeros(len(parts), np.int64)
 
         def task(worker: int, item: int) -> None:
-            part = ring[item * size : (item + 1) * size + 1]
-            work[item] = breed(
-                self._graph, population, breeders[worker], part, run.settings.recombination.children, key
-            )
+            work[item] = breed(self._graph, population, breeders[worker], parts[item], children, key)
 
         run.workers.each(len(work), task, run.watch.keep_going)
         changed = int(np.count_nonzero(population.edit_size))

@@ -8,7 +8,7 @@ import pytest
 import cetabu_gpu as cetabu
 from cetabu_gpu.generators import CLASSES, generate
 from tests import naive
-from tests.support import KINDS, awkward, check_result, uniform
+from tests.support import KINDS, awkward, check_result, python, uniform
 
 ROAD = generate("road", 120)
 
@@ -112,6 +112,14 @@ def test_each_stage_can_be_changed_or_left_out(config):
     result = cetabu.solve(ROAD, config=config)
     check_result(ROAD.costs, result)
     assert result.cost < 1.1 * cetabu.lower_bound(ROAD)
+
+
+def test_the_helper_process_compiles_the_signatures_that_a_solve_needs():
+    code = (
+        "import cetabu_gpu.warmup as w; from cetabu_gpu import generators, solve; w._compile_later_stages();"
+        "solve(generators.generate('road', 60)); print(len(w.breed.signatures), len(w.apply_edits.signatures))"
+    )
+    assert python(code) == "1 1"
 
 
 def tour_of(seed):

@@ -85,8 +85,8 @@ def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes):
     population, breeder = Population.of(graph, tours), Breeder.empty(nodes)
     for generation in range(25):
         before = population.totals.copy()
-        ring = np.resize(np.random.default_rng(generation).permutation(12), 13)
-        breed(graph, population, breeder, ring, 5, stream(generation))
+        ring = np.random.default_rng(generation).permutation(12)
+        breed(graph, population, breeder, np.stack([ring, np.roll(ring, -1)], axis=1), 5, stream(generation))
         apply_edits(graph, population)
         members = [population.tour(member).tolist() for member in range(12)]
         assert all(sorted(tour) == list(range(nodes)) for tour in members)
