@@ -1,6 +1,5 @@
 # Each target makes its own virtual environment. PYTHON must be 3.11 or later.
 PYTHON ?= python3
-EXTRAS ?= test
 
 .PHONY: demo test lint clean
 
@@ -9,7 +8,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/cetabu solve .venv-demo/road200.atsp
 
 test: .venv/ready
-	.venv/bin/python -m pytest
+	.venv/bin/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/ready
 	.venv/bin/python -m pip install --quiet -e ".[dev]"
@@ -24,7 +23,7 @@ lint: .venv/ready
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -e ".[$(EXTRAS)]"
+	.venv/bin/python -m pip install --quiet -e ".[test]"
 	touch $@
 
 clean:

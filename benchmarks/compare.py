@@ -34,7 +34,7 @@ def measure(name: str) -> Record:
     seconds, bounding = np.mean([(result.seconds, result.timings.get("bound", 0)) for result in results], axis=0)
     record: Record = {
         "nodes": len(problem.costs), "costs": [result.cost for result in results],
-        "seconds": seconds, "gap": results[0].gap,
+        "seconds": seconds, "gap": np.inf if results[0].gap is None else results[0].gap,
         "bound_share": bounding / (seconds - bounding),
     }  # fmt: skip
     if not name.startswith("tsp/"):

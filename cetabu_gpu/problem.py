@@ -45,6 +45,7 @@ class Problem:
     integral: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "costs", np.asarray(self.costs))
         shape = self.costs.shape
         if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
             raise InputError(
@@ -55,6 +56,8 @@ class Problem:
         if len(self.labels) != shape[0]:
             raise InputError(f"{self.name}: there are {len(self.labels)} labels for {shape[0]} nodes.")
         check_distinct(self.labels, self.name)
+        if self.costs.dtype.kind not in "iubf":
+            raise InputError(f"{self.name}: the costs must be real numbers, not {self.costs.dtype}.")
         if self.costs.dtype.kind == "f":
             self._check_floats()
         else:

@@ -1,6 +1,7 @@
 """Keep workers busy with jobs, and hand back each outcome as it arrives."""
 
 import itertools
+import warnings
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeAlias
@@ -40,7 +41,8 @@ class Scheduler:
         self._slots = max(1, min(jobs, cores))
         # A worker of a cluster or a pool is sized to run one job on each of its cores.
         self._threads = cores // self._slots if self._is_local else threads or 1
-        self._client = executor if hasattr(executor, "get_executor") else None
+        self._has_warned = False
+        self._client: Any = executor if hasattr(executor, "get_executor") else None
         if self._is_local:
             self._executor: Executor = ThreadPoolExecutor(self._slots)
         elif self._client:
@@ -63,6 +65,16 @@ class Scheduler:
     @property
     def interrupted(self) -> bool:
         return self._watch.stopped_by == "interrupt"
+
+    def _cluster_slots(self) -> int:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception as error:  # a lost connection fails in many ways
+            raise BackendError(f"The Dask scheduler no longer answers ({error}).") from None
+        if not threads and not self._has_warned:
+            self._has_warned = True
+            warnings.warn("The Dask cluster has no workers. Waiting for one.", stacklevel=2)
+        return 2 * threads + 2
 
     def _submit(self, job: Job) -> Future[Outcome]:
         job = job.with_options(threads=self._threads)
@@ -92,7 +104,7 @@ class Scheduler:
 
         while self._is_local or not self.interrupted:
             # Plans are begun only as slots come free, so that few inputs are in memory at once.
-            slots = 2 * sum(self._client.nthreads().values()) + 2 if self._client else self._slots
+            slots = self._cluster_slots() if self._client else self._slots
             begun = list(itertools.islice(waiting, 0 if self.interrupted else max(0, slots - len(running))))
             for number, plan in begun:
                 yield from advance(number, plan, None)

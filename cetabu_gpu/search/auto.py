@@ -19,6 +19,7 @@ _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves roo
 _MOST_CHAMPIONS = 8
 _MOST_CELLS = 4_000_000  # members times nodes
 _BOUND_SHARE = 0.1  # of the search's work. The search runs on all threads and the bound on one.
+_LEAST_BOUND_WORK = 4000
 _BOUND_WORK_A_SECOND = 30_000  # of a time limit
 
 
@@ -126,7 +127,8 @@ def _ascend(search: Search, assignment: Assignment) -> None:
     run = search.run
     # A long limit should not hold up a short search, so its share is capped.
     timed = min(_BOUND_WORK_A_SECOND * (run.settings.time_limit or 0), search.work + search.nodes**2 / 20)
-    budget = max(_BOUND_SHARE * search.work, timed)
+    # A small problem's time goes mostly to Python, which the work does not count.
+    budget = max(_BOUND_SHARE * search.work, timed, _LEAST_BOUND_WORK * (search.nodes < 100))
     if assignment.complete and run.total < run.encoding.forbidden and run.keep_going():
         with run.watch.stage("bound"):
             ascend(run, assignment, budget)

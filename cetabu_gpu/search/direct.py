@@ -5,7 +5,7 @@ import numpy as np
 from cetabu_gpu.search.graph import Graph
 from cpu_fallback.jit import Array, kernel
 
-LARGEST_EXACT = 12
+LARGEST_EXACT = 16
 _FAR = 2**62
 
 

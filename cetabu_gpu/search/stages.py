@@ -103,6 +103,7 @@ class Search:
             breeders = [Breeder.empty(self.nodes) for _ in range(run.workers.count)]
             generator = np.random.default_rng(stream(run.settings.seed, name, "pairs"))
             stalled, halve_at = 0.0, 0.35 * run.watch.seconds_left
+            lull = min(1, max(0.25, (400 / self.nodes) ** 1.5))  # long tours go longer between new leaders
             while stalled < params.patience and run.keep_going():
                 before, members = population.totals.copy(), len(population.totals)
                 changed = self._breed(population, breeders, generator)
@@ -115,7 +116,7 @@ class Search:
                 if population.totals[leader] < before.min() or 2 * improved > members:
                     stalled = 0
                 else:  # a population that moves along ties may still find a way down
-                    stalled += 4 if not improved else 0.1 if 2 * changed > members else 1
+                    stalled += 4 if not improved else 0.1 if 2 * changed > members else lull
                 if run.watch.seconds_left < halve_at and 2 * improved > members >= 10:
                     # Time is running out, and the better half converges sooner.
                     better = np.argsort(population.totals)[: members // 2]

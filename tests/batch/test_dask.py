@@ -13,10 +13,14 @@ from tests.batch.test_local import PROBLEMS, WEAK, saved, wait_for_records, writ
 from tests.support import COMMAND
 
 
+def local_cluster(workers):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **options)
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with local_cluster(2) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -60,6 +64,15 @@ def test_a_killed_batch_loses_and_doubles_nothing(client, cli):
     assert len(before) < 10 and cli(*batch_command(client, files)).status == 0
     assert saved()[: len(before)] == before
     check_records(files)
+
+
+def test_a_cluster_without_workers_and_a_lost_scheduler_are_reported(cli):
+    with local_cluster(0) as cluster:
+        command = [*COMMAND, "batch", *write_files(1, 5), "-o", "out.jsonl", "--scheduler", cluster.scheduler_address]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        assert "has no workers" in process.stderr.readline()
+    err = process.communicate(timeout=120)[1]
+    assert process.returncode == 2 and "Traceback" not in err
 
 
 def test_an_address_without_a_scheduler_is_named(cli):

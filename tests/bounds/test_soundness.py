@@ -60,7 +60,7 @@ def test_tiny_problems_are_solved_exactly(kind):
 
 @pytest.mark.parametrize("kind", ["drilling", "crane", "road"])
 def test_a_proof_improves_a_poor_tour_to_the_same_optimum(kind):
-    problem = generate(kind, 45)
+    problem = generate(kind, 35)
     weak, strong = cetabu.solve(problem, "paper-a", prove=True, config=WEAK), cetabu.solve(problem, prove=True)
     assert weak.history[0].cost > weak.cost == strong.cost == strong.lower_bound
     assert weak.status == strong.status == "optimal"

@@ -4,6 +4,7 @@ It refuses what real CuPy refuses or would silently corrupt, and it has no name 
 """
 
 import os
+import shutil
 import struct
 import subprocess
 import types
@@ -31,7 +32,8 @@ def build_driver(folder, sanitizers):
     subprocess.run([*command, *OPTIONS, f"-I{folder}", source, "-o", driver], check=True)
     # Old sanitizer runtimes cannot map their memory under a new kernel's address randomisation.
     fixed = ["setarch", "-R"]
-    return [*fixed, driver] if subprocess.run([*fixed, "true"], check=False).returncode == 0 else [driver]
+    can_fix = shutil.which("setarch") and subprocess.run([*fixed, "true"], check=False).returncode == 0
+    return [*fixed, driver] if can_fix else [driver]
 
 
 class OutOfMemoryError(MemoryError):

@@ -14,7 +14,8 @@ ROAD = generate("road", 120)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_awkward_costs_are_solved_to_the_optimum(kind):
+def test_awkward_costs_are_solved_to_the_optimum(kind, monkeypatch):
+    monkeypatch.setattr("cetabu_gpu.pipeline.LARGEST_EXACT", 3)
     costs = awkward(kind, 14, 3)
     result = cetabu.solve(costs)
     check_result(costs, result)
