@@ -57,7 +57,8 @@ def _road(nodes: int, generator: np.random.Generator) -> tuple[Rows, Array | Non
     tails, heads = tails[tails < heads], heads[tails < heads]
     times = (1 + np.hypot(*(points[tails] - points[heads]).T)) * generator.uniform(1, 1.5, len(tails))
     # The streets of a spanning tree stay two-way, so that every stop can be reached.
-    tree = minimum_spanning_tree(csr_array((times, (tails, heads)), (junctions, junctions))).tocoo()
+    two_way = csr_array((times, (tails.astype(np.int32), heads.astype(np.int32))), (junctions, junctions))
+    tree = minimum_spanning_tree(two_way).tocoo()
     in_tree = np.isin(tails * junctions + heads, tree.row.astype(np.int64) * junctions + tree.col)
     kind = np.where(in_tree, 0, generator.choice(3, len(tails), p=[0.7, 0.15, 0.15]))
     is_open = np.concatenate([kind != 1, kind != 2])

@@ -1,6 +1,7 @@
 """`cetabu batch`."""
 
 import contextlib
+import logging
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ def _client(address: str | None) -> Any:
         from distributed import Client
     except ImportError:
         raise BackendError('--scheduler needs Dask. From the checkout, run pip install ".[dask]".') from None
+    logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that we report in a line
     try:
         return Client(address, timeout=10, set_as_default=False)
     except Exception as error:  # a bad address fails in Dask's parser, its transport or its TLS set-up
