@@ -41,12 +41,12 @@ def solve(
 ) -> int:
     """Find a tour for the costs in FILE, or in standard input for -."""
     from cetabu_gpu.io.tours import TOUR_SUFFIXES, read_tours, write_tour
-    from cetabu_gpu.io.writing import check_writable
+    from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable
 
     for path in output:
         check_writable(path, TOUR_SUFFIXES, source=Path(file))
     if plot:
-        check_writable(plot, (".png", ".svg", ".pdf"))
+        check_writable(plot, PLOT_SUFFIXES)
         from cetabu_gpu.plotting import save_plot
     with status_line() as show:
         show("reading")

@@ -16,6 +16,7 @@ from cetabu_gpu.io.numbers import is_number
 from cetabu_gpu.problem import Problem
 
 INSTANCE_SUFFIXES = (".atsp", ".csv", ".npy")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def check_writable(path: Path, suffixes: Sequence[str] = (), source: Path | None = None) -> None:

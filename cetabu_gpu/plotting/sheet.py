@@ -8,14 +8,14 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from cetabu_gpu.adapters import as_problem
-from cetabu_gpu.io.writing import atomic, check_writable
+from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable
 from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route
 from cetabu_gpu.result import Result
 
 
 def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> None:
     """Write a .png, .svg or .pdf file. It needs no screen."""
-    check_writable(path := Path(path), (".png", ".svg", ".pdf"))
+    check_writable(path := Path(path), PLOT_SUFFIXES)
     problem, figure = as_problem(problem), Figure(figsize=(10, 7), layout="constrained")
     figure.suptitle(f"{result.name}: cost {result.cost:,.10g}, {result.status}", parse_math=False, fontweight="bold")
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55, 1))[:, 0]
