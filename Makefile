@@ -15,6 +15,7 @@ lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports --no-cache
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

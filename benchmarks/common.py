@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.generators import generate
-from cetabu_gpu.machine import describe_machine
+from cetabu_gpu.cli.machine import describe_machine
+from cetabu_gpu.model.generators import generate
 
 RESULTS = Path("results")
 

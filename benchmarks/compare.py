@@ -22,7 +22,7 @@ from benchmarks.common import (
 )
 from benchmarks.peers import run_peer
 from cetabu_gpu.batch.journal import Journal
-from cetabu_gpu.generators import CLASSES
+from cetabu_gpu.model.generators import CLASSES
 
 Record = dict[str, Any]
 

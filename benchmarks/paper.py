@@ -15,11 +15,19 @@ import cetabu_gpu as cetabu
 from benchmarks.common import RESULTS, load
 from benchmarks.paper_report import plot_preprocessing, print_report
 from cetabu_gpu.batch.journal import Journal
+from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.ce.timing import time_preprocessing
-from cetabu_gpu.paper.schemes import run_scheme
-from cetabu_gpu.params import Settings, load_config, make_settings
-from cetabu_gpu.problem import Array
-from cetabu_gpu.run import running
+from cetabu_gpu.io.configs import load_config
+from cetabu_gpu.methods import paper
+from cetabu_gpu.methods.outcome import build_result
+from cetabu_gpu.methods.task import Method, Task, apply_method
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import Settings, make_settings
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.runtime.session import session
+from cetabu_gpu.runtime.watch import Watch
 
 Record = dict[str, Any]
 _KEYS = {"version", "instances", "settings", "calibration", "uniform", "files"}
@@ -32,9 +40,22 @@ def finished(result: cetabu.Result | cetabu.Reduction) -> None:
 
 
 def search(problem: cetabu.Problem, settings: Settings, elite: Array | None) -> cetabu.Result:
-    with running(problem, settings, None) as run:
-        run_scheme(run, [], elite)
-        finished(result := run.result())
+    """A scheme's search alone. B and C start from an elite that has been sampled already."""
+    method: Method = paper.scheme_a
+    starts = [] if elite is None or settings.method == "paper-a" else [elite[0]]
+    if starts and elite is not None:
+        method = partial(
+            paper.search_sparse_graph if settings.method == "paper-c" else paper.search_complete_graph, elite
+        )
+
+    def from_the_elite(task: Task, budget: Budget, best: Incumbent) -> None:
+        for tour in starts:
+            best.offer(tour)
+        method(task, budget, best)
+
+    with session(watch := Watch(settings.time_limit), settings.threads) as budget:
+        best = apply_method(from_the_elite, Route(problem), settings, Backends("cpu", budget.workers), (), budget)
+        finished(result := build_result(Route(problem), settings, "cpu", best, watch))
         return result
 
 

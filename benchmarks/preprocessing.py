@@ -10,10 +10,10 @@ import cetabu_gpu as cetabu
 from benchmarks.common import in_child, load, print_machine, print_table, warm_up
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.ce.timing import time_preprocessing
-from cetabu_gpu.paper import ts_ci, ts_sag
-from cetabu_gpu.paper.two_opt import MOVES, Walk
-from cetabu_gpu.params import CrossEntropyParams
-from cetabu_gpu.route import Route
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import CrossEntropyParams
+from cetabu_gpu.search.paper import ts_ci, ts_sag
+from cetabu_gpu.search.paper.two_opt import MOVES, Walk
 
 
 def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:

@@ -4,13 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cetabu_gpu.api import lower_bound, preprocess, solve
     from cetabu_gpu.batch.many import solve_many
     from cetabu_gpu.ce.reduction import Reduction
-    from cetabu_gpu.errors import BackendError, CetabuError, InputError, NoTourError
     from cetabu_gpu.io.reading import read
-    from cetabu_gpu.pipeline import lower_bound, preprocess, solve
-    from cetabu_gpu.problem import Problem
-    from cetabu_gpu.result import Progress, Result
+    from cetabu_gpu.model.errors import BackendError, CetabuError, InputError, NoTourError
+    from cetabu_gpu.model.problem import Problem
+    from cetabu_gpu.model.result import Progress, Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,7 +19,7 @@ __all__ = [
 ]  # fmt: skip
 
 # Lightest first. numba takes most of a second to import, so names are loaded on first use.
-_HOMES = ("errors", "result", "problem", "io.reading", "pipeline", "ce.reduction", "batch.many")
+_HOMES = ("model.errors", "model.result", "model.problem", "io.reading", "api", "ce.reduction", "batch.many")
 
 
 def __getattr__(name: str) -> Any:

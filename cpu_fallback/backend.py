@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cpu_fallback.jit import Array
+from cpu_fallback.kernel_tools.compiling import Array
+from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.model import Model, build_model, successor_table
 from cpu_fallback.sampler import LANES, Scratch, cost_tours, draw_tours
-from cpu_fallback.workers import Workers
 
 Elite = tuple[Array, Array]
 _NODES_IN_A_BLOCK = 750_000  # a slice of some 20 ms

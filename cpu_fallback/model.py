@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, kernel
+from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 # A step's draws use the counters step * DRAWS_PER_STEP and up. The scan takes the last of them.
 DRAWS_PER_STEP = 128

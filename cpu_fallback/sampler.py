@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.kernel_tools.random_numbers import HALF, derive, draw
 from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL, Model
-from cpu_fallback.rng import HALF, derive, draw
 
 LANES = 64
 LAST_DRAW = DRAWS_PER_STEP - 1

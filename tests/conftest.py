@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cetabu_gpu.ce import self_check
 from cetabu_gpu.cli.main import run
-from cetabu_gpu.cuda import device
 from tests.cuda.stand_in import StandIn, build_driver
 from tests.support import require
 
@@ -49,5 +49,5 @@ def cupy(host_driver, monkeypatch):
     """The stand-in, in the place of CuPy."""
     stand_in = StandIn(host_driver)
     monkeypatch.setitem(sys.modules, "cupy", stand_in)
-    monkeypatch.setattr(device, "_devices", {})
+    monkeypatch.setattr(self_check, "_devices", {})
     return stand_in

@@ -10,6 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.runtime.watch import Watch
+from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
 
 ROOT = Path(__file__).parents[1]
@@ -53,6 +59,13 @@ def awkward(kind, nodes, seed):
         "forbidden": np.where(chosen < generator.uniform(0.3, 0.75), np.inf, whole),
         "clusters": np.abs(points[:, None] - points).sum(axis=2) + whole % 4 * (seed % 2),
     }[kind]
+
+
+def stage_inputs(problem):
+    """The integer costs of a closed tour, a budget without a limit, and an empty incumbent."""
+    encoding, watch = encode(Route(problem)), Watch()
+    best = Incumbent(encoding, watch)
+    return encoding.costs, Budget(watch, Workers(1), best.ends_the_search), best
 
 
 def check_result(costs, result):

@@ -1,19 +1,18 @@
 """A batch of files whose results go to a journal, so that a rerun does only what is left."""
 
 import hashlib
-import json
 from collections.abc import Callable
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
 from cetabu_gpu.batch.journal import Journal
+from cetabu_gpu.batch.keys import describe_wishes
 from cetabu_gpu.batch.many import check_options
 from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
-from cetabu_gpu.errors import CetabuError
 from cetabu_gpu.io.source import read_bytes
-from cetabu_gpu.result import Result
+from cetabu_gpu.model.errors import CetabuError
+from cetabu_gpu.model.result import Result
 
 Record = dict[str, Any]
 
@@ -24,11 +23,7 @@ def run_batch(
 ) -> bool:  # fmt: skip
     """Call `report(record, was_done_before)` for each file. Returns whether Ctrl-C ended the batch."""
     options, settings = check_options(options, seeds)
-    # Where a job runs does not change its result, so the threads and the backend are not part of its key.
-    fixed = asdict(replace(settings, threads=None, backend="auto"))
-    wishes = json.dumps(
-        [fixed, seeds, reading, [options.get(name) for name in ("start", "end", "closed")]], sort_keys=True
-    )
+    wishes = describe_wishes(options, seeds, reading)
     keys: dict[int, str] = {}
     skipped: set[int] = set()
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cetabu_gpu.errors import CetabuError
+from cetabu_gpu.api import solve
 from cetabu_gpu.io.reading import parse_file
-from cetabu_gpu.pipeline import solve
-from cetabu_gpu.result import Result
+from cetabu_gpu.model.errors import CetabuError
+from cetabu_gpu.model.result import Result
 
 
 @dataclass(frozen=True)

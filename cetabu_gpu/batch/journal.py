@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 from typing import Any, Self
 
-from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.writing import atomic, check_writable, reported
-from cetabu_gpu.result import RESULT_VERSION
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.result import RESULT_VERSION
 
 _OPENING = b'{"version":'
 

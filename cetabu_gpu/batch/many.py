@@ -7,14 +7,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cetabu_gpu.adapters import as_problem
+from cetabu_gpu.api import solve
 from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
 from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
-from cetabu_gpu.errors import CetabuError, InputError
+from cetabu_gpu.io.configs import load_config, read_settings
+from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.source import read_bytes
-from cetabu_gpu.params import Settings, load_config, make_settings
-from cetabu_gpu.pipeline import solve
-from cetabu_gpu.result import Result
+from cetabu_gpu.model.errors import CetabuError, InputError
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.settings import Settings
 
 _SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove")
 
@@ -25,7 +26,7 @@ def check_options(options: dict[str, Any], seeds: int) -> tuple[dict[str, Any], 
         raise InputError(f"{name} is not an option of solve.")
     if not isinstance(seeds, int) or not 1 <= seeds <= 10_000:
         raise InputError(f"seeds must be a whole number from 1 to 10,000, not {seeds!r}.")
-    settings = make_settings(options.get("config"), **{name: options.get(name) for name in _SETTINGS})
+    settings = read_settings(options.get("config"), **{name: options.get(name) for name in _SETTINGS})
     return options | {"config": load_config(options.get("config"))}, settings
 
 

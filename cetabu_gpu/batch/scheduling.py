@@ -7,11 +7,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from typing import Any, Self, TypeAlias
 
 from cetabu_gpu.batch.jobs import Job, Outcome, run_job
-from cetabu_gpu.errors import BackendError, InputError
-from cetabu_gpu.params import Settings
-from cetabu_gpu.result import Result
-from cetabu_gpu.stop import Watch
-from cpu_fallback.workers import available_cores
+from cetabu_gpu.model.errors import BackendError, InputError
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.runtime.interrupts import catching_ctrl_c
+from cetabu_gpu.runtime.watch import Watch
+from cpu_fallback.kernel_tools.threads import available_cores
 
 # The work for one problem. It yields jobs that may run side by side, and is sent their outcomes.
 Plan: TypeAlias = Generator[list[Job], list[Outcome], Outcome]
@@ -36,6 +37,7 @@ class Scheduler:
 
     def __init__(self, executor: Any, jobs: int, threads: int | None) -> None:
         self._watch = Watch()
+        self._ctrl_c = catching_ctrl_c(self._watch.interrupt)
         self._is_local = executor is None
         cores = threads or available_cores()
         self._slots = max(1, min(jobs, cores))
@@ -53,11 +55,11 @@ class Scheduler:
             raise InputError(f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}.")
 
     def __enter__(self) -> Self:
-        self._watch.__enter__()
+        self._ctrl_c.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._watch.__exit__()
+        self._ctrl_c.__exit__(None, None, None)
         if self._is_local:
             self._watch.stop("interrupt" if any(_) else "done")
             self._executor.shutdown(cancel_futures=True)

@@ -12,53 +12,55 @@ import numpy as np
 from cetabu_gpu.bounds.arborescence import DEGREE, DUAL, NIL, PARENT, Arcs, Forest, solve_forest
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.held_karp import first_arcs
-from cetabu_gpu.run import Run
-from cpu_fallback.jit import Array, kernel
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cpu_fallback.kernel_tools.compiling import Array, kernel
 
+# Step sizes fall geometrically between these multiples of Polyak's. Above 2 the ascent diverges.
 _FIRST_STEP, _LAST_STEP = 1.5, 0.04
-_STAGES = (0.03, 0.2, 0.5, 1.0)  # after these shares of the steps, missing arcs are looked for
-_MOST_STEPS = 3000
+_STAGES = (0.03, 0.2, 0.5)  # after these shares of the steps, missing arcs are looked for
+_LAST_PRICINGS = 4  # each lifts the bound toward that of the listed arcs, and the fifth seldom does
+_MOST_STEPS = 3000  # by then the bound is within a rounding of Held-Karp's
+_MOMENTUM = 0.7  # the last direction's part in the next one, which damps zigzags
 _CELLS_IN_A_SLICE = 10_000_000
+_NODES_IN_A_SLICE = 40_000  # steps times their size
 
 
-def ascend(run: Run, assignment: Assignment, budget: float) -> None:
-    """Raise the run's bound. The budget is in the units of `Search.work`: counted, so that results repeat."""
-    nodes = len(run.costs)
-    step_work, pass_work = 0.9 * nodes, 150 + 1.5 * nodes + nodes * nodes / 400
-    steps = int(min(_MOST_STEPS, (budget - 8 * pass_work) / step_work))
-    if steps < 5:
-        return
-    ascent = _Ascent(run, assignment)
-    sizes = np.geomspace(_FIRST_STEP, _LAST_STEP, steps)
-    for stage in np.split(sizes, [round(share * steps) for share in _STAGES[:-1]]):
-        for part in np.array_split(stage, 1 + len(stage) * nodes // 40_000):
-            if not run.keep_going():
+def ascend(costs: Array, assignment: Assignment, steps: int, budget: Budget, best: Incumbent) -> None:
+    """Raise the bound in so many steps, or in as many as the first one shows there is time for."""
+    ascent, started = _Ascent(costs, assignment, budget, best), budget.seconds
+    ascent.climb(np.zeros(1))
+    affordable = budget.seconds_left / max(2 * (budget.seconds - started), 1e-9)  # half is left for pricing
+    sizes = np.geomspace(_FIRST_STEP, _LAST_STEP, int(max(1, min(steps, _MOST_STEPS, affordable))))
+    for stage in np.split(sizes, [round(share * len(sizes)) for share in _STAGES]):
+        for part in np.array_split(stage, 1 + len(stage) * len(costs) // _NODES_IN_A_SLICE):
+            if not budget.keep_going():
                 return
             ascent.climb(part)
-        ascent.price()
-    for _ in range(4):
-        if not (run.keep_going() and ascent.price()):
-            return
+        is_short_of_arcs = ascent.price()
+    for _ in range(_LAST_PRICINGS):
+        is_short_of_arcs = is_short_of_arcs and budget.keep_going() and ascent.price()
 
 
 class _Ascent:
-    def __init__(self, run: Run, assignment: Assignment) -> None:
-        self._run, self._assignment, self._nodes = run, assignment, len(run.costs)
+    def __init__(self, costs: Array, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
+        self._costs, self._assignment, self._nodes = costs, assignment, len(costs)
+        self._budget, self._incumbent = budget, best
         self._forest = Forest.empty(self._nodes)
         self._state = np.zeros((3, self._nodes))  # the potentials, the last direction, and the best potentials
         self._best = -math.inf
         self._keys = np.zeros(0, np.int64)
-        self._add(first_arcs(assignment, run.tour))
+        self._add(first_arcs(assignment, best.tour))
 
     def _add(self, arcs: Array) -> None:
         self._keys = np.union1d(self._keys, arcs)
         tails, heads = np.divmod(self._keys, self._nodes)
-        costs = self._run.costs[tails, heads] - self._assignment.row[tails] - self._assignment.column[heads]
+        costs = self._costs[tails, heads] - self._assignment.row[tails] - self._assignment.column[heads]
         first = np.searchsorted(tails, np.arange(self._nodes + 1)).astype(np.uint32)
         self._arcs = Arcs(first, heads.astype(np.uint16), costs.astype(float))
 
     def climb(self, sizes: Array) -> None:
-        target = float(self._run.total - self._assignment.bound)
+        target = float(self._incumbent.total - self._assignment.bound)
         self._best = _climb(self._arcs, self._forest, self._state, sizes, target, self._best)[0]
 
     def price(self) -> bool:
@@ -70,10 +72,10 @@ class _Ascent:
         spans, least, heads = np.zeros((3, groups), np.int64), np.empty(nodes), np.empty(nodes, np.int64)
         step = max(1, _CELLS_IN_A_SLICE // nodes)
         for first in range(0, nodes, step):
-            if first and not self._run.keep_going():
+            if first and not self._budget.keep_going():
                 return False
             _price(
-                self._run.costs,
+                self._costs,
                 assignment,
                 potential,
                 parent,
@@ -88,7 +90,7 @@ class _Ascent:
             np.abs(potential).sum() + np.abs(least).sum() + dual[nodes:] @ spans[1, nodes:] + nodes * dual[nodes:].sum()
         )
         bound = math.fsum([*potential.tolist(), *dual[nodes:].tolist(), *least.tolist()]) - size * nodes * 2.0**-50
-        self._run.raise_bound(assignment.bound + Fraction(bound))
+        self._incumbent.raise_bound(assignment.bound + Fraction(bound))
         count = len(self._keys)
         violated = np.flatnonzero(least < dual[:nodes] - 1e-9 * size / nodes)
         self._add(violated * nodes + heads[violated])
@@ -105,7 +107,7 @@ def _climb(arcs: Arcs, forest: Forest, state: Array, sizes: Array, target: float
             value += forest.values[DUAL, group]
         for node in range(len(potential)):
             value += potential[node]
-            direction[node] = 0.7 * direction[node] + 1 - forest.links[DEGREE, node]
+            direction[node] = _MOMENTUM * direction[node] + 1 - forest.links[DEGREE, node]
             norm += direction[node] ** 2
         is_best, best = value > best, max(best, value)
         # The gap is taken from the best value, or a bad step would lengthen the next.

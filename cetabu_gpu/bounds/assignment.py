@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.heap import Heap, clear, pop, push
-from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel, own_integers
-from cpu_fallback.rng import derive
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, own_integers
+from cpu_fallback.kernel_tools.random_numbers import derive
 
 FAR = 2**62 - 1
 FREE = -1

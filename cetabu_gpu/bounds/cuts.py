@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.heap import Heap, pop, push
-from cpu_fallback.jit import Array, Word, helper, kernel
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, kernel
 
 ONE = 2**30
 VIOLATED = 2 * ONE - 2**11

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -10,11 +9,14 @@ import numpy as np
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.pricing import Duals, price
 from cetabu_gpu.bounds.relaxation import Relaxation
-from cetabu_gpu.problem import Array
-from cetabu_gpu.run import Run
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
 
+# An LP solution uses little over one arc a node, so a few each keep the LP small and the pricing rounds few.
 _FIRST_ARCS = 5
 _ARCS_A_ROUND = 4
+_CUT_ROUNDS_A_PRICING = 3  # pricing reads the whole matrix, and separation only the solution
 
 
 def tour_arcs(tour: Array) -> Array:
@@ -29,25 +31,26 @@ def first_arcs(assignment: Assignment, tour: Array) -> Array:
     return np.concatenate([(own[:, None] + listed).ravel(), own + assignment.successor, tour_arcs(tour)])
 
 
-def new_relaxation(run: Run, assignment: Assignment) -> Relaxation:
+def new_relaxation(costs: Array, assignment: Assignment, best: Incumbent) -> Relaxation:
     """Scaled so that the gap to close is at most some thousands for each node, which suits HiGHS' tolerances."""
-    gap = (min(run.total, run.encoding.forbidden) - assignment.bound) / len(run.costs)
-    return Relaxation(run.costs, assignment.row, assignment.column, max(1.0, gap / 1e4))
+    gap = (min(best.total, best.objective.forbidden) - assignment.bound) / len(costs)
+    return Relaxation(costs, assignment.row, assignment.column, max(1.0, gap / 1e4))
 
 
-def held_karp(run: Run, assignment: Assignment, keep_going: Callable[[], bool]) -> Duals | None:
-    """Raise the run's bound toward the LP's optimum, and return the duals that gave the best one."""
-    lp, best, best_duals = new_relaxation(run, assignment), -math.inf, None
-    lp.add_arcs(first_arcs(assignment, run.tour))
+def held_karp(costs: Array, assignment: Assignment, budget: Budget, best: Incumbent) -> Duals | None:
+    """Raise the bound toward the LP's optimum, and return the duals that gave the best one."""
+    lp, highest, best_duals = new_relaxation(costs, assignment, best), -math.inf, None
+    keep_going = budget.keep_going
+    lp.add_arcs(first_arcs(assignment, best.tour))
     for number in itertools.count(1):
         go_on = lp.solve(keep_going) == "optimal" and keep_going()
         duals, violated = lp.duals(), lp.separate() if go_on else 0
-        if violated and number % 3:
+        if violated and number % _CUT_ROUNDS_A_PRICING:
             continue
-        priced = price(run.costs, assignment.row, assignment.column, duals, -1e-7 * lp.scale, _ARCS_A_ROUND, keep_going)
-        if priced and priced.bound > best:
-            best, best_duals = priced.bound, duals
-            run.raise_bound(assignment.bound + Fraction(best))
+        priced = price(costs, assignment.row, assignment.column, duals, -1e-7 * lp.scale, _ARCS_A_ROUND, keep_going)
+        if priced and priced.bound > highest:
+            highest, best_duals = priced.bound, duals
+            best.raise_bound(assignment.bound + Fraction(highest))
         if not (priced and go_on and keep_going() and violated + lp.add_arcs(priced.arcs)):
             break
     return best_duals

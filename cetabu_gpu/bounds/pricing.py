@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.cuts import Sets
-from cpu_fallback.jit import Array, kernel
+from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 _CELLS_ALWAYS_PRICED = 4_000_000
 

@@ -10,8 +10,9 @@ from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.held_karp import held_karp, new_relaxation, tour_arcs
 from cetabu_gpu.bounds.pricing import price
 from cetabu_gpu.bounds.relaxation import Relaxation
-from cetabu_gpu.problem import Array
-from cetabu_gpu.run import Run
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
 
 _FIRST_WIDTH = 200_000  # arcs
 _STRONG_TRIALS = 6
@@ -24,25 +25,25 @@ class _Branch(NamedTuple):
     bound: float
 
 
-def prove(run: Run, assignment: Assignment) -> None:
-    """Go on until the run is settled or stopped. Bounds in this module leave out the assignment's."""
-    nodes = len(run.costs)
+def prove(costs: Array, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
+    """Go on until the problem is settled or the budget ends. Bounds in this module leave out the assignment's."""
+    nodes = len(costs)
     per_row = max(10, _FIRST_WIDTH // nodes)
-    while run.keep_going():
-        duals = held_karp(run, assignment, run.keep_going)
-        if duals is None or not run.keep_going():
+    while budget.keep_going():
+        duals = held_karp(costs, assignment, budget, best)
+        if duals is None or not budget.keep_going():
             return
-        root = price(run.costs, assignment.row, assignment.column, duals, math.inf, per_row, run.keep_going)
+        root = price(costs, assignment.row, assignment.column, duals, math.inf, per_row, budget.keep_going)
         if root is None:
             return
         # A row that was cut short may hide a better tour, but none cheaper than its dearest listed arc allows.
         hidden = math.inf if per_row >= nodes - 1 else root.bound + root.excess.reshape(nodes, -1).max(axis=1).min()
-        lp, gap = new_relaxation(run, assignment), run.cutoff - assignment.bound
-        lp.add_arcs(np.append(root.arcs[root.bound + root.excess * (1 - 1e-12) <= gap - 1], tour_arcs(run.tour)), 1)
+        lp, gap = new_relaxation(costs, assignment, best), best.cutoff - assignment.bound
+        lp.add_arcs(np.append(root.arcs[root.bound + root.excess * (1 - 1e-12) <= gap - 1], tour_arcs(best.tour)), 1)
         lp.add_sets(np.split(duals.sets.members, duals.sets.first[1:])[:-1])
-        tree = _Tree(run, lp, assignment.bound)
+        tree = _Tree(lp, assignment.bound, budget, best)
         bound = min(tree.search(root.bound), hidden)
-        run.raise_bound(assignment.bound + Fraction(bound) if bound < tree.gap else run.cutoff)
+        best.raise_bound(assignment.bound + Fraction(bound) if bound < tree.gap else best.cutoff)
         if tree.failed:
             return
         per_row *= 1 if tree.outdated else 4
@@ -51,8 +52,8 @@ def prove(run: Run, assignment: Assignment) -> None:
 class _Tree:
     """A depth-first search. The first tour is nearly always optimal, and then the order costs nothing."""
 
-    def __init__(self, run: Run, lp: Relaxation, offset: int) -> None:
-        self.run, self.lp, self._offset = run, lp, offset
+    def __init__(self, lp: Relaxation, offset: int, budget: Budget, best: Incumbent) -> None:
+        self.lp, self._offset, self.budget, self.best = lp, offset, budget, best
         self._first_gap = self.gap
         self.failed = False
         self._lower, self._upper = np.zeros(len(lp.costs), bool), np.ones(len(lp.costs), bool)
@@ -61,7 +62,7 @@ class _Tree:
 
     @property
     def gap(self) -> int:
-        return self.run.cutoff - self._offset
+        return self.best.cutoff - self._offset
 
     @property
     def outdated(self) -> bool:
@@ -71,7 +72,7 @@ class _Tree:
     def search(self, bound: float) -> float:
         """Return a bound on the tours in the LP's arcs that beat the best one."""
         stack = [_Branch(self._lower, self._upper, bound)]
-        while stack and self.run.keep_going() and not (self.failed or self.outdated):
+        while stack and self.budget.keep_going() and not (self.failed or self.outdated):
             branch = stack.pop()
             if branch.bound <= self.gap - 1:
                 stack += self._split(branch)
@@ -86,14 +87,14 @@ class _Tree:
         lp, (lower, upper, bound) = self.lp, branch
         self._apply(lower, upper)
         while True:
-            outcome = lp.solve(self.run.keep_going)
+            outcome = lp.solve(self.budget.keep_going)
             if outcome == "infeasible":
                 return []
             own_bound, reduced = lp.bound(lower, upper)
             bound = max(bound, own_bound)
             if bound > self.gap - 1:
                 return []
-            if outcome == "stopped" or not self.run.keep_going():
+            if outcome == "stopped" or not self.budget.keep_going():
                 self.failed = True
                 return [_Branch(lower, upper, bound)]
             if not lp.separate():
@@ -135,7 +136,7 @@ class _Tree:
             self.lp.set_bounds(arc, np.zeros(1), np.ones(1))
             if score > best_score:
                 best, best_score = index, score
-            if not self.run.keep_going():
+            if not self.budget.keep_going():
                 break
         return int(arcs[best])
 
@@ -145,4 +146,4 @@ class _Tree:
         while len(tour) < self.lp.nodes:
             tour.append(successor[tour[-1]])
         assert len(set(tour)) == len(tour), "an integral solution without a violated set is a tour"
-        self.run.offer(np.array(tour, np.uint16))
+        self.best.offer(np.array(tour, np.uint16))

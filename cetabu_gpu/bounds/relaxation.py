@@ -7,8 +7,8 @@ import numpy as np
 
 from cetabu_gpu.bounds.cuts import Sets, violated_sets
 from cetabu_gpu.bounds.pricing import Duals
-from cetabu_gpu.errors import BackendError
-from cpu_fallback.jit import Array, kernel
+from cetabu_gpu.model.errors import BackendError
+from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 _ITERATIONS_IN_A_SLICE = 1000
 _LARGEST_COST = 1e12
@@ -33,7 +33,6 @@ class Relaxation:
         for option, value in (
             ("output_flag", False),
             ("presolve", "off"),
-            ("threads", 1),
             ("simplex_scale_strategy", 0),
             ("simplex_dual_edge_weight_strategy", 1),
         ):
@@ -118,9 +117,13 @@ class Relaxation:
 
     def _run(self, iterations: int) -> Any:
         self._highs.setOptionValue("simplex_iteration_limit", iterations)
-        if self._highs.run() == self._failed:  # HiGHS has fixed another thread count for this process
+        # A thread's first run starts a scheduler, which fixes the thread count of all its later models.
+        self._highs.setOptionValue("threads", 1)
+        if self._highs.run() == self._failed:  # the caller's scheduler is there, with another count: use it
             self._highs.setOptionValue("threads", 0)
             self._highs.run()
+        else:  # ours, or one of one thread that the caller's next model starts again
+            self._highs.resetGlobalScheduler(False)
         return self._highs.getModelStatus()
 
     def separate(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from cetabu_gpu.problem import Array
+from cetabu_gpu.model.problem import Array
 
 # A backend's own data, which may live on a device.
 Model: TypeAlias = Any

@@ -7,10 +7,13 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from cetabu_gpu.ce.backend import Backend
-from cetabu_gpu.errors import BackendError
-from cetabu_gpu.problem import Array
+from cetabu_gpu.ce.self_check import open_device
+from cetabu_gpu.cuda.backend import CudaBackend
+from cetabu_gpu.cuda.device import NoDeviceError, explained
+from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.workers import Workers
+from cpu_fallback.kernel_tools.threads import Workers
 
 # Sampled steps (tours times nodes) for each CPU thread. The CPU takes a second or two for this many,
 # which is what importing CuPy and starting a device are expected to cost.
@@ -30,8 +33,6 @@ class Backends:
         self._backend: Backend | None = None
         self.used = "cpu"
         if request.startswith("cuda"):  # fail before any work, also where the method never samples
-            from cetabu_gpu.cuda.device import open_device
-
             open_device(self._device)
 
     @property
@@ -45,9 +46,6 @@ class Backends:
         """Run a job of so many sampled steps. It may be begun again on the CPU, with the same outcome."""
         worthwhile = self._request == "auto" and steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
         if self._request.startswith("cuda") or (worthwhile and has_cupy()):
-            from cetabu_gpu.cuda.backend import CudaBackend
-            from cetabu_gpu.cuda.device import NoDeviceError, explained, open_device
-
             try:
                 with explained():
                     if not isinstance(self._backend, CudaBackend):

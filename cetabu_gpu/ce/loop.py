@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.ce.backend import Backend, Elite
-from cetabu_gpu.limits import check_memory
-from cetabu_gpu.params import CrossEntropyParams
-from cetabu_gpu.problem import Array
-from cetabu_gpu.run import Run
-from cpu_fallback.rng import stream
+from cetabu_gpu.model.limits import check_memory
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.settings import CrossEntropyParams
+from cpu_fallback.kernel_tools.random_numbers import stream
 
 _MOST_SLOTS = 65_535  # the counts are 16-bit
 
@@ -61,23 +60,3 @@ def cross_entropy(
             break
     assert elite is not None
     return elite
-
-
-def sample_elite(run: Run, plan: Plan) -> Array:
-    """Run CE on the solve's backend, offer the best tour that it met, and return the last elite's tours."""
-
-    def job(backend: Backend) -> Array:
-        best: list[tuple[int, Elite]] = []
-
-        def observe(elite: Elite) -> None:
-            total = int(elite[1][0])  # the one value that an iteration brings back from a device
-            if not best or total < best[0][0]:
-                best[:] = [(total, elite)]
-                run.note(total)
-
-        last = cross_entropy(backend, plan, run.settings.seed, run.watch.keep_going, observe)
-        run.offer(backend.to_host(best[0][1])[0][0])
-        return backend.to_host(last)[0]
-
-    with run.watch.stage("ce"):
-        return run.backends.run(run.costs, plan.samples * plan.iterations * len(run.costs), job)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.problem import Array
-from cetabu_gpu.route import Route
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cpu_fallback.jit import Array, Word, int64, kernel
-from cpu_fallback.rng import HALF, derive, draw
-from cpu_fallback.workers import Workers
+from cpu_fallback.kernel_tools.compiling import Array, Word, int64, kernel
+from cpu_fallback.kernel_tools.random_numbers import HALF, derive, draw
+from cpu_fallback.kernel_tools.threads import Workers
 
 _BATCH = 25
 

@@ -12,12 +12,12 @@ from cetabu_gpu.ce.backend import Backend, Elite
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.ce.loop import Plan, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
-from cetabu_gpu.generators import generate
-from cetabu_gpu.params import CrossEntropyParams
-from cetabu_gpu.problem import Array
-from cetabu_gpu.route import Route
-from cpu_fallback.rng import stream
-from cpu_fallback.workers import Workers
+from cetabu_gpu.model.generators import generate
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import CrossEntropyParams
+from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.kernel_tools.threads import Workers
 
 _STAGES = {
     "load_model": "count",

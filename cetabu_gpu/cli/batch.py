@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ import click
 
 from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import INTERRUPTED, number, plain, status_line, tell
-from cetabu_gpu.errors import BackendError
+from cetabu_gpu.model.errors import BackendError
+
+_SECONDS_TO_CONNECT = 10
 
 
 @click.command()
@@ -51,15 +54,20 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
     return INTERRUPTED if interrupted else min(failures, default=0)
 
 
-def _client(address: str | None) -> Any:
+@contextlib.contextmanager
+def _client(address: str | None) -> Iterator[Any]:
     if address is None:
-        return contextlib.nullcontext()
+        yield None
+        return
     try:
         from distributed import Client
     except ImportError:
         raise BackendError('--scheduler needs Dask. From the checkout, run pip install ".[dask]".') from None
-    logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that we report in a line
+    # Dask logs a traceback for each failure that we report in a line, some of them as the process ends.
+    logging.disable(logging.ERROR)
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except Exception as error:  # a bad address fails in Dask's parser, its transport or its TLS set-up
         raise BackendError(f"No Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        yield client

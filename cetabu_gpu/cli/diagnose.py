@@ -7,7 +7,7 @@ import click
 
 from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import status_line, tell
-from cetabu_gpu.errors import BackendError, InputError
+from cetabu_gpu.model.errors import BackendError, InputError
 
 
 @click.command()
@@ -19,8 +19,8 @@ from cetabu_gpu.errors import BackendError, InputError
 def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **options: Any) -> int:
     """Time CE on each backend, beside a textbook sampler."""
     from cetabu_gpu.ce.timing import time_preprocessing
-    from cetabu_gpu.machine import describe_machine
-    from cetabu_gpu.params import make_settings
+    from cetabu_gpu.cli.machine import describe_machine
+    from cetabu_gpu.model.settings import make_settings
 
     nodes = [int(size) if size.isdecimal() else 0 for size in sizes.replace(",", " ").split()]
     if min(nodes, default=0) < 3:
@@ -61,8 +61,8 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
 def doctor() -> int:
     """Show versions and devices, and check each GPU."""
     from cetabu_gpu.ce.choice import STEPS_THAT_REPAY_A_GPU
-    from cetabu_gpu.cuda.device import open_device
-    from cetabu_gpu.machine import describe_machine
+    from cetabu_gpu.ce.self_check import open_device
+    from cetabu_gpu.cli.machine import describe_machine
 
     machine, faults = describe_machine(), {}
     click.echo("Versions    " + ", ".join(f"{name} {version}" for name, version in machine["versions"].items()))

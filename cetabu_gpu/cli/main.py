@@ -14,7 +14,7 @@ from cetabu_gpu.cli.diagnose import benchmark, doctor
 from cetabu_gpu.cli.solve import solve
 from cetabu_gpu.cli.terminal import INTERRUPTED, tell
 from cetabu_gpu.cli.tools import bound, generate, reduce
-from cetabu_gpu.errors import CetabuError
+from cetabu_gpu.model.errors import CetabuError
 
 
 @click.group(

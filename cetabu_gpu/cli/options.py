@@ -9,8 +9,8 @@ import click
 from cetabu_gpu.cli.terminal import tell
 
 if TYPE_CHECKING:
-    from cetabu_gpu.problem import Problem
-    from cetabu_gpu.result import Progress
+    from cetabu_gpu.model.problem import Problem
+    from cetabu_gpu.model.result import Progress
 
 Decorator = Callable[[Any], Any]
 PATH = click.Path(path_type=Path, readable=False)

@@ -52,9 +52,9 @@ def solve(
         show("reading")
         problem = shared.load_problem(file, options)
         tours = [tour for path in initial for tour in read_tours(path, problem)]
-        from cetabu_gpu import pipeline
+        from cetabu_gpu import api
 
-        result = pipeline.solve(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
+        result = api.solve(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
     try:  # whichever of the two fails, the other still delivers the tour
         for path in output:
             write_tour(path, result)

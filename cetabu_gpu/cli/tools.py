@@ -20,7 +20,7 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, status_line, tell
 def bound(file: str, as_json: bool, **options: Any) -> int:
     """Print the Held-Karp bound: no tour costs less."""
     problem = shared.load_problem(file, options)
-    from cetabu_gpu.pipeline import bound_and_cause
+    from cetabu_gpu.api import bound_and_cause
 
     with status_line() as show:
         show("bound")
@@ -50,7 +50,7 @@ def reduce(file: str, output: Path, **options: Any) -> int:
 
     check_writable(output, (".csv",), source=Path(file))
     problem = shared.load_problem(file, options)
-    from cetabu_gpu.pipeline import preprocess
+    from cetabu_gpu.api import preprocess
 
     with status_line() as show:
         given = {name: value for name, value in options.items() if value is not None}
@@ -79,8 +79,8 @@ def generate(kind: str, nodes: int, seed: int, output: Path | None) -> None:
 
     KIND is uniform (the paper's costs from 1 to 1000, and the default), drilling, crane, flowshop or road.
     """
-    from cetabu_gpu import generators
     from cetabu_gpu.io.writing import INSTANCE_SUFFIXES, check_writable, tsplib_lines, write_instance
+    from cetabu_gpu.model import generators
 
     if output:
         check_writable(output, INSTANCE_SUFFIXES)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cetabu_gpu.cuda.device import Device
 from cetabu_gpu.cuda.layout import choose_layout
-from cetabu_gpu.problem import Array
+from cetabu_gpu.model.problem import Array
 from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
 
 OnDevice: TypeAlias = Any

@@ -1,21 +1,18 @@
-"""Find a device, compile the kernels for it, and check them against the CPU before trusting them."""
+"""Find a device, and compile the kernels for it."""
 
 import importlib.resources
-import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from cetabu_gpu.cuda.layout import Limits
-from cetabu_gpu.errors import BackendError
+from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.runtime.quiet import hiding_warnings
 from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL
 
 OPTIONS = ("--std=c++17", f"-DDRAWS_PER_STEP={DRAWS_PER_STEP}u", f"-DLONGEST_TAIL={LONGEST_TAIL}u")
 KERNELS = ("draw_tours", "extend_history", "count_arcs", "fill_table")
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
-_devices: dict[int, "Device"] = {}
-_lock = threading.Lock()
 
 
 class NoDeviceError(BackendError):
@@ -36,7 +33,7 @@ def kernel_source() -> str:
 
 def load_cupy() -> Any:
     try:
-        with warnings.catch_warnings(action="ignore"):  # CuPy warns where it finds no CUDA, which we say better
+        with hiding_warnings("cupy"):  # CuPy warns where it finds no CUDA, which we say better
             import cupy
     except Exception as error:  # a wheel for another CUDA version fails in many ways
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
@@ -65,24 +62,11 @@ def device_names() -> list[str]:
     return names
 
 
-def open_device(number: int) -> Device:
-    """Compile and self-check, once for each device and process."""
-    with _lock:
-        if number not in _devices:
-            names = device_names()
-            if number >= len(names):
-                raise BackendError(f"There is no cuda:{number}. The devices here are 0 to {len(names) - 1}.")
-            device = _compile(number, names[number])
-            from cetabu_gpu.cuda.self_check import self_check
-
-            with explained():
-                self_check(device)
-            _devices[number] = device
-        return _devices[number]
-
-
-def _compile(number: int, name: str) -> Device:
-    cupy = load_cupy()
+def compile_for(number: int) -> Device:
+    names = device_names()
+    if number >= len(names):
+        raise BackendError(f"There is no cuda:{number}. The devices here are 0 to {len(names) - 1}.")
+    cupy, name = load_cupy(), names[number]
     try:
         with cupy.cuda.Device(number) as handle:
             module = cupy.RawModule(code=kernel_source(), options=OPTIONS)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cetabu_gpu.io.grid import SPACES
-from cetabu_gpu.problem import Array
+from cetabu_gpu.model.problem import Array
 
 _LETTERS_IN_A_BLOCK = 4_000_000
 _LONGEST_CELL = 256

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cetabu_gpu.problem import Array
+from cetabu_gpu.model.problem import Array
 
 
 def degrees(points: Array) -> Array:

@@ -15,8 +15,8 @@ from cetabu_gpu.io.numbers import decimal_mark, not_a_number, parse
 from cetabu_gpu.io.source import Source, clean_label
 from cetabu_gpu.io.tables import read_grid
 from cetabu_gpu.io.workbooks import cell_text
-from cetabu_gpu.limits import check_size
-from cetabu_gpu.problem import Array, Problem, column_order
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Array, Problem, column_order
 
 _LABEL_KEYS = ("labels", "names", "nodes", "locations", "cities", "stops", "ids", "index", "columns")
 _NOT_COSTS = {

@@ -12,8 +12,8 @@ from cetabu_gpu.io.grid import Grid, split, width
 from cetabu_gpu.io.matrices import check_spellings
 from cetabu_gpu.io.numbers import decimal_mark, is_number, is_text, not_a_number, parse_all
 from cetabu_gpu.io.source import Source, clean_label
-from cetabu_gpu.limits import check_size
-from cetabu_gpu.problem import Array, Problem
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Array, Problem
 
 _END_NAMES = [
     re.compile(rf"(?:^|[\W_])(?:{words})(?:$|[\W_]|id|node|name)", re.IGNORECASE)

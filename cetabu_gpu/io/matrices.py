@@ -8,8 +8,8 @@ from cetabu_gpu.io.grid import SPACES, Grid, width
 from cetabu_gpu.io.matrix_layout import Layout
 from cetabu_gpu.io.numbers import decimal_mark, not_a_number, parse_all
 from cetabu_gpu.io.source import Source
-from cetabu_gpu.limits import check_size
-from cetabu_gpu.problem import Array, Problem, check_distinct, column_order
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Array, Problem, check_distinct, column_order
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 

@@ -6,10 +6,10 @@ matrix that lost a row or a column is refused and not read shifted.
 
 from typing import NamedTuple
 
-from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.grid import SPACES, Grid, width
 from cetabu_gpu.io.numbers import is_number, is_text, parse
 from cetabu_gpu.io.source import Source, clean_label
+from cetabu_gpu.model.errors import InputError
 
 _MOST_TITLES = 30
 _MOST_LABEL_COLUMNS = 3

@@ -2,20 +2,20 @@
 
 import io
 import math
-import warnings
 
 import numpy as np
 
-from cetabu_gpu.adapters import from_array
+from cetabu_gpu.io.objects import from_array
 from cetabu_gpu.io.source import Source
-from cetabu_gpu.limits import check_size
-from cetabu_gpu.problem import Problem
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
 def read_npy(data: bytes, source: Source) -> Problem:
     file = io.BytesIO(data)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with hiding_warnings(message="Reading `.npy`"):
             is_first_version = np.lib.format.read_magic(file) == (1, 0)
             read_header = (
                 np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cetabu_gpu.io.source import Source
-from cetabu_gpu.problem import Array
+from cetabu_gpu.model.problem import Array
 
 _FORBIDDEN = {"", "null", "none", "inf", "+inf", "infinity", "∞"}
 _GROUPING = " \u00a0\u202f\u2009'\u2019"

@@ -5,19 +5,26 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.json_files import read_json
 from cetabu_gpu.io.npy_files import read_npy
+from cetabu_gpu.io.objects import from_object
 from cetabu_gpu.io.source import Source, decode, read_bytes, unpacked
 from cetabu_gpu.io.tables import read_text_table
 from cetabu_gpu.io.tsplib import is_tsplib, read_tsplib
 from cetabu_gpu.io.workbooks import read_workbook
-from cetabu_gpu.problem import EXACT_FLOATS, Problem
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
 
 _STARTS_AS_JSON = re.compile(r'\s*(\{|\[\s*([\[\]{"]|[-\d.,\s]*\]\s*$|$))')
+
+
+def as_problem(source: Any) -> Problem:
+    """A path, or anything that `from_object` takes."""
+    return read(source) if isinstance(source, str | os.PathLike) else from_object(source)
 
 
 def read(

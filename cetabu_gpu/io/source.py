@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cetabu_gpu.errors import InputError
-from cetabu_gpu.limits import MAX_NODES, check_memory
-from cetabu_gpu.problem import EXACT_FLOATS, Array, Problem
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.limits import MAX_NODES, check_memory
+from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 
 LARGEST_UNPACKED = 1_000_000_000
 _LARGEST_FILE = 25 * MAX_NODES**2

@@ -5,8 +5,8 @@ from cetabu_gpu.io.long_tables import guessed_columns, named_columns, read_large
 from cetabu_gpu.io.matrices import read_matrix
 from cetabu_gpu.io.matrix_layout import find_layout, shape_error
 from cetabu_gpu.io.source import Source
-from cetabu_gpu.limits import MAX_NODES, check_size
-from cetabu_gpu.problem import Problem
+from cetabu_gpu.model.limits import MAX_NODES, check_size
+from cetabu_gpu.model.problem import Problem
 
 
 def read_text_table(text: str, source: Source) -> Problem:

@@ -12,8 +12,8 @@ from cetabu_gpu.io.json_files import load_json
 from cetabu_gpu.io.source import Source, clean_label, decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib import is_tsplib, split_parts
 from cetabu_gpu.io.writing import as_text_cell, atomic
-from cetabu_gpu.problem import Problem
-from cetabu_gpu.result import RESULT_VERSION, Result
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.result import RESULT_VERSION, Result
 
 TOUR_SUFFIXES = (".tour", ".json", ".csv")
 _LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]

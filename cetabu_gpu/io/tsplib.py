@@ -8,8 +8,8 @@ import numpy as np
 from cetabu_gpu.io.distances import DISTANCES, degrees
 from cetabu_gpu.io.numbers import decimal_mark, not_a_number, parse_all
 from cetabu_gpu.io.source import Source, clean_label
-from cetabu_gpu.limits import check_size
-from cetabu_gpu.problem import Array, Problem
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Array, Problem
 
 _KEYWORD = re.compile(
     r"\n[^\S\n]*(?:(?P<section>[A-Z_]+_SECTION|EOF|FIXED_EDGES)\b[^\S\n]*:?"

@@ -2,17 +2,17 @@
 
 import io
 import re
-import warnings
 import zipfile
 from dataclasses import replace
 from typing import Any
 
-from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.grid import Grid, width
 from cetabu_gpu.io.numbers import Exact
 from cetabu_gpu.io.source import LARGEST_UNPACKED, Source
 from cetabu_gpu.io.tables import read_grid
-from cetabu_gpu.problem import Problem
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.runtime.quiet import hiding_warnings
 
 _LAST_ROW = 1_048_576
 
@@ -20,7 +20,7 @@ _LAST_ROW = 1_048_576
 def read_workbook(data: bytes, source: Source, sheet: str | None) -> Problem:
     """Read the sheet that was named, or else the one visible sheet that holds costs."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it drops
+        with hiding_warnings("openpyxl"):  # openpyxl warns of styles that it drops
             grids = _load(data, source, sheet)
     except InputError:
         raise

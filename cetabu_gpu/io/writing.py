@@ -11,9 +11,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from cetabu_gpu.errors import InputError
 from cetabu_gpu.io.numbers import is_number
-from cetabu_gpu.problem import Problem
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Problem
 
 INSTANCE_SUFFIXES = (".atsp", ".csv", ".npy")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from cetabu_gpu.errors import BackendError
+from cetabu_gpu.model.errors import BackendError
 
 if importlib.util.find_spec("matplotlib") is None:
     raise BackendError('Plots need matplotlib. From the checkout, run pip install ".[plot]".')

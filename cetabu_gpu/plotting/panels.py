@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
-from cetabu_gpu.adapters import as_problem
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
-from cetabu_gpu.encoding import encode
-from cetabu_gpu.errors import InputError
-from cetabu_gpu.problem import Array, Problem
-from cetabu_gpu.result import Result
-from cetabu_gpu.route import Route
+from cetabu_gpu.io.reading import as_problem
+from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.route import Route
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.workers import Workers
+from cpu_fallback.kernel_tools.threads import Workers
 
 SHOWN_ITERATIONS = (1, 6, 15, 40)
 _MOST_STOPS = 50

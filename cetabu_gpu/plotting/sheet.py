@@ -1,16 +1,16 @@
 """All the plots of a solve on one sheet."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from cetabu_gpu.adapters import as_problem
+from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable
+from cetabu_gpu.model.result import Result
 from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route
-from cetabu_gpu.result import Result
+from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
 def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> None:
@@ -30,8 +30,7 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
     bottom.suptitle(panels[0].get_title("left"))
     panels[0].set_title("", loc="left")
     bottom.colorbar(panels[0].images[0], ax=panels, shrink=0.75, ticks=[0, 0.1, 0.5, 1])
-    with atomic(path, binary=True) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+    with atomic(path, binary=True) as file, hiding_warnings(message="Glyph"):  # a label in a script that the font lacks
         figure.savefig(
             file,
             format=path.suffix[1:].lower(),

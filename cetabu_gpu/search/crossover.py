@@ -11,11 +11,11 @@ import numpy as np
 
 from cetabu_gpu.search.graph import Graph
 from cetabu_gpu.search.population import Population, entropy_change, refresh
-from cetabu_gpu.search.subtours import CHANGED, GAIN, WORK, Child, adopt, undo
-from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel
-from cpu_fallback.rng import below, derive
+from cetabu_gpu.search.subtours import CHANGED, GAIN, Child, adopt, undo
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.kernel_tools.random_numbers import below, derive
 
-REACH = 12
+REACH = 12  # places from a cut in which a join is sought: further in, the parent's arcs are already good
 
 
 class Breeder(NamedTuple):
@@ -84,18 +84,18 @@ def _merit(population: Population, child: Child) -> float:
 
 @kernel
 def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, children: int, key: Word) -> Word:
-    """Cross each pair, and note its best child as an edit of the first member. Returns the work done.
+    """Cross each pair, and note its best child as an edit of the first member. Returns the parents' differences.
 
     Other members' tours and the arc counts are only read, so threads may breed different pairs.
     """
     child = breeder.child
-    child.counters[WORK] = 0
+    differences = 0
     for index in range(len(pairs)):
         a, b, best = pairs[index, 0], pairs[index, 1], 0.0
         refresh(population, a)
         donor, donor_back = _aligned(population, a, b)
         cycles = _find_cycles(population, breeder, a, donor, donor_back)
-        child.counters[WORK] += 1 + len(child.order) // 16
+        differences += int64(breeder.ends[cycles])
         for own, parents in (
             (child.order, population.order), (child.position, population.position),
             (child.successor, population.successor), (child.predecessor, population.predecessor),
@@ -121,4 +121,4 @@ def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, 
                     population.edit_tails[a, entry] = child.changed[entry]
                     population.edit_heads[a, entry] = child.successor[child.changed[entry]]
             undo(child)
-    return child.counters[WORK]
+    return differences

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cetabu_gpu.search.graph import Graph
-from cpu_fallback.jit import Array, kernel
+from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 LARGEST_EXACT = 16
 _FAR = 2**62

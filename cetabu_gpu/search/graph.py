@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import FAR, insert_ranked
-from cpu_fallback.jit import Array, Word, inline, kernel
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
+from cpu_fallback.model import successor_table
 
-OUT_ARCS, IN_ARCS = 8, 5
+OUT_ARCS, IN_ARCS = 8, 5  # longer lists slow every move, and the arcs of good tours join the graph anyway
 # How many of the prior's slots go to the arc of each rank.
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
+_TEACHERS_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
+_MOST_TAUGHT_SLOTS = 4096
 _CELLS_IN_A_SLICE = 10_000_000
 
 
@@ -67,6 +70,12 @@ def _rank(costs: Array, row: Array, column: Array, ranking: Ranking, worst_in: A
             if value <= worst_in[head] and head != tail:
                 insert_ranked(ranking.tails[head], ranking.tail_costs[head], head, tail, value)
                 worst_in[head] = ranking.tail_costs[head, -1]
+
+
+def taught_table(table: Array, teachers: Array) -> Array:
+    """A model in which the teachers' arcs have the larger part of the slots."""
+    slots = min(int(table.shape[1] * _TEACHERS_WEIGHT), _MOST_TAUGHT_SLOTS)
+    return np.hstack([table, successor_table(teachers)[:, np.arange(slots) % len(teachers)]])
 
 
 def prior_table(ranking: Ranking) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.jit import Array, Word, helper, inline, int64
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64
 
 
 class Tour(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 from cetabu_gpu.bounds.assignment import FAR, FREE, Assignment, PathSearch, augment, find_path
 from cetabu_gpu.search.graph import Graph, reduced
 from cetabu_gpu.search.subtours import GAIN, Child, adopt, undo
-from cpu_fallback.jit import Array, Word, helper, int64, kernel
-from cpu_fallback.rng import below
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, int64, kernel
+from cpu_fallback.kernel_tools.random_numbers import below
 
 TRIALS = 4
 

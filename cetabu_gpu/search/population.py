@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.search.graph import Graph, reduced
-from cpu_fallback.jit import Array, Word, helper, inline, kernel
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, kernel
 
 
 class Population(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.search.graph import Graph, reduced
-from cpu_fallback.jit import Array, Word, helper, inline, int64, own_integers
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, own_integers
 
 NONE = 2**62
-CHANGED, GAIN, WORK = range(3)
+CHANGED, GAIN = range(2)
 
 
 class Child(NamedTuple):
@@ -38,7 +38,7 @@ class Child(NamedTuple):
     def empty(cls, nodes: int) -> "Child":
         wide = ("slack", "old_slack")
         arrays = [np.zeros(nodes, np.int64 if name in wide else np.uint16) for name in cls._fields[:-1]]
-        return cls(*arrays, own_integers(3))  # type: ignore[call-arg]
+        return cls(*arrays, own_integers(2))  # type: ignore[call-arg]
 
 
 @inline
@@ -145,7 +145,6 @@ def _cheapest_join(
                         cost += reduced(graph, a, successor[b])
                     if cost < best:
                         best, best_a, best_b = cost, int64(a), int64(b)
-            child.counters[WORK] += 1
             place = max(place + 1, stop - reach) if place + 1 == skip_at else place + 1
         segment = int64(child.next_segment[segment])
         if segment == start:
@@ -168,7 +167,6 @@ def adopt(graph: Graph, child: Child, cuts: Array, donor: Array, reach: Word, ma
     for index in range(len(cuts)):
         child.segment_after[cuts[index]] = index + 1 if index + 1 < len(cuts) else 0
         _link(graph, child, cuts[index], donor[cuts[index]])
-    child.counters[WORK] += len(cuts)
     count = _find_subtours(child, cuts)
     for _ in range(count - 1):
         # Subtour 0 takes in the others and is never the one to move, so the labels end as they began.

@@ -11,8 +11,8 @@ import numpy as np
 
 from cetabu_gpu.search.graph import Graph, reduced
 from cetabu_gpu.search.moves import Tour, after, before, exchange, price, reverse, steps
-from cpu_fallback.jit import Array, Word, helper, inline, int64, kernel, own_integers
-from cpu_fallback.rng import below
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, own_integers
+from cpu_fallback.kernel_tools.random_numbers import below
 
 HOPELESS = -(2**62)
 REVERSAL = -1  # in the place of an exchange's third node

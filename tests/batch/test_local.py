@@ -10,7 +10,7 @@ import pytest
 import cetabu_gpu as cetabu
 from cetabu_gpu.batch import jobs
 from cetabu_gpu.batch.journal import Journal
-from cetabu_gpu.generators import generate
+from cetabu_gpu.model.generators import generate
 from tests.support import COMMAND, uniform
 
 PROBLEMS = [generate("drilling", nodes) for nodes in (90, 5, 40, 20)]

@@ -9,11 +9,9 @@ from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.bounds.cuts import Sets, violated_sets
 from cetabu_gpu.bounds.pricing import Duals, price
-from cetabu_gpu.generators import generate
-from cetabu_gpu.params import make_settings
-from cetabu_gpu.run import running
+from cetabu_gpu.model.generators import generate
 from tests import naive
-from tests.support import awkward, uniform
+from tests.support import awkward, stage_inputs, uniform
 
 
 @pytest.mark.parametrize("kind", ["uniform", "ties", "clusters", "marker"])
@@ -68,7 +66,7 @@ def test_pricing_equals_the_plain_formula():
 @pytest.mark.parametrize("kind", ["road", "drilling", "crane"])
 def test_the_ascent_nears_held_karp_from_below(kind):
     problem = generate(kind, 100)
-    with running(problem, make_settings(), None) as run:
-        run.offer(np.array(cetabu.solve(problem).tour))
-        ascend(run, solve_assignment(run.costs, lambda: True), 1e6)
-        assert 0.99 <= run.encoding.bound(run.bound) / cetabu.lower_bound(problem) <= 1 + 1e-9
+    costs, budget, best = stage_inputs(problem)
+    best.offer(np.array(cetabu.solve(problem).tour))
+    ascend(costs, solve_assignment(costs, lambda: True), 3000, budget, best)
+    assert 0.99 <= best.objective.bound(best.bound) / cetabu.lower_bound(problem) <= 1 + 1e-9

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu import pipeline
-from cetabu_gpu.generators import generate
-from cetabu_gpu.search import auto
+from cetabu_gpu.methods import auto, choice
+from cetabu_gpu.model.generators import generate
 from tests import naive
 from tests.support import KINDS, awkward, check_result
 
@@ -40,8 +39,8 @@ def check(costs, route, **options):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_and_proofs_agree_with_dynamic_programming(kind, monkeypatch):
-    monkeypatch.setattr(pipeline, "LARGEST_EXACT", 3)
-    monkeypatch.setattr(auto, "_BOUND_SHARE", 100)
+    monkeypatch.setattr(choice, "LARGEST_EXACT", 3)
+    monkeypatch.setattr(auto, "_FEWEST_ASCENT_STEPS", 300)
     for seed in range(240):
         costs, route = awkward(kind, 5 + seed % 5, seed), ROUTES[seed % 6]
         if seed // 30 % 2:
@@ -70,7 +69,7 @@ def test_a_proof_that_is_stopped_at_any_point_leaves_a_true_bound(monkeypatch):
     problem = generate("road", 40, 2)
     best, bounds = cetabu.solve(problem, prove=True).cost, set()
     for readings in (2**power for power in range(12)):
-        monkeypatch.setattr("cetabu_gpu.stop.clock", itertools.count().__next__)
+        monkeypatch.setattr("cetabu_gpu.runtime.clock.perf_counter", itertools.count().__next__)
         result = cetabu.solve(problem, "paper-a", prove=True, config=WEAK, time_limit=readings, threads=1)
         assert result.status == "feasible" or result.cost == best
         bounds |= {result.lower_bound, cetabu.lower_bound(problem, time_limit=readings)}

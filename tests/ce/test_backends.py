@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda.backend import CudaBackend
-from cetabu_gpu.cuda.device import NoDeviceError, open_device
+from cetabu_gpu.cuda.device import NoDeviceError
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.rng import stream
-from cpu_fallback.workers import Workers
+from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
 from tests.support import uniform
 

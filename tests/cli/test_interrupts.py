@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.generators import generate
+from cetabu_gpu.model.generators import generate
 from tests.support import COMMAND, check_result
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")

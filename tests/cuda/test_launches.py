@@ -8,9 +8,9 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.ce import choice
+from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda import layout
-from cetabu_gpu.cuda.device import open_device
-from cetabu_gpu.generators import generate
+from cetabu_gpu.model.generators import generate
 from tests.cuda.stand_in import build_driver
 from tests.support import QUICK_CE, python, uniform
 

@@ -11,8 +11,8 @@ from cetabu_gpu.search.moves import Tour, exchange, price, reverse
 from cetabu_gpu.search.patching import Diver, dive
 from cetabu_gpu.search.population import Population, apply_edits
 from cetabu_gpu.search.tabu import Searcher, improve
-from cpu_fallback.jit import kernel
-from cpu_fallback.rng import stream
+from cpu_fallback.kernel_tools.compiling import kernel
+from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive
 from tests.support import awkward, uniform
 

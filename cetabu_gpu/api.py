@@ -1,0 +1,144 @@
+"""The library's entry points: check the arguments, choose a method, and build what is returned."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.ce.reduction import Reduction, reduce_graph
+from cetabu_gpu.io.configs import Config, read_settings
+from cetabu_gpu.io.reading import as_problem
+from cetabu_gpu.methods.bound import find_bound
+from cetabu_gpu.methods.choice import solve_as_asked
+from cetabu_gpu.methods.outcome import build_result, require_tour
+from cetabu_gpu.methods.paper import find_elite
+from cetabu_gpu.methods.task import apply_method
+from cetabu_gpu.methods.warmup import compiling_ahead
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.runtime.session import session
+from cetabu_gpu.runtime.watch import OnProgress, Watch
+
+
+def solve(
+    problem: Any,
+    method: str | None = None,
+    backend: str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    config: Config = None,
+    *,
+    target: float | None = None,
+    prove: bool | None = None,
+    start: Hashable = None,
+    end: Hashable = None,
+    closed: bool = True,
+    initial_tours: Iterable[Iterable[Hashable]] | None = None,
+    on_progress: OnProgress = None,
+) -> Result:
+    """Find a cheap tour, and say how good it is.
+
+    An argument left at None takes its value from `config`, or else its default.
+
+    Parameters
+    ----------
+    problem
+        A `Problem`, a path, a square array-like, a DataFrame, a sparse matrix or a networkx graph.
+    method
+        "auto" (the default), "paper-a", "paper-b" or "paper-c".
+    backend
+        Where CE samples: "auto" (the default), "cpu", "cuda" or "cuda:N".
+    seed, threads
+        The defaults are 0 and all cores. Without a time limit, the seed and the settings decide the result.
+    time_limit
+        Seconds. "auto" uses them all, unless it proves the optimum or meets the target.
+    config
+        Further settings, as a mapping or the path of a YAML file.
+    target
+        Stop at a tour this cheap.
+    prove
+        Go on until the tour is proven optimal.
+    start, end, closed
+        The first and last node, by label or else by index. An end, or closed=False, asks for an open path.
+    initial_tours
+        Tours to start from, as indices or as text labels. The result is never worse than their best.
+    on_progress
+        Called with a `Progress` at each stage and improvement, and ten times a second. Return True to stop.
+
+    Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
+    """
+    settings = read_settings(
+        config, method=method, backend=backend, seed=seed, threads=threads, time_limit=time_limit,
+        target=target, prove=prove,
+    )  # fmt: skip
+    route = Route.of(as_problem(problem), start, end, closed)
+    watch, initial = Watch(settings.time_limit, on_progress), _initial_tours(route, initial_tours)
+    with compiling_ahead(settings) as start_helper, session(watch, settings.threads, start_helper) as budget:
+        backends = Backends(settings.backend, budget.workers)
+        best = apply_method(solve_as_asked, route, settings, backends, initial, budget)
+        return build_result(route, settings, backends.used, best, watch)
+
+
+def preprocess(
+    problem: Any,
+    samples: int = 50_000,
+    elite: int | None = None,
+    iterations: int = 20,
+    backend: str = "auto",
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    threshold_factor: float = 1.5,
+    on_progress: OnProgress = None,
+) -> Reduction:
+    """Thin the graph to the arcs that cheap sampled tours use, as in section 2 of the paper.
+
+    Each iteration draws `samples` tours and learns from the `elite` cheapest, by default 1.5 n. Arcs cheaper
+    than `threshold_factor` times the mean cost of the last elite's arcs are kept too.
+    """
+    ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
+    settings = make_settings(method="paper-c", backend=backend, seed=seed, threads=threads, ce=ce)
+    route, elites = Route(as_problem(problem)), list[Array]()
+    with session(watch := Watch(None, on_progress), settings.threads) as budget:
+        backends = Backends(settings.backend, budget.workers)
+        apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
+        return reduce_graph(route, elites[-1], threshold_factor, backends.used, watch.stopped_by or "iterations")
+
+
+def lower_bound(
+    problem: Any,
+    time_limit: float | None = None,
+    *,
+    start: Hashable = None,
+    end: Hashable = None,
+    closed: bool = True,
+) -> float:
+    """The Held-Karp bound: no tour costs less. The time limit or Ctrl-C gives a weaker bound that still holds."""
+    return bound_and_cause(problem, time_limit, start, end, closed)[0]
+
+
+def bound_and_cause(
+    problem: Any, time_limit: float | None, start: Hashable, end: Hashable, closed: bool
+) -> tuple[float, str]:
+    """`lower_bound`, and what ended its computation."""
+    settings = make_settings(time_limit=time_limit, backend="cpu")
+    route = Route.of(as_problem(problem), start, end, closed)
+    with session(watch := Watch(settings.time_limit), settings.threads) as budget:
+        best = apply_method(find_bound, route, settings, Backends(settings.backend, budget.workers), (), budget)
+    if best.bound > best.objective.forbidden - 1:
+        require_tour(route, best, watch)
+    return best.objective.bound(best.bound), watch.stopped_by or "converged"
+
+
+def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None) -> list[Array]:
+    if not isinstance(tours, Iterable | None):
+        raise InputError(f"initial_tours must be a list of tours, not {tours!r}.")
+    listed: list[Any] = [] if tours is None else list(tours)
+    if listed and isinstance(listed[0], str | int | np.integer):  # a single tour
+        listed = [listed]
+    return [route.tour(tour, f"initial tour {number}") for number, tour in enumerate(listed, start=1)]

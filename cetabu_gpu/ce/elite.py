@@ -1,0 +1,28 @@
+"""CE as a stage of a solve."""
+
+from cetabu_gpu.ce.backend import Backend, Elite
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.ce.loop import Plan, cross_entropy
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+
+
+def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget: Budget, best: Incumbent) -> Array:
+    """Run CE on the solve's backend, offer the best tour that it met, and return the last elite's tours."""
+
+    def job(backend: Backend) -> Array:
+        leader: list[tuple[int, Elite]] = []
+
+        def observe(elite: Elite) -> None:
+            total = int(elite[1][0])  # the one value that an iteration brings back from a device
+            if not leader or total < leader[0][0]:
+                leader[:] = [(total, elite)]
+                best.note(total)
+
+        last = cross_entropy(backend, plan, seed, budget.in_time, observe)
+        best.offer(backend.to_host(leader[0][1])[0][0])
+        return backend.to_host(last)[0]
+
+    with budget.stage("ce"):
+        return backends.run(costs, plan.samples * plan.iterations * len(costs), job)

@@ -1,0 +1,54 @@
+"""Turn the incumbent into the caller's `Result`, or into the reason why there is none."""
+
+import math
+
+from cetabu_gpu.model.errors import NoTourError
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.runtime.watch import Watch
+
+
+def require_tour(route: Route, best: Incumbent, watch: Watch) -> None:
+    if best.value < math.inf:
+        return
+    name, kind = route.problem.name, "tour" if route.closed else "path"
+    if best.bound > best.objective.forbidden - 1:
+        raise NoTourError(f"{name}: no {kind} exists, because every order of the nodes needs a forbidden move.")
+    when, longer = (" in the time given", "a longer") if watch.stopped_by == "time_limit" else ("", "a")
+    raise NoTourError(
+        f"{name}: no {kind} was found{when}, but one may exist. "
+        f"Give {longer} time limit, or ask for a proof (--prove).",
+        proven=False,
+    )
+
+
+def build_result(route: Route, settings: Settings, backend: str, best: Incumbent, watch: Watch) -> Result:
+    require_tour(route, best, watch)
+    best.objective.check_exact(best.tour)
+    stops, bound, gap = route.stops(best.tour), None, None
+    if best.settled and best.objective.exact:
+        bound, gap = best.value, 0.0
+    elif settings.method == "auto" or settings.prove or best.settled:
+        bound = min(best.value, best.objective.bound(math.ceil(best.bound)))
+        gap = (best.value - bound) / abs(bound) if bound else None
+    finished = "optimal" if best.settled else "converged" if settings.method == "auto" else "iterations"
+    return Result(
+        name=route.problem.name,
+        tour=stops.tolist(),
+        labels=[route.problem.labels[stop] for stop in stops.tolist()],
+        cost=best.value,
+        legs=route.legs(stops),
+        closed=route.closed,
+        status="optimal" if best.settled else "feasible",
+        lower_bound=bound,
+        gap=gap if gap != math.inf else None,
+        stopped_by=watch.stopped_by or finished,
+        method=settings.method,
+        backend=backend,
+        seed=settings.seed,
+        seconds=watch.seconds,
+        timings=watch.timings,
+        history=best.history,
+    )

@@ -1,0 +1,134 @@
+"""The rounds of the default method. A round samples starts by CE, improves them by TS-SAG, and recombines them."""
+
+import itertools
+
+import numpy as np
+
+from cetabu_gpu.bounds.assignment import Assignment
+from cetabu_gpu.ce.elite import sample_elite
+from cetabu_gpu.ce.loop import Plan, uniform_table
+from cetabu_gpu.methods.task import Task
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.graph import prior_table, taught_table
+from cetabu_gpu.search.prior import Prior, patch_assignment, rank_by
+from cetabu_gpu.search.recombination import FEWEST_MEMBERS, recombine
+from cetabu_gpu.search.stages import improve_tours, rejoin_dead_ends
+
+_ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
+_MOST_CHAMPIONS = 8  # enough to teach CE varied arcs, and few enough that all are good
+# Dives come in batches that end at these numbers. The next batch is made if the gap, times its end, is under a tenth:
+# the closer the assignment's bound, the likelier a dive is to meet it.
+_DIVE_BATCHES = (1, 3, 16, 64, 160)
+_GAP_WORTH_A_DIVE = 0.1
+# The first population. Tours stop improving at about 200 members, and small problems need fewer.
+_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 60, 0.5, 200
+_FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
+_FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
+_GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
+_MOST_MEMBERS, _MOST_CELLS = 1000, 4_000_000  # these bound the memory
+_STARTS_SHARE = 0.2  # of the time left. What has not been improved by then would be culled anyway.
+_SAMPLES_A_START = 2  # selection among more costs time and adds nothing that TS-SAG does not
+_MEMBERS_A_SHARED_ARC = 20  # an arc joins the graph if one member in this many has it
+
+
+def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbent) -> Prior | None:
+    """None if there is nothing left to search for, or no time to."""
+    if budget.is_over() or (len(task.costs) > _ALWAYS_SEARCHED and not budget.keep_going()):
+        return None
+    flat = np.zeros(len(task.costs), np.int64)
+    row, column = (assignment.row, assignment.column) if task.settings.ce.prior else (flat, flat)
+    return rank_by(task.costs, row, column, best.tour, budget)
+
+
+def first_population(task: Task) -> int:
+    nodes = len(task.costs)
+    affordable = max(_FEWEST_FIRST_MEMBERS, _FIRST_CELLS // nodes)
+    return task.settings.tabu.starts or int(
+        min(_BASE_MEMBERS + _MEMBERS_A_NODE * nodes, _MOST_FIRST_MEMBERS, affordable)
+    )
+
+
+def next_population(task: Task, members: int) -> int:
+    settings = task.settings
+    if settings.tabu.starts or settings.time_limit is None or not settings.recombination.enabled:
+        return members
+    return max(FEWEST_MEMBERS, min(_GROWTH * members, _MOST_MEMBERS, _MOST_CELLS // len(task.costs)))
+
+
+class Rounds:
+    """Keeps the champions: the best few tours of the rounds so far, best first."""
+
+    def __init__(self, task: Task, prior: Prior, best: Incumbent) -> None:
+        self._task, self._prior, self._graph, self._best = task, prior, prior.graph, best
+        self._seeds = (task.seed_of("step", step) for step in itertools.count())
+        self._table = prior_table(prior.ranking) if task.settings.ce.prior else uniform_table(len(task.costs))
+        self.champions = np.array([best.tour, *task.initial])
+        self.crossings = 0
+
+    def start_from(self, assignment: Assignment, budget: Budget) -> None:
+        """The first champions: the given tours and dives from the assignment, improved."""
+        task, given = self._task, self._improve(self.champions, budget)
+        self.champions = given
+        is_affordable = len(task.costs) <= _ALWAYS_SEARCHED or budget.keep_going()
+        if not (task.settings.ce.prior and assignment.complete and is_affordable):
+            return
+        self.champions = given[:0]
+        for first, stop in itertools.pairwise((0, *_DIVE_BATCHES)):
+            if first and not (budget.keep_going() and (first == 1 or self._is_worth_diving(assignment, stop))):
+                break
+            dives = patch_assignment(self._graph, assignment, range(first, stop), task.settings.seed, budget)
+            self._crown(self._improve(dives, budget))
+        self.champions = np.vstack([self.champions, given[: len(task.initial)]])
+
+    def breed_with_champions(self, members: int, budget: Budget) -> None:
+        """The first round. The champions join its population, and only the best of them outlasts it."""
+        if budget.keep_going():
+            starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
+            winners = self._breed(np.vstack([starts, self.champions]), budget)
+            self.champions = self.champions[:1]
+            self._crown(winners)
+
+    def breed_afresh(self, members: int, budget: Budget) -> None:
+        """A round that knows nothing of the others, so that its winner has other arcs to offer."""
+        if budget.keep_going():
+            starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
+            self._crown(self._breed(starts, budget))
+
+    def renew(self, members: int, budget: Budget) -> None:
+        """A round whose starts come from a model of the champions, and which they join."""
+        if budget.keep_going():
+            table = taught_table(self._table, self.champions) if self._task.settings.ce.learn else self._table
+            self._crown(self._breed(np.vstack([self._starts(table, 1, members, budget), self.champions]), budget))
+
+    def _is_worth_diving(self, assignment: Assignment, dives: int) -> bool:
+        total = self._task.encoding.total(self.champions[0])
+        return dives * (total - assignment.bound) < _GAP_WORTH_A_DIVE * abs(self._task.encoding.uncoded(total))
+
+    def _starts(self, table: Array, iterations: int, members: int, budget: Budget) -> Array:
+        task, ce, members = self._task, self._task.settings.ce, max(2, members)
+        elite = ce.elite or min(members, ce.samples or members)
+        plan = Plan(table, ce.samples or _SAMPLES_A_START * elite, elite, iterations, ce.smoothing)
+        tours = sample_elite(task.costs, plan, next(self._seeds), task.backends, budget, self._best)[:members]
+        if not budget.in_time():
+            return tours[:0]
+        tours = rejoin_dead_ends(self._graph, tours, budget)
+        return self._improve(tours, budget.share(_STARTS_SHARE) if task.settings.recombination.enabled else budget)
+
+    def _improve(self, tours: Array, budget: Budget) -> Array:
+        return improve_tours(self._graph, tours, self._task.settings.tabu, next(self._seeds), budget, self._best)
+
+    def _breed(self, tours: Array, budget: Budget) -> Array:
+        params = self._task.settings.recombination
+        if not (params.enabled and len(tours) > 1 and budget.keep_going()):
+            return tours[:_MOST_CHAMPIONS]
+        with budget.stage("graph"):
+            self._graph = self._prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
+        offspring = recombine(self._graph, tours, params, next(self._seeds), budget, self._best)
+        self.crossings += offspring.crossings
+        return offspring.tour[None]
+
+    def _crown(self, tours: Array) -> None:
+        by_total = {self._task.encoding.total(tour): tour for tour in [*self.champions, *tours[:_MOST_CHAMPIONS]]}
+        self.champions = np.array([by_total[total] for total in sorted(by_total)[:_MOST_CHAMPIONS]])

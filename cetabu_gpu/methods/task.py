@@ -1,0 +1,51 @@
+"""What a method is given, and the loop that gives it finer codes when it asks for them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.model.encoding import Encoding, encode
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cpu_fallback.kernel_tools.random_numbers import stream
+
+
+class Task(NamedTuple):
+    """It does not change while the method runs. Stages get its parts, and never the whole."""
+
+    encoding: Encoding
+    settings: Settings
+    backends: Backends
+    initial: Sequence[Array] = ()
+
+    @property
+    def costs(self) -> Array:
+        return self.encoding.costs
+
+    def seed_of(self, *step: str | int) -> int:
+        """A seed of its own for each named step."""
+        return int(stream(self.settings.seed, *step))
+
+
+Method = Callable[[Task, Budget, Incumbent], None]
+
+
+def apply_method(
+    method: Method, route: Route, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
+) -> Incumbent:
+    """Run a method, and again on finer codes if its tour shows that huge costs had blurred the small ones."""
+    with budget.stage("prepare"):
+        best = Incumbent(encoding := encode(route), budget.watch, settings.target)
+    for tour in initial:
+        best.offer(tour)
+    while True:
+        method(Task(encoding, settings, backends, initial), budget._replace(is_over=best.ends_the_search), best)
+        if not best.needs_finer_unit or budget.watch.stopped_by:
+            return best
+        with budget.stage("prepare"):
+            backends.release()
+            del encoding, best.objective  # frees the matrix first
+            best.recode(encoding := encode(route, best.tour))

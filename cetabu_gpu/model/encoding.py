@@ -1,0 +1,206 @@
+"""The integer matrix that kernels work on, and the way back to the caller's costs.
+
+An arc's code is (cost - lowest cost) / unit. The unit is 1 for integers and a power of ten for short
+decimals, and then the code is exact. Otherwise it is a power of two, as small as int64 sums allow.
+
+A huge marker makes that unit coarse. But no arc that costs more than a whole known tour can be in a better
+one, so once a tour is known the costs are capped there and encoded again, finely.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import EXACT_FLOATS, Array, row_blocks
+from cetabu_gpu.model.route import Route
+
+LARGEST_TOTAL = 2**60  # leaves room for potentials and move gains
+FLOAT_TOLERANCE = 1e-10
+_MOST_DECIMALS = 15
+_NARROW_FROM = 2500  # from this size on, memory matters more than compiling the kernels for int32 too
+
+
+class Objective(Protocol):
+    """What is minimised, as whole totals from 0 up, and the way from those to the caller's values."""
+
+    @property
+    def nodes(self) -> int: ...
+
+    @property
+    def exact(self) -> bool: ...
+
+    @property
+    def forbidden(self) -> int:
+        """A tour with this total or more is not allowed."""
+
+    def total(self, tour: Array) -> int: ...
+
+    def value(self, tour: Array) -> float:
+        """From the caller's own numbers, and inf for a tour that is not allowed."""
+
+    def bound(self, total: Fraction | int) -> float: ...
+
+    def tolerance(self, total: int) -> int: ...
+
+    def is_coarse(self, total: int) -> bool: ...
+
+    def check_exact(self, tour: Array) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """The sum of the arcs' costs as an `Objective`."""
+
+    route: Route
+    costs: Array  # non-negative codes, with a zero diagonal
+    lowest: Fraction
+    unit: Fraction
+    exact: bool
+    highest_code: int
+    forbidden: int  # a tour that costs this much or more uses a forbidden or a capped arc
+
+    @property
+    def nodes(self) -> int:
+        return self.route.nodes
+
+    def value(self, tour: Array) -> float:
+        return self.route.cost(tour)
+
+    def total(self, tour: Array) -> int:
+        return int(self.costs[tour[:-1], tour[1:]].sum(dtype=np.int64)) + int(self.costs[tour[-1], tour[0]])
+
+    def is_coarse(self, total: int) -> bool:
+        """Whether capping the costs at this tour would give a much finer unit."""
+        gain = 2 if self.route.problem.integral else 16
+        return not self.exact and (total + self.nodes) * gain < self.highest_code
+
+    @property
+    def has_wide_range(self) -> bool:
+        """Whether some arcs are forbidden, or so dear that they may be markers."""
+        return self.forbidden < LARGEST_TOTAL or self.highest_code > 2**24
+
+    def tolerance(self, total: int) -> int:
+        """How far a bound may lie below a total that counts as optimal."""
+        if self.exact:
+            return 0
+        return int(FLOAT_TOLERANCE * min(float(total), float(abs(self.uncoded(total)))))
+
+    def uncoded(self, total: int) -> Fraction:
+        """A total with the lowest cost put back, still in units."""
+        return total + self._offset() / self.unit
+
+    def bound(self, total: Fraction | int) -> float:
+        """Turn a lower bound on totals into one on the caller's costs."""
+        value = self._offset() + self.unit * (total - (0 if self.exact else self.nodes))
+        if self.route.problem.integral and value.denominator == 1:
+            return int(value)
+        # A decimal and the float that stands for it differ in the last place.
+        value -= (abs(self._offset()) + abs(value - self._offset())) / 2**51
+        return float(min(value, Fraction(np.finfo(float).max)))
+
+    def check_exact(self, tour: Array) -> None:
+        """Refuse integer costs that had to be rounded."""
+        problem, stops = self.route.problem, self.route.stops(tour)
+        largest = max(map(abs, self.route.legs(stops)), default=0)
+        if problem.integral and (not self.exact or (problem.costs.dtype.kind == "f" and largest >= EXACT_FLOATS)):
+            raise InputError(
+                f"{problem.name}: integer costs as large as {largest:.3g} are too large to add up exactly. "
+                "Divide them by a common factor, or give them as floats."
+            )
+
+    def _offset(self) -> Fraction:
+        return self.lowest * self.route.leg_count
+
+
+def encode(route: Route, known_tour: Array | None = None) -> Encoding:
+    """Encode a route's costs, capped above `known_tour` if there is one."""
+    source, nodes = route.problem.costs, route.nodes
+    lowest, highest, has_forbidden = _survey(source)
+    if has_forbidden:
+        route.check_reachable(_with_ends(route, np.isfinite(source), True, False))
+    has_forbidden = has_forbidden or (not route.closed and (route.start, route.end) != (None, None))
+    if known_tour is not None:
+        excess = sum(Fraction(leg) - Fraction(lowest) for leg in route.legs(route.stops(known_tour)))
+        cap = Fraction(lowest) + excess
+        highest = min(highest, math.ceil(cap) if source.dtype.kind != "f" else math.nextafter(float(cap), math.inf))
+    # Uncapped, a forbidden arc must outweigh a whole tour of others. Capped, the known tour is enough.
+    weight = (nodes + 1 if has_forbidden else 1) if known_tour is None else 2
+    room = LARGEST_TOTAL // (nodes * weight) - 1
+    digits = _decimals(source, lowest, highest)
+    span = Fraction(highest) - Fraction(lowest)
+    exact = digits is not None and span * 10**digits <= room
+    if exact:
+        unit = Fraction(1, 10 ** (digits or 0))
+        origin = round(Fraction(lowest) / unit) * unit
+    else:
+        steps = span / min(room, 2**50) or Fraction(1)
+        unit = Fraction(2) ** (steps.numerator.bit_length() - steps.denominator.bit_length() + 1)
+        origin = Fraction(lowest)
+    top = math.ceil(span / unit)
+    forbidden = (top + 1) * weight if weight > 1 else LARGEST_TOTAL
+    if known_tour is not None:
+        forbidden = top + nodes + 1  # rounding adds at most 1 to each arc of the known tour
+    narrow = nodes >= _NARROW_FROM and (forbidden if weight > 1 else top) < 2**31
+    costs = np.zeros((nodes, nodes), np.int32 if narrow else np.int64)
+    for first, rows in row_blocks(source):
+        block = costs[first : first + len(rows), : len(source)]
+        block[:] = _codes(np.minimum(rows, highest) if weight > 1 else rows, origin, unit, exact)
+        if weight > 1:
+            block[rows > highest] = forbidden
+    _with_ends(route, costs, 0, forbidden)
+    np.fill_diagonal(costs, 0)
+    return Encoding(route, costs, origin, unit, exact, top, forbidden)
+
+
+def _survey(source: Array) -> tuple[float, float, bool]:
+    """The lowest and highest allowed costs, and whether any arc is forbidden."""
+    lowest, highest, has_forbidden = math.inf, -math.inf, False
+    for _, rows in row_blocks(source):
+        most = rows.max()
+        if most == np.inf:
+            has_forbidden, most = True, rows.max(where=rows < np.inf, initial=-np.inf)
+        lowest, highest = min(lowest, rows.min().item()), max(highest, most.item())
+    return (lowest, highest, has_forbidden) if lowest < math.inf else (0.0, 0.0, True)
+
+
+def _decimals(source: Array, lowest: float, highest: float) -> int | None:
+    """The fewest decimal places that hold every cost up to `highest`, if there is such a number."""
+    digits, largest = 0, max(-lowest, highest)
+    if source.dtype.kind != "f":
+        return 0
+    for _, rows in row_blocks(source):
+        values = np.where(rows <= highest, rows, 0.0)
+        while not np.array_equal(np.rint(values * 10.0**digits) / 10.0**digits, values):
+            digits += 1
+            if digits > _MOST_DECIMALS or largest * 10.0**digits > 2**50:
+                return None
+    return digits if largest < EXACT_FLOATS else None
+
+
+def _codes(rows: Array, origin: Fraction, unit: Fraction, exact: bool) -> Array:
+    codes: Array
+    if not exact:
+        exponent = unit.denominator.bit_length() - unit.numerator.bit_length()
+        # A difference of integers may pass int64, and wraps round to its uint64 value.
+        above = rows - float(origin) if rows.dtype.kind == "f" else (rows - int(origin)).view(np.uint64).astype(float)
+        codes = np.rint(np.ldexp(above, exponent))
+    elif rows.dtype.kind == "f":
+        codes = np.rint(rows * float(1 / unit)).astype(np.int64) - int(origin / unit)
+    else:
+        codes = rows - int(origin)
+    return codes
+
+
+def _with_ends(route: Route, matrix: Array, free: int, barred: int) -> Array:
+    """Fill in the arcs of an open path's extra node, which is added if the matrix lacks it."""
+    if not route.closed:
+        if len(matrix) < route.nodes:
+            matrix = np.pad(matrix, (0, 1))
+        for arcs, node in ((matrix[-1], route.start), (matrix[:, -1], route.end)):
+            arcs[:] = free if node is None else barred
+            arcs[node or 0] = free
+    return matrix

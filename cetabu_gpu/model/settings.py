@@ -1,0 +1,117 @@
+"""Settings and their checks. `configs/` explains each one."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from typing import Any
+
+from cetabu_gpu.model.errors import InputError
+
+METHODS = ("auto", "paper-a", "paper-b", "paper-c")
+CONFIG_VERSION = 1
+
+
+def _number(default: Any, low: float, high: float, kind: type = Integral, optional: bool = False) -> Any:
+    def accepts(value: Any) -> bool:
+        is_number = isinstance(value, kind) and not isinstance(value, bool)
+        return (value is None and optional) or (is_number and low <= value <= high)
+
+    noun = "a whole number" if kind is Integral else "a number"
+    wanted = f"{noun} from {low:,}" + (f" to {high:,}" if high < math.inf else " up")
+    return field(default=default, metadata={"accepts": accepts, "wanted": wanted})
+
+
+def _text(default: str, pattern: str, wanted: str) -> Any:
+    def accepts(value: Any) -> bool:
+        return isinstance(value, str) and re.fullmatch(pattern, value) is not None
+
+    return field(default=default, metadata={"accepts": accepts, "wanted": wanted})
+
+
+def _switch(default: bool) -> Any:
+    return field(
+        default=default,
+        metadata={"accepts": lambda value: isinstance(value, bool), "wanted": "true or false"},
+    )
+
+
+@dataclass(frozen=True)
+class CrossEntropyParams:
+    samples: int | None = _number(50_000, 1, 100_000_000, optional=True)
+    elite: int | None = _number(None, 1, 30_000, optional=True)
+    iterations: int = _number(20, 1, 1_000_000)
+    smoothing: float = _number(0.0, 0, 0.9, Real)
+    threshold_factor: float = _number(1.5, 0, 1_000_000, Real)
+    prior: bool = _switch(True)
+    learn: bool = _switch(True)
+
+
+@dataclass(frozen=True)
+class TabuParams:
+    tenure: int = _number(8, 0, 10_000)
+    iterations: int | None = _number(1000, 0, 10**15, optional=True)
+    starts: int | None = _number(4, 1, 10**15, optional=True)
+
+
+@dataclass(frozen=True)
+class RecombinationParams:
+    enabled: bool = _switch(True)
+    children: int = _number(10, 1, 1000)
+    patience: int = _number(25, 1, 1_000_000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = _text("auto", "|".join(METHODS), "one of " + ", ".join(METHODS))
+    backend: str = _text("auto", r"auto|cpu|cuda(:\d{1,3})?", "auto, cpu, cuda or cuda:N")
+    seed: int = _number(0, 0, math.inf)
+    threads: int | None = _number(None, 1, 1024, optional=True)
+    time_limit: float | None = _number(None, 0, math.inf, Real, optional=True)
+    target: float | None = _number(None, -math.inf, math.inf, Real, optional=True)
+    prove: bool = _switch(False)
+    ce: CrossEntropyParams = CrossEntropyParams()
+    tabu: TabuParams = TabuParams()
+    recombination: RecombinationParams = RecombinationParams()
+
+
+_AUTO = Settings(
+    ce=CrossEntropyParams(samples=None, iterations=2, smoothing=0.5),
+    tabu=TabuParams(iterations=None, starts=None),
+)
+
+
+def make_settings(config: Mapping[str, Any] | None = None, place: str = "config: ", **options: Any) -> Settings:
+    """Lay a config over the method's defaults, and the options that are not None over both."""
+    values = dict(config or {})
+    if values.pop("version", CONFIG_VERSION) != CONFIG_VERSION:
+        raise InputError(f"{place}version must be {CONFIG_VERSION}. A later cetabu may have written this file.")
+    options = {key: value for key, value in options.items() if value is not None}
+    defaults = _AUTO if (values | options).get("method", "auto") == "auto" else Settings()
+    settings: Settings = _overlay(_overlay(defaults, values, place), options, "")
+    ce = settings.ce
+    if ce.elite and ce.samples and ce.elite > ce.samples:
+        raise InputError(f"ce.elite ({ce.elite:,}) cannot be more than ce.samples ({ce.samples:,}).")
+    if settings.method == "auto" and (settings.tabu.starts or 2) not in range(2, 10_001):
+        raise InputError(f"tabu.starts must be from 2 to 10,000 for the method auto, not {settings.tabu.starts}.")
+    if settings.method != "auto" and settings.tabu.starts is None and settings.time_limit is None:
+        raise InputError("tabu.starts: null means as many starts as fit, so it needs a time_limit.")
+    return replace(settings, time_limit=None) if settings.time_limit == math.inf else settings
+
+
+def _overlay(group: Any, values: Mapping[str, Any], prefix: str) -> Any:
+    known = {item.name: item.metadata for item in fields(group)}
+    changes = {}
+    for key, value in values.items():
+        if key not in known:
+            raise InputError(f"{prefix}{key} is not a setting. The choices here are {', '.join(known)}.")
+        if not known[key]:
+            if not isinstance(value, Mapping | None):
+                raise InputError(f"{prefix}{key} must hold keys and values, not {value!r}.")
+            value = _overlay(getattr(group, key), value or {}, f"{prefix}{key}.")
+        elif not known[key]["accepts"](value):
+            wanted = known[key]["wanted"].removesuffix(" from -inf up")
+            raise InputError(f"{prefix}{key} must be {wanted}, not {value!r}.")
+        changes[key] = value.item() if hasattr(value, "item") else value
+    return replace(group, **changes)

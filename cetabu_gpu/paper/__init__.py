@@ -1,1 +1,0 @@
-"""The three schemes of Basu and Ghosh (2010), kept faithful as baselines."""

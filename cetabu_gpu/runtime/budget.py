@@ -1,0 +1,51 @@
+"""What a stage may spend: time and threads."""
+
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+from cetabu_gpu.runtime.watch import Watch
+from cpu_fallback.kernel_tools.threads import Workers
+
+
+class Budget(NamedTuple):
+    watch: Watch
+    workers: Workers
+    is_over: Callable[[], bool] = lambda: False  # whether further work would be of no use
+    deadline: float = math.inf  # of this share, on the watch's clock
+
+    @property
+    def threads(self) -> int:
+        return self.workers.count
+
+    @property
+    def seconds(self) -> float:
+        return self.watch.seconds
+
+    @property
+    def seconds_left(self) -> float:
+        return min(self.deadline, self.watch.limit) - self.watch.seconds
+
+    @property
+    def is_timed(self) -> bool:
+        return self.watch.limit < math.inf
+
+    def in_time(self) -> bool:
+        """Asked inside a parallel step. It does not look at the best tour, so the threads cannot sway the result."""
+        return self.watch.keep_going() and (self.deadline == math.inf or self.watch.seconds < self.deadline)
+
+    def keep_going(self) -> bool:
+        return not self.is_over() and self.in_time()
+
+    def share(self, part: float) -> "Budget":
+        """That part of the time that is left. Without a limit, a share has none either."""
+        return self._replace(deadline=self.seconds + part * self.seconds_left)
+
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """Book the time inside to a stage."""
+        return self.watch.stage(name)
+
+    def each(self, items: int, task: Callable[[int, int], object]) -> int:
+        """Run `task(worker, item)` on all threads while there is time. Returns how many items are done."""
+        return self.workers.each(items, task, self.in_time)

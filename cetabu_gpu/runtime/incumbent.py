@@ -1,0 +1,75 @@
+"""The best tour and the best bound so far. Stages offer theirs to it."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, Objective
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import Progress
+from cetabu_gpu.runtime.watch import Watch
+
+
+class Incumbent:
+    """`total` and `bound` are in the objective's integer codes. `value` and the history are the caller's."""
+
+    def __init__(self, objective: Objective, watch: Watch, target: float | None = None) -> None:
+        self.objective, self._watch, self._target = objective, watch, target
+        self.tour: Array = np.arange(objective.nodes, dtype=np.uint16)
+        self.value: float = math.inf
+        self.total = 2 * LARGEST_TOTAL
+        self.bound: Fraction | int = 0
+        self.history: list[Progress] = []
+
+    @property
+    def has_tour(self) -> bool:
+        return self.total < self.objective.forbidden
+
+    @property
+    def cutoff(self) -> int:
+        """A bound this high settles the problem: the best tour is optimal, or there is no tour."""
+        return self.total - self.objective.tolerance(self.total) if self.has_tour else self.objective.forbidden
+
+    @property
+    def settled(self) -> bool:
+        return self.bound > self.cutoff - 1  # totals are whole, so a bound rounds up
+
+    @property
+    def needs_finer_unit(self) -> bool:
+        return self.objective.is_coarse(self.total)
+
+    def ends_the_search(self) -> bool:
+        return self.settled or self.needs_finer_unit
+
+    def offer(self, tour: Array) -> None:
+        """Keep a tour if it is the best so far."""
+        total = self.objective.total(tour)
+        if total >= self.total + (0 if self.objective.exact else len(tour)):
+            return
+        value = self.objective.value(tour)
+        if value < self.value or (self.value == math.inf and total < self.total):
+            self.tour, self.total, self.value = tour.astype(np.uint16), total, value
+            if value < math.inf:
+                self._record(value)
+                if self._target is not None and value <= self._target:
+                    self._watch.stop("target")
+                self._watch.report()
+
+    def note(self, total: int) -> None:
+        """Record the total of a tour that is still on a device, and will be offered later."""
+        if self.objective.exact and total < min(self.total, self.objective.forbidden):
+            self._record(self.objective.bound(total))
+
+    def _record(self, value: float) -> None:
+        while self.history and (self.history[-1].cost or 0) <= value:
+            self.history.pop()
+        self.history.append(Progress(self._watch.stage_name, self._watch.seconds, value))
+        self._watch.best_cost = value
+
+    def raise_bound(self, bound: Fraction | int) -> None:
+        self.bound = max(self.bound, bound)
+
+    def recode(self, objective: Objective) -> None:
+        """Go on in other codes. The tour stays, and the bound starts again."""
+        self.objective, self.total, self.bound = objective, objective.total(self.tour), 0

@@ -1,0 +1,65 @@
+"""The clock of a solve, and the outside reasons to end it: the time limit, Ctrl-C and the callback."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.result import Progress
+from cetabu_gpu.runtime.clock import Clock
+
+OnProgress = Callable[[Progress], object] | None
+_REPORT_EVERY = 0.1  # seconds, as the docs promise
+
+
+class Watch:
+    """Asked between compiled slices whether to go on."""
+
+    def __init__(self, time_limit: float | None = None, on_progress: OnProgress = None) -> None:
+        if on_progress is not None and not callable(on_progress):
+            raise InputError(f"on_progress must be a function, not {on_progress!r}.")
+        self.clock = Clock()
+        self.limit = math.inf if time_limit is None else time_limit
+        self.stopped_by: str | None = None
+        self.timings: dict[str, float] = {}
+        self.best_cost: float | None = None
+        self.stage_name = "prepare"
+        self._on_progress = on_progress
+        self._next_report = 0.0
+        self._thread = threading.get_ident()
+
+    def interrupt(self) -> None:
+        self.stopped_by = "interrupt"
+
+    @property
+    def seconds(self) -> float:
+        return self.clock.seconds
+
+    def stop(self, reason: str) -> None:
+        self.stopped_by = self.stopped_by or reason
+
+    def keep_going(self) -> bool:
+        """Any thread may ask. Only the one that began the solve calls the callback."""
+        seconds = self.seconds
+        if seconds >= self.limit:
+            self.stop("time_limit")
+        if seconds >= self._next_report and threading.get_ident() == self._thread:
+            self.report()
+        return self.stopped_by is None
+
+    def report(self) -> None:
+        self._next_report = self.seconds + _REPORT_EVERY
+        if self._on_progress and self._on_progress(Progress(self.stage_name, self.seconds, self.best_cost)):
+            self.stop("callback")
+            self._on_progress = None
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Book the time inside to a stage."""
+        self.stage_name, started = name, self.seconds
+        self.report()
+        try:
+            yield
+        finally:
+            self.timings[name] = self.timings.get(name, 0.0) + self.seconds - started

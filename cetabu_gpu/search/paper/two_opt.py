@@ -1,0 +1,71 @@
+"""What TS-CI and TS-SAG share: the 2-opt move and its tabu list.
+
+    a -> [b .. c] -> d   becomes   a -> [c .. b] -> d
+
+b and c stand at places `first` and `last`, with 1 <= first < last < n. Each iteration takes the cheapest
+admissible move, and the first in (first, last) order among equals. A move is tabu if a -> c or b -> d was cut
+by one of the last `tenure` moves, unless it gives the best tour so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline
+
+NO_MOVE = 2**62
+TOTAL, BEST_TOTAL, MOVES = range(3)
+
+
+class Walk(NamedTuple):
+    """One start's search. It holds all the state, so the search can go on in slices."""
+
+    tour: Array  # n + 1 places: the first node stands again at the end
+    best: Array
+    forward: Array  # the cost of the arc that leaves each place
+    backward: Array  # the cost of its reverse
+    tabu: Array  # a ring of cut arcs, each as tail * n + head
+    counters: Array
+
+    @classmethod
+    def starting_at(cls, tour: Array, costs: Array, tenure: int) -> "Walk":
+        closed = np.append(tour, tour[0]).astype(np.uint16)
+        forward, backward = costs[closed[:-1], closed[1:]], costs[closed[1:], closed[:-1]]
+        total = forward.sum(dtype=np.int64)
+        return cls(
+            closed, closed[:-1].copy(), forward.astype(np.int64), backward.astype(np.int64),
+            np.full(2 * tenure, -1, np.int64), np.array([total, total, 0], np.int64),
+        )  # fmt: skip
+
+
+@inline
+def is_admissible(walk: Walk, first: Word, last: Word, change: Word) -> bool:
+    if walk.counters[TOTAL] + change < walk.counters[BEST_TOTAL]:
+        return True
+    tour, nodes = walk.tour, len(walk.best)
+    entering, leaving = tour[first - 1] * nodes + tour[last], tour[first] * nodes + tour[last + 1]
+    for index in range(len(walk.tabu)):  # noqa: SIM110 - numba has no generator expressions
+        if walk.tabu[index] == entering or walk.tabu[index] == leaving:
+            return False
+    return True
+
+
+@inline
+def reverse(walk: Walk, first: Word, last: Word, change: Word) -> None:
+    """Make the move. The caller sets the costs of the two new arcs, at places first - 1 and last."""
+    tour, forward, backward, counters = walk.tour, walk.forward, walk.backward, walk.counters
+    if len(walk.tabu):
+        slot = 2 * counters[MOVES] % len(walk.tabu)
+        walk.tabu[slot] = tour[first - 1] * len(walk.best) + tour[first]
+        walk.tabu[slot + 1] = tour[last] * len(walk.best) + tour[last + 1]
+    for offset in range((last - first + 1) // 2):
+        tour[first + offset], tour[last - offset] = tour[last - offset], tour[first + offset]
+    for offset in range(last - first):
+        near, far = first + offset, last - 1 - offset
+        forward[near], backward[far] = backward[far], forward[near]
+    counters[MOVES] += 1
+    counters[TOTAL] += change
+    if counters[TOTAL] < counters[BEST_TOTAL]:
+        counters[BEST_TOTAL] = counters[TOTAL]
+        for place in range(len(walk.best)):
+            walk.best[place] = tour[place]

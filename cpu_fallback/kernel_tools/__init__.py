@@ -1,0 +1,1 @@
+"""What every numba kernel of the project needs: compiling and caching, threads, and random numbers."""
