@@ -1,6 +1,7 @@
 """The library's entry points: check the arguments, choose a method, and build what is returned."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from cetabu_gpu.methods.outcome import build_result, require_tour
 from cetabu_gpu.methods.paper import find_elite
 from cetabu_gpu.methods.task import apply_method
 from cetabu_gpu.methods.warmup import compiling_ahead
-from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.model.settings import Settings, make_settings
+from cetabu_gpu.model.walks import ShortestPaths, way_out
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
 
@@ -36,10 +38,11 @@ def solve(
     target: float | None = None,
     prove: bool | None = None,
     start: Hashable = None,
-    end: Hashable = None,
-    closed: bool = True,
+    end: Hashable | Iterable[Hashable] = None,
+    closed: bool | None = True,
     initial_tours: Iterable[Iterable[Hashable]] | None = None,
     on_progress: OnProgress = None,
+    revisit: bool = False,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -65,10 +68,13 @@ def solve(
         Go on until the tour is proven optimal.
     start, end, closed
         The first and last node, by label or else by index. An end, or closed=False, asks for an open path.
+        With a list of ends, the path stops at the best of them.
     initial_tours
         Tours to start from, as indices or as text labels. The result is never worse than their best.
     on_progress
         Called with a `Progress` at each stage and improvement, and ten times a second. Return True to stop.
+    revisit
+        Let the route pass a stop again. The result's `walk` lists every stop that it passes.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """
@@ -78,6 +84,22 @@ def solve(
     )  # fmt: skip
     route = Route.of(as_problem(problem), start, end, closed)
     watch, initial = Watch(settings.time_limit, on_progress), _initial_tours(route, initial_tours)
+    if not revisit:
+        with _naming_a_way_out(route):
+            return _solve(route, settings, initial, watch)
+    paths = ShortestPaths(route)
+    return paths.walked(_solve(paths.route, settings, initial, watch))
+
+
+@contextmanager
+def _naming_a_way_out(route: Route) -> Iterator[None]:
+    try:
+        yield
+    except NoTourError as error:
+        raise NoTourError(f"{error}{way_out(route)}", error.proven) from None
+
+
+def _solve(route: Route, settings: Settings, initial: list[Array], watch: Watch) -> Result:
     with compiling_ahead(settings) as start_helper, session(watch, settings.threads, start_helper) as budget:
         backends = Backends(settings.backend, budget.workers)
         best = apply_method(solve_as_asked, route, settings, backends, initial, budget)
@@ -115,15 +137,15 @@ def lower_bound(
     time_limit: float | None = None,
     *,
     start: Hashable = None,
-    end: Hashable = None,
-    closed: bool = True,
+    end: Hashable | Iterable[Hashable] = None,
+    closed: bool | None = True,
 ) -> float:
     """The Held-Karp bound: no tour costs less. The time limit or Ctrl-C gives a weaker bound that still holds."""
     return bound_and_cause(problem, time_limit, start, end, closed)[0]
 
 
 def bound_and_cause(
-    problem: Any, time_limit: float | None, start: Hashable, end: Hashable, closed: bool
+    problem: Any, time_limit: float | None, start: Hashable, end: Any, closed: bool | None
 ) -> tuple[float, str]:
     """`lower_bound`, and what ended its computation."""
     settings = make_settings(time_limit=time_limit, backend="cpu")
@@ -139,6 +161,8 @@ def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None) -> 
     if not isinstance(tours, Iterable | None):
         raise InputError(f"initial_tours must be a list of tours, not {tours!r}.")
     listed: list[Any] = [] if tours is None else list(tours)
-    if listed and isinstance(listed[0], str | int | np.integer):  # a single tour
+    if listed and (
+        isinstance(listed[0], str | int | float | np.number) or route.problem.has_label(listed[0])
+    ):  # a single tour
         listed = [listed]
     return [route.tour(tour, f"initial tour {number}") for number, tour in enumerate(listed, start=1)]

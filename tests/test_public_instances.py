@@ -28,3 +28,18 @@ def test_awkward_files_give_the_expected_answer(row, cli):
         assert f"exit {status}" == row["cost"]
     else:
         assert json.loads(out)["cost"] == pytest.approx(float(row["cost"]), rel=1e-14)
+
+
+@pytest.mark.parametrize("row", public_rows("saved/expected.csv"))
+def test_files_as_tools_save_them_give_the_expected_answer(row, cli, monkeypatch):
+    monkeypatch.chdir(DATA / "saved")
+    check_case(row, cli)
+
+
+def check_case(row, cli):
+    status, out, err = cli("solve", row["file"], "--json", *row["options"].split())
+    if row["cost"].startswith("exit"):
+        assert f"exit {status}" == row["cost"], err
+    else:
+        assert status == 0 and json.loads(out)["cost"] == pytest.approx(float(row["cost"]), rel=1e-8), err
+    assert row.get("says", "") in err

@@ -10,7 +10,7 @@ from cetabu_gpu.batch.journal import Journal
 from cetabu_gpu.batch.keys import describe_wishes
 from cetabu_gpu.batch.many import check_options
 from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
-from cetabu_gpu.io.source import read_bytes
+from cetabu_gpu.io.text import read_bytes
 from cetabu_gpu.model.errors import CetabuError
 from cetabu_gpu.model.result import Result
 

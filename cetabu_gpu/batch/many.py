@@ -12,7 +12,7 @@ from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
 from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
 from cetabu_gpu.io.configs import load_config, read_settings
 from cetabu_gpu.io.reading import as_problem
-from cetabu_gpu.io.source import read_bytes
+from cetabu_gpu.io.text import read_bytes
 from cetabu_gpu.model.errors import CetabuError, InputError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.settings import Settings

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 from cetabu_gpu.batch.jobs import Job, Outcome, run_job
 from cetabu_gpu.model.errors import BackendError, InputError
 from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.route import Indices
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.runtime.interrupts import catching_ctrl_c
 from cetabu_gpu.runtime.watch import Watch
@@ -28,7 +29,7 @@ def plan_solve(job: Job, settings: Settings, seeds: int) -> Plan:
     if best.status == "optimal" or best.stopped_by == "target":
         return next(outcome for outcome in outcomes if outcome.result is best)
     limit = None if settings.time_limit is None else settings.time_limit / 4
-    last = job.with_options(method="auto", initial_tours=[result.tour for result in results], time_limit=limit)
+    last = job.with_options(method="auto", initial_tours=[Indices(result.tour) for result in results], time_limit=limit)
     return (yield [last])[0]
 
 

@@ -1,6 +1,7 @@
 """Options that several commands share. One that is not given stays None, and the library has its default."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,10 @@ def _together(*options: Decorator) -> Decorator:
     return decorate
 
 
+def _one_or_more(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> str | list[str] | None:
+    return list(values) if len(values) > 1 else values[0] if values else None
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="How long to go on.")
 threads = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
@@ -33,10 +38,23 @@ reading = _together(
     click.option("--sheet", metavar="NAME", help="Which worksheet to read."),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.  [default: cp1252]"),
     click.option("--decimal", metavar="[.|,]", help="The decimal mark, where the numbers leave it open."),
+    click.option("--transpose", is_flag=True, help="Swap from and to."),
+    click.option("--missing", metavar="VALUE", multiple=True, help='What stands for "no arc". May be repeated.'),
+    click.option("--undirected", is_flag=True, help="Take each arc both ways."),
+    click.option(
+        "--coordinates", nargs=2, metavar="LAT LON", help="The columns of a list of stops, by name or number."
+    ),
+    click.option("--form", metavar="NAME", help="matrix, arcs or stops, where a table could be more than one."),
 )
 route = _together(
     click.option("--start", metavar="NODE", help="The first stop, by label or else by index from 0."),
-    click.option("--end", metavar="NODE", help="The last stop of an open path."),
+    click.option(
+        "--end",
+        metavar="NODE",
+        multiple=True,
+        callback=_one_or_more,
+        help="The last stop of an open path. Repeat it to take the best of several.",
+    ),
     click.option("--open", "closed", flag_value=False, default=True, help="Do not return to the start."),
 )
 running = _together(
@@ -52,17 +70,20 @@ solving = _together(
     click.option("--prove", is_flag=True, default=None, help="Go on until the tour is proven optimal."),
     click.option("--config", type=PATH, metavar="FILE", help="A YAML file of settings."),
     route,
+    click.option("--revisit", is_flag=True, help="Let the route pass a stop again."),
 )
 
 
 def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: options.pop(name) for name in ("value", "sheet", "encoding", "decimal")}
+    from cetabu_gpu.io.source import Options
+
+    return {item.name: options.pop(item.name) for item in fields(Options)}
 
 
 def load_problem(file: str, options: dict[str, Any]) -> "Problem":
     """Read a file, taking the reading options out of `options`, and say what was assumed."""
     from cetabu_gpu.io.reading import parse_file
-    from cetabu_gpu.io.source import read_bytes
+    from cetabu_gpu.io.text import read_bytes
 
     problem = parse_file(read_bytes(Path(file)), file, **pop_reading(options))
     for note in problem.notes:

@@ -62,7 +62,7 @@ def solve(
         if as_json:
             click.echo(json.dumps(result.to_dict() | {"notes": problem.notes}))
         else:
-            print_summary(result)
+            print_summary(result, problem.read_as)
     if result.stopped_by == "interrupt":
         return INTERRUPTED
     if plot:

@@ -2,7 +2,7 @@
 
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -50,24 +50,37 @@ def status_line() -> Iterator[Callable[[str], None]]:
         yield lambda text: display.update(task, description=plain(text))
 
 
-def print_summary(result: "Result") -> None:
+def print_summary(result: "Result", read_as: str) -> None:
     quality = result.status
     if result.status != "optimal" and result.lower_bound is not None:
         # Rounded up, since it is a promise.
         within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
         quality += f"{within} (lower bound {number(result.lower_bound)})"
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
-    first, *others = map(plain, result.labels + result.labels[: result.closed])
     lines = [
         f"Problem  {plain(result.name)}, {len(result.tour)} stops, {'closed tour' if result.closed else 'open path'}",
-        f"Cost     {number(result.cost)}",
+        f"Read as  {plain(read_as)}",
+        f"Cost     {number(result.cost)}" + f" {result.unit}" * bool(result.unit),
         f"Status   {quality}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + f" ({stages})" * bool(stages),
-        f"Stops    {first}",
+        *_chain("Stops", result.labels + result.labels[: result.closed]),
+        *(_chain("Walk", result.walk_labels) if result.walk_labels else ()),
     ]
+    click.echo("\n".join(lines))
+
+
+def _chain(title: str, labels: Sequence[object]) -> list[str]:
+    first, *others = map(plain, labels)
+    lines = [f"{title:9}{first}"]
     for stop in others:
         if len(lines[-1]) + len(stop) + 4 > _WIDTH:
             lines.append(" " * 8)
         lines[-1] += f" -> {stop}"
-    click.echo("\n".join(lines))
+    return lines
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """A table with its first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]

@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import yaml
 
-from cetabu_gpu.io.source import Source, decode, read_bytes
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.text import decode, read_bytes
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.settings import Settings, make_settings
 

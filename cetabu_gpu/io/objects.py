@@ -1,31 +1,71 @@
 """Turn what callers hold into a `Problem`. Other libraries' types are known without importing them."""
 
+import datetime
+import re
 import sys
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from cetabu_gpu.io.cells.numbers import cell_text
+from cetabu_gpu.io.cells.words import FROM, GEOGRAPHIC, TO, ends_named, names_an_attribute, wishes_named, words
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.tables.direction import rows_are_to
+from cetabu_gpu.io.tables.forms import read_grid
+from cetabu_gpu.io.tables.grid import Grid
+from cetabu_gpu.io.tables.named_layout import name_key
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
-from cetabu_gpu.model.problem import Array, Problem, column_order
+from cetabu_gpu.model.problem import Array, Problem, column_order, unmasked
 
 
-def from_object(source: Any) -> Problem:
+def read_object(given: Any, source: Source) -> Problem:
     """Accept a `Problem`, an array-like, a DataFrame, a sparse matrix, a graph or a CuPy array."""
-    if isinstance(source, Problem):
-        return source
-    if _is(source, "pandas", "DataFrame"):
-        return _from_frame(source)
-    if _is(source, "networkx", "Graph"):
-        return _from_graph(source)
-    if _is(source, "scipy.sparse", "sparray") or _is(source, "scipy.sparse", "spmatrix"):
-        return _from_sparse(source)
-    if hasattr(source, "__cuda_array_interface__") and hasattr(source, "get"):
-        source = source.get()
-    return from_array(source)
+    if isinstance(given, Problem):
+        source.notes, source.unit = list(given.notes), given.unit
+        marked = from_array(with_markers(given.costs, source), given.labels, given.name)
+        return replace(given, costs=marked.costs)
+    if _is(given, "pandas", "DataFrame"):
+        source.place = "DataFrame"
+        return _from_frame(given, source)
+    if _is(given, "networkx", "Graph"):
+        return _from_graph(given, source)
+    if _is(given, "scipy.sparse", "sparray") or _is(given, "scipy.sparse", "spmatrix"):
+        source.place = "sparse matrix"
+        return from_sparse(given, source)
+    if hasattr(given, "__cuda_array_interface__") and hasattr(given, "get"):
+        given = given.get()
+    return from_array(with_markers(given, source))
+
+
+def with_markers(cells: Any, source: Source) -> Any:
+    """Durations as seconds, and what `missing` names as masked."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "mO" and cells.size:
+        is_time = (
+            [isinstance(cell, datetime.timedelta | np.timedelta64) for cell in cells.flat]
+            if cells.dtype.kind == "O"
+            else []
+        )
+        if cells.dtype.kind == "m" or all(is_time):
+            source.unit, cells = "seconds", (cells.astype("m8[ns]") if is_time else cells) / np.timedelta64(1, "s")
+            cells = np.where(np.eye(len(cells), cells.shape[1]), 0, cells) if cells.ndim == 2 else cells
+            cells = cells.astype(np.int64) if np.all(cells % 1 == 0) else cells
+    if not source.options.missing:
+        return cells
+    cells = unmasked(cells)[0]
+    cells = np.asarray(cells, object if isinstance(cells, list | tuple) else None)
+    if cells.dtype.kind in "OUS":
+        is_named = np.vectorize(
+            lambda x: str(x).strip().casefold() in source.missing_texts or x in source.missing_numbers, [bool]
+        )
+        return np.where(is_named(cells), np.inf, cells.astype(object))
+    return np.ma.masked_array(
+        cells, np.isin(cells, source.missing_numbers) | (np.isnan(cells) & ("nan" in source.missing_texts))
+    )
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -34,9 +74,8 @@ def _is(value: Any, module: str, name: str) -> bool:
 
 def from_array(source: Any, labels: Sequence[Hashable] = (), name: str = "matrix") -> Problem:
     """Wrap a numeric array without a copy, and convert anything else cell by cell."""
-    if isinstance(source, np.ma.MaskedArray):
-        costs = np.where(np.ma.getmaskarray(source), np.inf, source.data)
-        return Problem(costs, labels, name, integral=source.dtype.kind in "iub")
+    if (plain := unmasked(source))[0] is not source:
+        return Problem(source, labels, name) if plain[0].dtype.kind != "O" else from_array(plain[0], labels, name)
     if isinstance(source, list | tuple):
         check_size(len(source), name)
     try:
@@ -76,42 +115,87 @@ def _from_objects(cells: Array, labels: Sequence[Hashable], name: str) -> Proble
     return Problem(costs, labels, name, integral=whole)
 
 
-def _from_frame(frame: Any) -> Problem:
+def _from_frame(frame: Any, source: Source) -> Problem:
     rows, columns = frame.index.tolist(), frame.columns.tolist()
-    if len(rows) != len(columns):
-        raise InputError(f"DataFrame: the costs must be a square matrix, not of shape {frame.shape}.")
-    # An axis with pandas' default index has no names. `read_csv` gives numbers on rows and text on columns.
-    unnamed = list(range(len(rows)))
-    row_texts, column_texts = list(map(str, rows)), list(map(str, columns))
-    if set(row_texts) != set(column_texts) and unnamed in (rows, columns):
-        return from_array(frame.to_numpy(), columns if rows == unnamed else rows, "DataFrame")
-    order = column_order(row_texts, column_texts, "DataFrame")
-    return from_array(frame.to_numpy() if order == unnamed else frame.to_numpy()[:, order], rows, "DataFrame")
+    row_keys, column_keys = ([_key(label) for label in side] for side in (rows, columns))
+    unnamed = list(range(len(rows)))  # pandas' default index
+    if set(row_keys) != set(column_keys) and (len(rows) != len(columns) or _heads_a_list(column_keys)):
+        header = ["" if frame.index.name is None else str(frame.index.name), *map(str, columns)]
+        cells = frame.astype(object).where(frame.notna(), "nan").to_numpy().tolist()
+        body = ([cell_text(label), *map(cell_text, row)] for label, row in zip(rows, cells, strict=True))
+        grid = [row[rows == unnamed :] for row in (header, *body)]
+        if not any(isinstance(column, str) for column in columns) and not (
+            source.options.form or source.options.coordinates
+        ):
+            raise InputError(f"DataFrame: the costs must be a square matrix, not of shape {frame.shape}.")
+        return read_grid(Grid.of(grid), source)
+    cells, labels = frame.to_numpy(), rows
+    if set(row_keys) != set(column_keys) and unnamed in (rows, columns):
+        labels = columns if rows == unnamed else rows
+    else:
+        is_alike = (
+            set(row_keys) != set(column_keys)
+            and set(map(name_key, row_keys)) == set(map(name_key, column_keys))
+            and any("." in key for key in column_keys)
+        )
+        sides = [list(map(name_key, keys)) if is_alike else keys for keys in (row_keys, column_keys)]
+        order = column_order(sides[0], sides[1], "DataFrame")
+        cells = cells if order == unnamed else cells[:, order]
+    captions = [[str(name) for name in axis.names if name is not None] for axis in (frame.index, frame.columns)]
+    cells = cells.T if rows_are_to(captions[0], captions[1], [], source) else cells
+    return from_array(with_markers(cells, source), labels, "DataFrame")
 
 
-def _from_sparse(matrix: Any) -> Problem:
+def _key(label: Hashable) -> str:
+    """`read_csv` gives numbers on the rows and text on the columns, and a pivot may make floats of either."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", str(label))
+
+
+def _heads_a_list(names: list[str]) -> bool:
+    """Whether a frame that happens to be square has the columns of a list of arcs or of stops."""
+    parts = {word for name in names for word in words(name)}
+    ends = {end for name in names for end in ends_named(name)}
+    is_planar = {"x", "y"} <= parts and ("name" in parts or any(map(names_an_attribute, names)))
+    return ends == {FROM, TO} or is_planar or all(parts & axis for axis in GEOGRAPHIC)
+
+
+def from_sparse(matrix: Any, source: Source, labels: Sequence[Hashable] = ()) -> Problem:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "iubf":
-        raise InputError(f"sparse matrix: it must be square and real, not {matrix.dtype} of shape {matrix.shape}.")
-    check_size(matrix.shape[0], "sparse matrix")
+        raise source.error(f"it must be square and real, not {matrix.dtype} of shape {matrix.shape}.")
+    check_size(matrix.shape[0], source.place)
     arcs = matrix.tocoo(copy=True)
     arcs.sum_duplicates()
     costs = np.full(arcs.shape, np.inf)
-    costs[arcs.row, arcs.col] = arcs.data
-    return Problem(costs, name="sparse matrix", integral=arcs.dtype.kind != "f")
+    costs[arcs.row, arcs.col] = np.where(np.isin(arcs.data, source.missing_numbers), np.inf, arcs.data)
+    np.fill_diagonal(costs, 0)
+    source.form = "a sparse matrix"
+    return Problem(costs, labels, source.place, integral=arcs.dtype.kind != "f")
 
 
-def _from_graph(graph: Any) -> Problem:
+def _from_graph(graph: Any, source: Source) -> Problem:
     check_size(len(graph), "graph")
-    index = {node: position for position, node in enumerate(graph)}
+    index, value = {node: position for position, node in enumerate(graph)}, source.value or "weight"
     costs, whole = np.full((len(index), len(index)), np.inf), True
-    for tail, head, weight in graph.edges(data="weight"):
-        if tail == head:
+    for tail, head, attributes in graph.edges(data=True):
+        weight = attributes.get(value)
+        if tail == head or str(weight).casefold() in source.missing_texts or weight in source.missing_numbers:
             continue
+        if isinstance(weight, datetime.timedelta):
+            weight, source.unit = weight.total_seconds(), "seconds"
         if not isinstance(weight, Real) or weight != weight:
-            raise InputError(f'graph, arc "{tail}" to "{head}": its "weight" must be a number, not {weight!r}.')
+            others = f" Choose another of {', '.join(map(str, attributes))} with read(graph, value=...)." * bool(
+                attributes
+            )
+            raise InputError(
+                f'graph, arc "{tail}" to "{head}": its "{value}" must be a number, not {weight!r}.{others}'
+            )
         cell = (index[tail], index[head])
         costs[cell] = min(costs[cell], float(weight))  # the cheapest of parallel arcs
         if not graph.is_directed():
             costs[cell[::-1]] = costs[cell]
         whole = whole and _is_whole(weight)
+    np.fill_diagonal(costs, 0)
+    source.form, source.direction, source.value_name, source.chose_value = "a graph", "as its arcs run", value, True
+    fields = dict.fromkeys(str(name) for _, attributes in graph.nodes(data=True) for name in attributes)
+    source.leave_out([name for name in fields if wishes_named([name])], "node attribute")
     return Problem(costs, list(index), graph.name or "graph", integral=whole)

@@ -3,96 +3,115 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.json_files import read_json
-from cetabu_gpu.io.npy_files import read_npy
-from cetabu_gpu.io.objects import from_object
-from cetabu_gpu.io.source import Source, decode, read_bytes, unpacked
-from cetabu_gpu.io.tables import read_text_table
-from cetabu_gpu.io.tsplib import is_tsplib, read_tsplib
-from cetabu_gpu.io.workbooks import read_workbook
-from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.io.binary.arrays import is_npz, read_mat, read_npy, read_npz
+from cetabu_gpu.io.binary.workbooks import is_workbook, read_workbook
+from cetabu_gpu.io.documents.forms import read_document
+from cetabu_gpu.io.documents.loading import load_document
+from cetabu_gpu.io.finishing import finish
+from cetabu_gpu.io.objects import read_object
+from cetabu_gpu.io.source import Options, Source
+from cetabu_gpu.io.tables.forms import read_text_table
+from cetabu_gpu.io.text import decode, read_bytes, unpacked
+from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
 from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
 
-_STARTS_AS_JSON = re.compile(r'\s*(\{|\[\s*([\[\]{"]|[-\d.,\s]*\]\s*$|$))')
 
-
-def as_problem(source: Any) -> Problem:
-    """A path, or anything that `from_object` takes."""
-    return read(source) if isinstance(source, str | os.PathLike) else from_object(source)
+def as_problem(given: Any) -> Problem:
+    """A path is read. An object is taken as it is, without the search for markers that `read` makes."""
+    if isinstance(given, str | os.PathLike):
+        return read(given)
+    if isinstance(given, Problem):
+        return given
+    problem = read_object(given, source := Source("matrix"))
+    return _warned(
+        replace(problem, notes=tuple(source.notes), unit=source.unit) if source.notes or source.unit else problem
+    )
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     value: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    transpose: bool = False,
+    missing: Any = (),
+    undirected: bool = False,
+    coordinates: Sequence[str | int] | None = None,
+    form: str | None = None,
 ) -> Problem:
-    """Read a TSPLIB, CSV, TSV, text, xlsx, JSON or .npy file. `-` is standard input.
+    """Read a file in any of the forms in docs/formats.md, or an object that `solve` takes. `-` is standard input.
 
     Parameters
     ----------
     value
-        Which cost to take, where the file has several.
+        Which cost to take, where there are several: a column, a key, an array, or a graph's edge attribute.
     sheet
         A worksheet's name, or its number from 1.
     encoding
         The code page of text that is neither UTF-8 nor UTF-16. The default is cp1252.
     decimal
         The decimal mark, "." or ",", for files whose numbers leave it open.
+    transpose
+        Swap from and to, after the direction has been read.
+    missing
+        What stands for "no arc", such as -1 or "-", or a list of such values.
+    undirected
+        Take each arc both ways.
+    coordinates
+        The columns of latitude and longitude in a list of stops, by name or by number from 1.
+    form
+        "matrix", "arcs" or "stops", for a table that could be more than one.
 
-    What was assumed is in the problem's `notes`. What was ignored also gives a warning.
+    What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read needs the path of a file, not {type(path).__name__}.")
-    problem = parse_file(read_bytes(Path(path)), str(path), value, sheet, encoding, decimal)
+    options = Options(value, sheet, encoding, decimal, transpose, missing, undirected, coordinates, form)
+    if isinstance(path, str | os.PathLike):
+        return _warned(_read_file(read_bytes(Path(path)), str(path), options), str(path))
+    source = Source("matrix", options)
+    return _warned(finish(read_object(path, source), source))
+
+
+def _warned(problem: Problem, place: str | None = None) -> Problem:
     for note in problem.notes:
         if note.startswith("Ignored"):
-            warnings.warn(f"{path}: {note}", stacklevel=2)
+            warnings.warn(f"{place or problem.name}: {note}", stacklevel=3)
     return problem
 
 
-def parse_file(
-    data: bytes,
-    path: str,
-    value: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Problem:
-    source = Source("standard input" if path == "-" else path, value, decimal)
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    data = unpacked(data, source)
-    if data.startswith(b"PK\x03\x04"):
-        problem = read_workbook(data, source, None if sheet is None else str(sheet))
-    elif sheet is not None:
-        raise source.error("a sheet was asked for, but this is not an xlsx workbook.")
-    elif data.startswith(b"\x93NUMPY"):
-        problem = read_npy(data, source)
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error("it is an old .xls workbook, or has a password. Save it as xlsx or CSV.")
-    else:
-        problem = _parse_text(decode(data, source, encoding), source)
-    if value is not None and not source.chose_value:
-        raise source.error(f'the cost "{value}" was asked for, but it holds a single matrix without a name.')
-    name = Path(source.place).stem if problem.name.startswith(source.place) else problem.name
-    return replace(problem, name=name, notes=tuple(source.notes))
+def parse_file(data: bytes, path: str, **options: Any) -> Problem:
+    """`read` for contents at hand. It gives no warnings."""
+    return _read_file(data, path, Options(**options))
+
+
+def _read_file(data: bytes, path: str, options: Options) -> Problem:
+    source = Source("standard input" if path == "-" else path, options)
+    problem = finish(_parse(unpacked(data, source), source), source)
+    return replace(problem, name=Path(source.place).stem) if problem.name.startswith(source.place) else problem
+
+
+def _parse(data: bytes, source: Source) -> Problem:
+    if is_workbook(data) and not is_npz(data):
+        return read_workbook(data, source)
+    if source.options.sheet is not None:
+        raise source.error("a sheet was asked for, but this is not an xlsx, ods or xls workbook.")
+    for opening, reader in ((b"PK\x03\x04", read_npz), (b"\x93NUMPY", read_npy), (b"MATLAB ", read_mat)):
+        if data.startswith(opening) and (reader is not read_mat or b"MAT-file" in data[:30]):
+            return reader(data, source)
+    return _parse_text(decode(data, source, source.options.encoding), source)
 
 
 def _parse_text(text: str, source: Source) -> Problem:
-    # JSON that was pasted may come with comment lines or a Markdown fence.
-    opening = re.match(r"(?:\s*(?://|#|```).*\n)*", text[:10_000])
-    start = opening.end() if opening else 0
-    if _STARTS_AS_JSON.match(text[start : start + 10_000]):
-        problem = read_json("\n" * text.count("\n", 0, start) + text[start:].rstrip("`\n ") if start else text, source)
+    if (document := load_document(text, source)) is not None:
+        problem = read_document(document, source)
     else:
         problem = read_tsplib(text, source) if is_tsplib(text) else read_text_table(text, source)
     # Long integers lose digits on their way through floats. As such, they are refused if a tour needs one.

@@ -1,69 +1,157 @@
-"""Bytes and text from files, and the options that every reader sees."""
+"""The options that every reader sees, and what it finds out on the way."""
 
-import codecs
+import functools
 import re
-import sys
-import unicodedata
-import zlib
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from cetabu_gpu.io.cells.words import unit_named, wishes_named
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.limits import MAX_NODES, check_memory
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 
-LARGEST_UNPACKED = 1_000_000_000
-_LARGEST_FILE = 25 * MAX_NODES**2
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+FORMS = ("matrix", "arcs", "stops")
+DURATIONS = (
+    "durations",
+    "duration",
+    "traveltimeinseconds",
+    "traveltimes",
+    "travelduration",
+    "durationinseconds",
+    "times",
+    "time",
+)
+DISTANCES = (
+    "distances",
+    "distance",
+    "distancemeters",
+    "lengthinmeters",
+    "traveldistance",
+    "distanceinmeters",
+    "length",
+)
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read. They are the keywords of `read`, which explains them."""
+
+    value: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    transpose: bool = False
+    missing: Any = ()
+    undirected: bool = False
+    coordinates: Any = None
+    form: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if self.form not in (None, *FORMS):
+            raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
+        if not isinstance(self.value, str | None):
+            raise InputError(f"value must be a name, not {self.value!r}.")
+        for name in ("transpose", "undirected"):
+            if not isinstance(getattr(self, name), bool | np.bool_ | None):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.coordinates is not None and not (
+            isinstance(self.coordinates, list | tuple) and len(self.coordinates) == 2
+        ):
+            raise InputError(f"coordinates must name two columns, latitude first, not {self.coordinates!r}.")
+        is_one = isinstance(self.missing, str) or not isinstance(self.missing, Iterable | None)
+        object.__setattr__(
+            self, "missing", (self.missing,) if is_one else tuple(() if self.missing is None else self.missing)
+        )
 
 
 @dataclass
 class Source:
-    """One input on its way to a `Problem`."""
+    """One input on its way to a `Problem`, with what has been found out about it."""
 
     place: str  # how messages name it
-    value: str | None = None
-    decimal: str | None = None
+    options: Options = field(default_factory=Options)
     notes: list[str] = field(default_factory=list)
+    form: str = "a square matrix"
+    direction: str = "rows taken as from"
+    doubt: str | None = None  # a note on the direction, which is given if the costs are not symmetric
+    value_name: str | None = None
+    unit: str | None = None
+    left_out: list[str] = field(default_factory=list)
+    may_hide_markers: bool = True
     chose_value: bool = False
+
+    @property
+    def value(self) -> str | None:
+        return self.options.value
+
+    @property
+    def decimal(self) -> str | None:
+        return self.options.decimal
+
+    @functools.cached_property
+    def missing_texts(self) -> set[str]:
+        return {str(marker).strip().casefold() for marker in self.options.missing}
+
+    @functools.cached_property
+    def missing_numbers(self) -> list[float]:
+        texts = (text.replace("\u2212", "-").replace(",", ".") for text in self.missing_texts)
+        return [float(text) for text in texts if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text)]
+
+    def trial(self, place: str | None = None) -> "Source":
+        """A copy for a reading that may come to nothing."""
+        return replace(self, place=place or self.place, notes=list(self.notes), left_out=list(self.left_out))
+
+    def adopt(self, trial: "Source") -> None:
+        vars(self).update(vars(trial) | {"place": self.place})
+
+    def leave_out(self, names: Sequence[str], what: str = "column") -> None:
+        """Name what is not a part of the costs, with a warning where it asks something of the route."""
+        if names:
+            listed = f"the {what}{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
+            self.left_out.append(listed + " and more" * (len(names) > _MOST_NAMED))
+            if wishes := wishes_named(names):
+                self.notes.append(f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(wishes)}.")
+            else:
+                self.notes.append(f"Left out {self.left_out[-1]}.")
 
     def error(self, message: str, where: str = "") -> InputError:
         return InputError(f"{self.place}{', ' if where else ''}{where}: {message}")
 
-    def choose(self, choices: Sequence[str], default: str | None = None) -> int:
-        """Which of several costs to take."""
+    def choose(self, choices: Sequence[str], *defaults: str) -> int:
+        """Which of several costs to take. Without --value, it is the first of the defaults that the file has."""
         self.chose_value, listed = True, ", ".join(choices)
-        wanted = default if self.value is None else self.value
-        if wanted is None:
-            if len(choices) == 1:
-                return 0
-            raise self.error(f"it holds several costs: {listed}. Pick one with --value NAME (value= in Python).")
-        for names in (
-            choices,
-            [name.casefold() for name in choices],
-            [name.rpartition(".")[2] for name in choices],
-        ):
-            matches = [index for index, name in enumerate(names) if name in (wanted, wanted.casefold())]
-            if len(matches) == 1:
-                if self.value is None:
-                    self.notes.append(f"Took {choices[matches[0]]} as the costs (the file has {listed}).")
-                return matches[0]
         if self.value is None:
-            return self.choose(choices)
-        raise self.error(f'"{self.value}" does not name one of its costs: {listed}.')
+            found = [0] if len(choices) == 1 else [i for name in defaults for i in _matching(name, choices)]
+            if not found:
+                raise self.error(f"it holds several costs: {listed}. Pick one with --value NAME (value= in Python).")
+            if len(choices) > 1 or any(_matching(name, choices) for name in defaults):
+                self.notes.append(f"Took {choices[found[0]]} as the costs (the file has {listed}).")
+        else:
+            # Services have their own names for the two usual costs, so a reply also answers to the plain ones.
+            aliases = next((names for names in (DURATIONS, DISTANCES) if self.value.casefold() in names), ())
+            found = [
+                index for name in (self.value, *(aliases if defaults else ())) for index in _matching(name, choices)
+            ]
+            if not found:
+                raise self.error(f'"{self.value}" does not name one of its costs: {listed}.')
+        self.value_name, self.unit = choices[found[0]], unit_named(choices[found[0]])
+        return found[0]
 
     def problem(self, costs: Array, labels: Sequence[Hashable] = (), coordinates: Array | None = None) -> Problem:
         """Finish a matrix of floats that the reader owns. Whole numbers become integers where they fit."""
         np.fill_diagonal(costs, 0)
+        if self.options.missing:
+            named = np.isnan(costs) | np.isin(costs, self.missing_numbers)
+            np.fill_diagonal(named, False)
+            costs[named] = np.inf
         forbidden = int(np.count_nonzero(costs == np.inf))
         if forbidden:
-            self.notes.append(f"Read {forbidden:,} empty, absent, null or inf costs as forbidden arcs.")
+            self.notes.append(f"Read {forbidden:,} empty, absent, null, marked or inf costs as forbidden arcs.")
         exact = int(np.count_nonzero((costs < EXACT_FLOATS) & (costs > -EXACT_FLOATS)))
         # Past 2^53 every float is whole. A few such cells are markers, and many make it a matrix of floats.
         whole = 2 * (exact - len(costs)) >= costs.size - forbidden - len(costs)
@@ -73,66 +161,11 @@ class Source:
         return Problem(costs, labels, self.place, coordinates, integral=whole)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The contents of a file, or of standard input for `-`."""
-    try:
-        if str(path) == "-":
-            data = sys.stdin.buffer.read()
-        else:
-            size = path.stat().st_size
-            if size > _LARGEST_FILE:
-                raise InputError(f"{path}: {size / 1e9:.0f} GB is more than {MAX_NODES:,} nodes, the limit, can need.")
-            check_memory(size * (2 if path.suffix == ".npy" else 8), f"{path}: reading it")
-            with path.open("rb") as file:
-                if not file.peek(1).strip(b"\0"):  # a device such as /dev/zero would never end
-                    return b""
-                data = file.read()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path}: it cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    return data
-
-
-def unpacked(data: bytes, source: Source) -> bytes:
-    """The contents of gzip data, and any other data as it is."""
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    unpacker = zlib.decompressobj(wbits=31)
-    try:
-        contents = unpacker.decompress(data, min(LARGEST_UNPACKED, 100 * len(data) + 20_000_000))
-    except zlib.error as error:
-        raise source.error(f"its gzip data is damaged ({error}).") from None
-    if not unpacker.eof or unpacker.unused_data.strip(b"\0"):
-        raise source.error("its gzip data is cut short, in parts, or unpacks too far. Unpack it first.")
-    return contents
-
-
-def decode(data: bytes, source: Source, encoding: str | None = None) -> str:
-    """Text with plain newlines, and with no byte-order mark or end-of-file character."""
-    named = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    head = data[:2000]
-    if named is None and head.count(0) > len(head) // 5:
-        named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(named or "utf-8")
-    except LookupError:
-        raise source.error(f'"{encoding}" is not a text encoding. Try utf-8 or cp1252.') from None
-    except UnicodeError as error:
-        if named:
-            raise source.error(f"it is not valid {named} text ({error}).") from None
-        text = data.decode("cp1252", errors="replace")
-        source.notes.append("It is not UTF-8, so it was read as cp1252. If names look wrong, give --encoding.")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise source.error("it holds binary data, and is not in a format that cetabu reads.")
-    if not text or text.isspace():
-        raise source.error("it is empty.")
-    return text
-
-
-def clean_label(text: str) -> str:
-    """The same name, however it was spaced or its accents were encoded."""
-    return unicodedata.normalize("NFC", re.sub(r"[\s\u200b]+", " ", text).strip())
+def _matching(wanted: str, choices: Sequence[str]) -> list[int]:
+    """The one choice of that name, in any case and with or without its path, if there is just one."""
+    folded = [name.casefold() for name in choices]
+    for names in (choices, folded, [name.rpartition(".")[2] for name in folded]):
+        matches = [index for index, name in enumerate(names) if name in (wanted, wanted.casefold())]
+        if len(matches) == 1:
+            return matches
+    return []

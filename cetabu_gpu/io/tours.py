@@ -3,17 +3,19 @@
 import csv
 import json
 import re
-from collections.abc import Hashable
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
-from cetabu_gpu.io.grid import Grid, find_delimiter, split
-from cetabu_gpu.io.json_files import load_json
-from cetabu_gpu.io.source import Source, clean_label, decode, read_bytes, unpacked
-from cetabu_gpu.io.tsplib import is_tsplib, split_parts
+from cetabu_gpu.io.documents.loading import load_json
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
+from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
+from cetabu_gpu.io.tsplib.problems import is_tsplib, split_parts
 from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import RESULT_VERSION, Result
+from cetabu_gpu.model.route import Indices
 
 TOUR_SUFFIXES = (".tour", ".json", ".csv")
 _LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]
@@ -27,10 +29,19 @@ def write_tour(path: Path, result: Result) -> None:
             table, total = csv.writer(file, lineterminator="\n"), Decimal(0)
             if not all(str(label).isascii() for label in result.labels):
                 file.write("\ufeff")  # or Excel reads it in the local code page
-            table.writerow(_LEG_COLUMNS)
+            extra = _extra_columns(result)
+            table.writerow(_LEG_COLUMNS + list(extra))
             for place, leg in enumerate([0, *result.legs]):
                 stop, total = place % len(result.tour), total + Decimal(repr(leg))
-                table.writerow([result.tour[stop], as_text_cell(result.labels[stop]), leg, total])
+                table.writerow(
+                    [
+                        result.tour[stop],
+                        as_text_cell(result.labels[stop]),
+                        leg,
+                        total,
+                        *(cells[place] for cells in extra.values()),
+                    ]
+                )
         else:
             kind = "Length" if result.closed else "Open path of length"
             file.write(f"NAME: {clean_label(result.name)}.tour\nCOMMENT: {kind} {result.cost}\nTYPE: TOUR\n")
@@ -39,8 +50,27 @@ def write_tour(path: Path, result: Result) -> None:
             file.write("-1\nEOF\n")
 
 
-def read_tours(path: Path, problem: Problem) -> list[list[Hashable]]:
+def _extra_columns(result: Result) -> dict[str, list[Any]]:
+    """By column, a cell for each row."""
+    if result.walk is None or result.walk_labels is None:
+        return {}
+    passed, labels = [list[str]()], iter(map(as_text_cell, result.walk_labels[1:]))
+    arrivals = [*result.tour[1:], result.tour[0]]
+    for place, stop in enumerate(result.walk[1:], start=2):
+        label, is_last_leg = next(labels), len(passed) == len(result.legs)
+        if place == len(result.walk) if is_last_leg else stop == arrivals[len(passed) - 1]:
+            passed.append([])
+        else:
+            passed[-1].append(label)
+    return {"via": ["", *map(" > ".join, passed)]}
+
+
+def read_tours(path: Path, problem: Problem) -> list[Any]:
     """The tours in any file that `write_tour` writes, or in a plain list of labels or indices."""
+    return [Indices(tour) if all(type(node) is int for node in tour) else tour for tour in _tours_in(path, problem)]
+
+
+def _tours_in(path: Path, problem: Problem) -> list[list[Any]]:
     source = Source(str(path))
     text = decode(unpacked(read_bytes(path), source), source)
     if text.lstrip().startswith(("{", "[")):
@@ -50,7 +80,7 @@ def read_tours(path: Path, problem: Problem) -> list[list[Hashable]]:
         tour = document.get("tour") if isinstance(document, dict) else document
         if not isinstance(tour, list) or not tour:
             raise source.error('its JSON is neither a list of nodes nor an object with a "tour".')
-        return tour if isinstance(tour[0], list) else [tour]
+        return tour if all(isinstance(node, list) for node in tour) else [tour]
     if is_tsplib(text):
         cells = split_parts(text, source)[1].get("TOUR_SECTION", (0, ""))[1].split()
         if not cells or not all(re.fullmatch(r"\d{1,9}|-1", cell) for cell in cells):

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cetabu_gpu.io.numbers import is_number
+from cetabu_gpu.io.cells.numbers import is_number
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 

@@ -51,4 +51,5 @@ def build_result(route: Route, settings: Settings, backend: str, best: Incumbent
         seconds=watch.seconds,
         timings=watch.timings,
         history=best.history,
+        unit=route.problem.unit,
     )

@@ -122,7 +122,7 @@ def encode(route: Route, known_tour: Array | None = None) -> Encoding:
     lowest, highest, has_forbidden = _survey(source)
     if has_forbidden:
         route.check_reachable(_with_ends(route, np.isfinite(source), True, False))
-    has_forbidden = has_forbidden or (not route.closed and (route.start, route.end) != (None, None))
+    has_forbidden = has_forbidden or (not route.closed and (route.start is not None or bool(route.ends)))
     if known_tour is not None:
         excess = sum(Fraction(leg) - Fraction(lowest) for leg in route.legs(route.stops(known_tour)))
         cap = Fraction(lowest) + excess
@@ -200,7 +200,10 @@ def _with_ends(route: Route, matrix: Array, free: int, barred: int) -> Array:
     if not route.closed:
         if len(matrix) < route.nodes:
             matrix = np.pad(matrix, (0, 1))
-        for arcs, node in ((matrix[-1], route.start), (matrix[:, -1], route.end)):
-            arcs[:] = free if node is None else barred
-            arcs[node or 0] = free
+        for arcs, nodes in (
+            (matrix[-1], [] if route.start is None else [route.start]),
+            (matrix[:, -1], list(route.ends)),
+        ):
+            arcs[:] = barred if nodes else free
+            arcs[nodes] = free
     return matrix

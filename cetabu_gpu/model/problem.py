@@ -1,5 +1,8 @@
 """A validated cost matrix with its labels."""
 
+import contextlib
+import functools
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -35,6 +38,10 @@ class Problem:
         What the reader assumed or ignored.
     integral
         Whether totals are integers. Whole costs are stored as floats where some arcs are `inf`.
+    unit
+        The costs' unit, such as "seconds" or "km", where the input tells it.
+    read_as
+        How the input was understood, in one line.
     """
 
     costs: Array = field(repr=False)
@@ -43,9 +50,13 @@ class Problem:
     coordinates: Array | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     integral: bool = False
+    unit: str | None = None
+    read_as: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "costs", np.asarray(self.costs))
+        costs, is_whole = unmasked(self.costs)
+        object.__setattr__(self, "costs", np.asarray(costs))
+        object.__setattr__(self, "integral", self.integral or is_whole)
         shape = self.costs.shape
         if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
             raise InputError(
@@ -77,23 +88,56 @@ class Problem:
         names = [f"{i}" if self.labels[i] == i else f'{i} ("{self.labels[i]}")' for i in (row, column)]
         return f"row {names[0]}, column {names[1]}"
 
-    def index_of(self, node: Hashable, role: str) -> int:
-        """Find a node by its label or, failing that, by its index."""
-        if not isinstance(node, bool | float):
-            if node in self.labels:
-                return self.labels.index(node)
-            texts = [str(label) for label in self.labels]
-            if isinstance(node, str) and node in texts:
-                return texts.index(node)
-            if isinstance(node, str) and node.isdecimal() and len(node) < 10:
-                node = int(node)
-            if isinstance(node, Integral) and 0 <= int(node) < len(texts):
-                return int(node)
+    @functools.cached_property
+    def _places(self) -> tuple[dict[Hashable, int], dict[str, int]]:
+        return {label: i for i, label in enumerate(self.labels)}, {str(label): i for i, label in enumerate(self.labels)}
+
+    def has_label(self, node: Any) -> bool:
+        try:
+            return node in self._places[0]
+        except TypeError:  # it cannot be hashed
+            return False
+
+    def label_index(self, node: Any) -> int | None:
+        """The node with that label, or with a label that is written the same."""
+        by_label, by_text = self._places
+        return by_label[node] if self.has_label(node) else by_text.get(str(node))
+
+    def index_of(self, node: Any, role: str) -> int:
+        """Find a node by its label or, failing that, by its index. Warn where an integer could mean either."""
+        size, labelled = len(self.labels), self.label_index(node)
+        if isinstance(node, Integral) and not isinstance(node, bool) and 0 <= int(node) < size:
+            index = labelled if labelled is not None and self.has_label(node) else int(node)
+            if labelled not in (None, int(node)):
+                taken, other = ("label", "an index") if index == labelled else ("index", "a label")
+                warnings.warn(
+                    f'{role}: {node} was taken as the {taken} of "{self.labels[index]}", but as {other} it names '
+                    f'another node. Give a label as text, such as "{self.labels[index]}", to leave no doubt.',
+                    stacklevel=4,
+                )
+            return index
+        is_float_label = isinstance(node, float) and labelled is not None and isinstance(self.labels[labelled], float)
+        if labelled is not None and (is_float_label or not isinstance(node, bool | float)):
+            return labelled
+        if isinstance(node, str) and node.isdecimal() and len(node) < 10 and int(node) < size:
+            return int(node)
         examples = ", ".join(f'"{label}"' for label in self.labels[:4])
         raise InputError(
             f'{role}: {self.name} has no node "{node}". '
             f"Give a label, such as {examples}, or an index from 0 to {len(self.labels) - 1}."
         )
+
+
+def unmasked(costs: Any) -> tuple[Any, bool]:
+    """Masked cells as inf, in an array or in a list of rows, and whether that has made floats of integers."""
+    if isinstance(costs, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in costs):
+        with contextlib.suppress(ValueError):  # rows of several lengths are refused later
+            costs = np.ma.stack(costs)
+    if not isinstance(costs, np.ma.MaskedArray):
+        return costs, False
+    if not np.ma.is_masked(costs):
+        return costs.data, False
+    return np.where(np.ma.getmaskarray(costs), np.inf, costs.data), costs.dtype.kind in "iub"
 
 
 def check_distinct(labels: Sequence[Hashable], place: str) -> None:

@@ -1,10 +1,17 @@
 """What a solve returns."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, NamedTuple
 
 RESULT_VERSION = 1
+
+
+def _json_label(label: Any) -> str | int | float:
+    is_numpy_number = getattr(getattr(label, "dtype", None), "kind", "") in ("i", "u", "f", "b")
+    plain = label.item() if is_numpy_number else label
+    return plain if isinstance(plain, str | int) or (isinstance(plain, float) and math.isfinite(plain)) else str(plain)
 
 
 class Progress(NamedTuple):
@@ -42,6 +49,10 @@ class Result:
         The whole time and that of each stage, without compilation.
     history
         Each improvement of the best tour.
+    unit
+        The costs' unit, where the input tells it.
+    walk, walk_labels
+        With `revisit`, every stop that the route passes, with the way home. Otherwise None.
     """
 
     name: str
@@ -60,17 +71,21 @@ class Result:
     seconds: float
     timings: dict[str, float] = field(repr=False)
     history: list[Progress] = field(repr=False)
+    unit: str | None = field(default=None, repr=False)
+    walk: list[int] | None = field(default=None, repr=False)
+    walk_labels: list[Hashable] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with the format's version."""
         values = {"version": RESULT_VERSION} | {item.name: getattr(self, item.name) for item in fields(self)}
-        values["labels"] = [label if isinstance(label, str | int) else str(label) for label in self.labels]
+        values["labels"] = list(map(_json_label, self.labels))
+        values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
         values["history"] = [moment._asdict() for moment in self.history]
         return values
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`. Other keys are passed over."""
-        own = {item.name: values[item.name] for item in fields(cls)}
+        own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.default is MISSING}
         own["history"] = [Progress(**moment) for moment in own["history"]]
         return cls(**own)

@@ -1,13 +1,20 @@
 """The route that the caller asks for: a closed tour, or an open path with fixed or free ends."""
 
 import math
+import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
+
+
+class Indices(list[int]):
+    """A tour that is known to be given by indices, whatever the labels are."""
 
 
 @dataclass(frozen=True)
@@ -16,18 +23,31 @@ class Route:
 
     problem: Problem
     start: int | None = None
-    end: int | None = None
+    ends: tuple[int, ...] = ()  # an open path stops at one of these, or anywhere if there are none
     closed: bool = True
 
     @classmethod
-    def of(cls, problem: Problem, start: Hashable, end: Hashable, closed: bool) -> "Route":
-        first = None if start is None else problem.index_of(start, "start")
-        last = None if end is None else problem.index_of(end, "end")
-        if last is not None and last == first and len(problem.costs) > 1:
-            if not closed:
+    def of(cls, problem: Problem, start: Any, end: Any, closed: Any) -> "Route":
+        if not isinstance(closed, Integral | np.bool_ | None):
+            raise InputError(f"closed must be True or False, not {closed!r}.")
+        first, closed = None if start is None else problem.index_of(start, "start"), closed is None or bool(closed)
+        is_list = isinstance(end, Iterable) and not isinstance(end, str | bytes) and not problem.has_label(end)
+        given = list(end) if is_list else [] if end is None else [end]
+        if is_list and not given:
+            raise InputError("end is an empty list. Give at least one node, or None for any.")
+        ends = tuple(sorted({problem.index_of(node, "end") for node in given}))
+        if first in ends and len(problem.costs) > 1:
+            if closed and len(ends) > 1:
+                raise InputError(
+                    "The start is one of several ends. Solve the closed tour on its own, or ask for an open path."
+                )
+            if len(ends) == 1 and not closed:
                 raise InputError("start and end name the same node, which an open path cannot do.")
-            last = None
-        return cls(problem, first, last, closed and last is None)
+            ends = tuple(node for node in ends if node != first)
+        return cls(problem, first, ends, closed and not ends)
+
+    def has_its_ends(self, stops: Any) -> bool:
+        return self.closed or (self.start in (None, stops[0]) and (not self.ends or stops[-1] in self.ends))
 
     @property
     def nodes(self) -> int:
@@ -50,21 +70,35 @@ class Route:
         size = len(self.problem.costs)
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
             raise InputError(f"{place}: a tour is a list of nodes, not {nodes!r}.")
-        names = {str(label): index for index, label in enumerate(self.problem.labels)}
-        stops = []
-        for node in nodes:
-            index = int(node) if isinstance(node, int | np.integer) else names.get(str(node), -1)
-            if not 0 <= index < size:
-                raise InputError(f'{place}: "{node}" is neither a label nor an index from 0 to {size - 1}.')
-            stops.append(index)
+        stops = (
+            list(nodes)
+            if isinstance(nodes, Indices) and set(nodes) <= set(range(size))
+            else self._indices(list(nodes), place)
+        )
         if len(stops) == size + 1 and stops[0] == stops[-1]:
             stops.pop()
         visits = np.bincount(np.array(stops, np.int64), minlength=size)
         for node in np.flatnonzero(visits != 1)[:1]:
             raise InputError(f'{place}: it visits "{self.problem.labels[node]}" {visits[node]} times, not once.')
-        if not self.closed and (self.start not in (None, stops[0]) or self.end not in (None, stops[-1])):
+        if not self.has_its_ends(stops):
             raise InputError(f"{place}: it does not have the start and end that were asked for.")
         return np.array(stops + [size] * (not self.closed), np.uint16)
+
+    def _indices(self, nodes: list[Any], place: str) -> list[int]:
+        """Integers are indices and text is labels. Integers that cannot be indices are labels too."""
+        problem, size = self.problem, len(self.problem.costs)
+        labelled = [problem.label_index(node) for node in nodes]
+        found = [int(node) if isinstance(node, Integral) else at for node, at in zip(nodes, labelled, strict=True)]
+        is_labels = None not in labelled and len(set(labelled)) == size
+        if is_labels and set(found) != set(range(size)):
+            found = labelled
+        elif is_labels and found != labelled:
+            message = "its integers were taken as indices, but as labels they are another tour. Give labels as text."
+            warnings.warn(f"{place}: {message}", stacklevel=5)
+        for node, index in zip(nodes, found, strict=True):
+            if index is None or not 0 <= index < size:
+                raise InputError(f'{place}: "{node}" is neither a label nor an index from 0 to {size - 1}.')
+        return [index or 0 for index in found]
 
     def legs(self, stops: Array) -> list[float]:
         """The caller's own cost of each leg."""
@@ -74,7 +108,7 @@ class Route:
     def cost(self, tour: Array) -> float:
         """The caller's own cost of a kernel's tour: exact for integers, correctly rounded for floats."""
         stops = self.stops(tour)
-        if not self.closed and (self.start not in (None, stops[0]) or self.end not in (None, stops[-1])):
+        if not self.has_its_ends(stops):
             return math.inf
         legs = self.legs(stops)
         try:

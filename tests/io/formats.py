@@ -1,11 +1,15 @@
 """Write a matrix in each format that we read. inf stands for a forbidden arc."""
 
+import datetime
 import io
 import json
 import math
 from pathlib import Path
 
 import numpy as np
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import Table, TableCell, TableRow
 from openpyxl import Workbook
 
 from cetabu_gpu.io.reading import parse_file
@@ -44,9 +48,37 @@ def workbook(**sheets):
     return file.getvalue()
 
 
-def npy(array, **options):
-    np.save(file := io.BytesIO(), array, **options)
+def saved(save, *arguments, **options):
+    save(file := io.BytesIO(), *arguments, **options)
     return file.getvalue()
+
+
+def xls(rows):
+    book, clock = xlwt.Workbook(), xlwt.easyxf(num_format_str="h:mm:ss")
+    sheet = book.add_sheet("only")
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell, *[clock] * isinstance(cell, datetime.time))
+    return saved(book.save)
+
+
+def ods(rows):
+    book, table = OpenDocumentSpreadsheet(), Table(name="only")
+    for row in rows:
+        table.addElement(line := TableRow())
+        for cell in row:
+            if isinstance(cell, datetime.time):
+                line.addElement(TableCell(valuetype="time", timevalue=cell.strftime("PT%HH%MM%SS")))
+            elif isinstance(cell, str):
+                line.addElement(TableCell(valuetype="string", stringvalue=cell) if cell else TableCell())
+            else:
+                line.addElement(TableCell(valuetype="float", value=cell))
+    book.spreadsheet.addElement(table)
+    return saved(book.write)
+
+
+def npy(array, **options):
+    return saved(np.save, array, **options)
 
 
 def tsplib(rows, layout="FULL_MATRIX", size=None):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.io.grid import Grid, find_delimiter, split
-from cetabu_gpu.io.long_tables import read_large_long_table
 from cetabu_gpu.io.source import Source
-from cetabu_gpu.io.tables import read_grid
+from cetabu_gpu.io.tables.forms import read_grid
+from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
+from cetabu_gpu.io.tables.long_tables import read_large_long_table
 from tests.io.formats import NAMES, labelled, lines, parse, workbook
 from tests.support import uniform
 
@@ -126,7 +126,7 @@ def test_the_reader_of_large_long_tables_equals_the_general_one(line):
         ("0,4,7,8\n5,0,2,1", "2 rows and 4 columns"),
         (",a,b,x\na,0,4,7\nb,5,0,2\nc,9,3,0", 'row "c" has no column'),
         (",a,a,b\na,0,4,7\na,5,0,2\nb,9,3,0", '"a" stands 2 times'),
-        (",a,b,Total\na,0,4,4\nb,5,0,5\nTotal,5,4,9", "look like sums"),
+        ("a,b,Total\n0,4,4\n5,0,5\n5,4,9", "look like sums"),
         ("from,to,km\na,b,1\nb,a,2\na,b,3", "two costs"),
         ("from,to,km\na,b,1\nb,a,2,5", "row 3: it has 4 cells"),
     ],

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them. One file uses one decimal mark throughout."""
 
 import contextlib
+import datetime
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,8 @@ import numpy as np
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
 
+UNCALCULATED = "it has formulas without saved values. Open it in a spreadsheet and save it again."
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
 _FORBIDDEN = {"", "null", "none", "inf", "+inf", "infinity", "∞"}
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _FORMS = {
@@ -24,6 +27,14 @@ _PLAIN = {mark: str.maketrans(mark, ".", other + _GROUPING) for mark, other in (
 
 class Exact(str):
     """The text of a cell that a workbook or JSON holds as a number, so no decimal mark is in question."""
+
+
+class Costlike(str):
+    """Text that stands where a cost could: a quantity or a marker. Layouts count it as a number."""
+
+
+class Uncalculated(Costlike):
+    """A workbook's formula whose value was never worked out."""
 
 
 def parse(cell: str, mark: str) -> float:
@@ -41,11 +52,11 @@ def parse(cell: str, mark: str) -> float:
 
 
 def is_number(cell: str) -> bool:
-    return math.isfinite(parse(cell, ".")) or math.isfinite(parse(cell, ","))
+    return isinstance(cell, Costlike) or math.isfinite(parse(cell, ".")) or math.isfinite(parse(cell, ","))
 
 
 def is_text(cell: str) -> bool:
-    return math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ","))
+    return not isinstance(cell, Costlike) and math.isnan(parse(cell, ".")) and math.isnan(parse(cell, ","))
 
 
 def parse_all(cells: Sequence[str], mark: str) -> Array:
@@ -93,6 +104,25 @@ def decimal_mark(rows: Iterable[Sequence[str]], source: Source, semicolons: bool
 def not_a_number(cell: str, mark: str) -> str:
     """Why a cell was refused."""
     shown = cell.strip() if len(cell) < 40 else cell[:37] + "..."
-    if is_number(cell):
+    if isinstance(cell, Uncalculated):
+        return UNCALCULATED
+    if is_number(str.__str__(cell)):
         return f'"{shown}" does not fit the decimal mark "{mark}" that other cells use.'
-    return f'"{shown}" is not a number. Leave a cell empty to forbid that move.'
+    return (
+        f'"{shown}" is not a number. Leave a cell empty to forbid that move, '
+        f'or give --missing "{shown}" if that is what it means.'
+    )
+
+
+def cell_text(value: object) -> str:
+    """A cell of a workbook, a document or a DataFrame. Times become h:mm:ss."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(str(value).removesuffix(".0"))
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(_DAY_ZERO, value) - _DAY_ZERO
+    elif isinstance(value, datetime.datetime) and value.year <= _DAY_ZERO.year + 1:  # 24 hours or more, as a clock
+        value = value - _DAY_ZERO
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    return value if isinstance(value, str) else "" if value is None else str(value)

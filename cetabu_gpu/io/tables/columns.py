@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cetabu_gpu.io.grid import SPACES
+from cetabu_gpu.io.tables.grid import SPACES
 from cetabu_gpu.model.problem import Array
 
 _LETTERS_IN_A_BLOCK = 4_000_000

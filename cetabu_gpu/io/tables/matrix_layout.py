@@ -4,44 +4,55 @@ A layout is accepted only if it accounts for every row. Numbers count as labels 
 matrix that lost a row or a column is refused and not read shifted.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from cetabu_gpu.io.grid import SPACES, Grid, width
-from cetabu_gpu.io.numbers import is_number, is_text, parse
-from cetabu_gpu.io.source import Source, clean_label
+from cetabu_gpu.io.cells.numbers import is_number, is_text, parse
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.tables.grid import SPACES, Grid, width
+from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.model.errors import InputError
 
-_MOST_TITLES = 30
+MOST_TITLES = 30
 _MOST_LABEL_COLUMNS = 3
 
 
 class Layout(NamedTuple):
-    top: int  # the first row of costs
-    left: int
-    size: int
+    rows: Sequence[int]  # of the costs, in the grid
+    columns: Sequence[int]
     row_labels: list[str]
-    column_labels: list[str]
+    column_labels: list[str]  # empty where the columns are in the rows' order
+    header: int | None = None  # the row of the column labels
+
+    @classmethod
+    def square(cls, top: int, left: int, size: int, row_labels: list[str], column_labels: list[str]) -> "Layout":
+        header = top - 1 if column_labels else None
+        return cls(range(top, top + size), range(left, left + size), row_labels, column_labels, header)
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
 
 
 def find_layout(grid: Grid, source: Source) -> Layout | None:
     rows = grid.rows
     footnotes = 0
-    while footnotes < min(len(rows), _MOST_TITLES) and _is_footnote(rows[-1 - footnotes], grid):
+    while footnotes < min(len(rows), MOST_TITLES) and _is_footnote(rows[-1 - footnotes], grid):
         footnotes += 1
     for end in range(len(rows) - footnotes, len(rows) + 1):
-        for top in range(min(end, _MOST_TITLES)):
+        for top in range(min(end, MOST_TITLES)):
             used = max(map(width, rows[top:end]))
             layout = _with_header(grid, top + 1, end, source) or _without_header(grid, top, end, used)
             if layout and _may_pass_over(rows[:top] + rows[end:], layout):
                 return layout
-            if not _is_remark(rows[top], grid):
+            if not is_remark(rows[top], grid):
                 break
     return None
 
 
 def shape_error(grid: Grid, source: Source) -> InputError:
     """Say what was found in the place of a square."""
-    body = [index for index, row in enumerate(grid.rows) if not _is_remark(row, grid) and any(map(is_number, row[:50]))]
+    body = [index for index, row in enumerate(grid.rows) if not is_remark(row, grid) and any(map(is_number, row[:50]))]
     if not body:
         return source.error("it holds no table of costs. docs/formats.md lists what cetabu reads.")
     last = grid.rows[body[-1]]
@@ -58,11 +69,12 @@ def shape_error(grid: Grid, source: Source) -> InputError:
         )
     return source.error(
         f"the costs must be square, but there are {len(body)} rows and {max(lengths) - labels} columns of them. "
-        "If it is a list of arcs, name its columns from, to and cost."
+        "If it is a list of arcs, name its columns from, to and cost. "
+        "If it is a list of stops, name them lat and lon, or x and y, or give --coordinates LAT LON."
     )
 
 
-def _is_remark(row: list[str], grid: Grid) -> bool:
+def is_remark(row: list[str], grid: Grid) -> bool:
     """A title or a footnote: a few cells, not mostly numbers."""
     filled = [cell for cell in row[:100] if cell.strip()]
     numbers = sum(map(is_number, filled))
@@ -70,7 +82,7 @@ def _is_remark(row: list[str], grid: Grid) -> bool:
 
 
 def _is_footnote(row: list[str], grid: Grid) -> bool:
-    return _is_remark(row, grid) and any(map(is_text, row))
+    return is_remark(row, grid) and any(map(is_text, row))
 
 
 def _may_pass_over(remarks: list[list[str]], layout: Layout) -> bool:
@@ -94,12 +106,12 @@ def _column(rows: list[list[str]], index: int) -> list[str]:
     return [row[index] if index < len(row) else "" for row in rows]
 
 
-def _counts_up(labels: list[str]) -> bool:
+def counts_up(labels: list[str]) -> bool:
     values = [parse(label, ".") for label in labels]
-    return values[0] in (0, 1) and values == [values[0] + step for step in range(len(values))]
+    return bool(values) and values[0] in (0, 1) and values == [values[0] + step for step in range(len(values))]
 
 
-def _diagonal(body: list[list[str]], left: int) -> set[str]:
+def diagonal_values(body: list[list[str]], left: int) -> set[str]:
     cells = (row[left + index].strip() if left + index < len(row) else "" for index, row in enumerate(body))
     return {str(parse(cell, ".")) if is_number(cell) else cell for cell in cells}
 
@@ -111,7 +123,7 @@ def _are_labels(labels: list[str], body: list[list[str]], left: int) -> bool:
     if _mostly_text(labels):
         return True
     is_numbering = len(set(labels)) == len(labels) > 1 and all(label.isdecimal() for label in labels)
-    return is_numbering and (_counts_up(labels) or len(_diagonal(body, left)) == 1)
+    return is_numbering and (counts_up(labels) or len(diagonal_values(body, left)) == 1)
 
 
 def _holds_costs(body: list[list[str]], left: int) -> bool:
@@ -131,12 +143,12 @@ def _without_header(grid: Grid, top: int, end: int, used: int) -> Layout | None:
     left = used - len(body)
     if left == -1 or not 0 <= left <= _MOST_LABEL_COLUMNS or not _holds_costs(body, left):
         return None
-    if width(body[0]) == 1 and is_text(body[0][0]) and not _diagonal(body[:1], 0) <= _diagonal(body[1:], 1):
+    if width(body[0]) == 1 and is_text(body[0][0]) and not diagonal_values(body[:1], 0) <= diagonal_values(body[1:], 1):
         return None  # a title, and not the tip of a triangle
     labels = [clean_label(cell) for cell in _column(body, left - 1)] if left else []
     if left and not (_are_labels(labels, body, left) and (left == 1 or _mostly_text(labels))):
         return None
-    return Layout(top, left, len(body), labels, [])
+    return Layout.square(top, left, len(body), labels, [])
 
 
 def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | None:
@@ -151,12 +163,12 @@ def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | Non
         return None
     sides = [[clean_label(cell) for cell in _column(body, index)] for index in reversed(range(left))]
     if not sides:
-        return Layout(top, 0, size, [], columns) if _are_labels(columns, body, 0) else None
+        return Layout.square(top, 0, size, [], columns) if _are_labels(columns, body, 0) else None
     rows = next((side for side in sides if set(side) == set(columns)), sides[0])
     if left > 1 and not _mostly_text(columns) and _is_first_row(header, body, left):
         return None
     # Numbers between the names and the costs may be the column of a row that was lost.
-    if not all(_mostly_text(side) or _counts_up(side) for side in sides[: sides.index(rows)]):
+    if not all(_mostly_text(side) or counts_up(side) for side in sides[: sides.index(rows)]):
         return None
     if size == 1 and (rows != columns or left > 1):
         return None
@@ -167,32 +179,34 @@ def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | Non
         return None
     if width(header) < used and not _mostly_text(columns) and set(rows) != set(columns):
         return None
-    return Layout(top, left, size, rows, columns)
+    return Layout.square(top, left, size, rows, columns)
 
 
 def _is_first_row(header: list[str], body: list[list[str]], left: int) -> bool:
     """Whether a numeric header is a named row of costs. If they are symmetric, it matches the first column."""
     corner = header[left - 1]
-    return is_number(corner) or (bool(header[left - 2].strip()) and _diagonal([[corner]], 0) <= _diagonal(body, left))
+    return is_number(corner) or (
+        bool(header[left - 2].strip()) and diagonal_values([[corner]], 0) <= diagonal_values(body, left)
+    )
 
 
 def _numbers_are_labels(
     corner: str, rows: list[str], columns: list[str], body: list[list[str]], source: Source
 ) -> bool:
     """The first row and column are numbers: labels, or the costs of one more node?"""
-    diagonal, own = _diagonal(body, 1), _diagonal([[corner]], 0)
+    diagonal, own = diagonal_values(body, 1), diagonal_values([[corner]], 0)
     alike = set(rows) == set(columns) and len(set(rows)) == len(rows)
     if not is_number(corner) and not own <= diagonal:
         return alike or all(label.isdecimal() for label in rows + columns)
     if not alike or not all(label.isdecimal() for label in rows) or len(rows) < 3:
         return False
-    if not is_number(corner) and _counts_up(rows):
+    if not is_number(corner) and counts_up(rows):
         return True
     cells = [(row + [""] * len(body))[1:21] for row in body[:20]]
     symmetric = all(cells[i][j].strip() == cells[j][i].strip() for i in range(len(cells)) for j in range(i))
     if symmetric and (is_number(corner) or rows != sorted(rows, key=int)):
         return False
-    if is_number(corner) and not _counts_up(rows):
+    if is_number(corner) and not counts_up(rows):
         return False
     if symmetric or is_number(corner):
         raise source.error(

@@ -5,7 +5,8 @@ import io
 import re
 from dataclasses import dataclass
 
-from cetabu_gpu.io.numbers import is_number
+from cetabu_gpu.io.cells.numbers import is_number
+from cetabu_gpu.io.cells.quantities import parse_quantity
 from cetabu_gpu.io.source import Source
 
 SPACES = " "
@@ -56,7 +57,9 @@ def find_delimiter(text: str, source: Source) -> tuple[str, str]:
     sample, scores = "\n".join(lines[-_SAMPLED_LINES:]), {}
     for delimiter in ("\t", ";", "|", ",", SPACES):
         rows = [row for row in split(sample, delimiter, source) if any(map(str.strip, row))]
-        numbers = sum(is_number(cell) for row in rows if len(row) > 1 for cell in row)
+        numbers = sum(
+            is_number(cell) or parse_quantity(cell) is not None for row in rows if len(row) > 1 for cell in row
+        )
         if 2 * sum(len(row) > 1 for row in rows) >= len(rows) and numbers:
             scores[delimiter] = numbers
     # Spaces also split names such as "Gate 1", so they win only over nothing, or over decimal commas.

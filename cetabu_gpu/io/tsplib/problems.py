@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cetabu_gpu.io.distances import DISTANCES, degrees
-from cetabu_gpu.io.numbers import decimal_mark, not_a_number, parse_all
-from cetabu_gpu.io.source import Source, clean_label
+from cetabu_gpu.io.cells.numbers import decimal_mark, is_number, not_a_number, parse_all
+from cetabu_gpu.io.geometry import all_distances
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 
@@ -22,6 +24,7 @@ _IGNORED = {
     "SALESMEN": "vehicles", "TIME_WINDOW_SECTION": "time windows", "SERVICE_TIME_SECTION": "service times",
     "SERVICE_TIME": "service times", "DISTANCE": "route length limit", "TOUR_SECTION": "tour",
 }  # fmt: skip
+_FEW_UNITS = 10  # below this, rounding changes a distance by several per cent
 _TYPES = re.compile(r"A?TSP(TW)?|[AD]?C?VRP(TW)?")
 # Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
 _TRIANGLES = {
@@ -67,21 +70,29 @@ def read_tsplib(text: str, source: Source) -> Problem:
     kind = header.get("EDGE_WEIGHT_TYPE", "EXPLICIT").upper()
     listed = next((name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in sections), None)
     labels, points = [str(node + 1) for node in range(size)], None
+    is_solid = kind.endswith("3D") or (
+        listed == "NODE_COORD_SECTION" and "THREED" in header.get("NODE_COORD_TYPE", "").upper()
+    )
     if listed:
-        labels, points = _nodes(listed, *sections[listed], size, 3 if kind.endswith("3D") else 2, source)
+        labels, points = _nodes(listed, *sections[listed], size, 3 if is_solid else 2, source)
     if kind == "EXPLICIT" and "EDGE_WEIGHT_SECTION" in sections:
         layout = header.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper()
         costs = _weights(*sections["EDGE_WEIGHT_SECTION"], layout, size, source)
     elif kind in DISTANCES and listed == "NODE_COORD_SECTION" and points is not None:
-        costs = np.empty((size, size))
-        for first in range(0, size, 256):
-            costs[first : first + 256] = DISTANCES[kind](points[first : first + 256, None], points)
+        costs = all_distances(DISTANCES[kind], points if kind.endswith("3D") else points[:, :2])
+        source.direction = f"{kind} distances, the same both ways"
+        if size > 1 and np.median(costs[0, 1:]) < _FEW_UNITS and (points % 1).any():
+            source.notes.append(
+                f"{kind} rounds each distance to a whole number, and here most round to a few units or to 0. "
+                "Scale the coordinates up, or save them as a list of stops with lat and lon, or x and y."
+            )
     elif kind in DISTANCES or kind == "EXPLICIT":
         raise source.error(f"{'EDGE_WEIGHT' if kind == 'EXPLICIT' else 'NODE_COORD'}_SECTION is missing.")
     else:
         raise source.error(f'EDGE_WEIGHT_TYPE "{kind}" is not one of EXPLICIT, {", ".join(DISTANCES)}.')
     if points is not None and (kind == "GEO" or ("EDGE_WEIGHT_UNIT_OF_MEASUREMENT" in header and kind == "EXPLICIT")):
         points = (degrees(points) if kind == "GEO" else points)[:, ::-1]  # latitude comes first in these files
+    source.form, source.may_hide_markers = "a TSPLIB file", kind == "EXPLICIT" and bool((costs[0] < 0).any())
     problem = source.problem(costs, labels, None if points is None else points[:, :2])
     return replace(problem, name=clean_label(header.get("NAME", "")) or problem.name)
 
@@ -100,6 +111,7 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
             raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
     if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in header or name in sections):
         source.notes.append(f"Ignored the {', '.join(ignored)}: one tour visits every node.")
+        source.left_out.append(f"the {', '.join(ignored)}")
 
 
 def _nodes(name: str, first: int, body: str, size: int, axes: int, source: Source) -> tuple[list[str], Array]:
@@ -114,7 +126,11 @@ def _nodes(name: str, first: int, body: str, size: int, axes: int, source: Sourc
             raise source.error(f"a node needs a number of its own and {axes} coordinates.", f"line {line}")
         nodes[numbers[0]] = numbers[1:], f"{numbers[0]:.15g}", clean_label(" ".join(cells[axes + 1 :]))
     points, numbering, names = zip(*(nodes[number] for number in sorted(nodes)), strict=True)
-    if not all(names):
+    if (
+        not all(names)
+        or (len(set(names)) < size and all(map(is_number, names)))
+        or any(re.fullmatch(r"-?\d+\.\d+", n) for n in names)
+    ):
         return list(numbering), np.array(points)
     shared = len(set(names)) < size
     labels = [
@@ -132,6 +148,8 @@ def _weights(first: int, body: str, layout: str, size: int, source: Source) -> A
     pieces = re.findall(r"(?s).{1,50000}\S*", body)  # so that not all cells are Python strings at once
     mark = decimal_mark((piece.split() for piece in pieces), source) if "," in body else "."
     numbers = np.concatenate([np.zeros(0), *(parse_all(piece.split(), mark) for piece in pieces)])
+    if source.missing_texts:
+        numbers[[cell.casefold() in source.missing_texts for cell in body.split()]] = np.inf
     for index in np.flatnonzero(np.isnan(numbers)):
         if layout != "FULL_MATRIX" or index % (size + 1) or len(numbers) != needed:
             for line, cells in enumerate(map(str.split, body.split("\n")), start=first):

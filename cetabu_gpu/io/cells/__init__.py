@@ -1,0 +1,1 @@
+"""Single cells: numbers, quantities with units, and the words of headers."""

@@ -1,0 +1,1 @@
+"""JSON and printed literals, and the forms that they can have."""

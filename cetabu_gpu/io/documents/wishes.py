@@ -1,0 +1,38 @@
+"""What a document asks of the route. All that is not honoured earns a warning."""
+
+from typing import Any
+
+from cetabu_gpu.io.cells.words import wishes_named
+from cetabu_gpu.io.source import Source
+
+_FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
+
+
+def fleet_size(document: dict[str, Any]) -> int:
+    sizes = (document[key] for key in _FLEET_SIZES if isinstance(document.get(key), int | list))
+    return max((size if isinstance(size, int) else len(size) for size in sizes), default=1)
+
+
+def warn_of_wishes(document: dict[str, Any], honoured: set[str], source: Source) -> None:
+    """Look at the document's keys, and at those of the objects that it lists. `honoured` names keys."""
+    keys = {key for key, value in document.items() if value and key not in honoured}
+    for key, value in document.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict) and key not in ("sources", "destinations"):
+            keys |= {name for entry in value if isinstance(entry, dict) for name in entry if entry[name]}
+    wishes = [wish for wish in wishes_named(keys - honoured) if wish != "vehicles"]
+    if wishes := wishes + [f"{fleet_size(document)} vehicles"] * (fleet_size(document) > 1):
+        source.notes.append(f"Ignored the {', '.join(wishes)}: one tour visits every stop.")
+        source.left_out.append(f"the {', '.join(wishes)}")
+
+
+def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
+    if request.get("shipments"):
+        raise source.error("its shipments put pickups before deliveries, which cetabu cannot honour.")
+    vehicles = request.get("vehicles")
+    if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
+        start, end = vehicles[0].get("start_index"), vehicles[0].get("end_index")
+        flags = [f"--start {start}"] * (start is not None) + [f"--end {end}"] * (end not in (None, start))
+        flags += ["--open"] * (start is not None and end is None)
+        hint = f" For the route that the first vehicle asks for, give {' '.join(flags)}." if flags else ""
+        source.notes.append(f"Ignored the vehicles and jobs: one tour visits every location of the matrix.{hint}")
+        source.left_out.append("the vehicles and jobs")

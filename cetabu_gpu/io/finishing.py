@@ -1,0 +1,65 @@
+"""What is done to every problem once its form has been read: the options that all forms share, and the account."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.problem import Array, Problem
+
+_SAMPLED = 300  # rows and columns in which patterns are sought, so that a large matrix reads no slower
+_OUTLIER = 5  # a marker stands this many times above all true costs
+_NEAR_ZERO = 0.02  # of the median cost. Where true costs come that close to zero, zeros are no surprise.
+
+
+def finish(problem: Problem, source: Source) -> Problem:
+    options, costs = source.options, problem.costs
+    if options.value is not None and not source.chose_value:
+        raise source.error(f'the cost "{options.value}" was asked for, but it holds a single matrix without a name.')
+    if options.coordinates and "great-circle" not in source.form:
+        raise source.error(f"--coordinates names the columns of a list of stops, but it is {source.form}.")
+    if options.transpose:
+        costs, source.direction = np.ascontiguousarray(costs.T), f"{source.direction}, and then transposed"
+    if options.undirected:
+        if np.any((costs != costs.T) & np.isfinite(costs) & np.isfinite(costs.T)):
+            source.notes.append("Some pairs have a cost in each direction, and the lower one was taken for both.")
+        costs, source.direction = np.minimum(costs, costs.T), "each arc taken both ways"
+        np.fill_diagonal(costs, 0)
+        source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
+    elif source.doubt and not options.transpose and not np.array_equal(costs, costs.T):
+        source.notes.append(f"{source.doubt} If it is the other way round, give --transpose.")
+    if source.may_hide_markers and (marker := _likely_marker(costs[:_SAMPLED, :_SAMPLED])) is not None:
+        source.notes.append(
+            f'Took {marker:.15g} as a cost like any other. If it means "no arc", give --missing {marker:.15g}.'
+        )
+    return replace(problem, costs=costs, notes=tuple(source.notes), unit=source.unit, read_as=_account(source))
+
+
+def _account(source: Source) -> str:
+    named = source.value_name if source.value_name != source.unit else None
+    value = " in ".join(part for part in (named or "costs", source.unit) if part)
+    left_out = ["left out " + " and ".join(source.left_out)] if source.left_out else []
+    return "; ".join(
+        [source.form, source.direction, value if named or source.unit else "costs without a unit", *left_out]
+    )
+
+
+def _likely_marker(costs: Array) -> float | None:
+    """A lone negative value, zeros between stops that lie apart, or a round number far above the rest."""
+    off_diagonal = ~np.eye(len(costs), dtype=bool)
+    values = np.unique(costs[off_diagonal & np.isfinite(costs)]).astype(float)
+    if len(values) < 3:
+        return None
+    if values[0] < 0 <= values[1]:
+        return float(values[0])
+    if (
+        values[0] == 0
+        and values[1] > _NEAR_ZERO * np.median(values)
+        and (values[1] > 2 or np.mean(costs[off_diagonal] == 0) > 2 * np.mean(costs == values[1]))
+    ):
+        tails, heads = np.nonzero(off_diagonal & (costs == 0))
+        if any(not np.array_equal(costs[tail], costs[head]) for tail, head in zip(tails, heads, strict=True)):
+            return 0.0
+    digits = f"{values[-1]:.0f}"
+    is_round = len(digits) > 2 and (set(digits) == {"9"} or digits.rstrip("0") == "1" or values[-1] >= 2**31 - 1)
+    return float(values[-1]) if is_round and values[-1] > _OUTLIER * abs(values[-2]) else None

@@ -1,0 +1,62 @@
+"""Costs from coordinates."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Array, Problem
+
+EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
+_ROWS_AT_ONCE = 256
+
+
+def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> Problem:
+    """Each point is a latitude and a longitude, in degrees."""
+    for stop in np.flatnonzero((np.abs(points) > (90, 360)).any(axis=1))[:1]:
+        raise source.error(
+            f"{points[stop, 0]:g}, {points[stop, 1]:g} is no latitude and longitude. If the columns are the other way "
+            "round, give --coordinates LAT LON. If they are not degrees, call them x and y.",
+            f"stop {labels[stop] if labels else stop}",
+        )
+
+    def haversine(start: Array, end: Array) -> Array:
+        halves = np.sin((start - end) / 2) ** 2
+        chords = halves[..., 0] + np.cos(start[..., 0]) * np.cos(end[..., 0]) * halves[..., 1]
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chords, 1)))
+
+    source.notes.append(
+        "It holds no costs, so great-circle distances in km were worked out from latitude and longitude."
+    )
+    source.form, source.unit = "a list of stops, with great-circle distances", "km"
+    return _problem(haversine, np.radians(points), labels, points[:, ::-1], source)
+
+
+def on_a_plane(points: Array, labels: Sequence[Hashable], source: Source) -> Problem:
+    if not (np.abs(points) < 1e100).all():
+        raise source.error("a coordinate is too large.")
+    axes = "x, y and z" if points.shape[1] > 2 else "x and y"
+    hint = " If they are degrees, give --coordinates LAT LON." * bool(
+        (np.abs(points) <= 180).all() and (points % 1).any()
+    )
+    source.notes.append(f"It holds no costs, so Euclidean distances were worked out from {axes}, unrounded.{hint}")
+    source.form = "a list of stops, with Euclidean distances"
+    return _problem(
+        lambda start, end: np.sqrt(np.square(start - end).sum(axis=-1)), points, labels, points[:, :2], source
+    )
+
+
+def all_distances(distance: Callable[[Array, Array], Array], points: Array) -> Array:
+    costs = np.empty((len(points), len(points)))
+    for first in range(0, len(points), _ROWS_AT_ONCE):
+        costs[first : first + _ROWS_AT_ONCE] = distance(points[first : first + _ROWS_AT_ONCE, None], points)
+    return costs
+
+
+def _problem(
+    distance: Callable[[Array, Array], Array], points: Array, labels: Sequence[Hashable], drawn: Array, source: Source
+) -> Problem:
+    check_size(len(points), source.place)
+    source.direction, source.value_name, source.may_hide_markers = "the same both ways", "distances", False
+    return source.problem(all_distances(distance, points), labels, drawn)

@@ -1,0 +1,1 @@
+"""Grids of cells, and the forms that they can have: a matrix, a list of arcs or a list of stops."""
