@@ -1,6 +1,6 @@
 """The library's entry points: check the arguments, choose a method, and build what is returned."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,16 +10,18 @@ from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, reduce_graph
 from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.reading import as_problem
+from cetabu_gpu.io.rules.keywords import with_keywords
 from cetabu_gpu.methods.bound import find_bound
-from cetabu_gpu.methods.choice import solve_as_asked
+from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, require_tour
 from cetabu_gpu.methods.paper import find_elite
 from cetabu_gpu.methods.task import apply_method
 from cetabu_gpu.methods.warmup import compiling_ahead
 from cetabu_gpu.model.errors import InputError, NoTourError
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
 from cetabu_gpu.runtime.session import session
@@ -43,6 +45,12 @@ def solve(
     initial_tours: Iterable[Iterable[Hashable]] | None = None,
     on_progress: OnProgress = None,
     revisit: bool = False,
+    before: Iterable[tuple[Hashable, Hashable]] | None = None,
+    fixed: Iterable[tuple[Hashable, Hashable]] | None = None,
+    windows: Mapping[Any, Any] | None = None,
+    service: Mapping[Any, Any] | None = None,
+    durations: Any = None,
+    minimise: str | None = None,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -75,20 +83,52 @@ def solve(
         Called with a `Progress` at each stage and improvement, and ten times a second. Return True to stop.
     revisit
         Let the route pass a stop again. The result's `walk` lists every stop that it passes.
+    before, fixed
+        Pairs (a, b), where a comes at some time before b, or where b comes right after a.
+    windows
+        For a node, (earliest, latest) or a list of such pairs. Its service starts inside one, after any wait.
+    service
+        For a node, the time spent there.
+    durations
+        The matrix that drives the clock. By default the costs do.
+    minimise
+        "cost" (the default), or "finish" for the time when the route is done.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """
     settings = read_settings(
         config, method=method, backend=backend, seed=seed, threads=threads, time_limit=time_limit,
-        target=target, prove=prove,
+        target=target, prove=prove, minimise=minimise,
     )  # fmt: skip
     route = Route.of(as_problem(problem), start, end, closed)
     watch, initial = Watch(settings.time_limit, on_progress), _initial_tours(route, initial_tours)
+    clock = None if durations is None else _as_durations(durations)
+    rules = with_keywords(route.problem, before, fixed, windows, service, clock)
+    rules = rules or (Rules() if settings.minimise == "finish" else None)
+    if rules and (rules.describe() or rules.durations is not None or settings.minimise == "finish"):
+        if revisit or settings.method != "auto":
+            raise InputError(
+                f"{'revisit' if revisit else f'The method {settings.method}'} cannot honour rules or times."
+            )
+        return _solve(route, rules, settings, initial, watch)
     if not revisit:
         with _naming_a_way_out(route):
-            return _solve(route, settings, initial, watch)
+            return _solve(route, None, settings, initial, watch)
     paths = ShortestPaths(route)
-    return paths.walked(_solve(paths.route, settings, initial, watch))
+    return paths.walked(_solve(paths.route, None, settings, initial, watch))
+
+
+def _as_durations(durations: Any) -> Problem:
+    try:
+        return as_problem(durations)
+    except InputError as error:
+        raise InputError(f"durations: {error}") from None
+
+
+def _without_rules(problem: Any, what: str) -> Problem:
+    if (read := as_problem(problem)).rules and read.rules.describe():
+        raise InputError(f"{read.name}: {what} cannot honour its rules ({read.rules.describe()}). Use solve.")
+    return read
 
 
 @contextmanager
@@ -99,11 +139,11 @@ def _naming_a_way_out(route: Route) -> Iterator[None]:
         raise NoTourError(f"{error}{way_out(route)}", error.proven) from None
 
 
-def _solve(route: Route, settings: Settings, initial: list[Array], watch: Watch) -> Result:
+def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[Array], watch: Watch) -> Result:
     with compiling_ahead(settings) as start_helper, session(watch, settings.threads, start_helper) as budget:
         backends = Backends(settings.backend, budget.workers)
-        best = apply_method(solve_as_asked, route, settings, backends, initial, budget)
-        return build_result(route, settings, backends.used, best, watch)
+        best = find_tour(route, rules, settings, backends, initial, budget)
+        return build_result(route, settings, backends.used, best, watch, rules)
 
 
 def preprocess(
@@ -125,7 +165,7 @@ def preprocess(
     """
     ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
     settings = make_settings(method="paper-c", backend=backend, seed=seed, threads=threads, ce=ce)
-    route, elites = Route(as_problem(problem)), list[Array]()
+    route, elites = Route(_without_rules(problem, "preprocess")), list[Array]()
     with session(watch := Watch(None, on_progress), settings.threads) as budget:
         backends = Backends(settings.backend, budget.workers)
         apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
@@ -149,7 +189,7 @@ def bound_and_cause(
 ) -> tuple[float, str]:
     """`lower_bound`, and what ended its computation."""
     settings = make_settings(time_limit=time_limit, backend="cpu")
-    route = Route.of(as_problem(problem), start, end, closed)
+    route = Route.of(_without_rules(problem, "the Held-Karp bound"), start, end, closed)
     with session(watch := Watch(settings.time_limit), settings.threads) as budget:
         best = apply_method(find_bound, route, settings, Backends(settings.backend, budget.workers), (), budget)
     if best.bound > best.objective.forbidden - 1:

@@ -7,20 +7,24 @@ import numpy as np
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.model import Model, build_model, successor_table
+from cpu_fallback.rule_sampler import draw_ruled_tours
+from cpu_fallback.rulebook import Rulebook, score_tours
 from cpu_fallback.sampler import LANES, Scratch, cost_tours, draw_tours
 
 Elite = tuple[Array, Array]
 _NODES_IN_A_BLOCK = 750_000  # a slice of some 20 ms
+_RULED_NODES_IN_A_BLOCK = 100_000
 
 
 class CpuBackend:
-    """The backend protocol, for one matrix of non-negative integer costs."""
+    """The backend protocol, for one matrix of non-negative integer costs and the rules, if there are any."""
 
     name = "cpu"
 
-    def __init__(self, costs: Array, workers: Workers) -> None:
+    def __init__(self, costs: Array, workers: Workers, book: Rulebook | None = None) -> None:
+        self._book = book
         # A narrow copy stays in cache. A large matrix would not, so it is not worth the memory.
-        narrow = len(costs) <= 2048 and costs.max() < 2**16
+        narrow = book is None and len(costs) <= 2048 and costs.max() < 2**16
         self._costs = costs.astype(np.uint16) if narrow else costs
         self._workers = workers
         self._scratch = [Scratch.empty(len(costs)) for _ in range(workers.count)]
@@ -34,7 +38,10 @@ class CpuBackend:
         def sample(worker: int, item: int) -> None:
             first, last = item * block, min(samples, (item + 1) * block)
             tours = self._draw(model, stream, np.arange(first, last, dtype=np.int64), worker)
-            cost_tours(self._costs, tours, costs[first:last])
+            if self._book is None:
+                cost_tours(self._costs, tours, costs[first:last])
+            else:
+                score_tours(self._book, tours, costs[first:last])
 
         return costs[: block * self._workers.each(-(-samples // block), sample, keep_going)]
 
@@ -59,9 +66,14 @@ class CpuBackend:
         return elite
 
     def _block_size(self, tours: int) -> int:
+        if self._book is not None:
+            return max(1, min(_RULED_NODES_IN_A_BLOCK // len(self._costs), -(-tours // self._workers.count)))
         return max(LANES, min(_NODES_IN_A_BLOCK // len(self._costs), -(-tours // self._workers.count)))
 
     def _draw(self, model: Model, stream: np.uint64, numbers: Array, worker: int) -> Array:
         tours = np.empty((len(numbers), len(self._costs)), np.uint16)
-        draw_tours(model, stream, numbers, self._scratch[worker], tours)
+        if self._book is None:
+            draw_tours(model, stream, numbers, self._scratch[worker], tours)
+        else:
+            draw_ruled_tours(self._book, model.table, stream, numbers, self._scratch[worker].visits, tours)
         return tours

@@ -45,6 +45,13 @@ def host_driver(tmp_path_factory):
 
 
 @pytest.fixture
+def unchecked_devices(cupy, monkeypatch):
+    """Devices open without their self-check, which tests of the kernels themselves would repeat at length."""
+    monkeypatch.setattr(self_check, "_self_check", lambda device: None)
+    return cupy
+
+
+@pytest.fixture
 def cupy(host_driver, monkeypatch):
     """The stand-in, in the place of CuPy."""
     stand_in = StandIn(host_driver)

@@ -51,8 +51,7 @@ def tour_probability(table, tour):
     return chance
 
 
-def draw_tour(table, stream, number):
-    """The sampler as docs/method.md gives it."""
+def picker(stream, number):
     key = (int(stream) + number * 0x9E3779B97F4A7C15) % 2**64
     key = (key ^ key >> 30) * 0xBF58476D1CE4E5B9 % 2**64
     key = (key ^ key >> 27) * 0x94D049BB133111EB % 2**64
@@ -63,6 +62,12 @@ def draw_tour(table, stream, number):
         word = (word ^ word >> 15 ^ high) * 0x846CA68B % 2**32
         return choices[word * len(choices) >> 32]
 
+    return pick
+
+
+def draw_tour(table, stream, number):
+    """The sampler as docs/method.md gives it."""
+    pick = picker(stream, number)
     nodes, slots = len(table), len(table[0])
     tail = min(28, nodes // 8) if slots >= nodes // 2 and nodes <= 4096 else 0
     tour, left = [0], set(range(1, nodes))
@@ -116,3 +121,75 @@ def subtour_lp(costs):
     sets = [set(chosen) for size in range(2, len(costs) // 2 + 1) for chosen in itertools.combinations(nodes, size)]
     cuts = [[-(i in inside and j not in inside) for i, j in pairs] for inside in sets]
     return linprog([costs[i][j] for i, j in pairs], cuts, [-1] * len(cuts), degrees, [1] * len(degrees)).fun
+
+
+def serve(book, tail, head, clock):
+    """The clock after the head's setup, and how late it is."""
+    arrival, own = clock + int(book.times[tail, head]), range(*book.first_window[head : head + 2])
+    window = next((index for index in own if arrival <= book.closes[index]), own[-1])
+    begin = min(max(arrival, int(book.opens[window])), int(book.closes[window]))
+    return begin + int(book.setup[head]) * (book.place[tail] != book.place[head]), max(0, arrival - begin)
+
+
+def score(book, path):
+    clock, faults = 0, sum(book.horizon for arc in arcs(path, False) if book.costs[arc] >= book.forbidden)
+    for arc in arcs(path, False) if book.is_timed else ():
+        clock, late = serve(book, *arc, clock)
+        faults += late
+    return book.forbidden + faults if faults else clock if book.scores_finish else cost(book.costs, path, False)
+
+
+def predecessors(book, node):
+    return set(book.before[slice(*book.first_before[node : node + 2])].tolist())
+
+
+def draw_ruled_tour(book, table, stream, number):
+    """The sampler for rules, as docs/rules.md gives it."""
+    pick, tour, left, clock = picker(stream, number), [0], list(range(1, len(table) - 1)), 0
+
+    def is_ready(node):
+        if node not in left or book.costs[tour[-1], node] >= book.forbidden or predecessors(book, node) & set(left):
+            return False
+        time, late = serve(book, tour[-1], node, clock) if book.is_timed else (0, 0)
+        in_reach = (other == node or time + book.times[node, other] <= book.deadline[other] for other in left[:3])
+        return not book.is_timed or (not late and time <= book.deadline[node] + book.setup[node] and all(in_reach))
+
+    while left:
+        drawn = (pick(sorted(table[tour[-1]]), 128 * len(tour) + attempt) for attempt in range(6))
+        node = next(filter(is_ready, drawn), None)
+        if node is None:
+            node = min(
+                filter(is_ready, left[:64]), key=lambda n: book.costs[tour[-1], n] - book.column[n], default=left[0]
+            )
+        clock = serve(book, tour[-1], node, clock)[0] if book.is_timed else 0
+        tour.append(node)
+        left.remove(node)
+    return [*tour, len(table) - 1]
+
+
+def under_rules(costs, tour, closed=True, before=(), fixed=(), windows=None, service=None, durations=None, **_):
+    """A tour's cost, finish and departures as the docs define them, in exact decimals. None if it breaks a rule."""
+
+    def exact(value):
+        return value if abs(value) == math.inf else Fraction(repr(value))
+
+    legs, windows = arcs(tour, closed), {node: sorted(own) for node, own in (windows or {}).items()}
+    times = [(durations or costs)[a][b] for a, b in legs]
+    if any(tour.index(a) > tour.index(b) for a, b in before) or not set(fixed) <= set(legs):
+        return None
+    if math.inf in times or cost(costs, tour, closed) == math.inf:
+        return None
+    clock, departures = exact(windows[tour[0]][0][0]) if tour[0] in windows else 0, []
+    for stop, time in zip(tour, [0, *times], strict=False):
+        starts = [
+            max(clock + exact(time), exact(a))
+            for a, b in windows.get(stop, [(-math.inf, math.inf)])
+            if clock + exact(time) <= exact(b)
+        ]
+        if not starts:
+            return None
+        departures.append(clock := min(starts) + exact((service or {}).get(stop, 0)))
+    clock += exact(times[-1]) if closed and times else 0
+    if closed and tour[0] in windows and clock > max(exact(b) for _, b in windows[tour[0]]):
+        return None
+    return {"cost": sum(exact(costs[a][b]) for a, b in legs), "finish": clock, "departures": departures}

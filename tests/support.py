@@ -10,11 +10,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cetabu_gpu.bounds.assignment import solve_assignment
+from cetabu_gpu.io.rules.keywords import with_keywords
+from cetabu_gpu.methods.rules import prepare_ground
 from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
+from cetabu_gpu.search.rules.puzzle import make_puzzle
 from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
 
@@ -66,6 +71,37 @@ def stage_inputs(problem):
     encoding, watch = encode(Route(problem)), Watch()
     best = Incumbent(encoding, watch)
     return encoding.costs, Budget(watch, Workers(1), best.ends_the_search), best
+
+
+def planted_rules(kind, nodes, seed=0):
+    """Costs, and keywords of `solve` that one hidden tour from node 0 keeps."""
+    generator, costs = np.random.default_rng(seed), uniform(nodes, seed, 50)
+    tour = [0, *generator.permutation(np.arange(1, nodes)).tolist()]
+    places = np.sort(generator.integers(nodes, size=(nodes // (1 if kind == "before" else 4), 2)))
+    rules = {
+        "before": [(tour[a], tour[b]) for a, b in places if a < b],
+        "minimise": "finish" if kind == "finish" else "cost",
+    }
+    if kind != "before":
+        times = np.cumsum([0, *(costs[arc] + 2 for arc in naive.arcs(tour, False))]).tolist()
+        spans = generator.integers(1, 200, (nodes, 2)).tolist()
+        rules["windows"] = {
+            stop: [(max(0, t - a), t + b)] for stop, t, (a, b) in zip(tour, times, spans, strict=True) if stop
+        }
+        rules["service"] = dict.fromkeys(tour, 2)
+        for stop in tour[1::5]:
+            rules["windows"][stop].append((rules["windows"][stop][0][1] + 30, rules["windows"][stop][0][1] + 60))
+    return costs, rules
+
+
+def ruled_ground(kind, nodes):
+    """What the engines for rules search, with a budget and an empty incumbent."""
+    costs, given = planted_rules(kind, nodes)
+    route, watch = Route(Problem(costs)), Watch()
+    rules = with_keywords(route.problem, given["before"], None, given.get("windows"), given.get("service"), None)
+    puzzle = make_puzzle(route, rules, given["minimise"], lambda: True)
+    ground = prepare_ground(puzzle, solve_assignment(puzzle.relaxed_costs(), lambda: True), 0)
+    return ground, Budget(watch, Workers(1)), Incumbent(puzzle, watch)
 
 
 def check_result(costs, result):

@@ -36,6 +36,12 @@ def test_files_as_tools_save_them_give_the_expected_answer(row, cli, monkeypatch
     check_case(row, cli)
 
 
+@pytest.mark.parametrize("row", public_rows("rules/expected.csv"))
+def test_files_with_rules_give_the_expected_answer(row, cli, monkeypatch):
+    monkeypatch.chdir(DATA / "rules")
+    check_case(row, cli)
+
+
 def check_case(row, cli):
     status, out, err = cli("solve", row["file"], "--json", *row["options"].split())
     if row["cost"].startswith("exit"):

@@ -36,6 +36,8 @@ def describe_wishes(options: Mapping[str, Any], seeds: int, reading: Mapping[str
     for group, defaults in _FIRST_GROUPS.items():
         of_method = _FIRST_AUTO.get(group, {}) if settings["method"] == "auto" else {}
         settings[group] = defaults | of_method | dict(config.get(group) or {})
+    if settings.get("minimise") == "cost":
+        del settings["minimise"]
     if settings["time_limit"] == float("inf"):
         settings["time_limit"] = None
     route = [options.get(name) for name in _FIRST_ROUTE]

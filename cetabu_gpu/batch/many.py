@@ -3,7 +3,7 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from cetabu_gpu.model.errors import CetabuError, InputError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.settings import Settings
 
-_SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove")
+_SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove", "minimise")
 
 
 def check_options(options: dict[str, Any], seeds: int) -> tuple[dict[str, Any], Settings]:
@@ -27,6 +27,8 @@ def check_options(options: dict[str, Any], seeds: int) -> tuple[dict[str, Any], 
     if not isinstance(seeds, int) or not 1 <= seeds <= 10_000:
         raise InputError(f"seeds must be a whole number from 1 to 10,000, not {seeds!r}.")
     settings = read_settings(options.get("config"), **{name: options.get(name) for name in _SETTINGS})
+    # An iterator would be used up by the first problem, and the others would lose their rules.
+    options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     return options | {"config": load_config(options.get("config"))}, settings
 
 
@@ -61,8 +63,11 @@ def solve_many(
 
     results: list[Result | CetabuError] = [CetabuError("Interrupted before it was solved.")] * len(problems)
     with Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
-        for number, _, outcome in scheduler.run(map(plan, problems)):
+        for number, job, outcome in scheduler.run(map(plan, problems)):
             results[number] = outcome.result
+            if job is None and isinstance(problems[number], str | os.PathLike):
+                for note in (note for note in outcome.notes if note.startswith("Ignored")):
+                    warnings.warn(f"{problems[number]}: {note}", stacklevel=2)
     if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
         warnings.warn(
             f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}",

@@ -13,7 +13,10 @@ Elite: TypeAlias = tuple[Any, Any]  # tours, and their costs
 
 
 class Backend(Protocol):
-    """Bound to one matrix of non-negative integers. Given the same calls, all backends agree bit for bit."""
+    """Bound to one matrix of non-negative integers, and perhaps to a rulebook, whose scores are then the costs.
+
+    Given the same calls, all backends agree bit for bit.
+    """
 
     name: str
 

@@ -14,6 +14,7 @@ from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
+from cpu_fallback.rulebook import Rulebook
 
 # Sampled steps (tours times nodes) for each CPU thread. The CPU takes a second or two for this many,
 # which is what importing CuPy and starting a device are expected to cost.
@@ -42,14 +43,14 @@ class Backends:
     def release(self) -> None:
         self._backend = None
 
-    def run(self, costs: Array, steps: int, job: Callable[[Backend], Outcome]) -> Outcome:
+    def run(self, costs: Array, steps: int, job: Callable[[Backend], Outcome], book: Rulebook | None = None) -> Outcome:
         """Run a job of so many sampled steps. It may be begun again on the CPU, with the same outcome."""
         worthwhile = self._request == "auto" and steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
         if self._request.startswith("cuda") or (worthwhile and has_cupy()):
             try:
                 with explained():
                     if not isinstance(self._backend, CudaBackend):
-                        self._backend = CudaBackend(costs, open_device(self._device))
+                        self._backend = CudaBackend(costs, open_device(self._device), book)
                     outcome = job(self._backend)
                 self.used = self._backend.name
                 return outcome
@@ -60,5 +61,5 @@ class Backends:
                     warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=2)
                 self._request, self._backend = "cpu", None
         if not isinstance(self._backend, CpuBackend):
-            self._backend = CpuBackend(costs, self._workers)
+            self._backend = CpuBackend(costs, self._workers, book)
         return job(self._backend)

@@ -48,6 +48,8 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
                 tell(f"error: {record['error']}")
             elif not was_done:
                 click.echo(f"{plain(record['file'])}: {number(record['cost'])}, {record['status']}")
+                for note in (note for note in record["notes"] if note.startswith("Ignored")):
+                    tell(f"warning: {record['file']}: {note}")
 
         interrupted = run_batch(names, output, client, seeds, options, reading, report)
     click.echo(f"{counts['solved']} solved, {counts['done before']} done before, {counts['failed']} failed.")

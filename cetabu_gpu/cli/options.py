@@ -30,6 +30,10 @@ def _one_or_more(_: click.Context, __: click.Parameter, values: tuple[str, ...])
     return list(values) if len(values) > 1 else values[0] if values else None
 
 
+def _or_none(_: click.Context, __: click.Parameter, values: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    return values or None
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 time_limit = click.option("--time-limit", type=float, metavar="SECONDS", help="How long to go on.")
 threads = click.option("--threads", type=int, help="CPU threads.  [default: all cores]")
@@ -45,6 +49,10 @@ reading = _together(
         "--coordinates", nargs=2, metavar="LAT LON", help="The columns of a list of stops, by name or number."
     ),
     click.option("--form", metavar="NAME", help="matrix, arcs or stops, where a table could be more than one."),
+    click.option(
+        "--stops", type=PATH, metavar="FILE", help="A table of each stop's windows, service and predecessors."
+    ),
+    click.option("--time-unit", metavar="UNIT", help="seconds, minutes or hours, where the matrix does not tell."),
 )
 route = _together(
     click.option("--start", metavar="NODE", help="The first stop, by label or else by index from 0."),
@@ -71,12 +79,21 @@ solving = _together(
     click.option("--config", type=PATH, metavar="FILE", help="A YAML file of settings."),
     route,
     click.option("--revisit", is_flag=True, help="Let the route pass a stop again."),
+    click.option(
+        "--before", nargs=2, multiple=True, metavar="A B", callback=_or_none, help="A comes before B. May be repeated."
+    ),
+    click.option(
+        "--fixed", nargs=2, multiple=True, metavar="A B", callback=_or_none, help="B comes right after A. Likewise."
+    ),
+    click.option("--minimise", "--minimize", metavar="WHAT", help="cost, or the finish time.  [default: cost]"),
 )
 
 
 def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
+    from cetabu_gpu.io.reading import load_stops
     from cetabu_gpu.io.source import Options
 
+    options["stops"] = load_stops(options["stops"])
     return {item.name: options.pop(item.name) for item in fields(Options)}
 
 

@@ -57,12 +57,12 @@ def solve(
         result = api.solve(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
     try:  # whichever of the two fails, the other still delivers the tour
         for path in output:
-            write_tour(path, result)
+            write_tour(path, result, problem.rules)
     finally:
         if as_json:
             click.echo(json.dumps(result.to_dict() | {"notes": problem.notes}))
         else:
-            print_summary(result, problem.read_as)
+            print_summary(result, problem)
     if result.stopped_by == "interrupt":
         return INTERRUPTED
     if plot:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
+    from cetabu_gpu.model.problem import Problem
     from cetabu_gpu.model.result import Result
 
 INTERRUPTED = 130
@@ -50,8 +51,10 @@ def status_line() -> Iterator[Callable[[str], None]]:
         yield lambda text: display.update(task, description=plain(text))
 
 
-def print_summary(result: "Result", read_as: str) -> None:
-    quality = result.status
+def print_summary(result: "Result", problem: "Problem") -> None:
+    from cetabu_gpu.io.tours import timetable_columns
+
+    quality, times = result.status, timetable_columns(result, problem.rules)
     if result.status != "optimal" and result.lower_bound is not None:
         # Rounded up, since it is a promise.
         within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
@@ -59,14 +62,19 @@ def print_summary(result: "Result", read_as: str) -> None:
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
     lines = [
         f"Problem  {plain(result.name)}, {len(result.tour)} stops, {'closed tour' if result.closed else 'open path'}",
-        f"Read as  {plain(read_as)}",
+        f"Read as  {plain(problem.read_as)}",
         f"Cost     {number(result.cost)}" + f" {result.unit}" * bool(result.unit),
+        *([f"Finish   {times['finish'][0]}" + " (minimised)" * (result.minimised == "finish")] if times else ()),
         f"Status   {quality}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + f" ({stages})" * bool(stages),
         *_chain("Stops", result.labels + result.labels[: result.closed]),
         *(_chain("Walk", result.walk_labels) if result.walk_labels else ()),
     ]
+    if times and (result.departures != result.arrivals or any(result.windows or ())):
+        labels = ["Stop", *map(plain, result.labels + result.labels[: result.closed])]
+        columns = [[name.capitalize(), *times[name]] for name in ("window", "arrival", "wait", "departure")]
+        lines += ["", *aligned([list(row) for row in zip(labels, *columns, strict=True)])]
     click.echo("\n".join(lines))
 
 

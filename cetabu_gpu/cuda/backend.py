@@ -1,14 +1,17 @@
 """CE sampling, elite selection and arc counting on a CUDA device."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from cetabu_gpu.cuda.device import Device
-from cetabu_gpu.cuda.layout import choose_layout
+from cetabu_gpu.cuda.layout import STATE_WORDS, choose_layout
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
+from cpu_fallback.rule_sampler import RULE_ATTEMPTS, SCANNED
+from cpu_fallback.rulebook import Rulebook
 
 OnDevice: TypeAlias = Any
 _NULL = np.uint64(0)  # a raw kernel takes any eight bytes as a pointer
@@ -28,14 +31,19 @@ class CudaBackend:
     CuPy checks no argument of a raw kernel, so every scalar is a numpy value of the kernel's own type.
     """
 
-    def __init__(self, costs: Array, device: Device) -> None:
+    def __init__(self, costs: Array, device: Device, book: Rulebook | None = None) -> None:
         self.name = f"cuda:{device.number}" if device.number else "cuda"
         self._device, self._cupy, self._nodes = device, device.cupy, len(costs)
         self._handle = self._cupy.cuda.Device(device.number)
-        self._wide = bool(costs.max() >= 2**32)
+        self._book, self._wide = book, bool(costs.max() >= 2**32)
         with self._handle:
-            words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
-            self._costs = self._cupy.asarray(words)
+            if book is None:
+                words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
+                self._constants = [self._cupy.asarray(words)]
+            else:  # CuPy gives an empty array no address
+                parts = (part for part in book if isinstance(part, np.ndarray))
+                arrays = (np.ascontiguousarray(part if part.size else np.zeros(1, part.dtype)) for part in parts)
+                self._constants = [*map(self._cupy.asarray, arrays), np.int64(book.forbidden), np.int64(book.horizon)]
 
     def load_model(self, table: Array) -> DeviceModel:
         with self._handle:
@@ -89,17 +97,38 @@ class CudaBackend:
         free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
         layout = choose_layout(self._nodes, self._device.limits, free)
         batch = min(layout.batch, count)
-        spilled = _NULL if layout.shared_bytes else self._cupy.empty(batch * layout.words, np.uint32)
-        buffers = self._costs, model.table, model.counts, numbers, spilled, totals, tours, stream
+        slots, is_shared, book = model.table.shape[1], layout.shared_bytes > 0, self._book
+        may_pause = self._most_turns(model) > layout.turns
+        needs_lockers = may_pause or not is_shared
+        lockers = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_lockers else _NULL
+        if book is None:
+            kernel, inputs, shape = "draw_tours", [model.table, model.counts], [self._wide, *model.schedule]
+        else:
+            kernel, inputs, shape = "draw_ruled_tours", [model.table], [book.is_timed, book.scores_finish]
         for first in range(0, count, batch):
             size = min(batch, count - first)
-            sizes = self._wide, self._nodes, model.table.shape[1], *model.schedule, first, size, count
-            self._launch("draw_tours", size, buffers, sizes, layout.block, layout.shared_bytes)
+            for launch in itertools.count():
+                unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else _NULL
+                buffers = *self._constants, *inputs, numbers, lockers, unfinished, totals, tours, stream
+                sizes = *shape, self._nodes, slots, first, size, count, is_shared, layout.turns, launch > 0
+                self._launch(kernel, size, buffers, sizes, layout.block, layout.shared_bytes)
+                if not may_pause or not int(unfinished[0]):
+                    break
+                if first and not keep_going():
+                    return totals[:first]
             if first + size < count:
                 self.synchronize()  # or the clock and Ctrl-C would be checked while all is still queued
                 if not keep_going():
                     return totals[: first + size]
         return totals
+
+    def _most_turns(self, model: DeviceModel) -> int:
+        """What a tour takes if every step goes as badly as it can."""
+        words = self._nodes // 32 + 1
+        if self._book is None:
+            return self._nodes * (model.schedule.attempts + 2 * model.table.shape[1] + words)
+        lists = int(np.diff(self._book.first_before).max()) + 2 * int(np.diff(self._book.first_window).max())
+        return self._nodes * (RULE_ATTEMPTS + SCANNED) * (1 + lists + 3 * words)
 
     def _launch(
         self, kernel: str, threads: int, buffers: tuple[Any, ...], sizes: tuple[int, ...], block: int = _SMALL_BLOCK,

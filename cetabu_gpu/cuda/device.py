@@ -5,13 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from cetabu_gpu.cuda.layout import Limits
+from cetabu_gpu.cuda.layout import STATE_WORDS, Limits
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.quiet import hiding_warnings
 from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL
+from cpu_fallback.rule_sampler import LOOK_AHEAD, RULE_ATTEMPTS, SCANNED
 
-OPTIONS = ("--std=c++17", f"-DDRAWS_PER_STEP={DRAWS_PER_STEP}u", f"-DLONGEST_TAIL={LONGEST_TAIL}u")
-KERNELS = ("draw_tours", "extend_history", "count_arcs", "fill_table")
+_CONSTANTS = {
+    "DRAWS_PER_STEP": DRAWS_PER_STEP, "LONGEST_TAIL": LONGEST_TAIL, "STATE_WORDS": STATE_WORDS,
+    "RULE_ATTEMPTS": RULE_ATTEMPTS, "SCANNED": SCANNED, "LOOK_AHEAD": LOOK_AHEAD,
+}  # fmt: skip
+OPTIONS = ("--std=c++17", *(f"-D{name}={value}u" for name, value in _CONSTANTS.items()))
+KERNELS = ("draw_tours", "draw_ruled_tours", "extend_history", "count_arcs", "fill_table")
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
 
 

@@ -1,6 +1,12 @@
 // CE sampling, costing and arc counting. One thread draws one tour.
 // The arithmetic and the scan order are those of cpu_fallback, so the two agree bit for bit.
-// NVRTC has no standard headers, so none is included. The host defines DRAWS_PER_STEP and LONGEST_TAIL.
+// NVRTC has no standard headers, so none is included. The host defines the constants in capitals.
+
+// Marks a turn of the loop at that depth, with a number for each loop. The host build counts them, to see how many
+// steps a warp takes one after another.
+#ifndef TURN
+#define TURN(depth, loop)
+#endif
 
 typedef unsigned short u16;
 typedef unsigned int u32;
@@ -35,23 +41,35 @@ struct Unvisited {
     __device__ __forceinline__ void remove(u32 node) const { word(node >> 5) &= ~(1u << (node & 31)); }
 };
 
-// The step after all attempts have failed. The row is sorted, so its slots come in ascending node order.
-__device__ __forceinline__ u32 scan_row(
-    const u16* row, u32 slots, Unvisited unvisited, u32 remaining, Key key, u32 counter
-) {
-    u32 total = 0;
-    for (u32 slot = 0; slot < slots; ++slot) total += unvisited.has(row[slot]);
-    u32 ticket = draw(key, counter, total ? total : remaining);
-    if (total) {
-        u32 slot = 0;
-        while (ticket >= unvisited.has(row[slot])) ticket -= unvisited.has(row[slot++]);
-        return row[slot];
+// What a thread keeps in global memory between launches: a few words of its state, and then its bits.
+// A launch ends after so many turns, so that none comes near the time at which Windows resets a display GPU.
+struct Locker {
+    u32* words;
+    u32 stride;
+
+    __device__ __forceinline__ u32& operator[](u32 index) const { return words[index * stride]; }
+    __device__ __forceinline__ i64 wide(u32 index) const { return (i64)((u64)(*this)[index + 1] << 32 | (*this)[index]); }
+    __device__ __forceinline__ void put_wide(u32 index, i64 value) const {
+        (*this)[index] = (u32)value;
+        (*this)[index + 1] = (u32)((u64)value >> 32);
     }
-    u32 index = 0;
-    while (ticket >= (u32)__popc(unvisited.word(index))) ticket -= __popc(unvisited.word(index++));
-    u32 word = unvisited.word(index);
-    for (; ticket; --ticket) word &= word - 1;
-    return index * 32 + __ffs(word) - 1;
+    __device__ __forceinline__ Unvisited bits() const { return Unvisited{words + STATE_WORDS * stride, stride}; }
+};
+
+__device__ __forceinline__ void copy_bits(Unvisited from, Unvisited to, u32 nodes) {
+    for (u32 index = 0; index * 32 < nodes && from.words != to.words; ++index) {
+        TURN(0, 0);
+        to.word(index) = from.word(index);
+    }
+}
+
+// All nodes but node 0 are unvisited.
+__device__ __forceinline__ void fill_bits(Unvisited unvisited, u32 nodes) {
+    for (u32 index = 0; index * 32 < nodes; ++index) {
+        TURN(0, 0);
+        unvisited.word(index) = nodes - index * 32 < 32 ? (1u << (nodes & 31)) - 1 : ~0u;
+    }
+    unvisited.remove(0);
 }
 
 // Adds up a tour's cost and, for the elite, writes its nodes to tours[step][tour].
@@ -69,24 +87,49 @@ struct Trail {
     }
 };
 
-// Each trip of the loop is one draw, whatever step a thread has reached. A loop over steps would make the
-// whole warp wait for its unluckiest thread at every step.
-__device__ __forceinline__ void walk_by_rejection(
-    const u16* table, u32 slots, u32 attempts, u32 steps, Key key, Unvisited unvisited, Trail& trail
+// A step draws slots. If all attempts fail, it sums the row's unvisited slots and picks one of them. The row is
+// sorted, so they come in ascending node order. Where there are none, it picks among the unvisited bits.
+enum Phase : u32 { DRAW, SUM, PICK, PICK_ANY, DONE };
+
+struct Walk {
+    u32 clock, phase, cursor, amount;
+};
+
+// Each turn of the loop looks at one slot, whatever step and phase a thread is in. With a loop for each of those,
+// the whole warp would wait for one thread's scan. Returns whether the walk has reached its tail.
+__device__ __forceinline__ bool walk_by_rejection(
+    const u16* table, u32 slots, u32 attempts, u32 steps, u32 turns, Key key, Unvisited unvisited, Walk& walk, Trail& trail
 ) {
     const u32 last_draw = DRAWS_PER_STEP - 1;
-    for (u32 clock = DRAWS_PER_STEP; clock < steps * DRAWS_PER_STEP; ++clock) {
-        const u16* row = table + trail.here * slots;
-        const u32 step = clock / DRAWS_PER_STEP;
-        const u32 node = (clock & last_draw) < attempts
-            ? row[draw(key, clock, slots)]
-            : scan_row(row, slots, unvisited, trail.nodes - step, key, clock | last_draw);
-        if (unvisited.has(node)) {
+    for (; walk.clock < steps * DRAWS_PER_STEP && turns; --turns) {
+        TURN(0, 1);
+        const u32 slot = walk.phase == DRAW ? draw(key, walk.clock, slots) : walk.cursor;
+        u32 node = walk.phase == PICK_ANY ? walk.cursor * 32 : table[trail.here * slots + slot];
+        u32 word = unvisited.word(node >> 5);
+        const u32 found = walk.phase == PICK_ANY ? __popc(word) : (word >> (node & 31)) & 1;
+        const u32 step = walk.clock / DRAWS_PER_STEP;
+        ++walk.cursor;
+        if (walk.phase != SUM && found > walk.amount) {
+            if (walk.phase == PICK_ANY) {
+                for (; walk.amount; --walk.amount) {
+                    TURN(1, 0);
+                    word &= word - 1;
+                }
+                node += __ffs(word) - 1;
+            }
             unvisited.remove(node);
             trail.go(step, node);
-            clock |= last_draw;
+            walk = Walk{(walk.clock | last_draw) + 1, DRAW, 0, 0};
+        } else if (walk.phase == DRAW) {
+            if ((++walk.clock & last_draw) == attempts) walk = Walk{walk.clock, SUM, 0, 0};
+        } else if (walk.phase != SUM) {
+            walk.amount -= found;
+        } else if (walk.amount += found, walk.cursor == slots) {
+            const u32 ticket = draw(key, walk.clock | last_draw, walk.amount ? walk.amount : trail.nodes - step);
+            walk = Walk{walk.clock, walk.amount ? PICK : PICK_ANY, 0, ticket};
         }
     }
+    return walk.clock >= steps * DRAWS_PER_STEP;
 }
 
 // Every thread has the same number of nodes left, and all indices are constant once the loops are unrolled.
@@ -96,7 +139,11 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
     u32 index = 0, word = unvisited.word(0);
 #pragma unroll
     for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
-        while (rank < tail && !word) word = unvisited.word(++index);
+        TURN(0, 2);
+        while (rank < tail && !word) {
+            TURN(1, 0);
+            word = unvisited.word(++index);
+        }
         left[rank] = index * 32 + __ffs(word) - 1;
         word &= word - 1;
     }
@@ -106,6 +153,7 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
         u32 total = 0;
 #pragma unroll
         for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
+            TURN(0, 3);
             if (rank < remaining) {  // a node takes 16 bits, and the running sum of the counts the other 16
                 const u32 node = left[rank] & 0xFFFF;
                 total += counts[row + node];
@@ -128,30 +176,154 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
     }
 }
 
-// Draws `count` tours: those from number `first` on, or those in numbers[first...]. `numbers` and `tours` may
-// be null. The bits are in `spilled` where that is not null, and otherwise in shared memory.
-extern "C" __global__ void __launch_bounds__(128, 8) draw_tours(
+// Draws `count` tours: those from number `first` on, or those in numbers[first...]. `numbers` and `tours` may be
+// null, and so may `lockers` if the bits are in shared memory and `turns` is sure to be enough. Threads that run out of
+// turns add to `unfinished`, and go on in a launch that `resumes`.
+extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     const u32* __restrict__ costs, const u16* __restrict__ table, const u32* __restrict__ counts,
-    const i64* numbers, u32* spilled, i64* totals, u16* tours, u64 stream,
-    u32 wide, u32 nodes, u32 slots, u32 attempts, u32 tail, u32 first, u32 count, u32 all_tours
+    const i64* numbers, u32* lockers, u32* unfinished, i64* totals, u16* tours, u64 stream,
+    u32 wide, u32 attempts, u32 tail,
+    u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
     extern __shared__ u32 shared_words[];
     const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= count) return;
     const u32 tour = first + thread;
     const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
+    const Locker locker{lockers ? lockers + thread : lockers, count};
+    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : locker.bits();
     Trail trail{costs, tours, wide, nodes, all_tours, tour, 0, 0};
-    const Unvisited unvisited =
-        spilled ? Unvisited{spilled + thread, count} : Unvisited{shared_words + threadIdx.x, blockDim.x};
-    for (u32 index = 0; index * 32 < nodes; ++index) {
-        unvisited.word(index) = nodes - index * 32 < 32 ? (1u << (nodes & 31)) - 1 : ~0u;
+    Walk walk{DRAWS_PER_STEP, DRAW, 0, 0};
+    if (resumes) {
+        if (locker[0] == DONE) return;
+        walk = Walk{locker[1], locker[0], locker[2], locker[3]};
+        trail.here = locker[4], trail.total = locker.wide(5);
+        copy_bits(locker.bits(), unvisited, nodes);
+    } else {
+        fill_bits(unvisited, nodes);
     }
-    unvisited.remove(0);
-    walk_by_rejection(table, slots, attempts, nodes - tail, key, unvisited, trail);
+    if (!walk_by_rejection(table, slots, attempts, nodes - tail, turns, key, unvisited, walk, trail)) {
+        locker[0] = walk.phase, locker[1] = walk.clock, locker[2] = walk.cursor, locker[3] = walk.amount;
+        locker[4] = trail.here, locker.put_wide(5, trail.total);
+        copy_bits(unvisited, locker.bits(), nodes);
+        atomicAdd(unfinished, 1u);
+        return;
+    }
+    if (lockers) locker[0] = DONE;
     __syncwarp();
     finish_tail(counts, tail, key, unvisited, trail);
     trail.go(0, 0);
-    totals[tour] = trail.total;
+    totals[trail.tour] = trail.total;
+}
+
+// cpu_fallback/rulebook.py explains the arrays.
+struct Rulebook {
+    const i64 *costs, *times;
+    const u32* first_window;
+    const i64 *opens, *closes, *deadline, *setup, *place;
+    const u32* first_before;
+    const u16* before;
+    const i64* column;
+    i64 forbidden;
+    u32 nodes, is_timed;
+
+    // Moves the clock to the head's service, and returns how late it is.
+    __device__ __forceinline__ i64 serve(u32 tail, u32 head, i64& clock, u32& turns) const {
+        const i64 arrival = clock + times[tail * nodes + head];
+        u32 window = first_window[head];
+        for (; closes[window] < arrival && window + 1 < first_window[head + 1]; ++window, ++turns) TURN(1, 0);
+        i64 begin = arrival > opens[window] ? arrival : opens[window];
+        begin = begin < closes[window] ? begin : closes[window];
+        clock = begin + (place[tail] != place[head] ? setup[head] : 0);
+        return arrival > begin ? arrival - begin : 0;
+    }
+};
+
+// The lowest unvisited node above this one. The last node counts as unvisited, so there is one.
+__device__ __forceinline__ u32 next_unvisited(Unvisited unvisited, u32 node, u32 loop, u32& turns) {
+    u32 index = (node + 1) >> 5, word = unvisited.word(index) & (~0u << ((node + 1) & 31));
+    for (; !word; word = unvisited.word(++index), ++turns) TURN(1, loop);
+    return index * 32 + __ffs(word) - 1;
+}
+
+__device__ __forceinline__ bool is_ready(
+    const Rulebook& book, Unvisited unvisited, u32 here, u32 node, u32 urgent, i64 clock, u32& turns
+) {
+    if (book.costs[here * book.nodes + node] >= book.forbidden) return false;
+    for (u32 index = book.first_before[node]; index < book.first_before[node + 1]; ++index, ++turns) {
+        TURN(1, 1);
+        if (unvisited.has(book.before[index])) return false;
+    }
+    if (!book.is_timed) return true;
+    if (book.serve(here, node, clock, turns) || clock > book.deadline[node] + book.setup[node]) return false;
+    for (u32 looked = 0; looked < LOOK_AHEAD && urgent != book.nodes - 1; ++looked) {
+        TURN(1, 2);
+        if (urgent != node && clock + book.times[node * book.nodes + urgent] > book.deadline[urgent]) return false;
+        urgent = next_unvisited(unvisited, urgent, 3, turns);
+    }
+    return true;
+}
+
+// The sampler of cpu_fallback/rule_sampler.py, with the tours' scores. Its last arguments are those of `draw_tours`.
+// Each turn of the loop looks at one candidate, whatever step a thread has reached. A launch ends between two steps.
+extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
+    const i64* __restrict__ costs, const i64* __restrict__ times, const u32* __restrict__ first_window,
+    const i64* __restrict__ opens, const i64* __restrict__ closes, const i64* __restrict__ deadline,
+    const i64* __restrict__ setup, const i64* __restrict__ place, const u32* __restrict__ first_before,
+    const u16* __restrict__ before, const i64* __restrict__ column, i64 forbidden, i64 horizon,
+    const u16* __restrict__ table, const i64* numbers, u32* lockers, u32* unfinished, i64* totals, u16* tours, u64 stream,
+    u32 is_timed, u32 scores_finish,
+    u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
+) {
+    extern __shared__ u32 shared_words[];
+    const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
+    if (thread >= count) return;
+    const u32 tour = first + thread, last = nodes - 1;
+    const i64 far = 1ll << 62;
+    const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
+    const Rulebook book{
+        costs, times, first_window, opens, closes, deadline, setup, place, first_before, before, column, forbidden,
+        nodes, is_timed,
+    };
+    const Locker locker{lockers ? lockers + thread : lockers, count};
+    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : locker.bits();
+    u32 step = 1, here = 0, spent = 0;
+    i64 clock = 0, total = 0, faults = 0;
+    if (resumes) {
+        if ((step = locker[0]) == nodes) return;
+        here = locker[1], clock = locker.wide(2), total = locker.wide(4), faults = locker.wide(6);
+        copy_bits(locker.bits(), unvisited, nodes);
+    } else {
+        fill_bits(unvisited, nodes);
+    }
+    u32 urgent = next_unvisited(unvisited, 0, 4, spent), attempt = 0, other = urgent, chosen = urgent;
+    spent = 0;
+    for (i64 lowest = far; step < nodes && (attempt || spent < turns); ++spent) {
+        TURN(0, 1);
+        const bool is_drawn = attempt < RULE_ATTEMPTS;
+        const u32 node = is_drawn ? table[here * slots + draw(key, step * DRAWS_PER_STEP + attempt, slots)] : other;
+        const bool is_free = node != last && unvisited.has(node);
+        const i64 price = !is_free ? far : is_drawn ? -far : costs[here * nodes + node] - column[node];
+        if (price < lowest && is_ready(book, unvisited, here, node, urgent, clock, spent)) chosen = node, lowest = price;
+        if (!is_drawn && is_free) other = next_unvisited(unvisited, other, 4, spent);
+        if (++attempt < RULE_ATTEMPTS + SCANNED && lowest != -far && other != last) continue;
+        const i64 cost = costs[here * nodes + chosen];
+        total += cost;
+        faults += (cost >= forbidden ? horizon : 0) + (is_timed ? book.serve(here, chosen, clock, spent) : 0);
+        if (tours) tours[step * all_tours + tour] = (u16)chosen;
+        if (chosen != last) unvisited.remove(chosen);
+        if (chosen != last && chosen == urgent) urgent = next_unvisited(unvisited, urgent, 5, spent);
+        here = chosen, other = chosen = urgent, lowest = far, attempt = 0, ++step;
+    }
+    if (lockers) locker[0] = step;
+    if (step < nodes) {
+        locker[1] = here, locker.put_wide(2, clock), locker.put_wide(4, total), locker.put_wide(6, faults);
+        copy_bits(unvisited, locker.bits(), nodes);
+        atomicAdd(unfinished, 1u);
+        return;
+    }
+    if (tours) tours[tour] = 0;
+    totals[tour] = faults ? forbidden + faults : scores_finish ? clock : total;
 }
 
 // Makes history[node][slot]: the newest `kept` of the old slots, and then each elite tour's successors.

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.io.rules.stops import read_stops
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.rules import SECONDS, Rules
 
 _SAMPLED = 300  # rows and columns in which patterns are sought, so that a large matrix reads no slower
 _OUTLIER = 5  # a marker stands this many times above all true costs
@@ -18,6 +20,8 @@ def finish(problem: Problem, source: Source) -> Problem:
         raise source.error(f'the cost "{options.value}" was asked for, but it holds a single matrix without a name.')
     if options.coordinates and "great-circle" not in source.form:
         raise source.error(f"--coordinates names the columns of a list of stops, but it is {source.form}.")
+    if problem.rules and (options.transpose or options.undirected) and problem.rules.describe():
+        raise source.error("it has rules that rest on its direction, so it cannot be transposed or made undirected.")
     if options.transpose:
         costs, source.direction = np.ascontiguousarray(costs.T), f"{source.direction}, and then transposed"
     if options.undirected:
@@ -32,7 +36,23 @@ def finish(problem: Problem, source: Source) -> Problem:
         source.notes.append(
             f'Took {marker:.15g} as a cost like any other. If it means "no arc", give --missing {marker:.15g}.'
         )
-    return replace(problem, costs=costs, notes=tuple(source.notes), unit=source.unit, read_as=_account(source))
+    rules = _with_stops(problem, source)
+    account = _account(source) + (f"; {rules.describe()}" if rules and rules.describe() else "")
+    return replace(problem, costs=costs, notes=tuple(source.notes), unit=source.unit, read_as=account, rules=rules)
+
+
+def _with_stops(problem: Problem, source: Source) -> Rules | None:
+    """The problem's own rules, with the unit of the clock and the table of stops that the options give."""
+    rules, asked = problem.rules, source.options.time_unit
+    has_own_clock = rules is not None and rules.durations is not None
+    known = (rules and rules.time_unit) or (None if has_own_clock else source.unit)
+    if asked and known and asked != known:
+        raise source.error(f"--time-unit says {asked}, but its clock runs in {known}.")
+    unit = asked or (known if known in SECONDS else None)
+    source.unit = source.unit if has_own_clock else source.unit or unit
+    if source.options.stops is None:
+        return rules and replace(rules, time_unit=unit)
+    return (rules or Rules()).joined(read_stops(source.options.stops, problem, unit, source))
 
 
 def _account(source: Source) -> str:

@@ -16,10 +16,13 @@ from cetabu_gpu.io.documents.forms import read_document
 from cetabu_gpu.io.documents.loading import load_document
 from cetabu_gpu.io.finishing import finish
 from cetabu_gpu.io.objects import read_object
+from cetabu_gpu.io.rules.stops import StopsFile
+from cetabu_gpu.io.rules.tsptw import read_tsptw
 from cetabu_gpu.io.source import Options, Source
 from cetabu_gpu.io.tables.forms import read_text_table
 from cetabu_gpu.io.text import decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
+from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
 
 
@@ -47,6 +50,8 @@ def read(
     undirected: bool = False,
     coordinates: Sequence[str | int] | None = None,
     form: str | None = None,
+    stops: str | os.PathLike[str] | None = None,
+    time_unit: str | None = None,
 ) -> Problem:
     """Read a file in any of the forms in docs/formats.md, or an object that `solve` takes. `-` is standard input.
 
@@ -70,14 +75,26 @@ def read(
         The columns of latitude and longitude in a list of stops, by name or by number from 1.
     form
         "matrix", "arcs" or "stops", for a table that could be more than one.
+    stops
+        A CSV file or workbook with each stop's windows, service time and predecessors.
+    time_unit
+        "seconds", "minutes", "hours" or "days": the matrix's unit, where the file does not tell it.
 
     What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """
-    options = Options(value, sheet, encoding, decimal, transpose, missing, undirected, coordinates, form)
+    options = Options(
+        value, sheet, encoding, decimal, transpose, missing, undirected, coordinates, form, load_stops(stops), time_unit
+    )
     if isinstance(path, str | os.PathLike):
         return _warned(_read_file(read_bytes(Path(path)), str(path), options), str(path))
     source = Source("matrix", options)
     return _warned(finish(read_object(path, source), source))
+
+
+def load_stops(path: Any) -> StopsFile | None:
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"stops must be the path of a file, not {type(path).__name__}.")
+    return None if path is None else StopsFile(str(path), read_bytes(Path(path)))
 
 
 def _warned(problem: Problem, place: str | None = None) -> Problem:
@@ -113,7 +130,9 @@ def _parse_text(text: str, source: Source) -> Problem:
     if (document := load_document(text, source)) is not None:
         problem = read_document(document, source)
     else:
-        problem = read_tsplib(text, source) if is_tsplib(text) else read_text_table(text, source)
+        problem = (
+            read_tsplib(text, source) if is_tsplib(text) else read_tsptw(text, source) or read_text_table(text, source)
+        )
     # Long integers lose digits on their way through floats. As such, they are refused if a tour needs one.
     costs = problem.costs
     is_huge = not problem.integral and np.any(((costs >= EXACT_FLOATS) & (costs < np.inf)) | (costs <= -EXACT_FLOATS))

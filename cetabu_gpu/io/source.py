@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import unit_named, wishes_named
+from cetabu_gpu.io.cells.words import TIME_UNITS, unit_named, wishes_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 
@@ -48,12 +48,19 @@ class Options:
     undirected: bool = False
     coordinates: Any = None
     form: str | None = None
+    stops: Any = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f'decimal must be "." or ",", not {self.decimal!r}.')
         if self.form not in (None, *FORMS):
             raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
+        if self.time_unit is not None:
+            unit = next((unit for unit, own in TIME_UNITS.items() if str(self.time_unit).casefold() in own), None)
+            if unit is None:
+                raise InputError(f"time_unit must be one of {', '.join(TIME_UNITS)}, not {self.time_unit!r}.")
+            object.__setattr__(self, "time_unit", unit)
         if not isinstance(self.value, str | None):
             raise InputError(f"value must be a name, not {self.value!r}.")
         for name in ("transpose", "undirected"):

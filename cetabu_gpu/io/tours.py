@@ -16,12 +16,13 @@ from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import RESULT_VERSION, Result
 from cetabu_gpu.model.route import Indices
+from cetabu_gpu.model.rules import Rules
 
 TOUR_SUFFIXES = (".tour", ".json", ".csv")
 _LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]
 
 
-def write_tour(path: Path, result: Result) -> None:
+def write_tour(path: Path, result: Result, rules: Rules | None = None) -> None:
     with atomic(path) as file:
         if path.suffix.lower() == ".json":
             file.write(json.dumps(result.to_dict()) + "\n")
@@ -29,7 +30,8 @@ def write_tour(path: Path, result: Result) -> None:
             table, total = csv.writer(file, lineterminator="\n"), Decimal(0)
             if not all(str(label).isascii() for label in result.labels):
                 file.write("\ufeff")  # or Excel reads it in the local code page
-            extra = _extra_columns(result)
+            extra = _passed_stops(result) | timetable_columns(result, rules)
+            extra.pop("finish", None)
             table.writerow(_LEG_COLUMNS + list(extra))
             for place, leg in enumerate([0, *result.legs]):
                 stop, total = place % len(result.tour), total + Decimal(repr(leg))
@@ -50,7 +52,25 @@ def write_tour(path: Path, result: Result) -> None:
             file.write("-1\nEOF\n")
 
 
-def _extra_columns(result: Result) -> dict[str, list[Any]]:
+def timetable_columns(result: Result, rules: Rules | None) -> dict[str, list[str]]:
+    """By column, a text for each stop and for the way home. They are times of day if the input had such."""
+    if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
+        return {}
+    show, home = (rules or Rules()).show, [""] * result.closed
+
+    def window(pairs: list[list[float | None]]) -> str:
+        return " ".join("-".join("" if time is None else show(time) for time in pair) for pair in pairs)
+
+    return {
+        "arrival": [*map(show, result.arrivals + [result.finish] * result.closed)],
+        "wait": [*map(show, result.waits), *home],
+        "departure": [*map(show, result.departures), *home],
+        "window": [*map(window, result.windows), *home],
+        "finish": [show(result.finish)],
+    }
+
+
+def _passed_stops(result: Result) -> dict[str, list[str]]:
     """By column, a cell for each row."""
     if result.walk is None or result.walk_labels is None:
         return {}

@@ -64,5 +64,5 @@ def _raise_bound(task: Task, assignment: Assignment, crossings: int, budget: Bud
             held_karp(task.costs, assignment, budget, best)
             return
         ascend(task.costs, assignment, max(_FEWEST_ASCENT_STEPS, crossings // _CROSSINGS_AN_ASCENT_STEP), budget, best)
-        if budget.is_timed and not task.settings.prove and budget.keep_going():
+        if task.settings.time_limit and not task.settings.prove and budget.keep_going():
             held_karp(task.costs, assignment, budget.share(_LP_SHARE), best)

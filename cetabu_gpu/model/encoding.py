@@ -8,7 +8,7 @@ one, so once a tour is known the costs are capped there and encoded again, finel
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Protocol
 
@@ -34,6 +34,9 @@ class Objective(Protocol):
     def exact(self) -> bool: ...
 
     @property
+    def has_exact_times(self) -> bool: ...
+
+    @property
     def forbidden(self) -> int:
         """A tour with this total or more is not allowed."""
 
@@ -50,6 +53,9 @@ class Objective(Protocol):
 
     def check_exact(self, tour: Array) -> None: ...
 
+    def stops(self, tour: Array) -> Array:
+        """The caller's view of a tour."""
+
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
@@ -62,13 +68,21 @@ class Encoding:
     exact: bool
     highest_code: int
     forbidden: int  # a tour that costs this much or more uses a forbidden or a capped arc
+    surcharge: int = 0  # what every allowed tour's total has beyond its costs
 
     @property
     def nodes(self) -> int:
         return self.route.nodes
 
+    @property
+    def has_exact_times(self) -> bool:
+        return True
+
     def value(self, tour: Array) -> float:
         return self.route.cost(tour)
+
+    def stops(self, tour: Array) -> Array:
+        return self.route.stops(tour)
 
     def total(self, tour: Array) -> int:
         return int(self.costs[tour[:-1], tour[1:]].sum(dtype=np.int64)) + int(self.costs[tour[-1], tour[0]])
@@ -113,16 +127,21 @@ class Encoding:
             )
 
     def _offset(self) -> Fraction:
-        return self.lowest * self.route.leg_count
+        return self.lowest * self.route.leg_count - self.unit * self.surcharge
 
 
-def encode(route: Route, known_tour: Array | None = None) -> Encoding:
-    """Encode a route's costs, capped above `known_tour` if there is one."""
+def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -> Encoding:
+    """Encode a route's costs, capped above `known_tour` if there is one. `spare` leaves room to forbid arcs later."""
     source, nodes = route.problem.costs, route.nodes
     lowest, highest, has_forbidden = _survey(source)
     if has_forbidden:
         route.check_reachable(_with_ends(route, np.isfinite(source), True, False))
-    has_forbidden = has_forbidden or (not route.closed and (route.start is not None or bool(route.ends)))
+    has_forbidden = (
+        has_forbidden
+        or spare
+        or len(route.fixed) > 0
+        or (not route.closed and (route.start is not None or bool(route.ends)))
+    )
     if known_tour is not None:
         excess = sum(Fraction(leg) - Fraction(lowest) for leg in route.legs(route.stops(known_tour)))
         cap = Fraction(lowest) + excess
@@ -130,7 +149,7 @@ def encode(route: Route, known_tour: Array | None = None) -> Encoding:
     # Uncapped, a forbidden arc must outweigh a whole tour of others. Capped, the known tour is enough.
     weight = (nodes + 1 if has_forbidden else 1) if known_tour is None else 2
     room = LARGEST_TOTAL // (nodes * weight) - 1
-    digits = _decimals(source, lowest, highest)
+    digits = fewest_decimals(source, lowest, highest)
     span = Fraction(highest) - Fraction(lowest)
     exact = digits is not None and span * 10**digits <= room
     if exact:
@@ -152,8 +171,29 @@ def encode(route: Route, known_tour: Array | None = None) -> Encoding:
         if weight > 1:
             block[rows > highest] = forbidden
     _with_ends(route, costs, 0, forbidden)
-    np.fill_diagonal(costs, 0)
-    return Encoding(route, costs, origin, unit, exact, top, forbidden)
+    kept = costs[route.fixed[:, 0], route.fixed[:, 1]]
+    if len(kept):
+        costs[route.fixed[:, 0]] = costs[:, route.fixed[:, 1]] = forbidden
+        costs[route.fixed[:, 0], route.fixed[:, 1]] = kept
+    encoding = Encoding(route, costs, origin, unit, exact, top, forbidden)
+    encoding = _with_edges(encoding) if len(route.edges) else encoding
+    np.fill_diagonal(encoding.costs, 0)
+    return encoding
+
+
+def _with_edges(encoding: Encoding) -> Encoding:
+    """All arcs but those of the fixed edges get a surcharge that outweighs a whole tour."""
+    nodes, edges = encoding.nodes, np.unique(np.sort(encoding.route.edges), axis=0)
+    each = nodes * (encoding.highest_code + 1)
+    if not encoding.exact or each * nodes * nodes > LARGEST_TOTAL:
+        raise InputError(
+            f"{encoding.route.problem.name}: fixed edges need costs that are smaller or have fewer decimals."
+        )
+    surcharge = each * (nodes - (len(edges) if nodes > 2 else 2))
+    is_barred, costs = encoding.costs >= encoding.forbidden, encoding.costs.astype(np.int64) + each
+    costs[edges, edges[:, ::-1]] -= each
+    costs[is_barred] = (nodes + 1) * each
+    return replace(encoding, costs=costs, forbidden=max(surcharge + each, 0), surcharge=surcharge)
 
 
 def _survey(source: Array) -> tuple[float, float, bool]:
@@ -167,12 +207,12 @@ def _survey(source: Array) -> tuple[float, float, bool]:
     return (lowest, highest, has_forbidden) if lowest < math.inf else (0.0, 0.0, True)
 
 
-def _decimals(source: Array, lowest: float, highest: float) -> int | None:
+def fewest_decimals(source: Array, lowest: float, highest: float) -> int | None:
     """The fewest decimal places that hold every cost up to `highest`, if there is such a number."""
     digits, largest = 0, max(-lowest, highest)
     if source.dtype.kind != "f":
         return 0
-    for _, rows in row_blocks(source):
+    for _, rows in row_blocks(source) if source.shape[0] == source.shape[1] else [(0, source)]:
         values = np.where(rows <= highest, rows, 0.0)
         while not np.array_equal(np.rint(values * 10.0**digits) / 10.0**digits, values):
             digits += 1

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.rules import Rules
 
 Array: TypeAlias = NDArray[Any]
 EXACT_FLOATS = 2**53
@@ -42,6 +43,8 @@ class Problem:
         The costs' unit, such as "seconds" or "km", where the input tells it.
     read_as
         How the input was understood, in one line.
+    rules
+        The precedences, windows and route that a file asks for, or None. Its contents are private.
     """
 
     costs: Array = field(repr=False)
@@ -52,6 +55,7 @@ class Problem:
     integral: bool = False
     unit: str | None = None
     read_as: str = field(default="", repr=False)
+    rules: Rules | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         costs, is_whole = unmasked(self.costs)

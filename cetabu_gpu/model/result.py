@@ -53,6 +53,12 @@ class Result:
         The costs' unit, where the input tells it.
     walk, walk_labels
         With `revisit`, every stop that the route passes, with the way home. Otherwise None.
+    minimised
+        "cost" or "finish". The bound, the gap, the status and the history refer to it.
+    finish, arrivals, waits, departures
+        With rules, when the route is done, and each stop's times in the tour's order. Otherwise None.
+    windows
+        With rules, each stop's [earliest, latest] pairs in the tour's order. An open side is None.
     """
 
     name: str
@@ -74,6 +80,12 @@ class Result:
     unit: str | None = field(default=None, repr=False)
     walk: list[int] | None = field(default=None, repr=False)
     walk_labels: list[Hashable] | None = field(default=None, repr=False)
+    minimised: str = field(default="cost", repr=False)
+    finish: float | None = field(default=None, repr=False)
+    arrivals: list[float] | None = field(default=None, repr=False)
+    waits: list[float] | None = field(default=None, repr=False)
+    departures: list[float] | None = field(default=None, repr=False)
+    windows: list[list[list[float | None]]] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with the format's version."""

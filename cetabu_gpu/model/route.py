@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.rules import Pairs, pairs_of
 
 
 class Indices(list[int]):
     """A tour that is known to be given by indices, whatever the labels are."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Route:
     """Kernels only know closed tours, so an open path runs through one extra node, which comes last."""
 
@@ -25,6 +26,8 @@ class Route:
     start: int | None = None
     ends: tuple[int, ...] = ()  # an open path stops at one of these, or anywhere if there are none
     closed: bool = True
+    fixed: Pairs = field(default_factory=pairs_of)  # arcs that the tour must have
+    edges: Pairs = field(default_factory=pairs_of)  # likewise, in either direction
 
     @classmethod
     def of(cls, problem: Problem, start: Any, end: Any, closed: Any) -> "Route":
@@ -44,7 +47,33 @@ class Route:
             if len(ends) == 1 and not closed:
                 raise InputError("start and end name the same node, which an open path cannot do.")
             ends = tuple(node for node in ends if node != first)
-        return cls(problem, first, ends, closed and not ends)
+        return cls(problem, first, ends, closed and not ends)._as_the_file_asks(end is None)
+
+    def _as_the_file_asks(self, is_end_free: bool) -> "Route":
+        """A file's rules assume its own start and end, so they are taken, and others are refused."""
+        if (rules := self.problem.rules) is None:
+            return self
+        for role, own, asked in (("start", rules.start, {self.start} - {None}), ("end", rules.end, set(self.ends))):
+            if own is not None and (asked - {own} or (role == "end" and not is_end_free and not asked)):
+                raise InputError(
+                    f'{role}: the rules of {self.problem.name} have "{self.problem.labels[own]}" as the {role}.'
+                )
+        start, ends = (
+            self.start if rules.start is None else rules.start,
+            self.ends if rules.end is None else (rules.end,),
+        )
+        if len(self.problem.costs) > 1 and start in ends:  # the file's start was given as the end
+            return replace(self, start=start, ends=tuple(set(ends) - {start}), closed=len(ends) == 1)
+        return replace(self, start=start, ends=ends, closed=self.closed and (rules.closed or not is_end_free))
+
+    def has_its_arcs(self, stops: Array) -> bool:
+        place = np.argsort(stops)
+
+        def follows(pairs: Array) -> Array:
+            ahead = place[pairs[:, 1]] - place[pairs[:, 0]]
+            return (ahead % len(stops) if self.closed else ahead) == 1
+
+        return bool(follows(self.fixed).all() and (follows(self.edges) | follows(self.edges[:, ::-1])).all())
 
     def has_its_ends(self, stops: Any) -> bool:
         return self.closed or (self.start in (None, stops[0]) and (not self.ends or stops[-1] in self.ends))
@@ -108,7 +137,7 @@ class Route:
     def cost(self, tour: Array) -> float:
         """The caller's own cost of a kernel's tour: exact for integers, correctly rounded for floats."""
         stops = self.stops(tour)
-        if not self.has_its_ends(stops):
+        if not self.has_its_ends(stops) or (len(self.fixed) + len(self.edges) and not self.has_its_arcs(stops)):
             return math.inf
         legs = self.legs(stops)
         try:

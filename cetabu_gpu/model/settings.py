@@ -71,6 +71,7 @@ class Settings:
     time_limit: float | None = _number(None, 0, math.inf, Real, optional=True)
     target: float | None = _number(None, -math.inf, math.inf, Real, optional=True)
     prove: bool = _switch(False)
+    minimise: str = _text("cost", "cost|finish", "cost or finish")
     ce: CrossEntropyParams = CrossEntropyParams()
     tabu: TabuParams = TabuParams()
     recombination: RecombinationParams = RecombinationParams()

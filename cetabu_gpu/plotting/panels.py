@@ -19,7 +19,8 @@ from cpu_fallback.kernel_tools.threads import Workers
 
 SHOWN_ITERATIONS = (1, 6, 15, 40)
 _MOST_STOPS = 50
-_BLUE, _RED = "#1f5fa8", "#c8442c"
+_MOST_LABELS = 30
+_BLUE, _RED, _AMBER = "#1f5fa8", "#c8442c", "#e0a030"
 
 
 def _new_axes(count: int = 1) -> Any:
@@ -31,14 +32,15 @@ def _new_axes(count: int = 1) -> Any:
 def plot_history(result: Result, ax: Axes | None = None) -> Axes:
     """The best cost over time, with the lower bound."""
     ax = ax or _new_axes()
-    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, result.cost)], float).T
+    value = result.finish if result.minimised == "finish" else result.cost
+    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, value)], float).T
     ax.step(seconds, costs, where="post", color="0.55", linewidth=1)
     stages = np.array([moment.stage for moment in result.history])
     for stage in dict.fromkeys(stages):
         ax.plot(seconds[:-1][stages == stage], costs[:-1][stages == stage], "o", markersize=4, label=stage)
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color="0.2", linestyle="--", linewidth=1, label="lower bound")
-    ax.set(xlabel="seconds", ylabel="cost", title="Best cost over time", xlim=(0, None))
+    ax.set(xlabel="seconds", ylabel=result.minimised, title=f"Best {result.minimised} over time", xlim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
     return ax
@@ -55,11 +57,43 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
         arrow = {"arrowstyle": "-|>", "color": _BLUE, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
     ax.plot(*points[0], "s", color=_RED)
-    for label, point in zip(result.labels if len(points) <= 30 else (), points, strict=False):
+    for label, point in zip(result.labels if len(points) <= _MOST_LABELS else (), points, strict=False):
         ax.annotate(str(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
     ax.set(title="Route", xticks=[], yticks=[])
     ax.set_aspect("equal", "datalim")
     ax.spines[:].set_visible(False)
+    return ax
+
+
+def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
+    """Each stop's windows, wait and service, for a result with rules."""
+    if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
+        raise InputError("The timeline cannot be drawn, because the result has no times.")
+    ax, rows, (arrivals, waits, departures) = (
+        ax or _new_axes(),
+        np.arange(len(result.tour)),
+        np.array([result.arrivals, result.waits, result.departures], float),
+    )
+    first, margin = arrivals[0], 0.04 * (result.finish - arrivals[0]) or 1
+    spans = [
+        (row, first - margin if a is None else a, result.finish + margin if b is None else b)
+        for row, own in enumerate(result.windows)
+        for a, b in own
+    ]
+    if spans:
+        at, opens, closes = np.array(spans, float).T
+        ax.barh(at, closes - opens, 0.8, opens, color="0.87", label="window")
+    ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
+    ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=_BLUE, label="service")
+    times = np.append(np.column_stack([arrivals, departures]), [result.finish] * result.closed)
+    ax.plot(times, np.append(rows.repeat(2), [0] * result.closed), color="0.25", linewidth=0.8)
+    is_short = len(rows) <= _MOST_LABELS
+    ax.set_yticks(
+        rows if is_short else [], list(map(str, result.labels)) if is_short else [], fontsize=8, parse_math=False
+    )
+    ax.set(title="Timeline", xlabel="time", xlim=(first - margin, result.finish + margin), ylim=(len(rows) - 0.4, -0.6))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="lower left", fontsize=8)
     return ax
 
 

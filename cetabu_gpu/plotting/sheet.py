@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable
 from cetabu_gpu.model.result import Result
-from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route
+from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route, plot_timeline
 from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
@@ -18,18 +18,21 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
     check_writable(path := Path(path), PLOT_SUFFIXES)
     problem, figure = as_problem(problem), Figure(figsize=(10, 7), layout="constrained")
     figure.suptitle(f"{result.name}: cost {result.cost:,.10g}, {result.status}", parse_math=False, fontweight="bold")
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55, 1))[:, 0]
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55 if result.finish is None else 0.8, 1))[
+        :, 0
+    ]
     if problem.coordinates is None:
         plot_history(result, top.subplots())
     else:
         left, right = top.subplots(1, 2)
         plot_route(problem, result, left)
         plot_history(result, right)
-    panels = list(bottom.subplots(1, len(SHOWN_ITERATIONS)))
-    plot_probabilities(problem, result, panels)
-    bottom.suptitle(panels[0].get_title("left"))
-    panels[0].set_title("", loc="left")
-    bottom.colorbar(panels[0].images[0], ax=panels, shrink=0.75, ticks=[0, 0.1, 0.5, 1])
+    if result.finish is None:
+        _add_probabilities(bottom, problem, result)
+    else:
+        timeline = plot_timeline(result, bottom.subplots())
+        if (rules := problem.rules) and rules.shows_clock:
+            timeline.xaxis.set_major_formatter(lambda time, _: rules.show(time))
     with atomic(path, binary=True) as file, hiding_warnings(message="Glyph"):  # a label in a script that the font lacks
         figure.savefig(
             file,
@@ -37,3 +40,11 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
             dpi=100,
             metadata={"Software": None} if path.suffix == ".png" else None,
         )
+
+
+def _add_probabilities(bottom: Any, problem: Any, result: Result) -> None:
+    panels = list(bottom.subplots(1, len(SHOWN_ITERATIONS)))
+    plot_probabilities(problem, result, panels)
+    bottom.suptitle(panels[0].get_title("left"))
+    panels[0].set_title("", loc="left")
+    bottom.colorbar(panels[0].images[0], ax=panels, shrink=0.75, ticks=[0, 0.1, 0.5, 1])

@@ -21,6 +21,7 @@ class Incumbent:
         self.total = 2 * LARGEST_TOTAL
         self.bound: Fraction | int = 0
         self.history: list[Progress] = []
+        self._coded_at = math.inf  # the value that the codes were made for. Only a better tour can make them finer.
 
     @property
     def has_tour(self) -> bool:
@@ -37,7 +38,7 @@ class Incumbent:
 
     @property
     def needs_finer_unit(self) -> bool:
-        return self.objective.is_coarse(self.total)
+        return self.value < self._coded_at and self.objective.is_coarse(self.total)
 
     def ends_the_search(self) -> bool:
         return self.settled or self.needs_finer_unit
@@ -48,7 +49,9 @@ class Incumbent:
         if total >= self.total + (0 if self.objective.exact else len(tour)):
             return
         value = self.objective.value(tour)
-        if value < self.value or (self.value == math.inf and total < self.total):
+        # Until there is a tour, the nearest miss is kept. One that only the codes allow is not.
+        is_nearer = self.value == math.inf and self.objective.forbidden <= total < self.total
+        if value < self.value or is_nearer:
             self.tour, self.total, self.value = tour.astype(np.uint16), total, value
             if value < math.inf:
                 self._record(value)
@@ -73,3 +76,4 @@ class Incumbent:
     def recode(self, objective: Objective) -> None:
         """Go on in other codes. The tour stays, and the bound starts again."""
         self.objective, self.total, self.bound = objective, objective.total(self.tour), 0
+        self._coded_at = self.value

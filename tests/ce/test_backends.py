@@ -11,7 +11,7 @@ from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
-from tests.support import uniform
+from tests.support import ruled_ground, uniform
 
 SPILLED = "host, bits in global memory"
 
@@ -20,15 +20,17 @@ SPILLED = "host, bits in global memory"
 def open_backend(request):
     if request.param == "cpu":
         with Workers(3) as workers:
-            yield lambda costs: CpuBackend(costs, workers)
+            yield lambda costs, book=None, **_: CpuBackend(costs, workers, book)
         return
     if request.param != "gpu":
-        request.getfixturevalue("cupy").attributes["MaxSharedMemoryPerBlock"] *= request.param != SPILLED
+        request.getfixturevalue("unchecked_devices").attributes["MaxSharedMemoryPerBlock"] *= request.param != SPILLED
     try:
         device = open_device(0)
     except NoDeviceError as error:
         pytest.skip(f"needs a real GPU: {error}")
-    yield lambda costs: CudaBackend(costs, device)
+    yield lambda costs, book=None, **limits: CudaBackend(
+        costs, device._replace(limits=device.limits._replace(**limits)), book
+    )
 
 
 def on_host(values):
@@ -73,3 +75,23 @@ def test_a_stopped_batch_is_the_start_of_the_whole_one(open_backend):
     totals = on_host(backend.sample_costs(backend.load_model(table), 1_000_000, stream(0), lambda: False))
     assert 0 < len(totals) < 1_000_000
     assert totals[-1] == naive.cost(costs, naive.draw_tour(table.tolist(), stream(0), len(totals) - 1))
+
+
+def test_tours_that_take_several_launches_are_the_same(open_backend):
+    costs, table = uniform(70), (np.arange(70)[:, None] * np.arange(40) % 70 // 3).tolist()
+    backend = open_backend(costs, turns=3000)
+    totals = backend.sample_costs(backend.load_model(np.array(table)), 40, stream(0), lambda: True)
+    assert on_host(totals) == [naive.cost(costs, naive.draw_tour(table, stream(0), number)) for number in range(40)]
+
+
+@pytest.mark.parametrize("nodes, turns", [(2, 10**9), (31, 10**9), (32, 10**9), (100, 3000)])
+@pytest.mark.parametrize("kind", ["before", "windows", "finish"])
+def test_ruled_tours_and_their_scores_equal_the_oracle(open_backend, kind, nodes, turns):
+    book = ruled_ground(kind, nodes)[0].book
+    table = np.random.default_rng(0).integers(nodes + 1, size=(nodes + 1, 9))
+    backend, draws = open_backend(book.costs, book, turns=turns), stream(nodes)
+    tours = [naive.draw_ruled_tour(book, table.tolist(), draws, number) for number in range(35)]
+    scores = backend.sample_costs(model := backend.load_model(table), 35, draws, lambda: True)
+    assert on_host(scores) == [naive.score(book, tour) for tour in tours]
+    best = sorted(tours, key=lambda tour: naive.score(book, tour))[:4]
+    assert backend.to_host(backend.select_elite(model, scores, 4, draws))[0].tolist() == best

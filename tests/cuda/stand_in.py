@@ -16,17 +16,21 @@ import numpy as np
 from cetabu_gpu.cuda.device import OPTIONS, kernel_source
 
 
-def build_driver(folder, sanitizers):
+def build_driver(folder, sanitizers=None):
+    """Without sanitizers, the driver counts the warps' turns."""
     (folder / "kernels.cu").write_text(kernel_source())
     driver = folder / "driver"
-    command = [
-        "g++",
+    checks = [
         "-O1",
-        "-g",
-        "-pthread",
-        "-fno-strict-aliasing",
+        "-g1",
         f"-fsanitize={sanitizers}",
         "-fno-sanitize-recover=all",
+    ]
+    command = [
+        "g++",
+        "-pthread",
+        "-fno-strict-aliasing",
+        *(checks if sanitizers else ["-O2", "-DCOUNT_TURNS"]),
     ]
     source = Path(__file__).with_name("host_driver.cpp")
     subprocess.run([*command, *OPTIONS, f"-I{folder}", source, "-o", driver], check=True)
@@ -84,6 +88,7 @@ class StandIn(types.ModuleType):
         }  # fmt: skip
         self.compile_error, self.corrupt, self.allocations_left = None, False, float("inf")
         self.used, self.current, self.uploads, self.downloads, self.launches = 0, [None], [], [], []
+        self.turns = []  # from a driver that counts: (kernel, serial steps, lanes' turns, the longest warp's steps)
         runtime = types.SimpleNamespace(
             getDeviceCount=self._count_devices,
             getDeviceProperties=lambda device: {"name": b"Stand-in %d" % device},
@@ -140,7 +145,7 @@ class StandIn(types.ModuleType):
     def _launch(self, name, device, grid, block, args, *, shared_mem):
         assert device == self.current[-1], "the kernel belongs to another device"
         assert all(type(size) is int and size > 0 for size in grid + block)
-        assert block[0] <= min(128 if name == "draw_tours" else 1024, self.attributes["MaxThreadsPerBlock"])
+        assert block[0] <= min(128 if name.startswith("draw") else 1024, self.attributes["MaxThreadsPerBlock"])
         assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
         message, buffers = [], []
         for argument in args:
@@ -160,7 +165,7 @@ class StandIn(types.ModuleType):
         self.launches.append((name, shared_mem))
         command = [*self.driver, name, *map(str, (grid[0], block[0], shared_mem, self.workers))]
         environment = os.environ | {
-            "ASAN_OPTIONS": "detect_leaks=0",
+            "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
             "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
         }
         done = subprocess.run(
@@ -168,6 +173,7 @@ class StandIn(types.ModuleType):
         )
         if done.returncode:
             raise KernelFault(done.stderr.decode()[:2000])
+        self.turns += [(name, *map(int, done.stderr.split()))] if done.stderr else []
         offset = 0
         for values in buffers:
             values[...] = np.frombuffer(done.stdout, values.dtype, values.size, offset).reshape(values.shape)

@@ -12,7 +12,7 @@ from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda import layout
 from cetabu_gpu.model.generators import generate
 from tests.cuda.stand_in import build_driver
-from tests.support import QUICK_CE, python, uniform
+from tests.support import QUICK_CE, planted_rules, python, uniform
 
 COSTS = uniform(35)
 FAULTS = {
@@ -37,6 +37,22 @@ def any_job_repays_a_gpu(monkeypatch):
 def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
     on_cpu, on_gpu = (cetabu.solve(generate("road", 40), method, name, config=QUICK_CE) for name in ("cpu", backend))
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, backend)
+
+
+@pytest.mark.parametrize("kind", ["before", "windows"])
+def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch, kind):
+    monkeypatch.setattr("cetabu_gpu.methods.rules._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.search.rules.widening.BeamSearch.first_effort", 1)
+    costs, rules = planted_rules(kind, 40)
+    on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
+    assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, "cuda")
+
+
+def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devices, tmp_path):
+    unchecked_devices.driver = build_driver(tmp_path)
+    reduction = cetabu.preprocess(uniform(600), 64, 32, 2, "cuda")
+    steps, turns, longest = np.array([row[1:] for row in unchecked_devices.turns if row[0] == "draw_tours"]).T
+    assert reduction.backend == "cuda" and turns.sum() > 16 * steps.sum() and longest.max() < 250_000
 
 
 def test_costs_go_up_once_and_one_scalar_comes_back_in_each_iteration(cupy):

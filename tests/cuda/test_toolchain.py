@@ -38,10 +38,11 @@ def test_nvrtc_compiles_without_spills_and_at_half_occupancy_or_more(real_cupy, 
     assert re.findall(r"(\d+) bytes (?:stack frame|spill)", log) == ["0"] * 3 * len(KERNELS)
     threads, blocks, shared = ARCHITECTURES[architecture]
     layout = choose_layout(600, Limits(68, 1024, 48 * 1024, shared * 1024), 2**32)
-    by_registers = 65_536 // (-(-int(registers["draw_tours"]) // 8) * 8 * layout.block)
-    resident = min(blocks, threads // layout.block, by_registers, shared * 1024 // (layout.shared_bytes + 1024))
-    print(f"sm_{architecture}: {registers}, {layout}, occupancy {resident * layout.block / threads:.0%}")
-    assert layout.shared_bytes and resident * layout.block >= threads / 2
+    for kernel in ("draw_tours", "draw_ruled_tours"):
+        by_registers = 65_536 // (-(-int(registers[kernel]) // 8) * 8 * layout.block)
+        resident = min(blocks, threads // layout.block, by_registers, shared * 1024 // (layout.shared_bytes + 1024))
+        print(f"sm_{architecture} {kernel}: {registers[kernel]} registers, {resident * layout.block / threads:.0%}")
+        assert layout.shared_bytes and resident * layout.block >= threads / 2
 
 
 def test_every_call_fits_the_installed_cupy(real_cupy):

@@ -60,8 +60,8 @@ def test_what_is_ignored_gives_a_warning(tmp_path):
 @pytest.mark.parametrize(
     "old, new, cause",
     [
-        ("EOF", "FIXED_EDGES_SECTION\n1 2\n-1", "line 10: FIXED_EDGES_SECTION would change the answer"),
-        ("ATSP", "SOP", "precedences"),
+        ("EOF", "EDGE_DATA_SECTION\n1 2\n-1", "line 10: EDGE_DATA_SECTION would change the answer"),
+        ("ATSP", "PDTSP", "rules that cetabu cannot honour"),
         ("9 3 9999", "9", "7 costs.*needs 9"),
         ("9 3 9999", "9 3 9999 1", "10 costs.*needs 9"),
         ("9 3", "9 x", 'line 9: "x" is not a number'),

@@ -155,3 +155,7 @@ def test_no_tour_names_the_node(barred, cause):
 def test_an_unknown_node_is_named(route):
     with pytest.raises(cetabu.InputError, match="has no node"):
         cetabu.solve(COSTS, **route)
+
+
+def test_a_tour_of_only_the_cheapest_floats_ends_the_search():
+    assert cetabu.solve([[0, math.pi], [math.e * 2, 0]], end=1).cost == math.pi

@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cetabu_gpu.io.cells.words import LENGTH_UNITS, TIME_UNITS
+from cetabu_gpu.model.rules import SECONDS
 
-SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 _MILLIMETRES: dict[str, int | str] = {
     "mm": 1,
     "cm": 10,

@@ -11,6 +11,7 @@ from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.cells.words import FROM, TO, ends_named, wishes_named
 from cetabu_gpu.io.documents.places import LABEL_KEYS, SIDE_KEYS, find_labels, names_in, read_geojson, waypoints
 from cetabu_gpu.io.documents.replies import costs_of_elements, describe_reply, find_elements, flat_arrays
+from cetabu_gpu.io.documents.requests import has_ortools_rules, has_vroom_rules, with_ortools_rules, with_vroom_rules
 from cetabu_gpu.io.documents.wishes import warn_of_vroom, warn_of_wishes
 from cetabu_gpu.io.source import DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
@@ -69,11 +70,14 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     is_request = bool(_REQUEST_KEYS & document.keys())
     is_reply = any(_REPLY_KEYS & (holder.keys() | document.keys()) for _, holder in costs.values())
     defaults = _request_defaults(document) if is_request else DURATIONS if is_reply else ()
+    defaults = ("distance_matrix", "time_matrix") if has_ortools_rules(document) and len(costs) > 1 else defaults
     is_list_of_arcs = (
         len(costs) == 1 and isinstance((only := next(iter(costs.values()))[0]), list) and isinstance(only[0], dict)
     )
     name = next(iter(costs)) if is_list_of_arcs else list(costs)[source.choose(list(costs), *defaults)]
     table, holder = costs[name]
+    if has_vroom_rules(document) or has_ortools_rules(document):
+        return _read_request(document, name, {key: found[0] for key, found in costs.items()}, source)
     warn_of_wishes(document, {name.partition(".")[0]}, source)
     warn_of_vroom(document, source)
     listed = waypoints([holder, document], source)
@@ -96,6 +100,23 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
         )
     has_points = listed is not None and listed[1] is not None and len(listed[1]) == len(problem.costs)
     return replace(problem, coordinates=listed[1]) if listed and has_points else problem
+
+
+def _read_request(document: dict[str, Any], name: str, tables: dict[str, Any], source: Source) -> Problem:
+    """A request with rules. Its times drive the clock, whichever table is minimised."""
+    is_vroom, profile = has_vroom_rules(document), name.rpartition(".")[0]
+    clock = next((key for key in (f"{profile}.durations", "durations", "time_matrix") if key in tables), name)
+    if is_vroom:
+        describe_reply(name, document, source)
+    labels = [] if is_vroom else find_labels([document], len(tables[name]))
+    matrix, times = (
+        _read_table(tables[key], labels, source.trial() if is_vroom or key != name else source, True)
+        for key in (name, clock)
+    )
+    if len(times.costs) != len(matrix.costs):
+        raise source.error(f"{name} and {clock} differ in size.")
+    source.form, durations = "a routing request", None if clock == name else times.costs
+    return (with_vroom_rules if is_vroom else with_ortools_rules)(document, matrix, durations, source)
 
 
 def _request_defaults(request: dict[str, Any]) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ def warn_of_wishes(document: dict[str, Any], honoured: set[str], source: Source)
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
     if request.get("shipments"):
-        raise source.error("its shipments put pickups before deliveries, which cetabu cannot honour.")
+        raise source.error("its shipments put pickups before deliveries, which cetabu honours for one vehicle only.")
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
         start, end = vehicles[0].get("start_index"), vehicles[0].get("end_index")

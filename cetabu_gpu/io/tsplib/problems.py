@@ -10,6 +10,7 @@ from cetabu_gpu.io.geometry import all_distances
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
+from cetabu_gpu.io.tsplib.rules import FIXED_SECTIONS, fixed_edges, precedences, time_windows, without_count
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 
@@ -18,14 +19,15 @@ _KEYWORD = re.compile(
     r"|(?P<key>[A-Z][A-Z_]+)[^\S\n]*[:=](?P<value>.*)|(?P<bare>DIMENSION|TYPE|EDGE_WEIGHT_\w+)[^\S\n]+(?P<word>\w+))",
     re.IGNORECASE,
 )
-_READ = {"EDGE_WEIGHT_SECTION", "NODE_COORD_SECTION", "DISPLAY_DATA_SECTION"}
+_READ = {"EDGE_WEIGHT_SECTION", "NODE_COORD_SECTION", "DISPLAY_DATA_SECTION", *FIXED_SECTIONS}
+_TIMED = {"TIME_WINDOW_SECTION", "SERVICE_TIME_SECTION", "SERVICE_TIME", "DEPOT_SECTION"}
 _IGNORED = {
     "DEMAND_SECTION": "demands", "CAPACITY": "capacity", "DEPOT_SECTION": "depots", "VEHICLES": "vehicles",
     "SALESMEN": "vehicles", "TIME_WINDOW_SECTION": "time windows", "SERVICE_TIME_SECTION": "service times",
     "SERVICE_TIME": "service times", "DISTANCE": "route length limit", "TOUR_SECTION": "tour",
 }  # fmt: skip
 _FEW_UNITS = 10  # below this, rounding changes a distance by several per cent
-_TYPES = re.compile(r"A?TSP(TW)?|[AD]?C?VRP(TW)?")
+_TYPES = re.compile(r"SOP|A?TSP(TW)?|[AD]?C?VRP(TW)?")
 # Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
 _TRIANGLES = {
     "LOWER_ROW": (True, False), "LOWER_DIAG_ROW": (True, True), "UPPER_COL": (True, False),
@@ -62,22 +64,24 @@ def split_parts(text: str, source: Source) -> tuple[dict[str, str], dict[str, tu
 
 def read_tsplib(text: str, source: Source) -> Problem:
     header, sections = split_parts(text, source)
-    _check_kind(header, sections, source)
+    problem_type, has_windows = _check_kind(header, sections, source)
     if not re.fullmatch(r"0*[1-9]\d{0,30}", header.get("DIMENSION", "")):
         raise source.error(f'DIMENSION must be a whole number from 1 up, not "{header.get("DIMENSION", "")[:40]}".')
     size = int(header["DIMENSION"])
     check_size(size, f"{source.place}, DIMENSION")
     kind = header.get("EDGE_WEIGHT_TYPE", "EXPLICIT").upper()
     listed = next((name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in sections), None)
-    labels, points = [str(node + 1) for node in range(size)], None
+    labels = numbering = [str(node + 1) for node in range(size)]
+    points = None
     is_solid = kind.endswith("3D") or (
         listed == "NODE_COORD_SECTION" and "THREED" in header.get("NODE_COORD_TYPE", "").upper()
     )
     if listed:
-        labels, points = _nodes(listed, *sections[listed], size, 3 if is_solid else 2, source)
+        numbering, labels, points = _nodes(listed, *sections[listed], size, 3 if is_solid else 2, source)
     if kind == "EXPLICIT" and "EDGE_WEIGHT_SECTION" in sections:
         layout = header.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper()
-        costs = _weights(*sections["EDGE_WEIGHT_SECTION"], layout, size, source)
+        line, body = sections["EDGE_WEIGHT_SECTION"]
+        costs = _weights(line, without_count(body, size) if problem_type == "SOP" else body, layout, size, source)
     elif kind in DISTANCES and listed == "NODE_COORD_SECTION" and points is not None:
         costs = all_distances(DISTANCES[kind], points if kind.endswith("3D") else points[:, :2])
         source.direction = f"{kind} distances, the same both ways"
@@ -92,29 +96,40 @@ def read_tsplib(text: str, source: Source) -> Problem:
         raise source.error(f'EDGE_WEIGHT_TYPE "{kind}" is not one of EXPLICIT, {", ".join(DISTANCES)}.')
     if points is not None and (kind == "GEO" or ("EDGE_WEIGHT_UNIT_OF_MEASUREMENT" in header and kind == "EXPLICIT")):
         points = (degrees(points) if kind == "GEO" else points)[:, ::-1]  # latitude comes first in these files
+    rules = precedences(costs) if problem_type == "SOP" else None
+    rules = time_windows(sections, header, numbering, source) if has_windows else rules
+    if fixed := fixed_edges(
+        sections, numbering, problem_type not in ("ATSP", "ATSPTW", "SOP") and np.array_equal(costs, costs.T), source
+    ):
+        rules = replace(rules or fixed, fixed=fixed.fixed, edges=fixed.edges)
     source.form, source.may_hide_markers = "a TSPLIB file", kind == "EXPLICIT" and bool((costs[0] < 0).any())
     problem = source.problem(costs, labels, None if points is None else points[:, :2])
-    return replace(problem, name=clean_label(header.get("NAME", "")) or problem.name)
+    if problem_type == "SOP":
+        source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
+    return replace(problem, rules=rules, name=clean_label(header.get("NAME", "")) or problem.name)
 
 
-def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], source: Source) -> None:
+def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], source: Source) -> tuple[str, bool]:
+    """Returns the TYPE, and whether its windows are honoured, as they are for one vehicle."""
     kind = (header.get("TYPE", "").upper().split() or ["ATSP"])[0]
     if not _TYPES.fullmatch(kind):
-        reason = (
-            "a tour, not a problem"
-            if kind == "TOUR"
-            else "a problem with rules, such as precedences, that cetabu cannot honour"
-        )
+        reason = "a tour, not a problem" if kind == "TOUR" else "a problem with rules that cetabu cannot honour"
         raise source.error(f"TYPE {kind} is {reason}.")
     for name, (line, body) in sections.items():
         if name not in _READ and name not in _IGNORED and body.strip() not in ("", "-1"):
             raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
-    if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in header or name in sections):
+    is_fleet = "VRP" in kind or any(header.get(name, "1") != "1" for name in ("VEHICLES", "SALESMEN"))
+    has_windows = "TIME_WINDOW_SECTION" in sections and not is_fleet and kind != "SOP"
+    unused = {*header, *sections} - (_TIMED | {"VEHICLES", "SALESMEN"} if has_windows else set())
+    if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in unused):
         source.notes.append(f"Ignored the {', '.join(ignored)}: one tour visits every node.")
         source.left_out.append(f"the {', '.join(ignored)}")
+    return kind, has_windows
 
 
-def _nodes(name: str, first: int, body: str, size: int, axes: int, source: Source) -> tuple[list[str], Array]:
+def _nodes(
+    name: str, first: int, body: str, size: int, axes: int, source: Source
+) -> tuple[list[str], list[str], Array]:
     lines = {first + offset: line.split() for offset, line in enumerate(body.split("\n")) if line.strip()}
     if len(lines) != size:
         raise source.error(f"it lists {len(lines)} nodes, but DIMENSION is {size}.", name)
@@ -131,13 +146,13 @@ def _nodes(name: str, first: int, body: str, size: int, axes: int, source: Sourc
         or (len(set(names)) < size and all(map(is_number, names)))
         or any(re.fullmatch(r"-?\d+\.\d+", n) for n in names)
     ):
-        return list(numbering), np.array(points)
+        return list(numbering), list(numbering), np.array(points)
     shared = len(set(names)) < size
     labels = [
         f"{name} #{number}" if shared and names.count(name) > 1 else name
         for number, name in zip(numbering, names, strict=True)
     ]
-    return labels, np.array(points)
+    return list(numbering), labels, np.array(points)
 
 
 def _weights(first: int, body: str, layout: str, size: int, source: Source) -> Array:

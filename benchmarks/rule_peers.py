@@ -1,0 +1,98 @@
+"""Other solvers on problems with rules, each in a child process. Their tours are checked and costed by our plain code."""
+
+import json
+import math
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Matrix = list[list[int]]
+_BARRED = 1_000_000  # an arc against a precedence
+
+
+def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
+    """The cost of the peer's tour, or inf if it has none that keeps the rules."""
+    from cetabu_gpu.model.route import Route
+    from cetabu_gpu.model.timetable import timetable
+
+    rules, scale = problem.rules, 1 if problem.integral else 1000
+    # Durations are rounded up, so that the peer's tour is on time in the real problem too.
+    costs = np.ceil(np.round(np.minimum(problem.costs, _BARRED) * scale, 6)).astype(int).tolist()
+    windows = [[round(time * scale) for time in rules.windows[node][0]] for node in sorted(rules.windows)]
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "job.json").write_text(json.dumps([costs, rules.before.tolist(), windows, seconds]))
+        subprocess.run([sys.executable, "-m", "benchmarks.rule_peers", name, file], check=True, capture_output=True)
+        tour = np.array(json.loads(file.read_text()), int)
+    route = Route.of(problem, None, None, True)
+    is_kept = sorted(tour) == list(range(len(costs))) and timetable(route, rules, tour, exact=False)
+    return float(sum(route.legs(tour))) if is_kept else math.inf
+
+
+def _lkh(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> list[int]:
+    """elkai reads SOP and TSPTW sections from a real file only."""
+    from elkai import _elkai
+
+    for first, second in before:
+        costs[second][first] = -1
+    text = f"TYPE : {'TSPTW' if windows else 'SOP'}\nDIMENSION : {len(costs)}\nEDGE_WEIGHT_TYPE : EXPLICIT\n"
+    text += "EDGE_WEIGHT_FORMAT : FULL_MATRIX\nEDGE_WEIGHT_SECTION\n" + f"{len(costs)}\n" * (not windows)
+    text += "".join(" ".join(map(str, row)) + "\n" for row in costs)
+    if windows:
+        text += "TIME_WINDOW_SECTION\n" + "".join(f"{node} {a} {b}\n" for node, (a, b) in enumerate(windows, start=1))
+        text += "DEPOT_SECTION\n1\n-1\n"
+    (file := Path(sys.argv[2]).with_suffix(".tsp")).write_text(text + "EOF\n")
+    settings = f"SPECIAL\nRUNS = 1\nMAX_TRIALS = 1000000000\nTIME_LIMIT = {seconds}\nPROBLEM_FILE = {file}\n"
+    return [node - 1 for node in _elkai.solve_problem(settings, text)]
+
+
+def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> list[int]:
+    from ortools.constraint_solver import pywrapcp, routing_enums_pb2
+
+    size, last = len(costs), 0 if windows else len(costs) - 1
+    manager = pywrapcp.RoutingIndexManager(size, 1, [0], [last])
+    model, settings = pywrapcp.RoutingModel(manager), pywrapcp.DefaultRoutingSearchParameters()
+    model.SetArcCostEvaluatorOfAllVehicles(transit := model.RegisterTransitMatrix(costs))
+    strategies = routing_enums_pb2.FirstSolutionStrategy
+    if windows:
+        model.AddDimension(transit, windows[0][1], windows[0][1], False, "time")
+        for node, window in enumerate(windows):
+            model.GetDimensionOrDie("time").CumulVar(manager.NodeToIndex(node)).SetRange(*window)
+    else:
+        model.AddConstantDimension(1, size, True, "place")
+        place, follows = model.GetDimensionOrDie("place").CumulVar, np.zeros((size, size), np.float32)
+        follows[tuple(np.transpose(before))] = 1
+        for a, b in np.argwhere((follows > 0) & (follows @ follows == 0)).tolist():
+            if a != 0 and b != last:
+                model.solver().Add(place(manager.NodeToIndex(a)) < place(manager.NodeToIndex(b)))
+    settings.first_solution_strategy = strategies.LOCAL_CHEAPEST_INSERTION if windows else strategies.PATH_CHEAPEST_ARC
+    settings.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
+    settings.time_limit.FromMilliseconds(round(1000 * seconds))
+    solution, tour, index = model.SolveWithParameters(settings), [], model.Start(0)
+    while solution and not model.IsEnd(index):
+        tour.append(manager.IndexToNode(index))
+        index = solution.Value(model.NextVar(index))
+    return tour + [last] * bool(last)
+
+
+def _pyvrp(costs: Matrix, _: Matrix, windows: Matrix, seconds: float) -> list[int]:
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    locations, matrix = [pyvrp.Location(0, 0) for _ in costs], np.array(costs)
+    clients = [pyvrp.Client(node, tw_early=a, tw_late=b) for node, (a, b) in enumerate(windows) if node]
+    shift = {"tw_early": windows[0][0], "tw_late": windows[0][1]}
+    data = pyvrp.ProblemData(
+        locations, clients, [pyvrp.Depot(0, **shift)], [pyvrp.VehicleType(1, **shift)], [matrix], [matrix]
+    )
+    route = pyvrp.solve(data, MaxRuntime(seconds), collect_stats=False).best.routes()[0]
+    return [0, *(stop.idx + 1 for stop in route if stop.is_client())]
+
+
+if __name__ == "__main__":
+    job = Path(sys.argv[2])
+    solvers: dict[str, Any] = {"lkh": _lkh, "ortools": _ortools, "pyvrp": _pyvrp}
+    job.write_text(json.dumps(solvers[sys.argv[1]](*json.loads(job.read_text()))))

@@ -1,0 +1,136 @@
+"""Precedences and time windows, on one thread."""
+
+import csv
+import math
+from typing import Any
+
+import click
+import numpy as np
+
+import cetabu_gpu as cetabu
+from benchmarks.common import data_folder, in_child, load, print_machine, print_table
+from benchmarks.rule_peers import run_rule_peer
+from cetabu_gpu.bounds.assignment import solve_assignment
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.methods.rules import prepare_ground
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.runtime.session import session
+from cetabu_gpu.runtime.watch import Watch
+from cetabu_gpu.search.rules.learning import CrossEntropy
+from cetabu_gpu.search.rules.puzzle import make_puzzle
+
+Row = dict[str, str]
+_ROUNDING = 0.0051  # the best known values have two decimals
+
+
+def files(folder: str, *prefixes: str) -> list[Row]:
+    with (data_folder() / folder / "best_known.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["file"].startswith(prefixes or "")]
+    return [row | {"path": f"{folder}/{row['file']}"} for row in rows]
+
+
+def excess(value: float, best: str) -> float:
+    """In per cent."""
+    return 0.0 if abs(value - float(best)) < _ROUNDING else 100 * (value / float(best) - 1)
+
+
+def ours(row: Row, seconds: float, minimise: str = "cost", **options: Any) -> tuple[float, bool]:
+    try:
+        result = cetabu.solve(load(row["path"]), threads=1, time_limit=seconds, minimise=minimise, **options)
+    except cetabu.NoTourError:
+        return math.inf, False
+    return excess(getattr(result, minimise), row[minimise]), result.status == "optimal"
+
+
+def quality(folder: str, minimise: str) -> None:
+    rows = files(folder)
+    found, proven = np.array([ours(row, 3, minimise) for row in rows]).T
+    figures = [len(rows), np.isfinite(found).sum(), f"{found.mean():.3f}", (found <= 0).sum(), int(proven.sum())]
+    print_table(
+        ["3 s each", "Files", "Tours", "Mean %", "At the best known", "Proven"], [[f"{folder}, {minimise}", *figures]]
+    )
+    print("Above it:", ", ".join(f"{row['file']} {x:.2f}" for row, x in zip(rows, found, strict=True) if x > 0), "\n")
+
+
+def peers(folder: str, seconds: float, every: int) -> None:
+    """Means are over the files on which that peer has a tour, which favours the peer."""
+    rows, names = files(folder)[every - 1 :: every], ["lkh", "ortools"] + ["pyvrp"] * (folder == "tsptw")
+    found = np.array(
+        [
+            [
+                ours(row, seconds)[0],
+                *(excess(run_rule_peer(name, load(row["path"]), 10 * seconds), row["cost"]) for name in names),
+            ]
+            for row in rows
+        ]
+    )
+    table = []
+    for column, name in enumerate(names, start=1):
+        solved = np.isfinite(found[:, column])
+        means = (f"{found[solved, own].mean():.3f}" if solved.any() else "" for own in (column, 0))
+        table.append([name, f"{solved.sum()} of {len(rows)}", *means])
+    print_table([f"{folder}, {seconds:g} s against {10 * seconds:g} s", "Tours", "Its mean %", "Ours on those"], table)
+    print(f"We have a tour on {np.isfinite(found[:, 0]).sum()} of {len(rows)}.\n")
+
+
+def learning() -> None:
+    rows, ways = files("sop", "ft", "kro", "ry"), [{}, {"ce": {"learn": False, "iterations": 1}}]
+    found = np.array([[ours(row, 0.3, seed=seed, config=way)[0] for way in ways] for row in rows for seed in range(8)])
+    learnt, blind = found.mean(axis=0)
+    print_table(
+        ["Mean %, with learning", "Without", "Ratio"], [[f"{learnt:.3f}", f"{blind:.3f}", f"{blind / learnt:.1f}"]]
+    )
+
+
+def ce_alone(row: Row, seed: int, iterations: int, **params: Any) -> tuple[float, float]:
+    """The excess, and sampling's share of the time."""
+    problem, settings = load(row["path"]), make_settings(ce=params)
+    assert problem.rules is not None
+    with session(watch := Watch(), 1) as budget:
+        puzzle = make_puzzle(Route.of(problem, None, None, True), problem.rules, "cost", budget.in_time)
+        ground, best = (
+            prepare_ground(puzzle, solve_assignment(puzzle.relaxed_costs(), budget.in_time), seed),
+            Incumbent(puzzle, watch),
+        )
+        CrossEntropy(ground, settings.ce, Backends("cpu", budget.workers), seed).run(iterations, budget, best)
+    return excess(best.value, row["cost"]), watch.timings["ce"] / (watch.timings["ce"] + watch.timings["search"])
+
+
+def samples() -> None:
+    table, rows = [], files("sop", "ft", "kro", "ry")
+    for count, learn in ((32, True), (200, True), (1000, True), (5000, True), (200, False)):
+        runs = [ce_alone(row, seed, 20, samples=count, learn=learn) for row in rows for seed in range(3)]
+        found, share = np.mean(runs, axis=0)
+        table.append([f"{count:,}" + ", no learning" * (not learn), f"{found:.2f}", f"{share:.0%}"])
+    print_table(["CE alone, 20 iterations of", "Mean %", "Sampling's share"], table)
+
+
+def large() -> None:
+    code = "report['seconds'] = cetabu.solve(load('{}'), threads=1, time_limit=3).seconds"
+    runs = {row["file"]: in_child(code.format(row["path"])) for row in files("sop", "R.700")}
+    print_table(
+        ["Limit 3 s", "s", "Peak MB"], ([name, f"{r['seconds']:.2f}", f"{r['peak']:.0f}"] for name, r in runs.items())
+    )
+
+
+@click.command()
+@click.option("--seconds", default=0.3, help="Ours against the peers, which get ten times as much.")
+@click.option("--every", default=1, help="Run the peers on every so many files.")
+@click.argument("parts", nargs=-1)
+def main(parts: tuple[str, ...], seconds: float, every: int) -> None:
+    """PARTS are sop, cost, finish, sop-peers, tsptw-peers, learning, samples and large. The default is all."""
+    jobs = {
+        "sop": lambda: quality("sop", "cost"), "cost": lambda: quality("tsptw", "cost"),
+        "finish": lambda: quality("tsptw", "finish"), "sop-peers": lambda: peers("sop", seconds, every),
+        "tsptw-peers": lambda: peers("tsptw", seconds, every), "learning": learning, "samples": samples, "large": large,
+    }  # fmt: skip
+    print_machine()
+    ours(files("sop", "kro")[0], 0.5)  # compiles
+    for part in parts or jobs:
+        jobs[part]()
+
+
+if __name__ == "__main__":
+    main()

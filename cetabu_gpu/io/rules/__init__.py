@@ -1,0 +1,1 @@
+"""Rules from files and from keywords."""

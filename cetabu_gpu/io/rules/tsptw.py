@@ -1,0 +1,33 @@
+"""The TSPTW text format: n, n rows of times that include service, and n windows. Node 0 is the depot."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cetabu_gpu.io.cells.numbers import parse_all
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.rules import Rules, merged
+
+_COUNT_FIRST = re.compile(r"(?:\s*#.*\n)*\s*([1-9]\d{0,4})[ \t]*\n")
+
+
+def read_tsptw(text: str, source: Source) -> Problem | None:
+    """None if the text has another form."""
+    if not (count := _COUNT_FIRST.match(text[:10_000])) or (size := int(count[1])) < 2:
+        return None
+    lines = [line for line in re.sub(r"#.*", "", text[count.end() :]).split("\n") if line.strip()]
+    if len(lines) <= size or any(len(line.split()) != 2 for line in lines[-size:]):
+        return None
+    rows = [parse_all(line.split(), ".") for line in lines]
+    if sum(map(len, rows)) != size * (size + 2) or np.isnan(numbers := np.concatenate(rows)).any():
+        return None
+    check_size(size, source.place)
+    pairs = numbers[size * size :].reshape(size, 2).tolist()
+    windows = {
+        node: merged([(opens, closes)], f"{source.place}, node {node}") for node, (opens, closes) in enumerate(pairs)
+    }
+    source.form, source.may_hide_markers = "a TSPTW file", False
+    return replace(source.problem(numbers[: size * size].reshape(size, size)), rules=Rules(windows=windows, start=0))

@@ -1,0 +1,67 @@
+"""The rules that a TSPLIB file can hold: SOP's precedences, fixed edges, windows and service times."""
+
+import re
+
+import numpy as np
+
+from cetabu_gpu.io.cells.numbers import parse_all
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.rules import Rules, merged, pairs_of
+
+Sections = dict[str, tuple[int, str]]
+FIXED_SECTIONS = ("FIXED_EDGES_SECTION", "FIXED_EDGES")
+
+
+def without_count(body: str, size: int) -> str:
+    """An SOP file's weights begin with n once more, though some writers leave it out."""
+    count = re.match(r"\s*(\d+)\s", body)
+    is_there = count and int(count[1]) == size and len(body.split()) != size * size
+    return body.replace(count[1], "", 1) if count and is_there else body
+
+
+def precedences(costs: Array) -> Rules:
+    """A -1 in row i and column j puts j before i. It is no cost, so that arc is forbidden."""
+    marks = (costs == -1) & ~np.eye(len(costs), dtype=bool)
+    costs[marks] = np.inf
+    return Rules(before=np.argwhere(marks)[:, ::-1], start=0, end=len(costs) - 1, closed=False)
+
+
+def fixed_edges(sections: Sections, numbering: list[str], is_symmetric: bool, source: Source) -> Rules | None:
+    """In a symmetric problem, an edge may be taken either way."""
+    index, nodes = {number: node for node, number in enumerate(numbering)}, list[int]()
+    for line, body in (sections[name] for name in FIXED_SECTIONS if name in sections):
+        cells = body.split()[: -1 if body.split()[-1:] == ["-1"] else None]
+        if len(cells) % 2 or not set(cells) <= index.keys() or any(map(str.__eq__, cells[::2], cells[1::2])):
+            raise source.error("a fixed edge needs the numbers of two different nodes.", f"line {line}")
+        nodes += [index[cell] for cell in cells]
+    if not nodes:
+        return None
+    return Rules(edges=pairs_of(nodes)) if is_symmetric else Rules(fixed=pairs_of(nodes))
+
+
+def time_windows(sections: Sections, header: dict[str, str], numbering: list[str], source: Source) -> Rules:
+    """As LKH-3 writes them for TYPE TSPTW. SERVICE_TIME is for every stop but the depot."""
+    index = {float(number): node for node, number in enumerate(numbering)}
+
+    def table(name: str, columns: int) -> list[list[float]]:
+        line, body = sections.get(name, (0, ""))
+        numbers = parse_all(body.split(), ".")
+        numbers = numbers[:-1] if len(numbers) and numbers[-1] == -1 else numbers
+        if len(numbers) % columns or not (numbers >= 0).all() or not set(numbers[::columns].tolist()) <= index.keys():
+            raise source.error(f"each line of {name} needs a node's number and {columns - 1} times.", f"line {line}")
+        return numbers.reshape(-1, columns).tolist()
+
+    depot = next((index[row[0]] for row in table("DEPOT_SECTION", 1)), 0)
+    usual = parse_all([header.get("SERVICE_TIME", "0")], ".")[0]
+    if not 0 <= usual < np.inf:
+        raise source.error("SERVICE_TIME must be a number from 0 up.")
+    service = {node: float(usual) for node in index.values() if usual and node != depot}
+    windows: dict[int, list[tuple[float, float]]] = {}
+    for number, opens, closes in table("TIME_WINDOW_SECTION", 3):
+        windows.setdefault(index[number], []).append((opens, closes))
+    return Rules(
+        windows={node: merged(own, f"{source.place}, node {numbering[node]}") for node, own in windows.items()},
+        service=service | {index[number]: time for number, time in table("SERVICE_TIME_SECTION", 2)},
+        start=depot,
+    )

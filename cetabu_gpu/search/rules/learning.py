@@ -1,0 +1,116 @@
+"""CE for problems with rules: sample, improve the best samples, and learn from the best of those."""
+
+import itertools
+import math
+
+import numpy as np
+
+from cetabu_gpu.ce.backend import Backend
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.model.settings import CrossEntropyParams
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.rules.engine import Champions, Ground, Report
+from cetabu_gpu.search.rules.lists import PRIOR_SLOTS, ranked_prior
+from cetabu_gpu.search.rules.local import descend
+from cetabu_gpu.search.rules.moves import Path
+from cpu_fallback.kernel_tools.compiling import Array
+from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.model import successor_table
+
+_SAMPLES = 200  # in an iteration, unless a time limit lets the backend's speed decide
+_MOST_SAMPLES = 2_000_000
+_IMPROVED = 32  # the best samples, from which a descent is made
+_TEACHERS = 4  # the best of those so far. With many more, the model takes too long to sharpen.
+_PATIENCE = 6  # iterations without gain before a restart. A sharp model seldom finds more.
+_SAMPLING_SHARE = 0.4  # of an iteration's time. Quality is flat from a quarter to two thirds.
+_PRIOR_SHARE = 0.3  # in a model of the champions, so that its samples have some arcs that no champion has
+_STEPS_A_SECOND = 10_000_000  # roughly what a thread samples, to judge whether a time limit would repay a GPU
+_STRICT = 10.0  # a descent's price of lateness, over the fair one, so that it nearly always ends on time
+_NODES_IN_A_SLICE = 4000  # paths times their size
+
+
+class CrossEntropy:
+    """An effort is an iteration. Runs start in turn from the prior, and from a model of the champions."""
+
+    first_effort, growth = 6.0, 2.0
+
+    def __init__(self, ground: Ground, params: CrossEntropyParams, backends: Backends, seed: int) -> None:
+        self._ground, self._params, self._backends, self._seed = ground, params, backends, seed
+        uniform = np.broadcast_to(np.arange(ground.nodes, dtype=np.uint16), (ground.nodes,) * 2)
+        self._prior = self._table = ranked_prior(ground.lists) if params.prior else uniform
+        self._iterations, self._restarts, self._generator = itertools.count(), 0, np.random.default_rng(seed)
+        self._teachers, self._stalled = Champions(_TEACHERS), 0
+        self._settled: Array | None = None  # the teachers' arcs, at which a descent need not begin
+        self._samples = params.samples or max(_SAMPLES, params.elite or 0)
+
+    def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
+        scores = [self._iterate(budget, best)]
+        while len(scores) < effort and budget.keep_going():
+            scores.append(self._iterate(budget, best))
+        return Report(len(scores), min(scores))
+
+    def _iterate(self, budget: Budget, best: Incumbent) -> int:
+        started = budget.seconds
+        with budget.stage("ce"):
+            paths = self._sample(budget)
+        sampled = budget.seconds
+        with budget.stage("search"):
+            scores = improve_paths(self._ground, paths, budget, best, self._settled)
+            if self._params.learn:
+                self._learn(paths, scores)
+        if budget.is_timed and not self._params.samples:  # a quicker backend draws more in the same share of the time
+            ratio = _SAMPLING_SHARE / (1 - _SAMPLING_SHARE) * (budget.seconds - sampled) / max(sampled - started, 1e-9)
+            self._samples = int(np.clip(self._samples * np.clip(ratio, 0.5, 2), 2 * len(paths), _MOST_SAMPLES))
+        return int(scores.min())
+
+    def _sample(self, budget: Budget) -> Array:
+        book, draws = self._ground.book, stream(self._seed, next(self._iterations))
+
+        def job(backend: Backend) -> Array:
+            model = backend.load_model(self._table)
+            scores = backend.sample_costs(model, self._samples, draws, budget.in_time)
+            return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))[0]
+
+        seconds = min(budget.watch.limit, 1e6) if budget.is_timed else 0
+        steps = max(self._samples * self._ground.nodes, math.ceil(seconds * budget.threads * _STEPS_A_SECOND))
+        return self._backends.run(book.costs, steps, job, book)
+
+    def _learn(self, paths: Array, scores: Array) -> None:
+        self._stalled = 0 if scores.min() < min(self._teachers.paths, default=math.inf) else self._stalled + 1
+        for index in np.argsort(scores, kind="stable")[: 2 * _TEACHERS]:
+            self._teachers.add(paths[index], int(scores[index]))
+        if self._stalled < _PATIENCE:
+            self._table = self._taught(self._table, self._teachers, self._params.smoothing)
+            return
+        score, path = next(iter(self._teachers.paths.items()))
+        self._ground.champions.add(path, score)
+        self._settled = None
+        self._teachers, self._stalled, self._restarts = Champions(_TEACHERS), 0, self._restarts + 1
+        self._table = (
+            self._taught(self._prior, self._ground.champions, _PRIOR_SHARE) if self._restarts % 2 else self._prior
+        )
+
+    def _taught(self, table: Array, teachers: Champions, smoothing: float) -> Array:
+        """A share of the old slots stays, and the teachers' arcs fill the rest."""
+        kept = self._generator.permutation(table.shape[1])[: round(smoothing * PRIOR_SLOTS)]
+        arcs = successor_table(np.array(list(teachers.paths.values())))
+        self._settled = arcs[:, :_TEACHERS].copy()
+        return np.hstack([table[:, kept], arcs[:, np.arange(PRIOR_SLOTS - len(kept)) % arcs.shape[1]]])
+
+
+def improve_paths(ground: Ground, paths: Array, budget: Budget, best: Incumbent, settled: Array | None = None) -> Array:
+    """Descend from each path that there is time for, in place, and offer the best. Returns their scores."""
+    book, scores, price = ground.book, np.zeros(len(paths), np.int64), _STRICT * ground.fair_price()
+    deadline = min(best.total, book.forbidden) - 1 if book.scores_finish else int(book.closes[-1])
+    known = np.zeros((ground.nodes, 0), np.uint16) if settled is None else settled
+    block = max(1, min(-(-len(paths) // budget.threads), _NODES_IN_A_SLICE // ground.nodes))
+
+    def task(_: int, item: int) -> None:
+        part, queue = slice(item * block, (item + 1) * block), np.zeros((2, ground.nodes), np.uint16)
+        descend(book, ground.lists, Path.empty(ground.nodes), paths[part], scores[part], known, deadline, price, queue)
+
+    scores = scores[: block * budget.each(-(-len(paths) // block), task)]
+    if scores.min() < best.total:
+        best.offer(paths[scores.argmin()])
+    return scores
