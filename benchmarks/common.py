@@ -51,7 +51,9 @@ def load(name: str) -> cetabu.Problem:
 
 def warm_up() -> None:
     """Compile or load the kernels."""
-    cetabu.solve(generate("road", 60))
+    cetabu.solve(generate("road", 10))
+    cetabu.solve(generate("road", 200))
+    cetabu.solve(generate("uniform", 200, 1))
     cetabu.solve(generate("road", 60), prove=True)
 
 

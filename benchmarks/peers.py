@@ -37,6 +37,12 @@ def run_peer(name: str, costs: Matrix, **options: Any) -> Answer:
     return Answer(float(costs[tour, np.roll(tour, -1)].sum()) if is_tour else np.inf, seconds, proven)
 
 
+def run_lkh_here(costs: Matrix) -> tuple[float, float]:
+    """LKH's cost and seconds in this process, for whole costs so small that a child's cold start would count."""
+    tour, seconds, _ = _lkh(costs * ~np.eye(len(costs), dtype=bool))
+    return float(costs[tour, np.roll(tour, -1)].sum()), seconds
+
+
 def _lkh(costs: Matrix, optimum: int | None = None, seconds: float | None = None) -> tuple[list[int], float, bool]:
     from elkai import _elkai
 
@@ -80,16 +86,26 @@ def _pyvrp(costs: Matrix, seconds: float) -> tuple[list[int], float, bool]:
     return [0, *(stop.idx + 1 for stop in route if stop.is_client())], time.perf_counter() - started, False
 
 
-def _cp_sat(costs: Matrix, seconds: float, threads: int) -> tuple[list[int], float, bool]:
+def _cp_sat(
+    costs: Matrix, seconds: float, threads: int, kept: list[list[int]] | None = None, target: int | None = None
+) -> tuple[list[int], float, bool]:
+    """On the kept arcs or on all, until a tour meets the target or is proven the best of those arcs."""
     from ortools.sat.python import cp_model
 
     model, solver, nodes = cp_model.CpModel(), cp_model.CpSolver(), range(len(costs))
-    arcs = [(tail, head, model.new_bool_var("")) for tail in nodes for head in nodes if tail != head]
+    pairs = kept or [[tail, head] for tail in nodes for head in nodes if tail != head]
+    arcs = [(tail, head, model.new_bool_var("")) for tail, head in pairs]
     model.add_circuit(arcs)
     model.minimize(cp_model.LinearExpr.weighted_sum([arc[2] for arc in arcs], [int(costs[arc[:2]]) for arc in arcs]))
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, threads
+
+    class StopAtTarget(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
+        def on_solution_callback(self) -> None:
+            if target is not None and self.objective_value <= target:
+                self.stop_search()
+
     started = time.perf_counter()
-    status, tour = solver.solve(model), [0]
+    status, tour = solver.solve(model, StopAtTarget()), [0]
     elapsed = time.perf_counter() - started
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         successor = {tail: head for tail, head, used in arcs if solver.value(used)}

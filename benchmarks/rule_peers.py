@@ -1,4 +1,4 @@
-"""Other solvers on problems with rules, each in a child process. Their tours are checked and costed by our plain code."""
+"""Other solvers on problems with rules, each in a child process. Our plain code checks and costs their tours."""
 
 import json
 import math
@@ -71,7 +71,14 @@ def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> 
     settings.first_solution_strategy = strategies.LOCAL_CHEAPEST_INSERTION if windows else strategies.PATH_CHEAPEST_ARC
     settings.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     settings.time_limit.FromMilliseconds(round(1000 * seconds))
-    solution, tour, index = model.SolveWithParameters(settings), [], model.Start(0)
+    if windows:
+        solution = model.SolveWithParameters(settings)
+    else:  # its own first-solution heuristics seldom keep the precedences, so it is given an order that does
+        model.CloseModelWithParameters(settings)
+        order = np.argsort(follows.sum(axis=0), kind="stable")[1:-1].tolist()
+        first = model.ReadAssignmentFromRoutes([[manager.NodeToIndex(node) for node in order]], True)
+        solution = model.SolveFromAssignmentWithParameters(first, settings)
+    tour, index = [], model.Start(0)
     while solution and not model.IsEnd(index):
         tour.append(manager.IndexToNode(index))
         index = solution.Value(model.NextVar(index))

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.ce.reduction import Reduction, reduce_graph
+from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.rules.keywords import with_keywords
@@ -16,6 +17,7 @@ from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, require_tour
 from cetabu_gpu.methods.paper import find_elite
 from cetabu_gpu.methods.task import apply_method
+from cetabu_gpu.methods.thinning import Thinning
 from cetabu_gpu.methods.warmup import compiling_ahead
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
@@ -24,6 +26,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
+from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
 
@@ -157,19 +160,50 @@ def preprocess(
     *,
     threshold_factor: float = 1.5,
     on_progress: OnProgress = None,
+    method: str | None = None,
+    certify: bool = False,
+    time_limit: float | None = None,
 ) -> Reduction:
-    """Thin the graph to the arcs that cheap sampled tours use, as in section 2 of the paper.
+    """Thin the graph for another solver.
 
-    Each iteration draws `samples` tours and learns from the `elite` cheapest, by default 1.5 n. Arcs cheaper
-    than `threshold_factor` times the mean cost of the last elite's arcs are kept too.
+    Parameters
+    ----------
+    method
+        "auto" keeps a few arcs a node, round the best tours of a short search. "paper", the default, keeps the arcs
+        that cheap sampled tours use, as in section 2 of the paper.
+    certify
+        Keep every arc that an optimal tour may have, by reduced costs. It implies "auto".
+    samples, elite, iterations, threshold_factor
+        For "paper". Each iteration draws `samples` tours and learns from the `elite` cheapest, by default 1.5 n.
+        Arcs cheaper than `threshold_factor` times the mean cost of the last elite's arcs are kept too.
+    time_limit
+        At most so many seconds. The limit or Ctrl-C gives a graph round the tours so far.
     """
+    if method not in (None, "auto", "paper"):
+        raise InputError(f'method must be "auto" or "paper", not {method!r}.')
+    if not isinstance(certify, bool | np.bool_):
+        raise InputError(f"certify must be true or false, not {certify!r}.")
+    if certify and method == "paper":
+        raise InputError('certify needs the method "auto": the paper\'s graph may lack the optimal tour.')
     ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
-    settings = make_settings(method="paper-c", backend=backend, seed=seed, threads=threads, ce=ce)
+    options: dict[str, Any] = {"backend": backend, "seed": seed, "threads": threads, "time_limit": time_limit}
+    settings = make_settings(method="paper-c", ce=ce, **options)
     route, elites = Route(_without_rules(problem, "preprocess")), list[Array]()
-    with session(watch := Watch(None, on_progress), settings.threads) as budget:
+    with session(watch := Watch(settings.time_limit, on_progress), settings.threads) as budget:
         backends = Backends(settings.backend, budget.workers)
+        if method == "auto" or certify:
+            return _thin(route, make_settings(**options), bool(certify), backends, budget)
         apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
         return reduce_graph(route, elites[-1], threshold_factor, backends.used, watch.stopped_by or "iterations")
+
+
+def _thin(route: Route, settings: Settings, certified: bool, backends: Backends, budget: Budget) -> Reduction:
+    thinning = Thinning()
+    method = thinning.keep_possible_arcs if certified else thinning.keep_likely_arcs
+    best = apply_method(method, route, settings, backends, (), budget)
+    result = build_result(route, settings, backends.used, best, budget.watch)
+    reduction = graph_of_arcs(route, thinning.tours, thinning.arcs, backends.used, result.stopped_by)
+    return replace(reduction, certified=certified, lower_bound=result.lower_bound)
 
 
 def lower_bound(

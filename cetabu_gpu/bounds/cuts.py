@@ -49,7 +49,7 @@ def violated_sets(nodes: int, tails: Array, heads: Array, values: Array) -> list
     groups = Groups(np.arange(nodes), np.arange(nodes), *np.zeros((4, nodes), np.int64))
     found = Sets(np.zeros(nodes + 1, np.int64), np.zeros(20 * nodes, np.uint16))
     sets = {}
-    for index in range(_shrink(support, weights, groups, Heap.empty(nodes), found)):
+    for index in range(shrink(support, weights, groups, Heap.empty(nodes), found)):
         inside = np.zeros(nodes, bool)
         inside[found.members[found.first[index] : found.first[index + 1]]] = True
         members = np.flatnonzero(inside != (2 * inside.sum() + inside[0] > nodes)).astype(np.uint16)
@@ -86,7 +86,7 @@ def _scan(support: Sets, weights: Array, groups: Groups, heap: Heap, group: Word
 
 
 @kernel
-def _shrink(support: Sets, weights: Array, groups: Groups, heap: Heap, found: Sets) -> int:
+def shrink(support: Sets, weights: Array, groups: Groups, heap: Heap, found: Sets) -> int:
     nodes, count, merged = len(groups.leader), 0, True
     while merged:
         for node in range(nodes):

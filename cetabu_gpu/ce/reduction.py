@@ -1,4 +1,4 @@
-"""The paper's sparse graph: the elite's arcs, and those cheaper than a threshold."""
+"""A sparse graph for other solvers, and the paper's: the elite's arcs, and those cheaper than a threshold."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,18 +11,22 @@ from cetabu_gpu.model.route import Route
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """What CE preprocessing leaves.
+    """What preprocessing leaves.
 
     Attributes
     ----------
     elite_tours, elite_costs
-        The last elite, one tour a row and cheapest first, with the caller's own costs.
+        Good tours that lie in the graph, one a row and cheapest first, with the caller's own costs.
     threshold
-        Arcs cheaper than this are kept, as well as the elite's.
+        Arcs cheaper than this are kept, as well as the elite's. It is -inf for the method auto.
     graph
         An n x n scipy CSR array. Its stored entries are the kept arcs, zero-cost ones too.
     backend, stopped_by
-        What sampled the tours, and "iterations" or "interrupt".
+        What sampled the tours, and what ended the run, as in a `Result`.
+    certified
+        Whether the graph is proven to hold every optimal tour.
+    lower_bound
+        No tour costs less. The paper's method gives None.
     """
 
     elite_tours: Array = field(repr=False)
@@ -31,6 +35,8 @@ class Reduction:
     graph: Any
     backend: str
     stopped_by: str
+    certified: bool = False
+    lower_bound: float | None = None
 
 
 def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Array, float]:
@@ -49,13 +55,26 @@ def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Arra
 
 
 def reduce_graph(route: Route, elite: Array, threshold_factor: float, backend: str, stopped_by: str) -> Reduction:
+    """The paper's graph."""
+    kept, threshold = kept_arcs(route, elite, threshold_factor)
+    return _reduction(route, elite, np.flatnonzero(kept), threshold, backend, stopped_by)
+
+
+def graph_of_arcs(route: Route, tours: Array, arcs: Array, backend: str, stopped_by: str) -> Reduction:
+    """The graph of some arcs, given as tail * n + head, with those of the tours that lie in it."""
+    nodes = route.nodes
+    inside = [np.isin(tour.astype(np.int64) * nodes + np.roll(tour, -1), arcs).all() or nodes == 1 for tour in tours]
+    elite = np.array(sorted(map(route.stops, tours[np.array(inside)]), key=route.cost))
+    return _reduction(route, elite, np.unique(arcs), -np.inf, backend, stopped_by)
+
+
+def _reduction(route: Route, elite: Array, arcs: Array, threshold: float, backend: str, stopped_by: str) -> Reduction:
     from scipy.sparse import csr_array
 
-    costs = route.problem.costs
-    kept, threshold = kept_arcs(route, elite, threshold_factor)
-    kept &= np.isfinite(costs)
-    first = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
-    values = costs[kept].astype(np.float64 if costs.dtype.kind == "f" else np.int64)
-    graph = csr_array((values, np.nonzero(kept)[1], first), shape=costs.shape)
+    costs, (tails, heads) = route.problem.costs, np.divmod(arcs, route.nodes)
+    values = costs[tails, heads].astype(np.float64 if costs.dtype.kind == "f" else np.int64)
+    allowed = np.isfinite(values) & (tails != heads)
+    first = np.searchsorted(tails[allowed], np.arange(len(costs) + 1))
+    graph = csr_array((values[allowed], heads[allowed], first), shape=costs.shape)
     totals = np.array([route.cost(tour) for tour in elite])
     return Reduction(elite.astype(np.int64), totals, threshold, graph, backend, stopped_by)

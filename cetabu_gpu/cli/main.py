@@ -11,6 +11,7 @@ import click
 from cetabu_gpu import __version__
 from cetabu_gpu.cli.batch import batch
 from cetabu_gpu.cli.diagnose import benchmark, doctor
+from cetabu_gpu.cli.gpu_report import gpu_report
 from cetabu_gpu.cli.inspect import inspect
 from cetabu_gpu.cli.solve import solve
 from cetabu_gpu.cli.terminal import INTERRUPTED, tell
@@ -19,7 +20,7 @@ from cetabu_gpu.model.errors import CetabuError
 
 
 @click.group(
-    "cetabu", commands=[solve, inspect, bound, reduce, batch, generate, benchmark, doctor],
+    "cetabu", commands=[solve, inspect, bound, reduce, batch, generate, benchmark, doctor, gpu_report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )  # fmt: skip
 @click.version_option(__version__)

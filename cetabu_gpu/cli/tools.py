@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from cetabu_gpu.cli import options as shared
-from cetabu_gpu.cli.terminal import INTERRUPTED, status_line, tell
+from cetabu_gpu.cli.terminal import INTERRUPTED, number, status_line, tell
 
 
 @click.command()
@@ -37,7 +37,10 @@ def bound(file: str, as_json: bool, **options: Any) -> int:
 
 @click.command()
 @click.argument("file")
-@click.option("-o", "--output", type=shared.PATH, required=True, metavar="FILE", help="The .csv file of kept arcs.")
+@click.option("-o", "--output", type=shared.PATH, required=True, metavar="FILE", help="A .csv, .npz or LKH .cand file.")
+@click.option("--method", metavar="NAME", help="auto for a tight graph, or paper.  [default: paper]")
+@click.option("--certify", is_flag=True, help="Keep all that an optimal tour may have. It implies auto.")
+@shared.time_limit
 @click.option("--samples", type=int, help="Tours in each iteration.  [default: 50000]")
 @click.option("--elite", type=int, help="Tours to learn from.  [default: 1.5 n]")
 @click.option("--iterations", type=int, help="CE iterations.  [default: 20]")
@@ -45,10 +48,11 @@ def bound(file: str, as_json: bool, **options: Any) -> int:
 @shared.running
 @shared.reading
 def reduce(file: str, output: Path, **options: Any) -> int:
-    """Write the paper's sparse graph for other solvers."""
-    from cetabu_gpu.io.writing import check_writable, write_graph
+    """Write a sparse graph for other solvers."""
+    from cetabu_gpu.io.graphs import GRAPH_SUFFIXES, write_graph
+    from cetabu_gpu.io.writing import check_writable
 
-    check_writable(output, (".csv",), source=Path(file))
+    check_writable(output, GRAPH_SUFFIXES, source=Path(file))
     problem = shared.load_problem(file, options)
     from cetabu_gpu.api import preprocess
 
@@ -57,9 +61,13 @@ def reduce(file: str, output: Path, **options: Any) -> int:
         reduction = preprocess(problem, on_progress=shared.shown_on(show), **given)
     write_graph(output, problem, reduction.graph)
     arcs = len(problem.costs) * (len(problem.costs) - 1)
-    click.echo(
-        f"Kept {reduction.graph.nnz:,} of {arcs:,} arcs: the elite's, and those under {reduction.threshold:.6g}."
-    )
+    if reduction.lower_bound is None:
+        which = f"the elite's, and those under {reduction.threshold:.6g}."
+    else:
+        which = "they hold every optimal tour." if reduction.certified else "they may lack the optimal tour."
+        cost, bound = number(reduction.elite_costs[0].item()), number(reduction.lower_bound)
+        which += f" The best tour found costs {cost}, and none less than {bound}."
+    click.echo(f"Kept {reduction.graph.nnz:,} of {arcs:,} arcs: {which}")
     return INTERRUPTED if reduction.stopped_by == "interrupt" else 0
 
 

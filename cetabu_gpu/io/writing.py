@@ -1,6 +1,5 @@
-"""Write files whole or not at all: graphs, instances and tours."""
+"""Write files whole or not at all: the means, and generated instances."""
 
-import csv
 import os
 import secrets
 import shutil
@@ -69,18 +68,6 @@ def as_text_cell(label: Hashable) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     text = str(label)
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(text) else text
-
-
-def write_graph(path: Path, problem: Problem, graph: Any) -> None:
-    """A long table of the kept arcs."""
-    names = [as_text_cell(label) for label in problem.labels]
-    with atomic(path) as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(["from", "to", "cost"])
-        for tail, name in enumerate(names):
-            arcs = slice(graph.indptr[tail], graph.indptr[tail + 1])
-            for head, cost in zip(graph.indices[arcs].tolist(), graph.data[arcs].tolist(), strict=True):
-                table.writerow([name, names[head], int(cost) if problem.integral else cost])
 
 
 def write_instance(path: Path, problem: Problem) -> None:

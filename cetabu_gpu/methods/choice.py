@@ -8,7 +8,7 @@ import numpy as np
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.auto import solve_auto
-from cetabu_gpu.methods.exact import TRIVIAL, prove_optimum, solve_tiny
+from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
 from cetabu_gpu.methods.rules import apply_rules
 from cetabu_gpu.methods.task import Method, Task, apply_method
 from cetabu_gpu.model.errors import InputError
@@ -18,7 +18,6 @@ from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.direct import LARGEST_EXACT
 from cetabu_gpu.search.rules.order import check_order
 
 METHODS: dict[str, Method] = {
@@ -30,9 +29,11 @@ METHODS: dict[str, Method] = {
 
 
 def solve_as_asked(task: Task, budget: Budget, best: Incumbent) -> None:
-    if len(task.costs) <= (LARGEST_EXACT if task.settings.method == "auto" else TRIVIAL):
+    if len(task.costs) <= (LARGEST_TINY if task.settings.method == "auto" else TRIVIAL):
         return solve_tiny(task, budget, best)
     METHODS[task.settings.method](task, budget, best)
+    if task.settings.method == "auto" and len(task.costs) <= ALWAYS_PROVEN and not budget.is_over():
+        solve_tiny(task, budget, best)
     if task.settings.prove and budget.keep_going():
         prove_optimum(task, budget, best)
 

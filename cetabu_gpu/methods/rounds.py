@@ -1,6 +1,7 @@
 """The rounds of the default method. A round samples starts by CE, improves them by TS-SAG, and recombines them."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.graph import prior_table, taught_table
 from cetabu_gpu.search.prior import Prior, patch_assignment, rank_by
 from cetabu_gpu.search.recombination import FEWEST_MEMBERS, recombine
-from cetabu_gpu.search.stages import improve_tours, rejoin_dead_ends
+from cetabu_gpu.search.stages import improve_tours, mend_tours, rejoin_dead_ends
 
+_WALK_STEPS_A_NODE = 6  # the tree finds the last few per cent quicker than more steps would
 _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
 _MOST_CHAMPIONS = 8  # enough to teach CE varied arcs, and few enough that all are good
 # Dives come in batches that end at these numbers. The next batch is made if the gap, times its end, is under a tenth:
 # the closer the assignment's bound, the likelier a dive is to meet it.
-_DIVE_BATCHES = (1, 3, 16, 64, 160)
+_DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 200 members, and small problems need fewer.
 _BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 60, 0.5, 200
@@ -65,9 +67,16 @@ class Rounds:
         self._seeds = (task.seed_of("step", step) for step in itertools.count())
         self._table = prior_table(prior.ranking) if task.settings.ce.prior else uniform_table(len(task.costs))
         self.champions = np.array([best.tour, *task.initial])
-        self.crossings = 0
+        self.crossings, self.ranked_heads = 0, prior.ranking.heads
+        self.starts = self.champions[:0]  # of the first round: varied local optima
 
-    def start_from(self, assignment: Assignment, budget: Budget) -> None:
+    def start_from_one_walk(self, budget: Budget) -> None:
+        """The first champions of a small problem: the given tours after a long tabu search."""
+        tabu = self._task.settings.tabu
+        tabu = replace(tabu, iterations=_WALK_STEPS_A_NODE * len(self._task.costs)) if tabu.iterations is None else tabu
+        self.champions = improve_tours(self._graph, self.champions, tabu, next(self._seeds), budget, self._best)
+
+    def start_from_dives(self, assignment: Assignment, budget: Budget) -> None:
         """The first champions: the given tours and dives from the assignment, improved."""
         task, given = self._task, self._improve(self.champions, budget)
         self.champions = given
@@ -76,17 +85,25 @@ class Rounds:
             return
         self.champions = given[:0]
         for first, stop in itertools.pairwise((0, *_DIVE_BATCHES)):
-            if first and not (budget.keep_going() and (first == 1 or self._is_worth_diving(assignment, stop))):
+            if first and not (budget.keep_going() and self._is_worth_diving(assignment, stop)):
                 break
             dives = patch_assignment(self._graph, assignment, range(first, stop), task.settings.seed, budget)
             self._crown(self._improve(dives, budget))
         self.champions = np.vstack([self.champions, given[: len(task.initial)]])
 
+    def close_gaps(self, budget: Budget) -> None:
+        """Where no tour is known yet, seek a few by rotations."""
+        if not self._best.has_tour and budget.keep_going():
+            tours = np.repeat(self._best.tour[None], _MOST_CHAMPIONS, axis=0)
+            tours = mend_tours(self._graph, tours, self._task.encoding.forbidden, next(self._seeds), budget)
+            self._crown(self._improve(tours, budget))
+
     def breed_with_champions(self, members: int, budget: Budget) -> None:
         """The first round. The champions join its population, and only the best of them outlasts it."""
         if budget.keep_going():
-            starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
-            winners = self._breed(np.vstack([starts, self.champions]), budget)
+            self._crown(self._best.tour[None])
+            self.starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
+            winners = self._breed(np.vstack([self.starts, self.champions]), budget)
             self.champions = self.champions[:1]
             self._crown(winners)
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.graph import Graph
-from cetabu_gpu.search.population import Population, entropy_change, refresh
+from cetabu_gpu.search.graph import Graph, reduced
+from cetabu_gpu.search.population import Population, entropy_change, merit, refresh
 from cetabu_gpu.search.subtours import CHANGED, GAIN, Child, adopt, undo
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import below, derive
@@ -77,9 +77,7 @@ def _merit(population: Population, child: Child) -> float:
         if child.successor[tail] != old:
             loss -= entropy_change(population, tail, old, -1)
             loss -= entropy_change(population, tail, child.successor[tail], 1)
-    if child.counters[GAIN] == 0:  # where many costs tie, an equal child that adds variety is a step too
-        return -loss * 1e-30
-    return float(child.counters[GAIN]) / max(loss, 1e-3)
+    return merit(child.counters[GAIN], loss)
 
 
 @kernel
@@ -113,10 +111,15 @@ def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, 
             pick = tried + below(derive(key, a), tried, cycles - tried)
             cycle, breeder.choices[pick] = breeder.choices[pick], breeder.choices[tried]
             cuts = breeder.cuts[breeder.ends[cycle - 1] : breeder.ends[cycle]]
+            gain = 0
+            for cut in cuts:
+                gain += child.slack[cut] - reduced(graph, cut, donor[cut])
+            if gain < 0:  # joining its subtours would hardly make up for that
+                continue
             adopt(graph, child, cuts, donor, REACH, margin)
-            merit = _merit(population, child) if child.counters[GAIN] >= 0 else 0.0
-            if merit > best:
-                best, population.edit_size[a] = merit, child.counters[CHANGED]
+            worth = _merit(population, child) if child.counters[GAIN] >= 0 else 0.0
+            if worth > best:
+                best, population.edit_size[a] = worth, child.counters[CHANGED]
                 for entry in range(child.counters[CHANGED]):
                     population.edit_tails[a, entry] = child.changed[entry]
                     population.edit_heads[a, entry] = child.successor[child.changed[entry]]

@@ -5,7 +5,6 @@ import numpy as np
 from cetabu_gpu.search.graph import Graph
 from cpu_fallback.kernel_tools.compiling import Array, kernel
 
-LARGEST_EXACT = 16
 _FAR = 2**62
 
 
@@ -59,21 +58,30 @@ def rejoin(graph: Graph, tour: Array, scratch: Array) -> None:
 
 
 def exact_tour(costs: Array) -> Array:
-    """Dynamic programming over subsets, one size at a time. Plain numpy, so it needs no compilation."""
-    others = len(costs) - 1
-    if others < 2:
-        return np.arange(len(costs), dtype=np.uint16)
-    bits, subsets = 1 << np.arange(others), np.arange(1 << others)
-    sizes, inner = (subsets[:, None] & bits > 0).sum(axis=1), costs[1:, 1:].astype(np.int64)
-    # cheapest[subset, last] is the cheapest path from node 0 through a subset of the others.
-    cheapest = np.full((len(subsets), others), _FAR)
-    cheapest[bits, np.arange(others)] = costs[0, 1:]
-    for size in range(2, others + 1):
-        layer = subsets[sizes == size]
-        rows, last = np.nonzero(layer[:, None] & bits)
-        cheapest[layer[rows], last] = (cheapest[layer[rows] ^ bits[last]] + inner.T[last]).min(axis=1)
-    tour, subset = [0], subsets[-1]
-    while subset:
-        tour.append(int(np.argmin(cheapest[subset] + costs[1:, tour[-1]])) + 1)
-        subset ^= bits[tour[-1] - 1]
-    return np.array(tour[::-1], np.uint16)
+    """Dynamic programming over subsets."""
+    tour, others = np.arange(len(costs), dtype=np.uint16), len(costs) - 1
+    if others > 1:
+        _over_subsets(np.ascontiguousarray(costs.T, np.int64), np.empty((1 << others, others), np.int64), tour)
+    return tour
+
+
+@kernel
+def _over_subsets(into: Array, cheapest: Array, tour: Array) -> None:
+    """cheapest[subset, last] is the cheapest path from node 0 through a subset of the others. `into` is by head."""
+    others = len(tour) - 1
+    for subset in range(1, len(cheapest)):
+        for last in range(others):
+            rest, lowest, arcs = subset ^ 1 << last, _FAR, into[last + 1, 1:]
+            for before in range(others if 0 < rest < subset else 0):
+                lowest = min(lowest, cheapest[rest, before] + arcs[before])
+            cheapest[subset, last] = lowest if rest else into[last + 1, 0]
+    subset, head = len(cheapest) - 1, 0
+    for place in range(others, 0, -1):
+        best = 0
+        for last in range(others):
+            best = (
+                last
+                if cheapest[subset, last] + into[head, last + 1] < cheapest[subset, best] + into[head, best + 1]
+                else best
+            )
+        tour[place], head, subset = best + 1, best + 1, subset ^ 1 << best

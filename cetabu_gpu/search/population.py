@@ -1,4 +1,4 @@
-"""A population of tours, with the counts of its arcs."""
+"""A population of tours, with the counts of its edges: an arc and its reverse count as one."""
 
 from typing import NamedTuple
 
@@ -16,12 +16,13 @@ class Population(NamedTuple):
     successor: Array
     predecessor: Array
     slack: Array  # the reduced cost of the arc that leaves each node
+    back_slack: Array  # that of its reverse
     totals: Array  # [member]
     stale: Array  # [member], whether `order` and `position` lag behind `successor`
     edit_size: Array  # [member], the edit that the next generation will have
     edit_tails: Array
     edit_heads: Array
-    used_heads: Array  # [node, index], each node's successors in the population
+    used_heads: Array  # [node, index], each node's higher neighbours in the population
     uses: Array
     degree: Array  # [node]
     entropy: Array  # [count], what an arc with so many uses adds to the entropy
@@ -30,13 +31,14 @@ class Population(NamedTuple):
     def of(cls, graph: Graph, tours: Array) -> "Population":
         members, nodes = tours.shape
         position, successor, predecessor, edit_tails, edit_heads = np.zeros((5, members, nodes), np.uint16)
+        slack, back_slack = np.zeros((2, members, nodes), np.int64)
         totals, stale, edit_size = np.zeros((3, members), np.int64)
-        used_heads, uses = np.zeros((2, nodes, members), np.uint16)
+        used_heads, uses = np.zeros((2, nodes, 2 * members + 2), np.uint16)
         share = np.arange(1, members + 2) / members
         # Whole numbers, so that no machine's logarithm can change a choice.
         entropy = np.rint(np.append(0, -share * np.log(share)) * 2**24).astype(np.int64)
         population = cls(
-            tours.copy(), position, successor, predecessor, np.zeros(tours.shape, np.int64), totals, stale,
+            tours.copy(), position, successor, predecessor, slack, back_slack, totals, stale,
             edit_size, edit_tails, edit_heads, used_heads, uses, np.zeros(nodes, np.uint16), entropy,
         )  # fmt: skip
         _index(graph, population)
@@ -49,29 +51,48 @@ class Population(NamedTuple):
 
 
 @inline
-def _find(population: Population, tail: Word, head: Word) -> Word:
+def _find(population: Population, low: Word, high: Word) -> Word:
     index = 0
-    while index < population.degree[tail] and population.used_heads[tail, index] != head:
+    while index < population.degree[low] and population.used_heads[low, index] != high:
         index += 1
     return index
 
 
 @inline
+def merit(gain: Word, loss: Word) -> float:
+    """Of a child: its gain for the entropy that the population loses."""
+    if gain == 0:  # where many costs tie, an equal child that adds variety is a step too
+        return -loss * 1e-30
+    return float(gain) / max(loss, 1e-3)
+
+
+@inline
 def entropy_change(population: Population, tail: Word, head: Word, change: Word) -> Word:
-    index = _find(population, tail, head)
-    uses = np.int64(population.uses[tail, index] if index < population.degree[tail] else 0)
+    low = min(tail, head)
+    index = _find(population, low, max(tail, head))
+    uses = np.int64(population.uses[low, index] if index < population.degree[low] else 0)
     return population.entropy[uses + change] - population.entropy[uses]
 
 
 @helper
+def _count_edge(population: Population, tail: Word, head: Word, change: Word) -> None:
+    low, high = min(tail, head), max(tail, head)
+    index, last = _find(population, low, high), np.int64(population.degree[low]) - 1
+    if index > last:
+        population.degree[low], population.used_heads[low, index], population.uses[low, index] = index + 1, high, 0
+    population.uses[low, index] += change
+    if population.uses[low, index] == 0:
+        population.used_heads[low, index] = population.used_heads[low, last]
+        population.uses[low, index], population.degree[low] = population.uses[low, last], last
+
+
+@inline
 def _set_arc(graph: Graph, population: Population, member: Word, tail: Word, head: Word) -> None:
-    index = _find(population, tail, head)
-    if index == population.degree[tail]:
-        population.degree[tail] += 1
-        population.used_heads[tail, index], population.uses[tail, index] = head, 0
-    population.uses[tail, index] += 1
     population.successor[member, tail], population.predecessor[member, head] = head, tail
-    population.slack[member, tail] = reduced(graph, tail, head)
+    population.slack[member, tail], population.back_slack[member, tail] = (
+        reduced(graph, tail, head),
+        reduced(graph, head, tail),
+    )
     population.totals[member] += graph.costs[tail, head]
 
 
@@ -82,23 +103,25 @@ def _index(graph: Graph, population: Population) -> None:
         for place in range(len(order)):
             population.position[member, order[place]] = place
             _set_arc(graph, population, member, order[place - 1], order[place])
+            _count_edge(population, order[place - 1], order[place], 1)
 
 
 @kernel
 def apply_edits(graph: Graph, population: Population) -> None:
-    """Replace each member by its chosen child."""
+    """Replace each member by its chosen child. An arc that only turns round changes no count."""
     for member in range(len(population.order)):
-        for entry in range(population.edit_size[member]):
-            tail = population.edit_tails[member, entry]
-            old = population.successor[member, tail]
-            population.totals[member] -= graph.costs[tail, old]
-            index, last = _find(population, tail, old), population.degree[tail] - 1
-            population.uses[tail, index] -= 1
-            if population.uses[tail, index] == 0:
-                population.used_heads[tail, index] = population.used_heads[tail, last]
-                population.uses[tail, index], population.degree[tail] = population.uses[tail, last], last
-            _set_arc(graph, population, member, tail, population.edit_heads[member, entry])
-            population.stale[member] = 1
+        tails, heads = population.edit_tails[member, : population.edit_size[member]], population.edit_heads[member]
+        for entry in range(len(tails)):
+            if heads[entry] != population.predecessor[member, tails[entry]]:
+                _count_edge(population, tails[entry], heads[entry], 1)
+        for entry in range(len(tails)):
+            old = population.successor[member, tails[entry]]
+            population.totals[member] -= graph.costs[tails[entry], old]
+            _set_arc(graph, population, member, tails[entry], heads[entry])
+            heads[entry], population.stale[member] = old, 1
+        for entry in range(len(tails)):
+            if population.successor[member, heads[entry]] != tails[entry]:
+                _count_edge(population, tails[entry], heads[entry], -1)
         population.edit_size[member] = 0
 
 

@@ -10,8 +10,12 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.crossover import Breeder, breed
 from cetabu_gpu.search.graph import Graph
 from cetabu_gpu.search.population import Population, apply_edits
+from cetabu_gpu.search.undirected import Weaver, breed_undirected
 from cpu_fallback.kernel_tools.compiling import Array
 
+_MOST_SKEW = 0.15  # of an arc's cost. Roads are at a few per cent, and other classes at well over half.
+_LEAST_SHARE = 0.25  # of each crossover. Undirected cycles alone end on worse tours where streets are one-way.
+_MEMORY = 0.7  # of a crossover's gains, from one generation to the next
 FEWEST_MEMBERS = 12  # fewer converge before they have mixed
 # The patience that a generation without a new leader uses up.
 _IDLE_WEIGHT = 4.0  # no member gained, so the next generation will hardly differ
@@ -41,16 +45,24 @@ def recombine(
     graph: Graph, tours: Array, params: RecombinationParams, seed: int, budget: Budget, best: Incumbent
 ) -> Offspring:
     with budget.stage("recombine"):
-        population, generator = Population.of(graph, tours), np.random.default_rng(seed)
-        breeders = [Breeder.empty(len(graph.costs)) for _ in range(budget.threads)]
+        population, breeding = (
+            Population.of(graph, tours),
+            _Breeding(graph, tours[0], params.children, seed, budget.threads),
+        )
         stalled, crossings, pace = 0.0, 0, np.inf
         while stalled < params.patience and budget.keep_going():
             members, started = len(population.totals), budget.seconds
-            generation = _next_generation(graph, population, breeders, params.children, generator, budget)
+            generation = breeding.next_generation(population, budget)
             # The quickest generation so far, so that one slow moment of the machine culls nobody.
             crossings, pace = crossings + members, min(pace, (budget.seconds - started) / members)
             if population.totals.min() < best.total:
                 best.offer(population.tour(int(population.totals.argmin())))
+            if (
+                not generation.differences
+                and not generation.changed
+                and population.totals.min() == population.totals.max()
+            ):
+                break
             if generation.has_new_leader or 2 * generation.improved > members:
                 stalled = 0
             else:
@@ -75,23 +87,57 @@ def _best_members(graph: Graph, population: Population, count: int) -> Populatio
     return Population.of(graph, np.array([population.tour(member) for member in kept]))
 
 
-def _next_generation(
-    graph: Graph, population: Population, breeders: list[Breeder], children: int, generator: np.random.Generator,
-    budget: Budget,
-) -> _Generation:  # fmt: skip
-    """Cross each member with the next one in a random ring."""
-    before, (members, nodes) = population.totals.copy(), population.order.shape
-    ring, pairs = generator.permutation(members), np.empty((members, 2), np.int64)
-    pairs[ring] = np.stack([ring, np.roll(ring, -1)], axis=1)  # in order, so that a member stays in one cache
-    key, slices = generator.integers(2**64, dtype=np.uint64), 1 + members * nodes // budget.threads // _NODES_IN_A_SLICE
-    parts = np.array_split(pairs, min(members, budget.threads * slices))
-    differences = np.zeros(len(parts), np.int64)
+class _Breeding:
+    """Chooses for each pair between the directed and the undirected crossover, by what each has gained of late."""
 
-    def task(worker: int, item: int) -> None:
-        differences[item] = breed(graph, population, breeders[worker], parts[item], children, key)
+    def __init__(self, graph: Graph, tour: Array, children: int, seed: int, threads: int) -> None:
+        self._graph, self._children, self._generator = graph, children, np.random.default_rng(seed)
+        self._breeders = [Breeder.empty(len(tour)) for _ in range(threads)]
+        self._weavers = [Weaver.empty(len(tour)) for _ in range(threads * is_nearly_symmetric(graph, tour))]
+        self._gains = np.ones(2)
 
-    budget.each(len(parts), task)
-    changed = int(np.count_nonzero(population.edit_size))
-    apply_edits(graph, population)
-    improved = int(np.count_nonzero(population.totals < before))
-    return _Generation(changed, improved, population.totals.min() < before.min(), differences.sum() / members)
+    def next_generation(self, population: Population, budget: Budget) -> _Generation:
+        """Cross each member with the next one in a random ring."""
+        before, (members, nodes), graph = population.totals.copy(), population.order.shape, self._graph
+        ring, pairs = self._generator.permutation(members), np.empty((members, 2), np.int64)
+        pairs[ring, 0], pairs[ring[1:], 1], pairs[ring[0], 1] = ring, ring[:-1], ring[-1]
+        key, slices = (
+            self._generator.integers(2**64, dtype=np.uint64),
+            1 + members * nodes // budget.threads // _NODES_IN_A_SLICE,
+        )
+        share = min(max(self._gains[1] / self._gains.sum(), _LEAST_SHARE), 1 - _LEAST_SHARE) if self._weavers else 0
+        is_undirected: Array = np.asarray(self._generator.random(members) < share)
+        size = -(-members // (budget.threads * slices))  # in order, so that a member stays in one core's cache
+        differences = [0] * -(-members // size)
+
+        def task(worker: int, item: int) -> None:
+            own, marks = pairs[item * size : (item + 1) * size], is_undirected[item * size : (item + 1) * size]
+            differences[item] = breed(
+                graph, population, self._breeders[worker], own[~marks] if share else own, self._children, key
+            )
+            if share:
+                differences[item] = breed_undirected(
+                    graph, population, self._weavers[worker], own[marks], self._children, key
+                )
+
+        budget.each(len(differences), task)
+        changed, counted = int(np.count_nonzero(population.edit_size)), int(np.count_nonzero(is_undirected))
+        apply_edits(graph, population)
+        gains = before - population.totals
+        if share:
+            fresh = np.bincount(is_undirected, gains, 2) / np.maximum((members - counted, counted), 1)
+            self._gains = _MEMORY * self._gains + fresh + 1e-9
+        has_new_leader = population.totals.min() < before.min()
+        return _Generation(
+            changed,
+            int(np.count_nonzero(gains)),
+            has_new_leader,
+            sum(differences) / max(1, counted if share else members),
+        )
+
+
+def is_nearly_symmetric(graph: Graph, tour: Array) -> bool:
+    """Whether most arcs of a good tour cost about the same backward. Only then can a turned segment pay."""
+    heads = np.roll(tour, -1)
+    forward, backward = graph.costs[tour, heads], graph.costs[heads, tour]
+    return bool(np.median(backward - forward) <= _MOST_SKEW * forward.mean())

@@ -7,6 +7,8 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.direct import rejoin
 from cetabu_gpu.search.graph import Graph
+from cetabu_gpu.search.moves import Tour
+from cetabu_gpu.search.rotations import close_gaps
 from cetabu_gpu.search.tabu import Searcher, improve
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
@@ -15,6 +17,8 @@ from cpu_fallback.model import successor_table
 # Tabu steps from each start. Recombination converges sooner from better starts, but more steps cost more than that.
 _TABU_STEPS_A_NODE = 0.3
 _TABU_STEPS_IN_A_SLICE = 5000
+_ROTATIONS_A_NODE = 3000  # cubic graphs, the hardest that we know, mostly need under a third of that
+_MOST_ROTATED_NODES, _NODES_IN_A_SLICE = 10**9, 10**7  # moves times the tour's size
 
 
 def rejoin_dead_ends(graph: Graph, tours: Array, budget: Budget) -> Array:
@@ -44,3 +48,19 @@ def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budge
         best.offer(tours[ranks[0]])
         distinct = {arcs.tobytes(): rank for arcs, rank in zip(successor_table(tours[ranks]).T, ranks, strict=True)}
         return tours[list(distinct.values())]
+
+
+def mend_tours(graph: Graph, tours: Array, forbidden: int, seed: int, budget: Budget) -> Array:
+    """Rotate the forbidden arcs out of each tour, as far as that goes."""
+    nodes, tours = len(graph.costs), tours.copy()
+    moves = max(1, _NODES_IN_A_SLICE // nodes)
+
+    def task(_: int, item: int) -> None:
+        for done in range(0, min(_ROTATIONS_A_NODE * nodes, _MOST_ROTATED_NODES // nodes), moves):
+            gaps = close_gaps(graph, Tour.empty(nodes), tours[item], forbidden, moves, stream(seed, item, done))
+            if not (gaps and budget.in_time()):
+                break
+
+    with budget.stage("search"):
+        budget.each(len(tours), task)
+    return tours

@@ -20,6 +20,7 @@ Array: TypeAlias = NDArray[Any]
 # An integer inside a kernel. Its width and sign are numba's business, and mypy cannot follow them.
 Word: TypeAlias = Any
 int64: Callable[[Word], Word] = np.int64
+uint64: Callable[[Word], Word] = np.uint64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods import auto, choice
 from cetabu_gpu.model.generators import generate
 from tests import naive
 from tests.support import KINDS, awkward, check_result
@@ -37,10 +36,24 @@ def check(costs, route, **options):
     return best
 
 
+# Each sends small problems down the path that those of a larger size take.
+PATHS = {
+    "small tree": {},
+    "cycles and the root LP": {"methods.auto._SMALL": 0, "methods.bounding._TIGHT_GAP": math.inf},
+    "ascent and HiGHS": {
+        "methods.auto._SMALL": 0,
+        "methods.bounding._CHEAP_LP": 0,
+        "methods.bounding._FEWEST_ASCENT_STEPS": 300,
+        "bounds.proof.LARGEST_TREE": 0,
+    },
+}
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_bounds_and_proofs_agree_with_dynamic_programming(kind, monkeypatch):
-    monkeypatch.setattr(choice, "LARGEST_EXACT", 3)
-    monkeypatch.setattr(auto, "_FEWEST_ASCENT_STEPS", 300)
+@pytest.mark.parametrize("path", PATHS)
+def test_bounds_and_proofs_agree_with_dynamic_programming(kind, path, monkeypatch):
+    for name, value in ({"methods.choice.LARGEST_TINY": 3, "methods.choice.ALWAYS_PROVEN": 3} | PATHS[path]).items():
+        monkeypatch.setattr(f"cetabu_gpu.{name}", value)
     for seed in range(240):
         costs, route = awkward(kind, 5 + seed % 5, seed), ROUTES[seed % 6]
         if seed // 30 % 2:
@@ -90,7 +103,10 @@ def petersen(copies):
 
 def test_none_found_is_told_from_none_exists():
     with pytest.raises(cetabu.NoTourError, match="no tour was found in the time given") as caught:
-        cetabu.solve(petersen(2), time_limit=0.05)
+        cetabu.solve(petersen(21), time_limit=0.05)
+    assert not caught.value.proven
+    with pytest.raises(cetabu.NoTourError, match="no tour was found, but one may exist. Give a time") as caught:
+        cetabu.solve(petersen(21))
     assert not caught.value.proven
     with pytest.raises(cetabu.NoTourError, match="no tour exists") as caught:
         cetabu.solve(petersen(2), prove=True)

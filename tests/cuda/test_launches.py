@@ -35,7 +35,7 @@ def any_job_repays_a_gpu(monkeypatch):
 
 @pytest.mark.parametrize("method, backend", [("paper-c", "cuda"), ("paper-b", "cuda:1"), ("auto", "cuda")])
 def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
-    on_cpu, on_gpu = (cetabu.solve(generate("road", 40), method, name, config=QUICK_CE) for name in ("cpu", backend))
+    on_cpu, on_gpu = (cetabu.solve(generate("road", 70), method, name, config=QUICK_CE) for name in ("cpu", backend))
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, backend)
 
 
@@ -95,7 +95,7 @@ def test_auto_takes_the_gpu_only_for_a_large_job(cupy, request):
 @pytest.mark.parametrize("cause", FAULTS)
 def test_auto_warns_once_and_cuda_fails_with_the_cause(cupy, any_job_repays_a_gpu, cause, cli):
     vars(cupy).update(FAULTS[cause])
-    road = generate("road", 40)
+    road = generate("road", 70)
     with pytest.warns(RuntimeWarning, match=cause) as caught:
         result = cetabu.solve(road)
     assert (len(caught), result.backend, result.tour) == (1, "cpu", cetabu.solve(road, backend="cpu").tour)
@@ -150,3 +150,13 @@ def test_a_device_array_is_a_problem(cupy):
 def test_a_small_solve_imports_no_optional_package():
     code = "import sys, cetabu_gpu; cetabu_gpu.solve([[0, 1], [2, 0]]); print(*sys.modules)"
     assert not {"cupy", "pandas", "networkx", "matplotlib", "distributed"} & set(python(code).split())
+
+
+@pytest.mark.parametrize("corrupt", [False, True])
+def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkeypatch, corrupt):
+    cupy.corrupt, cupy.devices = corrupt, 1
+    monkeypatch.setattr("cetabu_gpu.methods.rules._MOST_ROUNDS", 1)
+    status, out, _ = cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01)
+    report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
+    assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
+    assert "self-check failed" in out if corrupt else "agree" in out and len(report["rules"]) == 2

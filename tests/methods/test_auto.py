@@ -10,12 +10,13 @@ from cetabu_gpu.model.generators import CLASSES, generate
 from tests import naive
 from tests.support import KINDS, awkward, check_result, python, uniform
 
-ROAD = generate("road", 120)
+ROAD = generate("road", 140)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_awkward_costs_are_solved_to_the_optimum(kind, monkeypatch):
-    monkeypatch.setattr("cetabu_gpu.methods.choice.LARGEST_EXACT", 3)
+    monkeypatch.setattr("cetabu_gpu.methods.choice.LARGEST_TINY", 3)
+    monkeypatch.setattr("cetabu_gpu.methods.choice.ALWAYS_PROVEN", 3)
     costs = awkward(kind, 14, 3)
     result = cetabu.solve(costs)
     check_result(costs, result)
@@ -72,7 +73,7 @@ def test_a_target_ends_the_search():
 @pytest.mark.parametrize("method", ["auto", "paper-a", "paper-c"])
 def test_the_result_is_never_worse_than_an_initial_tour(method):
     best = cetabu.solve(ROAD)
-    tours = [list(range(120)), best.tour[7:] + best.tour[:7]]
+    tours = [list(range(140)), best.tour[7:] + best.tour[:7]]
     assert cetabu.solve(ROAD, method, time_limit=0, initial_tours=tours).cost == best.cost
 
 
@@ -92,7 +93,7 @@ def test_progress_and_history_follow_the_best_cost():
 
 @pytest.mark.parametrize("stage", ["prepare", "prior", "ce", "search", "recombine", "bound", "proof"])
 def test_the_callback_stops_any_stage(stage):
-    result = cetabu.solve(ROAD, prove=True, on_progress=lambda moment: moment.stage == stage)
+    result = cetabu.solve(ROAD, prove=stage == "proof", on_progress=lambda moment: moment.stage == stage)
     check_result(ROAD.costs, result)
     assert result.stopped_by == "callback"
 

@@ -1,4 +1,5 @@
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -93,7 +94,8 @@ def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes):
         assert population.totals.tolist() == [naive.cost(costs, tour) for tour in members]
         assert (population.totals <= before).all()
         used = [(node, index) for node in range(nodes) for index in range(population.degree[node])]
-        assert {(at[0], population.used_heads[at]): population.uses[at] for at in used} == naive.arc_counts(members)
+        edges = Counter(tuple(sorted(arc)) for tour in members for arc in naive.arcs(tour))
+        assert {(at[0], population.used_heads[at]): population.uses[at] for at in used} == edges
     assert nodes == 5 or population.totals.sum() < sum(naive.cost(costs, tour) for tour in tours)
 
 

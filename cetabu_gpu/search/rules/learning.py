@@ -19,6 +19,7 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
 
 _SAMPLES = 200  # in an iteration, unless a time limit lets the backend's speed decide
+_DEVIATIONS = 3
 _MOST_SAMPLES = 2_000_000
 _IMPROVED = 32  # the best samples, from which a descent is made
 _TEACHERS = 4  # the best of those so far. With many more, the model takes too long to sharpen.
@@ -67,8 +68,18 @@ class CrossEntropy:
     def _sample(self, budget: Budget) -> Array:
         book, draws = self._ground.book, stream(self._seed, next(self._iterations))
 
+        # The best of many samples from a sharp model are copies of its teachers. So the more are drawn, the more
+        # slots go back to the prior, and the best samples are good deviations.
+        share = _DEVIATIONS * math.log(max(1, self._samples / _IMPROVED)) / self._ground.nodes
+        is_prior = self._generator.random(self._table.shape) < share
+        table = np.where(
+            is_prior,
+            self._prior[:, self._generator.integers(self._prior.shape[1], size=is_prior.shape[1])],
+            self._table,
+        )
+
         def job(backend: Backend) -> Array:
-            model = backend.load_model(self._table)
+            model = backend.load_model(table)
             scores = backend.sample_costs(model, self._samples, draws, budget.in_time)
             return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))[0]
 

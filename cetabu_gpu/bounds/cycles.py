@@ -1,0 +1,150 @@
+"""Branch and bound on the assignment, for costs on which it is nearly a tour (Carpaneto, Dell'Amico and Toth, 1995).
+
+A tour lacks some arc of each cycle. Child k of a cycle keeps its first k - 1 free arcs and bars the next, and one
+augmenting path repairs the assignment. Only arcs whose reduced cost is within the gap are listed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.bounds.assignment import FAR, FREE, Assignment, PathSearch, augment, find_path
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, int64, kernel
+
+_WIDEST_LIST = 48  # where a node has more arcs within the gap, the tree is far too large
+_DEEPEST = 100
+_STEPS = 6  # in which the limit rises to the gap. A low limit finds a cheap tour before a deep search gets lost.
+_NODES_IN_A_SLICE = 400_000  # branches times their size
+DEPTH, TRAILED, LIMIT, IS_ENTERING, HAS_TOUR, IS_CUT_OFF = range(6)
+SPENT, CURSOR, LEFT, MARK, CHILD_MARK = range(5)  # a level's fields
+
+
+class Stack(NamedTuple):
+    counters: Array
+    levels: Array  # [depth, field]
+    saved: Array  # [depth, the assignment's first four arrays, node]
+    trail: Array  # the barred arcs: their tail, rank and cost
+    open_arcs: Array  # by tail
+    seen: Array
+    tour: Array
+
+
+def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget: Budget, best: Incumbent) -> None:
+    """Improve the tour and the bound, in at most so many branches."""
+    nodes, floor, search = len(costs), assignment.bound, PathSearch.empty(len(costs))
+    step, limit = -(-(best.cutoff - floor) // _STEPS), 0
+    while branches > 0 and budget.keep_going():
+        limit = min(limit + step, best.cutoff - floor)
+        heads, listed = np.zeros((nodes, _WIDEST_LIST), np.uint16), np.full((nodes, _WIDEST_LIST), FAR)
+        counts = np.zeros(nodes, np.int64)
+        _list_within(costs, assignment, limit, heads, listed, counts)
+        if (width := counts.max()) > _WIDEST_LIST:
+            return
+        lists = np.ascontiguousarray(heads[:, :width]), np.ascontiguousarray(listed[:, :width])
+        state = Assignment(*(part.copy() for part in assignment[:4]), *lists, assignment.beyond)  # type: ignore[call-arg]
+        stack = Stack(
+            np.array([0, 0, limit, 1, 0, 0]), np.zeros((_DEEPEST + 1, 5), np.int64),
+            np.empty((_DEEPEST, 4, nodes), np.int64), np.empty((nodes * width, 3), np.int64), counts,
+            np.empty(nodes, np.uint8), np.empty(nodes, np.uint16),
+        )  # fmt: skip
+        while stack.counters[DEPTH] >= 0:
+            if branches <= 0 or not budget.keep_going():
+                return
+            branches -= _branch(costs, state, search, stack, min(branches, 1 + _NODES_IN_A_SLICE // nodes))
+            if stack.counters[HAS_TOUR]:
+                stack.counters[HAS_TOUR] = 0
+                best.offer(stack.tour)
+                stack.counters[LIMIT] = min(limit, best.cutoff - floor)
+        if stack.counters[IS_CUT_OFF]:
+            return
+        best.raise_bound(min(floor + limit, best.cutoff))
+
+
+@kernel
+def _list_within(costs: Array, assignment: Assignment, limit: int, heads: Array, listed: Array, counts: Array) -> None:
+    for tail in range(len(costs)):
+        row, highest = costs[tail], limit + assignment.row[tail]
+        for head in range(len(costs)):
+            if row[head] - assignment.column[head] < highest and head != tail:
+                if counts[tail] < heads.shape[1]:
+                    heads[tail, counts[tail]], listed[tail, counts[tail]] = head, row[head]
+                counts[tail] += 1
+
+
+@helper
+def _bar(state: Assignment, stack: Stack, tail: Word, head: Word, is_kept: Word) -> None:
+    """Bar one arc, or else all other arcs out of its tail."""
+    for rank in range(state.heads.shape[1]):
+        if state.costs[tail, rank] != FAR and (state.heads[tail, rank] == head) != bool(is_kept):
+            entry = stack.trail[stack.counters[TRAILED]]
+            entry[0], entry[1], entry[2], state.costs[tail, rank] = tail, rank, state.costs[tail, rank], FAR
+            stack.counters[TRAILED] += 1
+            stack.open_arcs[tail] -= 1
+
+
+@helper
+def _undo(state: Assignment, stack: Stack, mark: Word) -> None:
+    while stack.counters[TRAILED] > mark:
+        stack.counters[TRAILED] -= 1
+        tail, rank, cost = stack.trail[stack.counters[TRAILED]]
+        state.costs[tail, rank] = cost
+        stack.open_arcs[tail] += 1
+
+
+@helper
+def _enter(state: Assignment, stack: Stack) -> Word:
+    """Choose the cycle with the fewest free arcs, and save the state. Returns whether there is one to branch on."""
+    nodes, depth, fewest = len(stack.seen), stack.counters[DEPTH], FAR
+    level = stack.levels[depth]
+    for node in range(nodes):
+        stack.seen[node] = 0
+    for start in range(nodes):
+        node, size, free = start, 0, 0
+        while not stack.seen[node]:
+            stack.seen[node], stack.tour[size] = 1, node
+            node, size, free = int64(state.successor[node]), size + 1, free + int64(stack.open_arcs[node] > 1)
+        if size and free < fewest:
+            fewest, level[CURSOR], level[LEFT] = free, start, size
+    if level[LEFT] == nodes or depth == len(stack.saved):
+        stack.counters[HAS_TOUR if level[LEFT] == nodes else IS_CUT_OFF] = 1
+        return False
+    level[MARK], level[CHILD_MARK], saved = stack.counters[TRAILED], -1, stack.saved[depth]
+    for node in range(nodes):
+        saved[0, node], saved[1, node] = state.successor[node], state.predecessor[node]
+        saved[2, node], saved[3, node] = state.row[node], state.column[node]
+    return True
+
+
+@kernel
+def _branch(costs: Array, state: Assignment, search: PathSearch, stack: Stack, most: int) -> int:
+    """Returns how many branches it made. The depth is -1 once all are done."""
+    counters, done = stack.counters, 0
+    while counters[DEPTH] >= 0 and done < most and not counters[HAS_TOUR]:
+        if counters[IS_ENTERING]:
+            counters[IS_ENTERING] = 0
+            counters[DEPTH] -= not _enter(state, stack)
+            continue
+        level, saved = stack.levels[counters[DEPTH]], stack.saved[counters[DEPTH]]
+        tail, head = level[CURSOR], saved[0, level[CURSOR]]
+        if level[CHILD_MARK] >= 0 or stack.open_arcs[tail] == 1:  # this arc has had its turn
+            _undo(state, stack, level[CHILD_MARK] if level[CHILD_MARK] >= 0 else counters[TRAILED])
+            _bar(state, stack, tail, head, 1)
+            level[CURSOR], level[LEFT], level[CHILD_MARK] = head, level[LEFT] - 1, -1
+            if not level[LEFT]:
+                _undo(state, stack, level[MARK])
+                counters[DEPTH] -= 1
+            continue
+        for node in range(len(costs)):
+            state.successor[node], state.predecessor[node] = saved[0, node], saved[1, node]
+            state.row[node], state.column[node] = saved[2, node], saved[3, node]
+        level[CHILD_MARK], done = counters[TRAILED], done + 1
+        _bar(state, stack, tail, head, 0)
+        state.successor[tail], state.predecessor[head] = FREE, FREE
+        find_path(costs, state, search, tail, counters[LIMIT] - level[SPENT], 0)
+        if search.goal[0] != FREE:
+            augment(state, search, tail)
+            counters[DEPTH], counters[IS_ENTERING] = counters[DEPTH] + 1, 1
+            stack.levels[counters[DEPTH], SPENT] = level[SPENT] + search.goal[1]
+    return done

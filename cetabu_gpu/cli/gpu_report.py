@@ -1,0 +1,92 @@
+"""`cetabu gpu-report`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cetabu_gpu.cli import options as shared
+from cetabu_gpu.cli.terminal import status_line
+from cetabu_gpu.model.errors import BackendError
+
+_RULED_SAMPLES = 5000  # in an iteration, where both backends must do the same work
+
+
+@click.command("gpu-report")
+@click.option("-o", "--output", type=shared.PATH, default="cetabu-gpu-report.json", show_default=True, metavar="FILE")
+@click.option(
+    "-n",
+    "--nodes",
+    type=click.IntRange(20, 5000),
+    default=600,
+    show_default=True,
+    help="For the paper's CE. The solves with rules have a sixth as many, and at least 20.",
+)
+@click.option(
+    "--samples", type=int, default=50_000, show_default=True, help="Tours in each iteration of the paper's CE."
+)
+@click.option(
+    "--time-limit", type=float, default=5.0, show_default=True, metavar="SECONDS", help="For each timed solve."
+)
+def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int:
+    """Check and time each GPU beside the CPU, and write a report to send us."""
+    from cetabu_gpu.ce.self_check import open_device
+    from cetabu_gpu.ce.timing import time_preprocessing
+    from cetabu_gpu.cli.machine import describe_machine
+    from cetabu_gpu.io.writing import atomic, check_writable
+    from cetabu_gpu.model.settings import make_settings
+
+    check_writable(output, (".json",))
+    params = make_settings(method="paper-c", ce={"samples": samples}, time_limit=time_limit).ce
+    report: dict[str, Any] = {"version": 1, "machine": describe_machine(), "self_check": {}, "failure": None}
+    with status_line() as show:
+        try:
+            for number in range(len(report["machine"]["gpus"])):
+                show(f"checking cuda:{number}")
+                report["self_check"][f"cuda:{number}"] = False
+                open_device(number)
+                report["self_check"][f"cuda:{number}"] = True
+            backends = ["cpu", *report["self_check"]]
+            show("timing the paper's CE")
+            report["paper_ce"] = time_preprocessing(nodes, params, backends, None)
+            show("timing solves with rules")
+            report["rules"] = [
+                _time_rules(max(20, nodes // 6), name, min(samples, _RULED_SAMPLES), time_limit) for name in backends
+            ]
+        except BackendError as error:
+            report["failure"] = str(error)
+        finally:  # what there is so far is worth having, also after Ctrl-C
+            with atomic(output) as file:
+                json.dump(report, file, indent=1)
+    return _summarise(report, output)
+
+
+def _time_rules(nodes: int, backend: str, samples: int, time_limit: float) -> dict[str, Any]:
+    """A solve of counted work, which must be the same on every backend, and one that uses a time limit."""
+    from cetabu_gpu.api import solve
+    from cetabu_gpu.model.generators import generate
+
+    problem, before = generate("drilling", nodes), [(node // 2, node) for node in range(2, nodes, 3)]
+    counted = solve(problem, backend=backend, before=before, config={"ce": {"samples": max(samples, 100)}})
+    timed = solve(problem, backend=backend, before=before, time_limit=time_limit)
+    return {
+        "backend": backend, "nodes": nodes, "seconds": counted.seconds,
+        "sampling_seconds": counted.timings.get("ce", 0),
+        "cost": counted.cost, "tour": counted.tour, "time_limit": time_limit, "cost_in_the_limit": timed.cost,
+    }  # fmt: skip
+
+
+def _summarise(report: dict[str, Any], output: Path) -> int:
+    rules, paper = report.get("rules", []), report.get("paper_ce", [])[1:]
+    agrees = all(row["agrees_with_cpu"] for row in paper) and all(row["tour"] == rules[0]["tour"] for row in rules)
+    for ce, ruled in zip(paper, rules, strict=False):
+        click.echo(
+            f"{ce['backend']:8} the paper's CE {ce['seconds']:.2f} s, a solve with rules {ruled['seconds']:.2f} s"
+        )
+    verdict = "The backends agree." if agrees else "The backends DISAGREE."
+    click.echo(
+        report["failure"] or (verdict if report["self_check"] else f"No GPU. {report['machine']['no_gpu_because']}")
+    )
+    click.echo(f"Wrote {output}. It names your CPU, GPUs and package versions, and nothing else of yours.")
+    return 2 if report["failure"] or not agrees else 0

@@ -1,0 +1,65 @@
+"""The bounds that the default method can afford. Their work is counted and not timed, so that results repeat."""
+
+import contextlib
+
+from cetabu_gpu.bounds.ascent import ascend
+from cetabu_gpu.bounds.assignment import Assignment
+from cetabu_gpu.bounds.cycles import branch_on_cycles
+from cetabu_gpu.bounds.held_karp import held_karp
+from cetabu_gpu.bounds.small.tree import LARGEST_TREE, SmallTree
+from cetabu_gpu.methods.task import Task
+from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+
+_FIRST_PIVOTS = 6000  # for a small problem's proof: nearly all of 30 stops need fewer
+_CHEAP_LP = 128  # nodes. Up to here the exact LP takes no longer than the ascent.
+_LAST_PIVOTS = 300  # after the search. They prove the easy cases.
+_TIGHT_GAP = 0.01  # from the assignment's bound. Beyond it, branching on cycles seldom ends.
+_BRANCHES_A_NODE, _MOST_BRANCHED_NODES = 30, 30_000_000  # the second is branches times their size
+_CROSSINGS_AN_ASCENT_STEP = 100  # which makes the ascent about a tenth of the search
+_FEWEST_ASCENT_STEPS = 60  # with fewer, the step size falls before the potentials have moved
+_LOOSE_GAP, _LARGEST_LOOSE = 0.04, 600  # on clusters the ascent crawls, so up to this size the LP takes over
+_LP_SHARE = 1 / 8  # of the time left. The LP proves little beyond the ascent, so the search keeps most.
+_PROOF_SHARE = 1 / 3
+
+
+class Bounds:
+    def __init__(self, task: Task, assignment: Assignment, best: Incumbent) -> None:
+        self._task, self._assignment, self._best, self._nodes = task, assignment, best, len(task.costs)
+
+    def _gap(self) -> float:
+        return float(self._best.total - self._best.bound) / max(
+            1.0, abs(float(self._task.encoding.uncoded(self._best.total)))
+        )
+
+    def _may_run(self, budget: Budget) -> bool:
+        return self._assignment.complete and budget.keep_going()
+
+    def branch_and_cut(self, budget: Budget, pivots: float = _FIRST_PIVOTS) -> None:
+        if self._may_run(budget):
+            with budget.stage("bound"):
+                SmallTree(self._task.costs, self._assignment, self._best).search(pivots, budget)
+
+    def branch_on_cycles(self, budget: Budget) -> None:
+        if self._best.has_tour and self._may_run(budget) and self._gap() < _TIGHT_GAP:
+            branches = min(_BRANCHES_A_NODE * self._nodes, _MOST_BRANCHED_NODES // self._nodes)
+            with budget.stage("bound"):
+                branch_on_cycles(self._task.costs, self._assignment, branches, budget.share(_LP_SHARE), self._best)
+
+    def raise_bound(self, crossings: int, budget: Budget) -> None:
+        """The ascent nears the Held-Karp bound. The LP reaches it, and can show that there is no tour."""
+        task, best, is_timed = self._task, self._best, bool(self._task.settings.time_limit)
+        if not self._may_run(budget) or (task.settings.prove and self._nodes <= LARGEST_TREE):
+            return
+        if is_timed and self._nodes <= LARGEST_TREE:
+            return self.branch_and_cut(budget.share(_PROOF_SHARE), float("inf"))
+        if self._nodes <= _CHEAP_LP:
+            return self.branch_and_cut(budget, _LAST_PIVOTS)
+        with budget.stage("bound"), contextlib.suppress(BackendError):  # without HiGHS, the ascent's bound stands
+            if best.has_tour:
+                steps = max(_FEWEST_ASCENT_STEPS, crossings // _CROSSINGS_AN_ASCENT_STEP)
+                ascend(task.costs, self._assignment, steps, budget, best)
+            is_loose = self._gap() > _LOOSE_GAP and self._nodes <= _LARGEST_LOOSE
+            if (is_timed or is_loose or not best.has_tour) and not task.settings.prove and budget.keep_going():
+                held_karp(task.costs, self._assignment, budget.share(_LP_SHARE) if best.has_tour else budget, best)
