@@ -4,6 +4,7 @@ A tour lacks some arc of each cycle. Child k of a cycle keeps its first k - 1 fr
 augmenting path repairs the assignment. Only arcs whose reduced cost is within the gap are listed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, int64, kernel
 
-_WIDEST_LIST = 48  # where a node has more arcs within the gap, the tree is far too large
+_MOST_ARCS_A_NODE = 150  # within the limit, on average. With more, the tree is far too large.
+_MOST_LISTED = 2_000_000  # nodes times the longest list, which bounds the memory
+_CYCLES_OVER_RANDOM = 2.5  # a random permutation has about ln n cycles, and seldom this many times as many
 _DEEPEST = 100
 _STEPS = 6  # in which the limit rises to the gap. A low limit finds a cheap tour before a deep search gets lost.
 _NODES_IN_A_SLICE = 400_000  # branches times their size
@@ -31,16 +34,26 @@ class Stack(NamedTuple):
     tour: Array
 
 
+def has_few_cycles(assignment: Assignment) -> bool:
+    """Whether the assignment is like a random permutation. Where near stops pair up, it has about n / 3 cycles."""
+    unseen, cycles = dict(enumerate(assignment.successor.tolist())), 0
+    while unseen:
+        node, cycles = unseen.popitem()[1], cycles + 1
+        while node in unseen:
+            node = unseen.pop(node)
+    return cycles <= _CYCLES_OVER_RANDOM * math.log(len(assignment.successor))
+
+
 def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget: Budget, best: Incumbent) -> None:
     """Improve the tour and the bound, in at most so many branches."""
     nodes, floor, search = len(costs), assignment.bound, PathSearch.empty(len(costs))
-    step, limit = -(-(best.cutoff - floor) // _STEPS), 0
+    step, limit, room = -(-(best.cutoff - floor) // _STEPS), 0, min(nodes, _MOST_LISTED // nodes)
     while branches > 0 and budget.keep_going():
         limit = min(limit + step, best.cutoff - floor)
-        heads, listed = np.zeros((nodes, _WIDEST_LIST), np.uint16), np.full((nodes, _WIDEST_LIST), FAR)
+        heads, listed = np.zeros((nodes, room), np.uint16), np.full((nodes, room), FAR)
         counts = np.zeros(nodes, np.int64)
         _list_within(costs, assignment, limit, heads, listed, counts)
-        if (width := counts.max()) > _WIDEST_LIST:
+        if (width := counts.max()) > room or counts.mean() > _MOST_ARCS_A_NODE:
             return
         lists = np.ascontiguousarray(heads[:, :width]), np.ascontiguousarray(listed[:, :width])
         state = Assignment(*(part.copy() for part in assignment[:4]), *lists, assignment.beyond)  # type: ignore[call-arg]

@@ -15,6 +15,7 @@ from cetabu_gpu.search.direct import nearest_neighbour
 _ASSIGNMENT_SHARE = 1 / 3  # its potentials rank the arcs fairly well even when it is unfinished
 _FIRST_ROUND_SHARE = 0.95  # the rest is kept for the ascent, so that even a hurried solve has a useful gap
 _SMALL = 64  # nodes. Up to here a proof mostly comes sooner than a population converges.
+_DOUBTFUL_GAP = 0.02  # with more room under the first round's tour, a second round often finds a better one
 _ROUNDS_WHEN_NEEDED = 3  # a proof starts from the best tour, and without any tour there is no result
 
 
@@ -30,7 +31,7 @@ def first_champions(task: Task, budget: Budget, best: Incumbent) -> tuple[Assign
     rounds, bounds = Rounds(task, prior, best), Bounds(task, assignment, best)
     if len(task.costs) <= _SMALL:
         rounds.start_from_one_walk(budget)
-        bounds.branch_and_cut(budget)
+        bounds.try_quick_proof(budget)
     else:
         rounds.start_from_dives(assignment, budget)
         bounds.branch_on_cycles(budget)
@@ -47,8 +48,10 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     if task.initial:
         rounds.renew(members // 2, searching)
     rounds.breed_with_champions(members, searching)
-    rounds.renew(members // 2, searching)
     bounds.raise_bound(rounds.crossings, budget)
+    if bounds.gap > _DOUBTFUL_GAP and not task.settings.prove:
+        rounds.breed_afresh(members, budget)
+    rounds.renew(members // 2, budget)
 
     for done in itertools.count(1):
         if not budget.keep_going() or not _wants_another_round(task, done, best):

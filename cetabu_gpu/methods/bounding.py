@@ -4,7 +4,7 @@ import contextlib
 
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.bounds.cycles import branch_on_cycles
+from cetabu_gpu.bounds.cycles import branch_on_cycles, has_few_cycles
 from cetabu_gpu.bounds.held_karp import held_karp
 from cetabu_gpu.bounds.small.tree import LARGEST_TREE, SmallTree
 from cetabu_gpu.methods.task import Task
@@ -12,12 +12,12 @@ from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
-_FIRST_PIVOTS = 6000  # for a small problem's proof: nearly all of 30 stops need fewer
+_QUICK_PROOF_CELLS = 3_200_000  # pivots times the square of the nodes. They take about as long as a search of 50.
 _CHEAP_LP = 128  # nodes. Up to here the exact LP takes no longer than the ascent.
 _LAST_PIVOTS = 300  # after the search. They prove the easy cases.
 _TIGHT_GAP = 0.01  # from the assignment's bound. Beyond it, branching on cycles seldom ends.
 _BRANCHES_A_NODE, _MOST_BRANCHED_NODES = 30, 30_000_000  # the second is branches times their size
-_CROSSINGS_AN_ASCENT_STEP = 100  # which makes the ascent about a tenth of the search
+_CROSSINGS_AN_ASCENT_STEP = 70  # which makes the ascent about a tenth of the search
 _FEWEST_ASCENT_STEPS = 60  # with fewer, the step size falls before the potentials have moved
 _LOOSE_GAP, _LARGEST_LOOSE = 0.04, 600  # on clusters the ascent crawls, so up to this size the LP takes over
 _LP_SHARE = 1 / 8  # of the time left. The LP proves little beyond the ascent, so the search keeps most.
@@ -28,7 +28,8 @@ class Bounds:
     def __init__(self, task: Task, assignment: Assignment, best: Incumbent) -> None:
         self._task, self._assignment, self._best, self._nodes = task, assignment, best, len(task.costs)
 
-    def _gap(self) -> float:
+    @property
+    def gap(self) -> float:
         return float(self._best.total - self._best.bound) / max(
             1.0, abs(float(self._task.encoding.uncoded(self._best.total)))
         )
@@ -36,13 +37,18 @@ class Bounds:
     def _may_run(self, budget: Budget) -> bool:
         return self._assignment.complete and budget.keep_going()
 
-    def branch_and_cut(self, budget: Budget, pivots: float = _FIRST_PIVOTS) -> None:
+    def try_quick_proof(self, budget: Budget) -> None:
+        self._branch_and_cut(budget, _QUICK_PROOF_CELLS // self._nodes**2)
+
+    def _branch_and_cut(self, budget: Budget, pivots: float) -> None:
         if self._may_run(budget):
             with budget.stage("bound"):
                 SmallTree(self._task.costs, self._assignment, self._best).search(pivots, budget)
 
     def branch_on_cycles(self, budget: Budget) -> None:
-        if self._best.has_tour and self._may_run(budget) and self._gap() < _TIGHT_GAP:
+        if not (self._best.has_tour and self._may_run(budget)):
+            return
+        if self.gap < _TIGHT_GAP or has_few_cycles(self._assignment):
             branches = min(_BRANCHES_A_NODE * self._nodes, _MOST_BRANCHED_NODES // self._nodes)
             with budget.stage("bound"):
                 branch_on_cycles(self._task.costs, self._assignment, branches, budget.share(_LP_SHARE), self._best)
@@ -53,13 +59,13 @@ class Bounds:
         if not self._may_run(budget) or (task.settings.prove and self._nodes <= LARGEST_TREE):
             return
         if is_timed and self._nodes <= LARGEST_TREE:
-            return self.branch_and_cut(budget.share(_PROOF_SHARE), float("inf"))
+            return self._branch_and_cut(budget.share(_PROOF_SHARE), float("inf"))
         if self._nodes <= _CHEAP_LP:
-            return self.branch_and_cut(budget, _LAST_PIVOTS)
+            return self._branch_and_cut(budget, _LAST_PIVOTS)
         with budget.stage("bound"), contextlib.suppress(BackendError):  # without HiGHS, the ascent's bound stands
             if best.has_tour:
                 steps = max(_FEWEST_ASCENT_STEPS, crossings // _CROSSINGS_AN_ASCENT_STEP)
                 ascend(task.costs, self._assignment, steps, budget, best)
-            is_loose = self._gap() > _LOOSE_GAP and self._nodes <= _LARGEST_LOOSE
+            is_loose = self.gap > _LOOSE_GAP and self._nodes <= _LARGEST_LOOSE
             if (is_timed or is_loose or not best.has_tour) and not task.settings.prove and budget.keep_going():
                 held_karp(task.costs, self._assignment, budget.share(_LP_SHARE) if best.has_tour else budget, best)

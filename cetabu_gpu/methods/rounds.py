@@ -25,14 +25,14 @@ _MOST_CHAMPIONS = 8  # enough to teach CE varied arcs, and few enough that all a
 _DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 200 members, and small problems need fewer.
-_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 60, 0.5, 200
+_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 50, 0.25, 200
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
 _GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
 _MOST_MEMBERS, _MOST_CELLS = 1000, 4_000_000  # these bound the memory
 _STARTS_SHARE = 0.2  # of the time left. What has not been improved by then would be culled anyway.
 _SAMPLES_A_START = 2  # selection among more costs time and adds nothing that TS-SAG does not
-_MEMBERS_A_SHARED_ARC = 20  # an arc joins the graph if one member in this many has it
+_MEMBERS_A_SHARED_ARC = 60  # an arc joins the graph if one member in this many has it
 
 
 def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbent) -> Prior | None:

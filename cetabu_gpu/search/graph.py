@@ -9,7 +9,7 @@ from cetabu_gpu.bounds.assignment import FAR, insert_ranked
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.model import successor_table
 
-OUT_ARCS, IN_ARCS = 8, 5  # longer lists slow every move, and the arcs of good tours join the graph anyway
+OUT_ARCS, IN_ARCS = 8, 8  # longer lists slow every move, and the arcs of good tours join the graph anyway
 # How many of the prior's slots go to the arc of each rank.
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
 _TEACHERS_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.

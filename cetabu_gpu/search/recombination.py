@@ -14,7 +14,7 @@ from cetabu_gpu.search.undirected import Weaver, breed_undirected
 from cpu_fallback.kernel_tools.compiling import Array
 
 _MOST_SKEW = 0.15  # of an arc's cost. Roads are at a few per cent, and other classes at well over half.
-_LEAST_SHARE = 0.25  # of each crossover. Undirected cycles alone end on worse tours where streets are one-way.
+_LEAST_SHARE = 0.1  # of each crossover. Undirected cycles alone end on worse tours where streets are one-way.
 _MEMORY = 0.7  # of a crossover's gains, from one generation to the next
 FEWEST_MEMBERS = 12  # fewer converge before they have mixed
 # The patience that a generation without a new leader uses up.

@@ -15,7 +15,7 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
 
 # Tabu steps from each start. Recombination converges sooner from better starts, but more steps cost more than that.
-_TABU_STEPS_A_NODE = 0.3
+_TABU_STEPS_A_NODE = 0.05
 _TABU_STEPS_IN_A_SLICE = 5000
 _ROTATIONS_A_NODE = 3000  # cubic graphs, the hardest that we know, mostly need under a third of that
 _MOST_ROTATED_NODES, _NODES_IN_A_SLICE = 10**9, 10**7  # moves times the tour's size

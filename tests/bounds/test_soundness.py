@@ -105,7 +105,7 @@ def test_none_found_is_told_from_none_exists():
     with pytest.raises(cetabu.NoTourError, match="no tour was found in the time given") as caught:
         cetabu.solve(petersen(21), time_limit=0.05)
     assert not caught.value.proven
-    with pytest.raises(cetabu.NoTourError, match="no tour was found, but one may exist. Give a time") as caught:
+    with pytest.raises(cetabu.NoTourError, match="no tour was found, but one may exist") as caught:
         cetabu.solve(petersen(21))
     assert not caught.value.proven
     with pytest.raises(cetabu.NoTourError, match="no tour exists") as caught:

@@ -62,7 +62,7 @@ def test_the_lists_hold_the_lowest_reduced_costs(kind):
     for node in range(30):
         others = [other for other in range(30) if other != node]
         assert [reduced[node][j] for j in ranking.heads[node]] == sorted(reduced[node][j] for j in others)[:8]
-        assert [reduced[i][node] for i in ranking.tails[node]] == sorted(reduced[i][node] for i in others)[:5]
+        assert [reduced[i][node] for i in ranking.tails[node]] == sorted(reduced[i][node] for i in others)[:8]
         out = slice(*graph.first_out[node : node + 2])
         assert graph.out_costs[out].tolist() == sorted(reduced[node][head] for head in graph.heads[out])
 
