@@ -24,8 +24,8 @@ _MOST_CHAMPIONS = 8  # enough to teach CE varied arcs, and few enough that all a
 # the closer the assignment's bound, the likelier a dive is to meet it.
 _DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
-# The first population. Tours stop improving at about 200 members, and small problems need fewer.
-_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 50, 0.25, 200
+# The first population. Tours stop improving at about 150 members, and small problems need fewer.
+_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 50, 0.25, 150
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
 _GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
