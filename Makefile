@@ -1,5 +1,6 @@
 # Each target makes its own virtual environment. PYTHON must be 3.11 or later.
 PYTHON ?= python3
+EXTRAS ?= test
 
 .PHONY: demo test lint clean
 
@@ -8,7 +9,7 @@ demo: .venv-demo/ready
 	.venv-demo/bin/cetabu solve .venv-demo/road200.atsp
 
 test: .venv/ready
-	.venv/bin/python -m pytest -n 2 --dist loadfile
+	.venv/bin/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/ready
 	.venv/bin/python -m pip install --quiet -e ".[dev]"
@@ -24,7 +25,7 @@ lint: .venv/ready
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -e ".[test]"
+	.venv/bin/python -m pip install --quiet -e ".[$(EXTRAS)]"
 	touch $@
 
 clean:

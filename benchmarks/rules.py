@@ -100,11 +100,11 @@ def ce_alone(row: Row, seed: int, iterations: int, **params: Any) -> tuple[float
 
 def samples() -> None:
     table, rows = [], files("sop", "ft", "kro", "ry")
-    for count, learn in ((32, True), (200, True), (1000, True), (5000, True), (200, False)):
-        runs = [ce_alone(row, seed, 20, samples=count, learn=learn) for row in rows for seed in range(3)]
+    for count, learn in ((16, True), (100, True), (500, True), (2000, True), (10_000, True), (100, False)):
+        runs = [ce_alone(row, seed, 60, samples=count, learn=learn) for row in rows for seed in range(4)]
         found, share = np.mean(runs, axis=0)
         table.append([f"{count:,}" + ", no learning" * (not learn), f"{found:.2f}", f"{share:.0%}"])
-    print_table(["CE alone, 20 iterations of", "Mean %", "Sampling's share"], table)
+    print_table(["CE alone, 60 iterations of", "Mean %", "Sampling's share"], table)
 
 
 def large() -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import click
@@ -120,8 +121,11 @@ def large() -> None:
 def many() -> None:
     problems = list(cut_roads(30, 300))
     loop = timed(lambda: [cetabu.solve(costs, threads=1) for costs in problems])[1]
-    together = timed(cetabu.solve_many, problems, threads=2)[1]
-    print(f"300 problems of 30 stops, a loop on one thread over solve_many on two: {loop / together:.2f}\n")
+    threads = timed(cetabu.solve_many, problems, threads=2)[1]
+    with ProcessPoolExecutor(2) as pool:
+        processes = timed(cetabu.solve_many, problems, pool)[1]
+    rows = [["two threads", f"{loop / threads:.2f}"], ["a pool of two processes", f"{loop / processes:.2f}"]]
+    print_table(["solve_many, 300 problems of 30 stops", "A loop's time on one thread over its"], rows)
 
 
 PARTS = {"middle": middle, "small": small, "proofs": proofs, "large": large, "many": many}

@@ -143,7 +143,10 @@ def _naming_a_way_out(route: Route) -> Iterator[None]:
 
 
 def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[Array], watch: Watch) -> Result:
-    with compiling_ahead(settings) as start_helper, session(watch, settings.threads, start_helper) as budget:
+    with (
+        compiling_ahead(settings, 0 if rules else route.nodes) as start_helper,
+        session(watch, settings.threads, start_helper) as budget,
+    ):
         backends = Backends(settings.backend, budget.workers)
         best = find_tour(route, rules, settings, backends, initial, budget)
         return build_result(route, settings, backends.used, best, watch, rules)

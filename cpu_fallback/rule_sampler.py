@@ -1,4 +1,4 @@
-"""The sampler of tours that keep precedences and windows. `kernels.cu` repeats it bit for bit.
+"""The sampler of tours that keep precedences and windows. `rule_kernels.cu` repeats it bit for bit.
 
 A step draws slots of the current node's row until one holds a node that is ready: unvisited, with all its
 predecessors visited, on time, and leaving time for the most urgent stops. After `RULE_ATTEMPTS` failures it takes the

@@ -17,7 +17,7 @@ from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int
 from cpu_fallback.kernel_tools.random_numbers import HALF, derive, draw
 from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL, Model
 
-LANES = 64
+LANES = 32  # enough to hide the loads, and few enough that the visits of all stay in the first cache
 LAST_DRAW = DRAWS_PER_STEP - 1
 UNVISITED = 0xFFFF
 # Where each field of the lanes starts. With constant offsets into one array, LLVM sees that they cannot
@@ -97,19 +97,17 @@ def _draw_until_alarm(model: Model, lanes: Array, visits: Array, end: Word) -> N
         for lane in range(LANES):
             lanes[HEAD + lane] = table[lanes[CELL + lane]]
         for lane in range(LANES):
-            lanes[CELL + lane] = np.uint32(lane) * nodes + lanes[HEAD + lane]
-        for lane in range(LANES):
-            lanes[SEEN + lane] = all_visits[lanes[CELL + lane]]
+            cell = np.uint32(np.uint32(lane) * nodes + lanes[HEAD + lane])
+            earlier = all_visits[cell]
+            all_visits[cell] = min(earlier, np.uint16(lanes[CLOCK + lane] // np.uint32(DRAWS_PER_STEP)))
+            lanes[SEEN + lane] = earlier
         for lane in range(LANES):
             seen, clock = lanes[SEEN + lane], lanes[CLOCK + lane]
             accepted = np.uint32(0xFFFFFFFF if seen == UNVISITED else 0)
-            lanes[SEEN + lane] = min(seen, np.uint32(clock // np.uint32(DRAWS_PER_STEP)))
             lanes[HERE + lane] ^= (lanes[HERE + lane] ^ lanes[HEAD + lane]) & accepted
             clock = np.uint32((clock | (accepted & np.uint32(LAST_DRAW))) + np.uint32(1))
             lanes[CLOCK + lane] = clock
             alarm = np.uint32(alarm | np.uint32((np.uint32(clock & LAST_DRAW) == attempts) | (clock == last)))
-        for lane in range(LANES):
-            all_visits[lanes[CELL + lane]] = lanes[SEEN + lane]
 
 
 @helper

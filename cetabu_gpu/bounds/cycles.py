@@ -17,7 +17,7 @@ from cpu_fallback.kernel_tools.compiling import Array, Word, helper, int64, kern
 _MOST_ARCS_A_NODE = 150  # within the limit, on average. With more, the tree is far too large.
 _MOST_LISTED = 2_000_000  # nodes times the longest list, which bounds the memory
 _CYCLES_OVER_RANDOM = 2.5  # a random permutation has about ln n cycles, and seldom this many times as many
-_DEEPEST = 100
+_DEEPEST = 100  # it bounds the memory. A search that goes deeper would not end anyway.
 _STEPS = 6  # in which the limit rises to the gap. A low limit finds a cheap tour before a deep search gets lost.
 _NODES_IN_A_SLICE = 400_000  # branches times their size
 DEPTH, TRAILED, LIMIT, IS_ENTERING, HAS_TOUR, IS_CUT_OFF = range(6)

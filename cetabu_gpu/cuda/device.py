@@ -33,7 +33,8 @@ class Device(NamedTuple):
 
 
 def kernel_source() -> str:
-    return importlib.resources.files("cetabu_gpu.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
+    folder = importlib.resources.files("cetabu_gpu.cuda")
+    return "\n".join(folder.joinpath(name).read_text(encoding="utf-8") for name in ("kernels.cu", "rule_kernels.cu"))
 
 
 def load_cupy() -> Any:

@@ -14,7 +14,7 @@ from cetabu_gpu.search.direct import nearest_neighbour
 # Shares of the time that is left, where there is a limit.
 _ASSIGNMENT_SHARE = 1 / 3  # its potentials rank the arcs fairly well even when it is unfinished
 _FIRST_ROUND_SHARE = 0.95  # the rest is kept for the ascent, so that even a hurried solve has a useful gap
-_SMALL = 64  # nodes. Up to here a proof mostly comes sooner than a population converges.
+SMALL = 64  # nodes. Up to here a proof mostly comes sooner than a population converges.
 _DOUBTFUL_GAP = 0.02  # with more room under the first round's tour, a second round often finds a better one
 _ROUNDS_WHEN_NEEDED = 3  # a proof starts from the best tour, and without any tour there is no result
 
@@ -29,7 +29,7 @@ def first_champions(task: Task, budget: Budget, best: Incumbent) -> tuple[Assign
     if prior is None:
         return assignment, None
     rounds, bounds = Rounds(task, prior, best), Bounds(task, assignment, best)
-    if len(task.costs) <= _SMALL:
+    if len(task.costs) <= SMALL:
         rounds.start_from_one_walk(budget)
         bounds.try_quick_proof(budget)
     else:

@@ -21,7 +21,7 @@ _CROSSINGS_AN_ASCENT_STEP = 70  # which makes the ascent about a tenth of the se
 _FEWEST_ASCENT_STEPS = 60  # with fewer, the step size falls before the potentials have moved
 _LOOSE_GAP, _LARGEST_LOOSE = 0.04, 600  # on clusters the ascent crawls, so up to this size the LP takes over
 _LP_SHARE = 1 / 8  # of the time left. The LP proves little beyond the ascent, so the search keeps most.
-_PROOF_SHARE = 1 / 3
+_PROOF_SHARE = 1 / 3  # likewise, for the tree. It gets more than the LP because a proof ends the solve.
 
 
 class Bounds:

@@ -10,7 +10,7 @@ _ROUNDS = 4  # in a time limit, each twice as long as the last. Annealing and th
 _LONGEST_FIRST_ROUND = 0.25  # seconds, so that a long limit does not hold up an easy problem
 _FAIR_EXCESS = 0.03  # of the gap to the assignment's bound. An engine that ends this far off gets half the weight.
 _LEAST_WEIGHT = 0.08  # so that a slow starter can come back
-_FIRST_SHARE = 0.25
+_FIRST_SHARE = 0.25  # of the time left, so that every engine has a first run
 _MARGIN = 0.9  # an engine plans for this part of its time, since a run that is cut short is worth little
 
 

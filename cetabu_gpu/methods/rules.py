@@ -29,9 +29,9 @@ from cetabu_gpu.search.rules.puzzle import Puzzle, make_puzzle
 from cetabu_gpu.search.rules.widening import BeamSearch
 
 _ALWAYS_PROVEN = 17  # nodes of the path. The beam holds all their states in a fraction of a second.
-_CHAMPIONS = 6
+_CHAMPIONS = 6  # enough to teach CE varied arcs, and few enough that all are good
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 6  # without a limit. In between, a round without gain ends the search.
-_ASCENT_STEPS = 60
+_ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 # A large problem that keeps this share of its arcs is nearly a plain one, whose search is far better at that size.
 _LOOSE_NODES, _LOOSE_SHARE, _PLAIN_SHARE = 150, 0.9, 0.4
 _BOUND_SHARE = 0.03  # of the time left

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cetabu_gpu.methods.auto import SMALL
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.search.crossover import Breeder, breed
 from cetabu_gpu.search.graph import Ranking, build_graph
@@ -20,13 +21,13 @@ from cpu_fallback.kernel_tools.threads import Workers, available_cores
 
 
 @contextlib.contextmanager
-def compiling_ahead(settings: Settings) -> Iterator[Callable[[], None]]:
-    """Yield a function that starts the helper, if the default method may use a second core."""
+def compiling_ahead(settings: Settings, nodes: int) -> Iterator[Callable[[], None]]:
+    """Yield a function that starts the helper, if the default method will need its kernels and has a second core."""
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
         is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-        if is_python and settings.method == "auto" and (settings.threads or available_cores()) > 1:
+        if is_python and settings.method == "auto" and nodes > SMALL and (settings.threads or available_cores()) > 1:
             with contextlib.suppress(OSError):
                 command, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
                 helpers.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], stdin=quiet, stderr=quiet))

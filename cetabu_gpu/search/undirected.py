@@ -17,8 +17,9 @@ from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int
 from cpu_fallback.kernel_tools.random_numbers import below, derive
 
 _REACH = 10  # places from a cut in which a join is sought
-_NEIGHBOURS = 6
+_NEIGHBOURS = 6  # tried for a join at each place. The lists are sorted, so later ones seldom win.
 _NONE = 2**62
+_JOIN_SLACK = 4  # joins may cost the gain and this fraction more, since the direction may still win it back
 INTACT = -1
 CUTS, WALKED = range(2)
 
@@ -208,7 +209,7 @@ def _try_cycle(
         return best
     for step in range(first, stop, 2):
         _mate(parent, weaver, walk[step + 1], walk[step + 2 if step + 2 < stop else first])
-    subtour, allowance = _smallest_subtour(parent, weaver), gain + gain // 4 + 1
+    subtour, allowance = _smallest_subtour(parent, weaver), gain + gain // _JOIN_SLACK + 1
     while subtour >= 0 and allowance > 0:
         allowance -= _join(graph, parent, weaver, subtour, allowance)
         subtour = _smallest_subtour(parent, weaver) if allowance > 0 else subtour

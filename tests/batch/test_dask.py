@@ -75,7 +75,8 @@ def test_a_cluster_without_workers_and_a_lost_scheduler_are_reported(cli):
     assert process.returncode == 2 and "Traceback" not in err
 
 
-def test_an_address_without_a_scheduler_is_named(cli):
+def test_an_address_without_a_scheduler_is_named(cli, monkeypatch):
+    monkeypatch.setattr("cetabu_gpu.cli.batch._SECONDS_TO_CONNECT", 1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -120,7 +120,7 @@ def test_the_helper_process_compiles_the_signatures_that_a_solve_needs():
     code = (
         "import cetabu_gpu.methods.warmup as w; from cetabu_gpu import solve;"
         "from cetabu_gpu.model import generators; w._compile_later_stages();"
-        "solve(generators.generate('road', 60)); print(len(w.breed.signatures), len(w.apply_edits.signatures))"
+        "solve(generators.generate('road', 90)); print(len(w.breed.signatures), len(w.apply_edits.signatures))"
     )
     assert python(code) == "1 1"
 

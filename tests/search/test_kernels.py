@@ -11,7 +11,9 @@ from cetabu_gpu.search.graph import build_graph, rank_arcs
 from cetabu_gpu.search.moves import Tour, exchange, price, reverse
 from cetabu_gpu.search.patching import Diver, dive
 from cetabu_gpu.search.population import Population, apply_edits
+from cetabu_gpu.search.rotations import close_gaps
 from cetabu_gpu.search.tabu import Searcher, improve
+from cetabu_gpu.search.undirected import Weaver, breed_undirected
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive
@@ -81,13 +83,14 @@ def test_tabu_steps_report_the_true_total_and_never_lose_ground(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("nodes", [5, 14, 80])
-def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes):
+@pytest.mark.parametrize(("cross", "memory"), [(breed, Breeder), (breed_undirected, Weaver)], ids=["arcs", "edges"])
+def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes, cross, memory):
     costs, tours, _, _, graph = prepare(kind, nodes, 12)
-    population, breeder = Population.of(graph, tours), Breeder.empty(nodes)
+    population, breeder = Population.of(graph, tours), memory.empty(nodes)
     for generation in range(25):
         before = population.totals.copy()
         ring = np.random.default_rng(generation).permutation(12)
-        breed(graph, population, breeder, np.stack([ring, np.roll(ring, -1)], axis=1), 5, stream(generation))
+        cross(graph, population, breeder, np.stack([ring, np.roll(ring, -1)], axis=1), 5, stream(generation))
         apply_edits(graph, population)
         members = [population.tour(member).tolist() for member in range(12)]
         assert all(sorted(tour) == list(range(nodes)) for tour in members)
@@ -105,6 +108,21 @@ def test_a_dive_is_no_worse_than_patching(kind):
     patched, dived = (dive(graph, assignment, Diver.empty(70), depth, stream(0)) for depth in (0, 30))
     assert sorted(patched) == sorted(dived) == list(range(70))
     assert assignment.bound <= naive.cost(costs, dived) <= naive.cost(costs, patched)
+
+
+@pytest.mark.parametrize("both_ways", [True, False])
+def test_rotations_count_their_gaps_and_never_add_one(both_ways):
+    generator, forbidden, flat = np.random.default_rng(1), 10**6, np.zeros(60, np.int64)
+    costs, tour = np.full((60, 60), forbidden), generator.permutation(60).astype(np.uint16)
+    for ring in (generator.permutation(60) for _ in range(3)):
+        costs[ring, np.roll(ring, 1)] = 1
+    costs = np.minimum(costs, costs.T) if both_ways else costs
+    graph = build_graph(costs, flat, flat, rank_arcs(costs, flat, flat, lambda: True), tour[None])
+    gaps = [naive.cost(costs, tour) // forbidden]
+    for number in range(40):
+        gaps.append(close_gaps(graph, Tour.empty(60), tour, forbidden, 200, stream(number)))
+        assert sorted(tour) == list(range(60)) and gaps[-1] == naive.cost(costs, tour) // forbidden <= gaps[-2]
+    assert gaps[-1] <= (0 if both_ways else gaps[0] / 4)
 
 
 def test_rejoining_keeps_the_listed_arcs():

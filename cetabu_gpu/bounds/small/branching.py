@@ -27,7 +27,7 @@ from cetabu_gpu.bounds.small.simplex import (
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline
 
 _TRIALS = 4  # candidates whose two branches are tried
-_TRIAL_PIVOTS = 12
+_TRIAL_PIVOTS = 12  # for each side of a trial branch. The first few tell most of the gain.
 _DOUBT = 1e-5
 
 

@@ -18,12 +18,15 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
 
-_SAMPLES = 200  # in an iteration, unless a time limit lets the backend's speed decide
-_DEVIATIONS = 3
-_MOST_SAMPLES = 2_000_000
-_IMPROVED = 32  # the best samples, from which a descent is made
+_SAMPLES = 100  # in an iteration, unless a time limit lets the backend's speed decide
+# The best of many samples from a sharp model are copies of its teachers. So slots go back to the prior, and the
+# more the more is drawn: the best samples are then good deviations. These count the steps of a tour that deviate.
+_DEVIATIONS, _DEVIATIONS_A_DOUBLING = 10, 3
+_MOST_DEVIATING = 0.45  # of the slots. Past a half, what was learnt is lost.
+_MOST_SAMPLES = 2000  # the best of more are too much alike, so a still quicker backend makes more iterations instead
+_IMPROVED = 16  # the best samples, from which a descent is made
 _TEACHERS = 4  # the best of those so far. With many more, the model takes too long to sharpen.
-_PATIENCE = 6  # iterations without gain before a restart. A sharp model seldom finds more.
+_PATIENCE = 12  # iterations without gain before a restart. A sharp model seldom finds more.
 _SAMPLING_SHARE = 0.4  # of an iteration's time. Quality is flat from a quarter to two thirds.
 _PRIOR_SHARE = 0.3  # in a model of the champions, so that its samples have some arcs that no champion has
 _STEPS_A_SECOND = 10_000_000  # roughly what a thread samples, to judge whether a time limit would repay a GPU
@@ -67,10 +70,8 @@ class CrossEntropy:
 
     def _sample(self, budget: Budget) -> Array:
         book, draws = self._ground.book, stream(self._seed, next(self._iterations))
-
-        # The best of many samples from a sharp model are copies of its teachers. So the more are drawn, the more
-        # slots go back to the prior, and the best samples are good deviations.
-        share = _DEVIATIONS * math.log(max(1, self._samples / _IMPROVED)) / self._ground.nodes
+        deviations = _DEVIATIONS + _DEVIATIONS_A_DOUBLING * math.log2(max(1, self._samples / _IMPROVED))
+        share = min(deviations / self._ground.nodes, _MOST_DEVIATING)
         is_prior = self._generator.random(self._table.shape) < share
         table = np.where(
             is_prior,

@@ -5,7 +5,7 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.rules.beam import bytes_a_state, search_beam
 from cetabu_gpu.search.rules.engine import Ground, Report
 
-_MOST_BYTES = 200_000_000
+_MOST_BYTES = 200_000_000  # of a beam, so that a solve stays well under 500 MB
 _LEAST_WIDENING = 1.3  # a pass that is hardly wider than the last finds the same
 
 

@@ -1,0 +1,111 @@
+// Sampling and scoring tours that keep precedences and windows. It is compiled after kernels.cu, whose parts it uses.
+
+// cpu_fallback/rulebook.py explains the arrays.
+struct Rulebook {
+    const i64 *costs, *times;
+    const u32* first_window;
+    const i64 *opens, *closes, *deadline, *setup, *place;
+    const u32* first_before;
+    const u16* before;
+    const i64* column;
+    i64 forbidden;
+    u32 nodes, is_timed;
+
+    // Moves the clock to the head's service, and returns how late it is.
+    __device__ __forceinline__ i64 serve(u32 tail, u32 head, i64& clock, u32& turns) const {
+        const i64 arrival = clock + times[tail * nodes + head];
+        u32 window = first_window[head];
+        for (; closes[window] < arrival && window + 1 < first_window[head + 1]; ++window, ++turns) TURN(1, 0);
+        i64 begin = arrival > opens[window] ? arrival : opens[window];
+        begin = begin < closes[window] ? begin : closes[window];
+        clock = begin + (place[tail] != place[head] ? setup[head] : 0);
+        return arrival > begin ? arrival - begin : 0;
+    }
+};
+
+// The lowest unvisited node above this one. The last node counts as unvisited, so there is one.
+__device__ __forceinline__ u32 next_unvisited(Unvisited unvisited, u32 node, u32 loop, u32& turns) {
+    u32 index = (node + 1) >> 5, word = unvisited.word(index) & (~0u << ((node + 1) & 31));
+    for (; !word; word = unvisited.word(++index), ++turns) TURN(1, loop);
+    return index * 32 + __ffs(word) - 1;
+}
+
+__device__ __forceinline__ bool is_ready(
+    const Rulebook& book, Unvisited unvisited, u32 here, u32 node, u32 urgent, i64 clock, u32& turns
+) {
+    if (book.costs[here * book.nodes + node] >= book.forbidden) return false;
+    for (u32 index = book.first_before[node]; index < book.first_before[node + 1]; ++index, ++turns) {
+        TURN(1, 1);
+        if (unvisited.has(book.before[index])) return false;
+    }
+    if (!book.is_timed) return true;
+    if (book.serve(here, node, clock, turns) || clock > book.deadline[node] + book.setup[node]) return false;
+    for (u32 looked = 0; looked < LOOK_AHEAD && urgent != book.nodes - 1; ++looked) {
+        TURN(1, 2);
+        if (urgent != node && clock + book.times[node * book.nodes + urgent] > book.deadline[urgent]) return false;
+        urgent = next_unvisited(unvisited, urgent, 3, turns);
+    }
+    return true;
+}
+
+// The sampler of cpu_fallback/rule_sampler.py, with the tours' scores. Its last arguments are those of `draw_tours`.
+// Each turn of the loop looks at one candidate, whatever step a thread has reached. A launch ends between two steps.
+extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
+    const i64* __restrict__ costs, const i64* __restrict__ times, const u32* __restrict__ first_window,
+    const i64* __restrict__ opens, const i64* __restrict__ closes, const i64* __restrict__ deadline,
+    const i64* __restrict__ setup, const i64* __restrict__ place, const u32* __restrict__ first_before,
+    const u16* __restrict__ before, const i64* __restrict__ column, i64 forbidden, i64 horizon,
+    const u16* __restrict__ table, const i64* numbers, u32* lockers, u32* unfinished, i64* totals, u16* tours, u64 stream,
+    u32 is_timed, u32 scores_finish,
+    u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
+) {
+    extern __shared__ u32 shared_words[];
+    const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
+    if (thread >= count) return;
+    const u32 tour = first + thread, last = nodes - 1;
+    const i64 far = 1ll << 62;
+    const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
+    const Rulebook book{
+        costs, times, first_window, opens, closes, deadline, setup, place, first_before, before, column, forbidden,
+        nodes, is_timed,
+    };
+    const Locker locker{lockers ? lockers + thread : lockers, count};
+    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : locker.bits();
+    u32 step = 1, here = 0, spent = 0;
+    i64 clock = 0, total = 0, faults = 0;
+    if (resumes) {
+        if ((step = locker[0]) == nodes) return;
+        here = locker[1], clock = locker.wide(2), total = locker.wide(4), faults = locker.wide(6);
+        copy_bits(locker.bits(), unvisited, nodes);
+    } else {
+        fill_bits(unvisited, nodes);
+    }
+    u32 urgent = next_unvisited(unvisited, 0, 4, spent), attempt = 0, other = urgent, chosen = urgent;
+    spent = 0;
+    for (i64 lowest = far; step < nodes && (attempt || spent < turns); ++spent) {
+        TURN(0, 1);
+        const bool is_drawn = attempt < RULE_ATTEMPTS;
+        const u32 node = is_drawn ? table[here * slots + draw(key, step * DRAWS_PER_STEP + attempt, slots)] : other;
+        const bool is_free = node != last && unvisited.has(node);
+        const i64 price = !is_free ? far : is_drawn ? -far : costs[here * nodes + node] - column[node];
+        if (price < lowest && is_ready(book, unvisited, here, node, urgent, clock, spent)) chosen = node, lowest = price;
+        if (!is_drawn && is_free) other = next_unvisited(unvisited, other, 4, spent);
+        if (++attempt < RULE_ATTEMPTS + SCANNED && lowest != -far && other != last) continue;
+        const i64 cost = costs[here * nodes + chosen];
+        total += cost;
+        faults += (cost >= forbidden ? horizon : 0) + (is_timed ? book.serve(here, chosen, clock, spent) : 0);
+        if (tours) tours[step * all_tours + tour] = (u16)chosen;
+        if (chosen != last) unvisited.remove(chosen);
+        if (chosen != last && chosen == urgent) urgent = next_unvisited(unvisited, urgent, 5, spent);
+        here = chosen, other = chosen = urgent, lowest = far, attempt = 0, ++step;
+    }
+    if (lockers) locker[0] = step;
+    if (step < nodes) {
+        locker[1] = here, locker.put_wide(2, clock), locker.put_wide(4, total), locker.put_wide(6, faults);
+        copy_bits(unvisited, locker.bits(), nodes);
+        atomicAdd(unfinished, 1u);
+        return;
+    }
+    if (tours) tours[tour] = 0;
+    totals[tour] = faults ? forbidden + faults : scores_finish ? clock : total;
+}
