@@ -31,7 +31,8 @@ def run_peer(name: str, costs: Matrix, **options: Any) -> Answer:
         whole = np.rint(costs * scale).astype(np.int64)
         np.fill_diagonal(whole, 0)
         np.save(Path(folder) / "costs.npy", whole)
-        subprocess.run([sys.executable, "-m", "benchmarks.peers", name, folder, json.dumps(options)], check=True)
+        (Path(folder) / "options.json").write_text(json.dumps(options))
+        subprocess.run([sys.executable, "-m", "benchmarks.peers", name, folder], check=True)
         tour, seconds, proven = json.loads((Path(folder) / "answer.json").read_text())
     is_tour = sorted(tour) == list(range(len(costs)))
     return Answer(float(costs[tour, np.roll(tour, -1)].sum()) if is_tour else np.inf, seconds, proven)
@@ -116,5 +117,6 @@ def _cp_sat(
 
 if __name__ == "__main__":
     solvers: dict[str, Any] = {"lkh": _lkh, "ortools": _ortools, "pyvrp": _pyvrp, "cp-sat": _cp_sat}
-    answer = solvers[sys.argv[1]](np.load(Path(sys.argv[2]) / "costs.npy"), **json.loads(sys.argv[3]))
-    (Path(sys.argv[2]) / "answer.json").write_text(json.dumps(answer))
+    job = Path(sys.argv[2])
+    answer = solvers[sys.argv[1]](np.load(job / "costs.npy"), **json.loads((job / "options.json").read_text()))
+    (job / "answer.json").write_text(json.dumps(answer))

@@ -120,10 +120,13 @@ def large() -> None:
 
 def many() -> None:
     problems = list(cut_roads(30, 300))
-    loop = timed(lambda: [cetabu.solve(costs, threads=1) for costs in problems])[1]
-    threads = timed(cetabu.solve_many, problems, threads=2)[1]
     with ProcessPoolExecutor(2) as pool:
-        processes = timed(cetabu.solve_many, problems, pool)[1]
+        ways = (
+            lambda: [cetabu.solve(costs, threads=1) for costs in problems],
+            lambda: cetabu.solve_many(problems, threads=2),
+            lambda: cetabu.solve_many(problems, pool),
+        )
+        loop, threads, processes = np.median([[timed(way)[1] for way in ways] for _ in range(5)], axis=0)
     rows = [["two threads", f"{loop / threads:.2f}"], ["a pool of two processes", f"{loop / processes:.2f}"]]
     print_table(["solve_many, 300 problems of 30 stops", "A loop's time on one thread over its"], rows)
 

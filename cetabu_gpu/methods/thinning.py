@@ -12,8 +12,9 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
-# At most, on average. More seldom save an optimum that the search has missed, and each slows the other solver.
-_ARCS_A_NODE = 5
+# Arcs a node, on average. Each one slows the other solver severalfold. They are there to save an optimum that the
+# search has missed, which it seldom does on small problems, so their number grows with the size.
+_FEWEST_ARCS, _MOST_ARCS, _NODES_AN_ARC = 3, 7, 50
 _SEARCH_SHARE = 0.5  # of a time limit, where the rest is for the duals of a certificate
 
 
@@ -29,7 +30,8 @@ class Thinning:
         shared, uses = np.unique(_arcs_of(optima), return_counts=True)
         wanted = np.concatenate([_arcs_of(self.tours), shared[np.argsort(-uses, kind="stable")], ranked])
         wanted = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
-        self.arcs = wanted[task.costs.ravel()[wanted] < task.encoding.forbidden][: _ARCS_A_NODE * nodes]
+        each = min(max(nodes // _NODES_AN_ARC, _FEWEST_ARCS), _MOST_ARCS)
+        self.arcs = wanted[task.costs.ravel()[wanted] < task.encoding.forbidden][: each * nodes]
 
     def keep_possible_arcs(self, task: Task, budget: Budget, best: Incumbent) -> None:
         """Every arc of every optimal tour, by reduced costs against the best tour."""
@@ -51,9 +53,9 @@ class Thinning:
             return assignment, self.tours, np.zeros(0, np.int64)
         rounds.breed_with_champions(first_population(task), budget)
         tours = {
-            task.encoding.total(tour): tour for tour in [*rounds.champions, *rounds.starts[:_ARCS_A_NODE], best.tour]
+            task.encoding.total(tour): tour for tour in [*rounds.champions, *rounds.starts[:_FEWEST_ARCS], best.tour]
         }
-        elite = [tours[total] for total in sorted(tours)[:_ARCS_A_NODE] if total < task.encoding.forbidden]
+        elite = [tours[total] for total in sorted(tours)[:_FEWEST_ARCS] if total < task.encoding.forbidden]
         self.tours = np.array(elite or [best.tour])
         return assignment, rounds.starts, (np.arange(nodes) * nodes + rounds.ranked_heads.T).ravel()
 

@@ -39,9 +39,9 @@ def check(costs, route, **options):
 # Each sends small problems down the path that those of a larger size take.
 PATHS = {
     "small tree": {},
-    "cycles and the root LP": {"methods.auto._SMALL": 0, "methods.bounding._TIGHT_GAP": math.inf},
+    "cycles and the root LP": {"methods.auto.SMALL": 0, "methods.bounding._TIGHT_GAP": math.inf},
     "ascent and HiGHS": {
-        "methods.auto._SMALL": 0,
+        "methods.auto.SMALL": 0,
         "methods.bounding._CHEAP_LP": 0,
         "methods.bounding._FEWEST_ASCENT_STEPS": 300,
         "bounds.proof.LARGEST_TREE": 0,

@@ -67,6 +67,8 @@ def test_a_stopped_run_still_gives_a_graph_with_a_tour():
         reduction = cetabu.preprocess(costs, method="auto", **options)
         assert check_graph(costs, reduction) and reduction.stopped_by == cause
     with pytest.raises(cetabu.InputError, match="method must be"):
+        cetabu.preprocess(costs, method="paper-c")
+    with pytest.raises(cetabu.InputError, match='certify needs the method "auto"'):
         cetabu.preprocess(costs, method="paper", certify=True)
 
 
