@@ -11,8 +11,9 @@ from benchmarks.common import load, print_machine, print_table, warm_up
 
 ENDLESS = {"tabu": {"iterations": 10**9}}
 CASES: list[tuple[str, dict[str, Any]]] = [
-    ("road:1000", {}),
-    ("crane:2400", {}),
+    ("road:2000", {}),
+    ("drilling:2400", {}),
+    ("road:700", {"before": [(node // 2, node) for node in range(2, 700, 3)]}),
     ("road:300", {"prove": True}),
     ("uniform:600", {"method": "paper-a", "config": ENDLESS}),
     ("uniform:600", {"method": "paper-c"}),
@@ -40,7 +41,7 @@ def main() -> None:
         cetabu.solve(problem, time_limit=0.2, **options)
         limits = [seconds_late(problem, options, seconds, False) for seconds in (0.2, 1, 4)]
         late = [*limits, seconds_late(problem, options, 2, True)]
-        rows.append([name, options.get("method", "prove" if options else "auto"), *(f"{x:.2f}" for x in late)])
+        rows.append([name, options.get("method", next(iter(options), "auto")), *(f"{x:.2f}" for x in late)])
     print_table(["Seconds late", "Method", "limit 0.2 s", "limit 1 s", "limit 4 s", "Ctrl-C"], rows)
 
 

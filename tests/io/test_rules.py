@@ -43,6 +43,7 @@ def job(number, place, **fields):
             json.dumps({"distance_matrix": ROWS, "pickups_deliveries": [[0, 3]], "depot": 2, "num_vehicles": 1}),
             [2, 0, 1, 3],
         ),
+        (json.dumps({"distance_matrix": ROWS, "pickups_deliveries": [[0.0, 3.0]], "depot": 2.0}), [2, 0, 1, 3]),
     ],
 )
 def test_a_files_rules_are_honoured(text, tour):
@@ -157,6 +158,7 @@ def test_a_table_of_stops_gives_a_timetable(town, stops):
         ("name,opens,before\nMill,1,Depot", '"before" looks like a rule'),
         ("name,opens 1,opens 2\nMill,1,5", "a row of its own"),
         ("name,colour\nMill,red", "needs a header"),
+        ("name,opens\n", "lists no stops"),
     ],
 )
 def test_a_bad_table_of_stops_is_named(town, stops, cause):

@@ -17,6 +17,7 @@ Element = dict[str, Any]
 _ends = functools.lru_cache(maxsize=64)(ends_named)  # every element has the same few keys
 _DEEPEST = 6
 _SAMPLED = 500
+_MOST_FIELDS = 100  # a larger object is a table keyed by name, whose cells would take long to go through
 _NOT_MEASURED = {"index", "status", "code", "lat", "lon", "lng", "latitude", "longitude", "id", "offset"}
 _FINE = {None, 0, 200, "OK", "ROUTE_EXISTS", "ok"}
 
@@ -29,6 +30,8 @@ def find_elements(value: Any, depth: int = 0) -> list[tuple[int, int, Element]] 
             return [(*_indices(cell, (i, j)), cell) for i, row in enumerate(rows) for j, cell in enumerate(row)]
         if all(isinstance(item, dict) for item in value) and _is_indexed(value):
             return [(*_indices(element, (0, 0)), element) for element in value]  # Google leaves out an index of 0
+    if isinstance(value, dict) and len(value) > _MOST_FIELDS:
+        return None
     children = (
         value.values() if isinstance(value, dict) else value if isinstance(value, list) and len(value) == 1 else ()
     )

@@ -34,9 +34,9 @@ def has_ortools_rules(data: Json) -> bool:
 
 
 def _index(value: Any, size: int, what: str, source: Source) -> int:
-    if type(value) is not int or not 0 <= value < size:
-        raise source.error(f"{value!r} is not a location of the matrix, from 0 to {size - 1}.", what)
-    return value
+    if type(value) not in (int, float) or not 0 <= value < size or value % 1:
+        raise source.error(f"{value!r} is not a location of the matrix: a number from 0 to {size - 1}.", what)
+    return int(value)
 
 
 def _amount(value: Any, what: str, source: Source) -> float:

@@ -39,6 +39,8 @@ def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading
     grid, top, columns = _find_table(unpacked(file.data, source), source)
     header = [clean_label(cell) for cell in grid.rows[top]]
     rows = [row + [""] * (len(header) - len(row)) for row in grid.rows[top + 1 :]]
+    if not rows:
+        raise source.error("it has a header, but lists no stops.")
     timed = [column for role, column in columns.items() if role != "after"]
     mark = decimal_mark([[row[column] for column in timed] for row in rows], source, grid.delimiter == ";")
     times = TimeReader(time_unit, "--time-unit (time_unit= in Python)", mark)

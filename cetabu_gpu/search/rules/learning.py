@@ -23,7 +23,7 @@ _SAMPLES = 100  # in an iteration, unless a time limit lets the backend's speed 
 # more the more is drawn: the best samples are then good deviations. These count the steps of a tour that deviate.
 _DEVIATIONS, _DEVIATIONS_A_DOUBLING = 10, 3
 _MOST_DEVIATING = 0.45  # of the slots. Past a half, what was learnt is lost.
-_MOST_SAMPLES = 2000  # the best of more are too much alike, so a still quicker backend makes more iterations instead
+_MOST_SAMPLES = 2000  # more give no better tours, so a still quicker backend makes more iterations instead
 _IMPROVED = 16  # the best samples, from which a descent is made
 _TEACHERS = 4  # the best of those so far. With many more, the model takes too long to sharpen.
 _PATIENCE = 12  # iterations without gain before a restart. A sharp model seldom finds more.
@@ -41,12 +41,16 @@ class CrossEntropy:
 
     def __init__(self, ground: Ground, params: CrossEntropyParams, backends: Backends, seed: int) -> None:
         self._ground, self._params, self._backends, self._seed = ground, params, backends, seed
-        uniform = np.broadcast_to(np.arange(ground.nodes, dtype=np.uint16), (ground.nodes,) * 2)
-        self._prior = self._table = ranked_prior(ground.lists) if params.prior else uniform
+        self._samples = params.samples or max(_SAMPLES, params.elite or 0)
+        self._prior = self._table = self._make_prior()
         self._iterations, self._restarts, self._generator = itertools.count(), 0, np.random.default_rng(seed)
         self._teachers, self._stalled = Champions(_TEACHERS), 0
         self._settled: Array | None = None  # the teachers' arcs, at which a descent need not begin
-        self._samples = params.samples or max(_SAMPLES, params.elite or 0)
+
+    def _make_prior(self) -> Array:
+        if self._params.prior:
+            return ranked_prior(self._ground.lists, self._samples)
+        return np.broadcast_to(np.arange(self._ground.nodes, dtype=np.uint16), (self._ground.nodes,) * 2)
 
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
         scores = [self._iterate(budget, best)]
@@ -66,6 +70,7 @@ class CrossEntropy:
         if budget.is_timed and not self._params.samples:  # a quicker backend draws more in the same share of the time
             ratio = _SAMPLING_SHARE / (1 - _SAMPLING_SHARE) * (budget.seconds - sampled) / max(sampled - started, 1e-9)
             self._samples = int(np.clip(self._samples * np.clip(ratio, 0.5, 2), 2 * len(paths), _MOST_SAMPLES))
+            self._prior = self._make_prior()
         return int(scores.min())
 
     def _sample(self, budget: Budget) -> Array:

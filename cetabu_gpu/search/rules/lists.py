@@ -9,7 +9,9 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.rulebook import Rulebook
 
 PRIOR_SLOTS = 80  # few enough that a model stays in cache, and enough for a dozen ranks to have a share
-_PRIOR_POWER = -2.0  # an arc's weight is its rank to this power. Flatter wastes samples, and steeper lacks variety.
+# An arc's weight is its rank to a power. Where few samples are drawn, a flat prior wastes them. Where many are, the
+# best of a steep one are all alike.
+_SAMPLES, _POWERS = (100, 1000), (-2.0, -1.0)
 
 
 class Lists(NamedTuple):
@@ -42,9 +44,10 @@ def make_lists(book: Rulebook, allowed: Array, assignment: Assignment, seed: int
     )
 
 
-def ranked_prior(lists: Lists) -> Array:
+def ranked_prior(lists: Lists, samples: int = _SAMPLES[0]) -> Array:
     """A table of successors in which the best arcs have the most slots."""
-    weights = np.cumsum(np.arange(1, PRIOR_SLOTS + 1) ** _PRIOR_POWER)
+    power = np.interp(np.log(samples), np.log(_SAMPLES), _POWERS)
+    weights = np.cumsum(np.arange(1, PRIOR_SLOTS + 1) ** power)
     ranks = np.searchsorted(weights / weights[-1], (np.arange(PRIOR_SLOTS) + 0.5) / PRIOR_SLOTS)
     lengths = np.maximum(np.diff(lists.first).astype(np.int64), 1)[:, None]
     return lists.heads[np.minimum(lists.first[:-1, None] + ranks % lengths, len(lists.heads) - 1)]
