@@ -30,26 +30,36 @@ __device__ __forceinline__ u32 next_unvisited(Unvisited unvisited, u32 node, u32
     return index * 32 + __ffs(word) - 1;
 }
 
-__device__ __forceinline__ bool is_ready(
-    const Rulebook& book, Unvisited unvisited, u32 here, u32 node, u32 urgent, i64 clock, u32& turns
+// The first few unvisited nodes, which are the most urgent. The last node fills the places that are left.
+struct Urgent {
+    u32 nodes[LOOK_AHEAD];
+
+    // Lists them anew. No node up to `visited` is unvisited.
+    __device__ __forceinline__ void find(Unvisited unvisited, u32 visited, u32 last, u32& turns) {
+#pragma unroll
+        for (u32 rank = 0; rank < LOOK_AHEAD; ++rank)
+            nodes[rank] = visited = visited == last ? last : next_unvisited(unvisited, visited, 1 + rank, turns);
+    }
+};
+
+// Whether the arc is allowed and on time, and leaves time for the urgent stops. Predecessors are not looked at.
+__device__ __forceinline__ bool is_in_reach(
+    const Rulebook& book, const Urgent& urgent, u32 here, u32 node, i64 clock, u32& turns
 ) {
     if (book.costs[here * book.nodes + node] >= book.forbidden) return false;
-    for (u32 index = book.first_before[node]; index < book.first_before[node + 1]; ++index, ++turns) {
-        TURN(1, 1);
-        if (unvisited.has(book.before[index])) return false;
-    }
     if (!book.is_timed) return true;
-    if (book.serve(here, node, clock, turns) || clock > book.deadline[node] + book.setup[node]) return false;
-    for (u32 looked = 0; looked < LOOK_AHEAD && urgent != book.nodes - 1; ++looked) {
-        TURN(1, 2);
-        if (urgent != node && clock + book.times[node * book.nodes + urgent] > book.deadline[urgent]) return false;
-        urgent = next_unvisited(unvisited, urgent, 3, turns);
+    bool is_late = book.serve(here, node, clock, turns) || clock > book.deadline[node] + book.setup[node];
+#pragma unroll
+    for (u32 rank = 0; rank < LOOK_AHEAD; ++rank) {
+        const u32 next = urgent.nodes[rank];
+        is_late |= next != node && next != book.nodes - 1 && clock + book.times[node * book.nodes + next] > book.deadline[next];
     }
-    return true;
+    return !is_late;
 }
 
 // The sampler of cpu_fallback/rule_sampler.py, with the tours' scores. Its last arguments are those of `draw_tours`.
-// Each turn of the loop looks at one candidate, whatever step a thread has reached. A launch ends between two steps.
+// Each turn of the loop looks at one candidate and at most one of its predecessors, whatever step a thread has reached.
+// So no lane waits while another walks a long list. A launch ends between two steps.
 extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
     const i64* __restrict__ costs, const i64* __restrict__ times, const u32* __restrict__ first_window,
     const i64* __restrict__ opens, const i64* __restrict__ closes, const i64* __restrict__ deadline,
@@ -80,24 +90,37 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
     } else {
         fill_bits(unvisited, nodes);
     }
-    u32 urgent = next_unvisited(unvisited, 0, 4, spent), attempt = 0, other = urgent, chosen = urgent;
+    Urgent urgent;
+    urgent.find(unvisited, 0, last, spent);
+    u32 attempt = 0, other = urgent.nodes[0], chosen = other, node = 0, checked = 0, all_checked = 0;
     spent = 0;
-    for (i64 lowest = far; step < nodes && (attempt || spent < turns); ++spent) {
+    for (i64 lowest = far, price = far; step < nodes && (attempt || spent < turns); ++spent) {
         TURN(0, 1);
-        const bool is_drawn = attempt < RULE_ATTEMPTS;
-        const u32 node = is_drawn ? table[here * slots + draw(key, step * DRAWS_PER_STEP + attempt, slots)] : other;
-        const bool is_free = node != last && unvisited.has(node);
-        const i64 price = !is_free ? far : is_drawn ? -far : costs[here * nodes + node] - column[node];
-        if (price < lowest && is_ready(book, unvisited, here, node, urgent, clock, spent)) chosen = node, lowest = price;
-        if (!is_drawn && is_free) other = next_unvisited(unvisited, other, 4, spent);
-        if (++attempt < RULE_ATTEMPTS + SCANNED && lowest != -far && other != last) continue;
+        if (checked == all_checked) {
+            const bool is_drawn = attempt < RULE_ATTEMPTS;
+            // After the draws, `other` passes over the unvisited nodes. A word without any takes a turn of its own.
+            const u32 ahead = unvisited.word(other >> 5) >> (other & 31);
+            if (is_drawn) node = table[here * slots + draw(key, step * DRAWS_PER_STEP + attempt, slots)];
+            else if (ahead) node = other + __ffs(ahead) - 1, other = node + (node != last);
+            else node = other, other = (other | 31) + 1;
+            attempt += is_drawn || ahead;
+            const bool is_free = node != last && unvisited.has(node);
+            price = !is_free ? far : is_drawn ? -far : costs[here * nodes + node] - column[node];
+            if (price < lowest && is_in_reach(book, urgent, here, node, clock, spent))
+                checked = first_before[node], all_checked = first_before[node + 1];
+            else price = far;
+        }
+        if (checked < all_checked && unvisited.has(before[checked++])) price = far, checked = all_checked;
+        if (checked < all_checked) continue;
+        if (price < lowest) chosen = node, lowest = price;
+        if (attempt < RULE_ATTEMPTS + SCANNED && lowest != -far && other != last) continue;
         const i64 cost = costs[here * nodes + chosen];
         total += cost;
         faults += (cost >= forbidden ? horizon : 0) + (is_timed ? book.serve(here, chosen, clock, spent) : 0);
         if (tours) tours[step * all_tours + tour] = (u16)chosen;
         if (chosen != last) unvisited.remove(chosen);
-        if (chosen != last && chosen == urgent) urgent = next_unvisited(unvisited, urgent, 5, spent);
-        here = chosen, other = chosen = urgent, lowest = far, attempt = 0, ++step;
+        if (chosen <= urgent.nodes[LOOK_AHEAD - 1]) urgent.find(unvisited, urgent.nodes[0] - 1, last, spent);
+        here = chosen, other = chosen = urgent.nodes[0], lowest = far, attempt = 0, ++step;
     }
     if (lockers) locker[0] = step;
     if (step < nodes) {

@@ -10,9 +10,13 @@ import cetabu_gpu as cetabu
 from cetabu_gpu.ce import choice
 from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda import layout
+from cetabu_gpu.cuda.backend import CudaBackend
+from cetabu_gpu.cuda.device import compile_for
 from cetabu_gpu.model.generators import generate
+from cetabu_gpu.search.rules.lists import ranked_prior
+from cpu_fallback.kernel_tools.random_numbers import stream
 from tests.cuda.stand_in import build_driver
-from tests.support import QUICK_CE, planted_rules, python, uniform
+from tests.support import QUICK_CE, planted_rules, python, ruled_ground, uniform
 
 COSTS = uniform(35)
 FAULTS = {
@@ -53,6 +57,15 @@ def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devic
     reduction = cetabu.preprocess(uniform(600), 64, 32, 2, "cuda")
     steps, turns, longest = np.array([row[1:] for row in unchecked_devices.turns if row[0] == "draw_tours"]).T
     assert reduction.backend == "cuda" and turns.sum() > 16 * steps.sum() and longest.max() < 250_000
+
+
+@pytest.mark.parametrize("kind", ["before", "windows"])
+def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, tmp_path, kind):
+    unchecked_devices.driver, ground = build_driver(tmp_path), ruled_ground(kind, 600)[0]
+    backend = CudaBackend(ground.book.costs, compile_for(0), ground.book)
+    backend.sample_costs(backend.load_model(ranked_prior(ground.lists)), 32, stream(0), lambda: True)
+    steps, turns, _ = np.array([row[1:] for row in unchecked_devices.turns]).T
+    assert turns.sum() > 16 * steps.sum() > 0
 
 
 def test_costs_go_up_once_and_one_scalar_comes_back_in_each_iteration(cupy):
