@@ -1,6 +1,7 @@
 """The speed and memory of the paper's method, and how both methods scale from one thread to two."""
 
 import functools
+import itertools
 import time
 from collections.abc import Callable
 
@@ -32,13 +33,13 @@ def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
 
 
 def two_threads_over_one(job: Callable[[int], object]) -> str:
-    """Three runs of each, in turns."""
-    seconds = {1: 0.0, 2: 0.0}
-    for threads in (1, 2, 2, 1, 1, 2):
+    """The median of five pairs of runs."""
+    seconds = np.zeros((5, 2))
+    for pair, threads in itertools.product(range(len(seconds)), (1, 2)):
         started = time.perf_counter()
         job(threads)
-        seconds[threads] += time.perf_counter() - started
-    return f"{seconds[1] / seconds[2]:.2f}"
+        seconds[pair, threads - 1] = time.perf_counter() - started
+    return f"{np.median(seconds[:, 0] / seconds[:, 1]):.2f}"
 
 
 def solve(problem: cetabu.Problem, threads: int) -> None:
@@ -52,7 +53,7 @@ def main() -> None:
     textbook, ours = time_preprocessing(600, CrossEntropyParams(), ["cpu"], 2)
     complete, sparse = seconds_an_iteration(problem)
     peak = in_child("cetabu.solve(load('uniform:600'), method='paper-c')")["peak"]
-    ce_scaling = two_threads_over_one(lambda count: cetabu.preprocess(problem, iterations=4, threads=count))
+    ce_scaling = two_threads_over_one(lambda count: cetabu.preprocess(problem, threads=count))
     figures = {
         "CE at n = 600: ours, textbook": f"{ours['seconds']:.1f} s, {textbook['seconds']:.0f} s",
         "their ratio": f"{ours['speed_up']:.1f}",

@@ -118,16 +118,24 @@ def large() -> None:
     print_table(["Instance", "Our s", "LKH's time over ours", "Cost %", "Proven"], table)
 
 
+def _loop(problems: list[Array]) -> None:
+    for costs in problems:
+        cetabu.solve(costs, threads=1)
+
+
 def many() -> None:
+    """Two plain loops in two processes show what the machine allows."""
     problems = list(cut_roads(30, 300))
     with ProcessPoolExecutor(2) as pool:
-        ways = (
-            lambda: [cetabu.solve(costs, threads=1) for costs in problems],
-            lambda: cetabu.solve_many(problems, threads=2),
-            lambda: cetabu.solve_many(problems, pool),
+        ways: dict[str, Callable[[], object]] = {
+            "two threads": lambda: cetabu.solve_many(problems, threads=2),
+            "a pool of two processes": lambda: cetabu.solve_many(problems, pool),
+            "two plain loops in two processes": lambda: list(pool.map(_loop, (problems[::2], problems[1::2]))),
+        }
+        ratios = np.median(
+            [[timed(_loop, problems)[1] / timed(way)[1] for way in ways.values()] for _ in range(7)], axis=0
         )
-        loop, threads, processes = np.median([[timed(way)[1] for way in ways] for _ in range(5)], axis=0)
-    rows = [["two threads", f"{loop / threads:.2f}"], ["a pool of two processes", f"{loop / processes:.2f}"]]
+    rows = [[name, f"{ratio:.2f}"] for name, ratio in zip(ways, ratios, strict=True)]
     print_table(["solve_many, 300 problems of 30 stops", "A loop's time on one thread over its"], rows)
 
 

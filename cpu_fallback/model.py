@@ -58,9 +58,9 @@ def build_model(history: Array) -> Model:
 
 def successor_table(tours: Array) -> Array:
     """Turn tours, one a row, into the table whose column t holds each node's successor in tour t."""
-    table = np.empty(tours.shape[::-1], np.uint16)
-    table[tours, np.arange(len(tours))[:, None]] = np.roll(tours, -1, axis=1)
-    return table
+    by_tour = np.empty(tours.size, np.uint16)  # filled a tour at a time, which stays in the cache
+    by_tour[tours + np.arange(len(tours))[:, None] * tours.shape[1]] = np.roll(tours, -1, axis=1)
+    return np.ascontiguousarray(by_tour.reshape(tours.shape).T)
 
 
 @kernel

@@ -3,7 +3,8 @@
 import itertools
 import warnings
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeAlias
 
 from cetabu_gpu.batch.jobs import Job, Outcome, run_job
@@ -94,6 +95,7 @@ class Scheduler:
         After Ctrl-C no plan is begun. Local jobs end with their best tours, and remote ones are given up.
         """
         waiting = enumerate(plans)
+        finished: SimpleQueue[Future[Outcome]] = SimpleQueue()  # `wait` would look at every future after each job
         running: dict[Future[Outcome], tuple[int, Job, Plan, list[Future[Outcome]]]] = {}
 
         def advance(number: int, plan: Plan, outcomes: Any) -> Iterator[tuple[int, None, Outcome]]:
@@ -104,11 +106,11 @@ class Scheduler:
                 yield number, None, end.value
             else:
                 futures = [self._submit(job) for job in jobs]
-                running.update(
-                    {future: (number, job, plan, futures) for future, job in zip(futures, jobs, strict=True)}
-                )
+                for future, job in zip(futures, jobs, strict=True):
+                    running[future] = number, job, plan, futures
+                    future.add_done_callback(finished.put)
 
-        while self._is_local or not self.interrupted:
+        while self._is_local or not (self.interrupted and finished.empty()):
             # Plans are begun only as slots come free, so that few inputs are in memory at once.
             slots = self._cluster_slots() if self._client else self._slots
             begun = list(itertools.islice(waiting, 0 if self.interrupted else max(0, slots - len(running))))
@@ -116,11 +118,14 @@ class Scheduler:
                 yield from advance(number, plan, None)
             if not running and not begun:
                 return
-            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-                number, job, plan, futures = running.pop(future)
-                yield number, job, _outcome(future)
-                if not any(other in running for other in futures):
-                    yield from advance(number, plan, [_outcome(other) for other in futures])
+            try:
+                future = finished.get(timeout=0.2 if running else 0)
+            except Empty:
+                continue
+            number, job, plan, futures = running.pop(future)
+            yield number, job, _outcome(future)
+            if not any(other in running for other in futures):
+                yield from advance(number, plan, [_outcome(other) for other in futures])
         for future in running:
             future.cancel()
 

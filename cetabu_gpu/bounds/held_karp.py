@@ -10,6 +10,7 @@ from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.pricing import Duals, price
 from cetabu_gpu.bounds.relaxation import Relaxation
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
@@ -20,7 +21,7 @@ _CUT_ROUNDS_A_PRICING = 3  # pricing reads the whole matrix, and separation only
 
 
 def tour_arcs(tour: Array) -> Array:
-    return tour.astype(np.int64) * len(tour) + np.roll(tour, -1)
+    return tour.astype(np.int64) * len(tour) + following(tour)
 
 
 def first_arcs(assignment: Assignment, tour: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.route import Route, following
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Reduction:
 def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Array, float]:
     """A boolean matrix of the kept arcs, and the threshold. It has the elite's forbidden arcs, too."""
     costs, size = route.problem.costs, len(route.problem.costs)
-    tails, heads = elite.ravel(), np.roll(elite, -1, axis=1).ravel()
+    tails, heads = elite.ravel(), following(elite).ravel()
     real = (tails < size) & (heads < size) & (tails != heads)
     legs = costs[tails[real], heads[real]].astype(float)
     legs = legs[np.isfinite(legs)]
@@ -63,7 +63,7 @@ def reduce_graph(route: Route, elite: Array, threshold_factor: float, backend: s
 def graph_of_arcs(route: Route, tours: Array, arcs: Array, backend: str, stopped_by: str) -> Reduction:
     """The graph of some arcs, given as tail * n + head, with those of the tours that lie in it."""
     nodes = route.nodes
-    inside = [np.isin(tour.astype(np.int64) * nodes + np.roll(tour, -1), arcs).all() or nodes == 1 for tour in tours]
+    inside = [np.isin(tour.astype(np.int64) * nodes + following(tour), arcs).all() or nodes == 1 for tour in tours]
     elite = np.array(sorted(map(route.stops, tours[np.array(inside)]), key=route.cost))
     return _reduction(route, elite, np.unique(arcs), -np.inf, backend, stopped_by)
 

@@ -14,7 +14,7 @@ from cetabu_gpu.ce.loop import Plan, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
@@ -69,7 +69,7 @@ def time_preprocessing(
             spins.append(time.perf_counter() - started)
             learnt = backend.to_host(elite)[0]
             counts[:] = 0
-            np.add.at(counts, (learnt, np.roll(learnt, -1, axis=1)), 1)
+            np.add.at(counts, (learnt, following(learnt)), 1)
 
         for name in backends:
             seconds, warm_up, elite = _time_backend(name, route, plan, seed, workers, None if rows else spin_wheel)

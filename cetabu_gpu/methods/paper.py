@@ -11,6 +11,7 @@ from cetabu_gpu.ce.loop import Plan
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.paper import ts_ci, ts_sag
@@ -51,7 +52,7 @@ def search_sparse_graph(elite: Array, task: Task, budget: Budget, best: Incumben
         with budget.stage("graph"):
             kept, _ = kept_arcs(task.encoding.route, elite, task.settings.ce.threshold_factor)
             for tour in task.initial:
-                kept[tour, np.roll(tour, -1)] = True
+                kept[tour, following(tour)] = True
             graph = ts_sag.Adjacency.of(task.costs, kept)
         _search(task, _distinct(elite), functools.partial(ts_sag.advance, graph), budget, best)
 

@@ -9,6 +9,7 @@ from cetabu_gpu.methods.exact import LARGEST_TINY, solve_tiny
 from cetabu_gpu.methods.rounds import first_population
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
@@ -61,4 +62,4 @@ class Thinning:
 
 
 def _arcs_of(tours: Array) -> Array:
-    return (tours.astype(np.int64) * tours.shape[1] + np.roll(tours, -1, axis=1)).ravel()
+    return (tours.astype(np.int64) * tours.shape[1] + following(tours)).ravel()

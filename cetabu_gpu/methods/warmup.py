@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from cetabu_gpu.methods.auto import SMALL
+from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.search.crossover import Breeder, breed
 from cetabu_gpu.search.graph import Ranking, build_graph
@@ -44,7 +45,7 @@ def _compile_later_stages() -> None:
     nodes, key = 8, np.uint64(0)
     costs, flat, ring = np.ones((nodes, nodes), np.int64), np.zeros(nodes, np.int64), np.arange(nodes)
     tours = np.array([ring, ring[::-1]], np.uint16)
-    next_node = np.roll(tours[0], -1)[:, None]
+    next_node = following(tours[0])[:, None]
     with Workers(1) as workers:
         backend = CpuBackend(costs, workers)
         backend.sample_costs(backend.load_model(next_node), 1, key, lambda: True)

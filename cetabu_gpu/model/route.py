@@ -131,7 +131,9 @@ class Route:
 
     def legs(self, stops: Array) -> list[float]:
         """The caller's own cost of each leg."""
-        legs = self.problem.costs[stops, np.roll(stops, -1)][: self.leg_count]
+        legs = self.problem.costs[stops, following(stops)][: self.leg_count]
+        if legs.dtype.kind == ("i" if self.problem.integral else "f"):
+            return list(legs.tolist())
         return [int(leg) if self.problem.integral and leg != math.inf else float(leg) for leg in legs.tolist()]
 
     def cost(self, tour: Array) -> float:
@@ -167,3 +169,8 @@ class Route:
                 raise NoTourError(
                     f"{self.problem.name}: no {kind} exists, because nothing leads from {tail} to {head}."
                 )
+
+
+def following(tours: Array) -> Array:
+    """The node after each place of a tour, or of each row. On a short tour, `np.roll` takes several times as long."""
+    return np.concatenate((tours[..., 1:], tours[..., :1]), axis=-1)

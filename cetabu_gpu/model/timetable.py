@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.model.rules import ALWAYS, Rules
 
 # Sums of floats are off in their last places, so a stop counts as late only beyond this share of the time passed.
@@ -35,7 +35,7 @@ def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> T
     if not _keeps_order(route, rules, stops):
         return None
     matrix = route.problem.costs if rules.durations is None else rules.durations
-    legs = matrix[stops, np.roll(stops, -1)][: route.leg_count].tolist()
+    legs = matrix[stops, following(stops)][: route.leg_count].tolist()
     if math.inf in legs or math.inf in route.legs(stops):
         return None
     with localcontext(_ARITHMETIC):

@@ -13,7 +13,7 @@ from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
-from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.route import Route, following
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 
@@ -122,7 +122,7 @@ def _learn(costs: Array, seed: int) -> list[Array]:
 
     def observe(elite: tuple[Array, Array]) -> None:
         shares.append(np.zeros((nodes, nodes)))
-        np.add.at(shares[-1], (elite[0], np.roll(elite[0], -1, axis=1)), 1 / len(elite[0]))
+        np.add.at(shares[-1], (elite[0], following(elite[0])), 1 / len(elite[0]))
 
     with Workers(1) as workers:
         plan = Plan(uniform_table(nodes), samples=10_000, elite=200, iterations=SHOWN_ITERATIONS[-1])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import FAR, insert_ranked
+from cetabu_gpu.model.route import following
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.model import successor_table
 
@@ -89,7 +90,7 @@ def build_graph(costs: Array, row: Array, column: Array, ranking: Ranking, tours
     """Join the best-ranked arcs with those that at least `quorum` of the tours use."""
     nodes = len(costs)
     own = np.arange(nodes)[:, None]
-    used, uses = np.unique(tours.astype(np.int64) * nodes + np.roll(tours, -1, axis=1), return_counts=True)
+    used, uses = np.unique(tours.astype(np.int64) * nodes + following(tours), return_counts=True)
     ranked = [(own * nodes + ranking.heads).ravel(), (ranking.tails.astype(np.int64) * nodes + own).ravel()]
     arcs = np.sort(np.concatenate([*ranked, used[uses >= quorum]]))
     tails, heads = np.divmod(arcs[np.diff(arcs, prepend=-1) > 0], nodes)

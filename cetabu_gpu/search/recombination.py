@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import RecombinationParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -138,6 +139,6 @@ class _Breeding:
 
 def is_nearly_symmetric(graph: Graph, tour: Array) -> bool:
     """Whether most arcs of a good tour cost about the same backward. Only then can a turned segment pay."""
-    heads = np.roll(tour, -1)
+    heads = following(tour)
     forward, backward = graph.costs[tour, heads], graph.costs[heads, tour]
     return bool(np.median(backward - forward) <= _MOST_SKEW * forward.mean())
