@@ -111,6 +111,7 @@ def parse_file(data: bytes, path: str, **options: Any) -> Problem:
 
 def _read_file(data: bytes, path: str, options: Options) -> Problem:
     source = Source("standard input" if path == "-" else path, options)
+    source.spare_columns = [] if options.stops and options.stops.data == data else None
     problem = finish(_parse(unpacked(data, source), source), source)
     return replace(problem, name=Path(source.place).stem) if problem.name.startswith(source.place) else problem
 

@@ -33,6 +33,7 @@ DISTANCES = (
     "length",
 )
 _MOST_NAMED = 6
+_RULES = {"time windows", "service times", "precedences"}
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ class Source:
     left_out: list[str] = field(default_factory=list)
     may_hide_markers: bool = True
     chose_value: bool = False
+    spare_columns: list[str] | None = None  # where the file is its own table of --stops: those that may hold rules
 
     @property
     def value(self) -> str | None:
@@ -118,11 +120,15 @@ class Source:
 
     def leave_out(self, names: Sequence[str], what: str = "column") -> None:
         """Name what is not a part of the costs, with a warning where it asks something of the route."""
-        if names:
+        if what == "column" and self.spare_columns is not None:
+            self.spare_columns = [*self.spare_columns, *names]
+        elif names:
             listed = f"the {what}{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
             self.left_out.append(listed + " and more" * (len(names) > _MOST_NAMED))
             if wishes := wishes_named(names):
-                self.notes.append(f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(wishes)}.")
+                fault = f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(wishes)}."
+                is_possible = what == "column" and self.options.stops is None and _RULES & set(wishes)
+                self.notes.append(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
             else:
                 self.notes.append(f"Left out {self.left_out[-1]}.")
 

@@ -155,7 +155,7 @@ def test_a_table_of_stops_gives_a_timetable(town, stops):
         ("name,opens\nMill,soon", 'row 2, column "opens": "soon"'),
         ("name,opens,closes\nMill,9,5", "row 2: a window must not close"),
         ("name,service\nMill,1\nMill,2", "one service time"),
-        ("name,opens,before\nMill,1,Depot", '"before" looks like a rule'),
+        ("name,opens,fixed\nMill,1,Depot", '"fixed" looks like a rule'),
         ("name,opens 1,opens 2\nMill,1,5", "a row of its own"),
         ("name,colour\nMill,red", "needs a header"),
         ("name,opens\n", "lists no stops"),
@@ -178,3 +178,48 @@ def test_a_batch_keeps_the_rules_and_solves_anew_when_they_change(town, cli):
         "Mill",
         "Gate 7",
     ]
+
+
+def with_stops(tmp_path, text, matrix=None, **options):
+    (tmp_path / "stops.txt").write_text(text)
+    (tmp_path / "costs.txt").write_text(matrix or ",a,b,c\na,0,4,7\nb,5,0,2\nc,9,3,0")
+    return cetabu.read(tmp_path / "costs.txt", stops=tmp_path / "stops.txt", **options)
+
+
+@pytest.mark.parametrize(
+    "text", ["name,latest (h)\nb,0.5", "name,due [s]\nb,1800", "name,closes_m\nb,30", "Stop ID Due Time\nb 30"]
+)
+def test_a_heading_gives_its_numbers_their_unit(tmp_path, text):
+    assert with_stops(tmp_path, text, time_unit="minutes").rules.windows[1][0][1] == 30
+
+
+def test_a_stops_file_lists_those_before_and_those_after(tmp_path):
+    rules = with_stops(tmp_path, "name,before,after\nb,c,a").rules
+    assert sorted(map(list, rules.before)) == [[0, 1], [1, 2]]
+
+
+@pytest.mark.parametrize(
+    "text, unit, words",
+    [
+        ("name,opens,closes\nb,0800,1700", "minutes", "time of day"),
+        ("name;opens;closes\nb;8.00;17.30", "minutes", "time of day"),
+        ("name,opens,closes\nb,22:00,6:00", "minutes", "30:00"),
+        ("name,latest,must follow\nb,30,c", "minutes", "looks like a rule"),
+        ("name,latest,lunch\nb,30,12:00-13:00", "minutes", "looks like a rule"),
+        ("name earliest latest\nb 30", "minutes", "spaces do not show"),
+        ("name,latest (h),service (min)\nb,3,5", None, "--time-unit"),
+    ],
+)
+def test_a_stops_file_that_could_mean_something_else_is_refused(tmp_path, text, unit, words):
+    with pytest.raises(cetabu.InputError, match=words):
+        with_stops(tmp_path, text, time_unit=unit)
+
+
+@pytest.mark.parametrize(
+    "text", ["name,x,y,closes\na,0,0,\nb,3,4,\nc,6,0,7", ",a,b,c,closes\na,0,1,5,\nb,5,0,9,\nc,1,5,0,7"]
+)
+def test_a_file_may_be_its_own_table_of_stops(tmp_path, text):
+    problem = with_stops(tmp_path, text, text)
+    assert cetabu.solve(problem).labels == ["a", "c", "b"]
+    assert not [note for note in problem.notes if note.startswith(("Ignored", "Left out"))]
+    assert any("--stops" in note for note in parse(text).notes)

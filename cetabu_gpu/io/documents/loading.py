@@ -32,6 +32,8 @@ def load_document(text: str, source: Source) -> Any:
     try:
         return load_json("\n" * text.count("\n", 0, start) + text[start:].rstrip("`\n ") if start else text, source)
     except InputError as error:
+        if "Extra data" in str(error) and all(line[-1:] in ("}", "") for line in text[start:].split("\n")):
+            return [load_json(line, source) for line in text[start:].split("\n") if line]  # JSON Lines
         if "not valid JSON" not in str(error) or (printed := _load_printed(text[start:], source)) is None:
             raise
         return printed

@@ -19,6 +19,7 @@ def warn_of_wishes(document: dict[str, Any], honoured: set[str], source: Source)
     for key, value in document.items():
         if isinstance(value, list) and value and isinstance(value[0], dict) and key not in ("sources", "destinations"):
             keys |= {name for entry in value if isinstance(entry, dict) for name in entry if entry[name]}
+            keys -= {"weight"} if key in ("links", "edges", "arcs") else set()  # a graph's word for its costs
     wishes = [wish for wish in wishes_named(keys - honoured) if wish != "vehicles"]
     if wishes := wishes + [f"{fleet_size(document)} vehicles"] * (fleet_size(document) > 1):
         source.notes.append(f"Ignored the {', '.join(wishes)}: one tour visits every stop.")

@@ -1,17 +1,18 @@
-"""The table of --stops: a name column, and any of earliest, latest, service and after."""
+"""The table of --stops: a name column, and any of earliest, latest, service, after and before."""
 
 import math
 import re
 from typing import NamedTuple
 
 from cetabu_gpu.io.binary.workbooks import is_workbook, load_sheets
-from cetabu_gpu.io.cells.numbers import decimal_mark
+from cetabu_gpu.io.cells.numbers import decimal_mark, is_text
 from cetabu_gpu.io.cells.words import COUNTERS, unit_named, words
 from cetabu_gpu.io.rules.times import TimeReader
 from cetabu_gpu.io.source import Options, Source
 from cetabu_gpu.io.tables.grid import Grid, split, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES
 from cetabu_gpu.io.tables.named_layout import name_key
+from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
 from cetabu_gpu.io.tables.stop_lists import NAME_WORDS
 from cetabu_gpu.io.text import clean_label, decode, unpacked
 from cetabu_gpu.model.problem import Problem
@@ -22,9 +23,13 @@ _ROLES = {
     "latest": {"latest", "closes", "close", "closing", "due", "deadline"},
     "service": {"service"},
     "after": {"after", "predecessor", "predecessors"},
+    "before": {"before", "successor", "successors"},
 }
 # A column of such a name holds a rule that would be lost if it were passed over.
-_RULE_WORDS = {"before", "window", "windows", "from", "until", "to", "start", "end", "fixed", "duration", "tw", "hours"}
+_RULE_WORDS = {"window", "windows", "from", "until", "to", "start", "end", "fixed", "duration", "tw", "hours"}
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,][0-5]\d")
+_ORDERS = {"after", "before"}
+_COLUMNS = "earliest (or opens), latest (or closes), service, after and before"
 
 
 class StopsFile(NamedTuple):
@@ -35,20 +40,30 @@ class StopsFile(NamedTuple):
 
 
 def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading: Source) -> Rules:
-    source = Source(file.name, Options(encoding=reading.options.encoding, decimal=reading.decimal), reading.notes)
+    options = Options(encoding=reading.options.encoding, decimal=reading.decimal, stops=file)
+    source = Source(file.name, options, reading.notes)
     grid, top, columns = _find_table(unpacked(file.data, source), source)
     header = [clean_label(cell) for cell in grid.rows[top]]
     rows = [row + [""] * (len(header) - len(row)) for row in grid.rows[top + 1 :]]
     if not rows:
         raise source.error("it has a header, but lists no stops.")
-    timed = [column for role, column in columns.items() if role != "after"]
+    timed = [column for role, column in columns.items() if role not in _ORDERS]
     mark = decimal_mark([[row[column] for column in timed] for row in rows], source, grid.delimiter == ";")
     times = TimeReader(time_unit, "--time-unit (time_unit= in Python)", mark)
+    if time_unit is None and len({_unit(header[column]) for column in timed} - {None}) > 1:
+        raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
     named = _name_column(header, rows, set(columns.values()), problem, source)
-    others = [name for column, name in enumerate(header) if name and column != named and column not in columns.values()]
-    for name in (name for name in others if _RULE_WORDS & set(words(name))):
-        raise source.error(f'the column "{name}" looks like a rule. The rules are earliest, latest, service and after.')
-    source.leave_out(others)
+    check_spaced_rows(grid, top + 1, len(grid.rows), len(header), source)
+    _refuse_clocks_without_colons(header, rows, columns, times, source)
+    others = [column for column, name in enumerate(header) if column != named and column not in columns.values()]
+    if reading.spare_columns is not None:
+        others = [column for column in others if header[column] in reading.spare_columns]
+    for column in (column for column in others if _may_be_a_rule(header, rows, column, named, problem)):
+        raise source.error(
+            f'the column "{header[column] or column + 1}" looks like a rule. The rules are {_COLUMNS}. '
+            "Rename it or take it out."
+        )
+    source.leave_out([header[column] for column in others if header[column]])
     windows, service, before = dict[int, list[tuple[float, float]]](), dict[int, float](), list[tuple[int, int]]()
     for row, line in zip(rows, grid.lines[top + 1 :], strict=True):
         place = f"{file.name}, row {line}"
@@ -58,23 +73,45 @@ def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading
             _node(row[named], problem, place),
             {role: row[i].strip() for role, i in columns.items() if row[i].strip()},
         )
-        own = {
-            role: _time(row[columns[role]], header[columns[role]], times, place) for role in cells.keys() - {"after"}
-        }
+        own = {role: _time(row[columns[role]], header[columns[role]], times, place) for role in cells.keys() - _ORDERS}
         if own.keys() & {"earliest", "latest"}:
             window = own.get("earliest", -math.inf), own.get("latest", math.inf)
+            if window[0] > window[1] and ":" in cells["latest"]:
+                closing = f"it closes ({cells['latest']}) before it opens ({cells['earliest']})."
+                raise source.error(f"{closing} Write 6:00 of the next day as 30:00.", f"row {line}")
             windows.setdefault(node, []).extend(merged([window], place))
         if "service" in own and (own["service"] < 0 or service.setdefault(node, own["service"]) != own["service"]):
             raise source.error("a stop needs one service time, from 0 up.", f"row {line}")
-        if after := cells.get("after"):
-            names = [after] if _find(after, problem) is not None else re.split(r"[;,|+]", after)
-            before += [(_node(name, problem, place), node) for name in names if name.strip()]
+        before += [(other, node) for other in _nodes(cells.get("after", ""), problem, place)]
+        before += [(node, other) for other in _nodes(cells.get("before", ""), problem, place)]
         if (node, node) in before:
-            raise source.error("a stop cannot come after itself.", f"row {line}")
+            raise source.error("a stop cannot come before or after itself.", f"row {line}")
     return Rules(
         before=pairs_of(before), windows={node: merged(own, file.name) for node, own in windows.items()},
         service=service, time_unit=time_unit, shows_clock=times.saw_clock,
     )  # fmt: skip
+
+
+def _may_be_a_rule(header: list[str], rows: list[list[str]], column: int, named: int, problem: Problem) -> bool:
+    """By its heading, or because it holds nothing but times of day, or nothing but other stops' names."""
+    cells = [(row[column].strip(), row[named].strip()) for row in rows if row[column].strip()]
+    are_clocks = all(re.match(r"\d\d?:\d\d", cell) for cell, _ in cells)
+    are_stops = all(is_text(cell) and cell != own and _find(cell, problem) is not None for cell, own in cells)
+    return bool(_RULE_WORDS & set(words(header[column])) or (cells and (are_clocks or are_stops)))
+
+
+def _refuse_clocks_without_colons(
+    header: list[str], rows: list[list[str]], columns: dict[str, int], times: TimeReader, source: Source
+) -> None:
+    """As plain numbers, `0830` and `8.30` would be so many of the matrix's units."""
+    own = [columns[role] for role in ("earliest", "latest") if role in columns and not _unit(header[columns[role]])]
+    cells = [row[column].strip() for row in rows for column in own if row[column].strip()]
+    is_dotted = times.unit in ("seconds", "minutes") and all(_DOTTED_CLOCK.fullmatch(cell) for cell in cells)
+    for cell in (cell for cell in cells if is_dotted or re.fullmatch(r"0\d[0-5]\d", cell)):
+        raise source.error(
+            f'"{cell}" could be a number or a time of day. Write times as 8:30, or put the unit in the '
+            'headings, as in "opens (min)".'
+        )
 
 
 def _roles_in(row: list[str], source: Source) -> dict[str, int]:
@@ -99,7 +136,7 @@ def _find_table(data: bytes, source: Source) -> tuple[Grid, int, dict[str, int]]
         ]
         counts = {mark: max((line.count(mark) for line in lines), default=0) for mark in "\t;|,"}
         delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else " "
-        grids = [Grid.of(split(text, delimiter, source), delimiter)]
+        grids = [with_whole_headings(Grid.of(split(text, delimiter, source), delimiter))]
     found = []
     for grid in grids:
         headers = (
@@ -111,7 +148,7 @@ def _find_table(data: bytes, source: Source) -> tuple[Grid, int, dict[str, int]]
     if len(found) != 1:
         raise source.error(
             "several of its sheets hold rules." if found else
-            "it needs a header with a name and any of earliest (or opens), latest (or closes), service and after."
+            f"it needs a header with a name and any of {_COLUMNS}."
         )  # fmt: skip
     return found[0]
 
@@ -143,9 +180,19 @@ def _node(cell: str, problem: Problem, place: str) -> int:
     return problem.index_of(clean_label(cell), place) if index is None else index
 
 
+def _nodes(cell: str, problem: Problem, place: str) -> list[int]:
+    names = [cell] if cell and _find(cell, problem) is not None else re.split(r"[;,|+]", cell)
+    return [_node(name, problem, place) for name in names if name.strip()]
+
+
+def _unit(heading: str) -> str | None:
+    """These columns all hold times, so even a lone `(h)` is a unit."""
+    unit = "minutes" if words(heading)[-1:] == ["m"] else unit_named(f"time {heading}")
+    return unit if unit in SECONDS else None
+
+
 def _time(cell: str, heading: str, times: TimeReader, place: str) -> float:
     """A heading such as `Service (min)` gives its plain numbers a unit."""
-    unit = unit_named(heading)
-    if unit in SECONDS and times.unit and re.fullmatch(r"\s*\d+([.,]\d+)?\s*", cell):
+    if (unit := _unit(heading)) and times.unit and re.fullmatch(r"\s*\d+([.,]\d+)?\s*", cell):
         cell = f"{cell.strip()} {unit}"
     return times.read(cell, f'{place}, column "{heading}"')

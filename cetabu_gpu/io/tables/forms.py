@@ -20,6 +20,7 @@ from cetabu_gpu.io.tables.long_tables import (
 from cetabu_gpu.io.tables.matrices import read_matrix
 from cetabu_gpu.io.tables.matrix_layout import Layout, counts_up, diagonal_values, find_layout, shape_error
 from cetabu_gpu.io.tables.named_layout import find_named_layout
+from cetabu_gpu.io.tables.spaced import split_aligned, with_whole_headings
 from cetabu_gpu.io.tables.stop_lists import bare_stop_columns, named_stop_columns, read_stop_list
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import MAX_NODES, check_size
@@ -27,12 +28,17 @@ from cetabu_gpu.model.problem import Problem
 
 # A form gives None if the grid is not of its kind, and raises if it is but holds a fault.
 Form = Callable[[Grid, Source], Problem | None]
+_OPENING = 20_000  # letters in which a header is sought
 _SAMPLED = 12  # rows and columns
 
 
 def read_text_table(text: str, source: Source) -> Problem:
     if "[,1]" in text[:200]:  # as R prints a matrix
         text = re.sub(r"\[,(\d+)\]|\[(\d+),\]", r"\1\2", text)
+    if "---" in text[:_OPENING]:  # the rules of Markdown and of SQL consoles
+        text = re.sub(r"(?m)^(?=.*---)[-+|: ]+$", "", text)
+    if re.search(r"(?m)^p sp \d+ \d+ *$", text[:_OPENING]):  # DIMACS' sizes and comments
+        text = re.sub(r"(?m)^(?:[cp]\b.*|a )", "", text)
     delimiter, text = find_delimiter(text, source)
     last_line = text[-2_000_000:].rstrip().rpartition("\n")[2]
     cells = len(last_line.split()) if delimiter == SPACES else last_line.count(delimiter)
@@ -43,7 +49,8 @@ def read_text_table(text: str, source: Source) -> Problem:
     ):
         source.adopt(trial)
         return problem
-    return read_grid(Grid.of(split(text, delimiter, source), delimiter), source)
+    rows = split_aligned(text) if delimiter == SPACES else None
+    return read_grid(Grid.of(rows or split(text, delimiter, source), delimiter), source)
 
 
 def read_grid(grid: Grid, source: Source) -> Problem:
@@ -104,17 +111,18 @@ def _without_count(grid: Grid, source: Source) -> Grid:
 
 
 def _named_arcs(grid: Grid, source: Source) -> Problem | None:
-    columns = named_columns(grid)
+    columns = named_columns(grid := with_whole_headings(grid))
     return columns and read_long_table(grid, columns, source)
 
 
 def _named_stops(grid: Grid, source: Source) -> Problem | None:
-    columns, is_asked = named_stop_columns(grid, source), source.options.form == "stops" or source.options.coordinates
+    headed = with_whole_headings(grid)
+    columns, is_asked = named_stop_columns(headed, source), source.options.form == "stops" or source.options.coordinates
     if columns is None or (not is_asked and _is_matrix(grid, source)):
         return None
     if columns.is_doubtful:
         raise source.error("several columns could be its coordinates. Name two with --coordinates LAT LON.")
-    return read_stop_list(grid, columns, source)
+    return read_stop_list(headed, columns, source)
 
 
 def _is_matrix(grid: Grid, source: Source) -> bool:

@@ -21,13 +21,14 @@ from cetabu_gpu.io.cells.words import (
     words,
 )
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.tables.arcs import assemble_arcs, assemble_directed
 from cetabu_gpu.io.tables.columns import IrregularError, read_columns
 from cetabu_gpu.io.tables.grid import Grid, split, width
-from cetabu_gpu.io.tables.matrices import check_spellings
 from cetabu_gpu.io.tables.matrix_layout import counts_up
+from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
+from cetabu_gpu.io.tables.ways_back import back_column, says_one_way, way_columns, ways_back
 from cetabu_gpu.io.text import clean_label
-from cetabu_gpu.model.limits import check_size
-from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.problem import Problem
 
 _WIDEST = 40
 _SAMPLED_ROWS = 2000
@@ -86,7 +87,11 @@ def guessed_columns(grid: Grid) -> Columns | None:
     """The first two columns that hold much the same names."""
     used = max(map(width, grid.rows[-50:]), default=0)
     for tail, head in itertools.pairwise(range(min(used - 1, 4) if used <= _WIDEST else 0)):
-        arcs = (index for index, row in enumerate(grid.rows) if any(is_number(c) for c in row[head + 1 :]))
+        arcs = (
+            index
+            for index, row in enumerate(grid.rows)
+            if any(is_number(c) for c in row[head + 1 :]) and (index or any(row[tail : head + 1]))
+        )
         top = next((index for index in arcs if width(grid.rows[index]) == used), len(grid.rows))
         # Rows above the first whole one are arcs too, if their costs are only empty.
         while top and len(grid.rows[top - 1]) > head + 1 and _is_arc(grid.rows[top - 1], tail, head):
@@ -125,7 +130,7 @@ def _with_values(grid: Grid, top: int, tail: int, head: int, ends: set[int]) -> 
         costs = sum(is_number(cell) or parse_quantity(cell) is not None for cell in cells)
         if (
             column not in ends
-            and not (is_counter or is_index or is_stray)
+            and not (is_counter or is_index or is_stray or says_one_way(name) is not None)
             and 2 * costs > sum(bool(c.strip()) and (is_text(c) or is_number(c)) for c in cells)
         ):
             values[name if name and name not in values else f"column{grid.margin + column + 1}"] = column
@@ -139,6 +144,8 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
     rows, lines = grid.rows[columns.top :], grid.lines[columns.top :]
     while len(rows) > 1 and width(rows[-1]) == 1 and is_text(rows[-1][0]) and not _names_node(rows[-1][0], rows[:-1]):
         rows = rows[:-1]  # a footnote
+    if _rests_on_headings(columns):
+        check_spaced_rows(grid, columns.top, columns.top + len(rows), width(columns.header), source)
     needed = max(columns.tail, columns.head, value if grid.delimiter else 0) + 1
     widest = max(
         width(grid.rows[columns.top - 1]) if columns.top else 0,
@@ -149,7 +156,6 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
             raise source.error("it lacks its from, its to or its cost.", f"row {line}")
         if len(row) > widest and any(map(is_number, row[widest:])):
             raise source.error(f"it has {width(row)} cells, where {widest} are expected.", f"row {line}")
-    cells = [row[value] if value < len(row) else "" for row in rows]
     names: dict[str, int] = defaultdict(itertools.count().__next__)
     sides = [columns.tail, *columns.groups[0]], [columns.head, *columns.groups[1]]
     if columns.groups[0]:
@@ -157,13 +163,28 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
         ends = np.array([[names[", ".join(row[i].strip() for i in side)] for side in sides] for row in rows])
     else:
         ends = np.array([(names[row[columns.tail]], names[row[columns.head]]) for row in rows])
+    places = [(index, value) for index in range(len(rows))]
+    if has_ways := bool(way_columns(columns.header, value)):
+        # A way back that has a row of its own takes its cost from there.
+        listed, backs = set(map(tuple, ends.tolist())), ways_back(rows, lines, columns.header, value, source)
+        backs = [
+            (index, column) for index, column in backs if column != value or tuple(ends[index, ::-1]) not in listed
+        ]
+        places, ends = places + backs, np.vstack([ends, ends[[index for index, _ in backs], ::-1]])
+    cells = [rows[index][column] if column < len(rows[index]) else "" for index, column in places]
     loops = np.flatnonzero(ends[:, 0] == ends[:, 1])
 
     def place(_: int, index: int) -> str:
-        return f"row {lines[index]}, column {grid.margin + value + 1}"
+        return f"row {lines[places[index][0]]}, column {grid.margin + places[index][1] + 1}"
 
     costs = parse_costs([cells], (0 * loops, loops), place, source, grid.delimiter == ";")[0]
+    assemble = assemble_directed if has_ways else assemble_arcs
     return assemble(list(names), ends[:, 0], ends[:, 1], np.where(np.isnan(costs), np.inf, costs), source)
+
+
+def _rests_on_headings(columns: Columns) -> bool:
+    """Whether it matters which heading stands over which column. It does not for two ends and then one cost."""
+    return len(columns.values) > 1 or {columns.tail, columns.head} != {0, 1}
 
 
 def _names_node(cell: str, rows: list[list[str]]) -> bool:
@@ -175,16 +196,19 @@ def read_large_long_table(text: str, delimiter: str, source: Source) -> Problem 
     pieces = [text[start : start + 1000].split("\n")[1:2] for start in range(20_000, len(text), len(text) // 2000)]
     opening = text[:20_000].split("\n")[:-1]
     grid = Grid.of(split("\n".join([*opening, *itertools.chain(*pieces)]), delimiter, source), delimiter)
-    columns = named_columns(grid) or guessed_columns(grid)
+    columns = named_columns(grid := with_whole_headings(grid)) or guessed_columns(grid)
     if (
         columns is None
         or columns.groups[0]
         or grid.margin
+        or len(columns.header) > len(grid.rows[columns.top])
         or not delimiter.isascii()
         or grid.lines[columns.top] > len(opening)
     ):
         return None
     value, rows = _choose(grid, columns, source), grid.rows[columns.top :]
+    if way_columns(columns.header, value):
+        return None
     mark = decimal_mark([[row[value] for row in rows if value < len(row)]], source, delimiter == ";")
     start = sum(len(line) + 1 for line in opening[: grid.lines[columns.top] - 1])
     names, blocks = defaultdict[str, int](itertools.count().__next__), []
@@ -203,7 +227,7 @@ def read_large_long_table(text: str, delimiter: str, source: Source) -> Problem 
         np.minimum.at(seen, ends_of, np.arange(side, 2 * len(tails), 2))
     order, spellings = np.argsort(seen), list(names)
     rank = np.argsort(order).astype(np.int32)
-    return assemble([spellings[node] for node in order], rank[tails], rank[heads], costs, source)
+    return assemble_arcs([spellings[node] for node in order], rank[tails], rank[heads], costs, source)
 
 
 def _choose(grid: Grid, columns: Columns, source: Source) -> int:
@@ -212,6 +236,8 @@ def _choose(grid: Grid, columns: Columns, source: Source) -> int:
     # One column of plain numbers is the cost, if the others are such things as times of day.
     plain = [name for name, i in columns.values.items() if not any(i < len(r) and parse_quantity(r[i]) for r in sample)]
     defaults = plain if len(plain) == 1 < len(columns.values) and names_a_measure(plain[0]) else []
+    if len(columns.values) == 2:
+        defaults += [name for name, i in columns.values.items() if back_column(header, i) in columns.values.values()]
     value = list(columns.values.values())[source.choose(list(columns.values), *defaults)]
     source.form = "a list of arcs"
     if columns.is_named:
@@ -219,41 +245,12 @@ def _choose(grid: Grid, columns: Columns, source: Source) -> int:
     else:
         source.direction = "the first name of a row taken as from"
         source.doubt = "No header says which end is which, so the first name of each row was taken as from."
-    used = {columns.tail, columns.head, *columns.groups[0], *columns.groups[1], value}
+    if ways := way_columns(header, value):
+        source.direction += ", and back by " + " and ".join(f'"{header[column]}"' for column in ways)
+    used = {columns.tail, columns.head, *columns.groups[0], *columns.groups[1], value, *ways}
     others = [name for column, name in enumerate(header) if name and column not in used]
     if wishes_named(name for name in others if name.casefold() != "weight"):  # a graph's weight is one more cost
         source.leave_out(others)
     elif others:
         source.left_out.append(", ".join(f'"{name}"' for name in others))
     return value
-
-
-def assemble(spellings: list[str], tails: Array, heads: Array, values: Array, source: Source) -> Problem:
-    names: dict[str, int] = defaultdict(itertools.count().__next__)
-    node = np.array([names[clean_label(spelling)] for spelling in spellings])
-    labels = list(names)
-    if len(labels) < len(spellings):
-        tails, heads = node[tails], node[heads]
-    check_size(len(labels), source.place)
-    costs = np.full((len(labels), len(labels)), np.nan)
-    costs[tails, heads] = values
-    if source.options.missing:
-        costs[tails, heads] = values = np.where(np.isin(values, source.missing_numbers), np.inf, values)
-    for index in np.flatnonzero((costs[tails, heads] != values) & (tails != heads))[:1]:
-        tail, head = tails[index], heads[index]
-        raise source.error(
-            f'the arc from "{labels[tail]}" to "{labels[head]}" has two costs, '
-            f"{values[index]:g} and {costs[tail, head]:g}."
-        )
-    absent = np.isnan(costs)
-    check_spellings(labels, absent, source)
-    np.fill_diagonal(absent, False)
-    if (
-        len(labels) > 1
-        and not source.options.undirected
-        and np.count_nonzero(absent != absent.T) == costs.size - len(labels)
-    ):
-        costs = np.where(absent, costs.T, costs)
-        source.notes.append("Every pair is given in one direction only, so the costs were read as symmetric.")
-    costs[np.isnan(costs)] = np.inf
-    return source.problem(costs, labels)

@@ -11,6 +11,7 @@ from cetabu_gpu.io.geometry import on_a_plane, on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, counts_up, is_remark
+from cetabu_gpu.io.tables.spaced import check_spaced_rows
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.problem import Problem
 
@@ -96,6 +97,7 @@ def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
     rows, header = grid.rows[columns.top :], columns.header
     while len(rows) > 1 and width(rows[-1]) == 1 and is_remark(rows[-1], grid) and _is_footnote(rows[-1][0]):
         rows = rows[:-1]
+    check_spaced_rows(grid, columns.top, columns.top + len(rows), len(header), source)
     widest = len(header) or max(map(width, rows))
     table = [row[:widest] + [""] * (widest - len(row)) for row in rows]
     cells = [[row[axis] for axis in columns.axes] for row in table]
