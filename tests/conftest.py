@@ -19,6 +19,11 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A workbook's bytes hold the time of day, and parallel workers must collect the same names."""
+    return argname if isinstance(val, bytes) else None
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

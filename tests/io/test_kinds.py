@@ -309,3 +309,8 @@ def test_a_road_goes_back_only_where_its_row_says_so(text):
     assert by_name(parse(text)) == [[0, 4, INF], [4, 0, 2], [9, INF, 0]]
     with pytest.raises(cetabu.InputError, match=r"row 2.*yes or no"):
         parse("from,to,km,oneway\na,b,4,-1\nb,c,2,yes\nc,a,9,yes")
+
+
+def test_the_way_back_is_never_taken_for_the_way_there():
+    with pytest.raises(cetabu.InputError, match="no unit"):
+        parse("from,to,cost,reverse_cost\na,b,4 km,5\na,c,7 km,9\nb,c,2 km,3")

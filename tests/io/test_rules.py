@@ -187,7 +187,7 @@ def with_stops(tmp_path, text, matrix=None, **options):
 
 
 @pytest.mark.parametrize(
-    "text", ["name,latest (h)\nb,0.5", "name,due [s]\nb,1800", "name,closes_m\nb,30", "Stop ID Due Time\nb 30"]
+    "text", ["name,latest (h)\nb,0.5", "name,due [s]\nb,1.8e3", "name,closes_m\nb,30", "Stop ID Due Time\nb 30"]
 )
 def test_a_heading_gives_its_numbers_their_unit(tmp_path, text):
     assert with_stops(tmp_path, text, time_unit="minutes").rules.windows[1][0][1] == 30
@@ -223,3 +223,20 @@ def test_a_file_may_be_its_own_table_of_stops(tmp_path, text):
     assert cetabu.solve(problem).labels == ["a", "c", "b"]
     assert not [note for note in problem.notes if note.startswith(("Ignored", "Left out"))]
     assert any("--stops" in note for note in parse(text).notes)
+
+
+def test_a_wrapped_request_keeps_its_rules():
+    request = {"time_matrix": ROWS, "time_windows": [[0, 500], [0, 40], [0, 500], [0, 500]]}
+    assert cetabu.solve(parse(json.dumps({"data": request}))).tour == [0, 1, 3, 2]
+
+
+@pytest.mark.parametrize(
+    "document, words",
+    [
+        ({"name": "day", "data": {"matrix": ROWS, "time_windows": [[0, 9]] * 4}}, "time windows"),
+        ({"matrix": ROWS, "fixed": [[0, 3]]}, "fixed arcs"),
+        ({"distance_matrix": ROWS, "starts": [1], "ends": [3], "num_vehicles": 1}, "--start 1 --end 3"),
+    ],
+)
+def test_what_stands_beside_a_matrix_and_is_not_kept_earns_a_warning(document, words):
+    assert any(note.startswith("Ignored") and words in note for note in parse(json.dumps(document)).notes)

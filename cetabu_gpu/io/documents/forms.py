@@ -12,7 +12,7 @@ from cetabu_gpu.io.cells.words import FROM, TO, ends_named, wishes_named
 from cetabu_gpu.io.documents.places import LABEL_KEYS, SIDE_KEYS, find_labels, names_in, read_geojson, waypoints
 from cetabu_gpu.io.documents.replies import costs_of_elements, describe_reply, find_elements, flat_arrays
 from cetabu_gpu.io.documents.requests import has_ortools_rules, has_vroom_rules, with_ortools_rules, with_vroom_rules
-from cetabu_gpu.io.documents.wishes import warn_of_vroom, warn_of_wishes
+from cetabu_gpu.io.documents.wishes import warn_of_ends, warn_of_vroom, warn_of_wishes
 from cetabu_gpu.io.source import DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
@@ -31,6 +31,7 @@ _MOST_KEYS = 40  # of a list of arcs or stops
 
 def read_document(document: Any, source: Source) -> Problem:
     if isinstance(document, dict):
+        document = _unwrapped(document)
         _refuse_a_failure(document, source)
         if document.get("type") in ("FeatureCollection", "Feature", "MultiPoint"):
             return read_geojson(document, source)
@@ -45,6 +46,12 @@ def read_document(document: Any, source: Source) -> Problem:
     if not isinstance(document, dict):
         raise source.error("its JSON is neither a list of rows nor an object that holds one.")
     return _read_holder(document, source)
+
+
+def _unwrapped(document: dict[str, Any]) -> dict[str, Any]:
+    """A request with rules may be the only value of another object, as in {"data": ...}."""
+    inner = next(iter(document.values())) if len(document) == 1 else None
+    return inner if isinstance(inner, dict) and (has_vroom_rules(inner) or has_ortools_rules(inner)) else document
 
 
 def _refuse_a_failure(reply: dict[str, Any], source: Source) -> None:
@@ -78,7 +85,9 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     table, holder = costs[name]
     if has_vroom_rules(document) or has_ortools_rules(document):
         return _read_request(document, name, {key: found[0] for key, found in costs.items()}, source)
-    warn_of_wishes(document, {name.partition(".")[0]}, source)
+    beside = {} if is_reply else {key: value for key, value in holder.items() if key != name.rpartition(".")[2]}
+    warn_of_wishes(beside | document, {name.partition(".")[0]}, source)
+    warn_of_ends(beside | document, source)
     warn_of_vroom(document, source)
     listed = waypoints([holder, document], source)
     if is_reply or is_request:

@@ -5,6 +5,7 @@ from typing import Any
 from cetabu_gpu.io.cells.words import wishes_named
 from cetabu_gpu.io.source import Source
 
+_FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}
 _FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
 
 
@@ -21,9 +22,19 @@ def warn_of_wishes(document: dict[str, Any], honoured: set[str], source: Source)
             keys |= {name for entry in value if isinstance(entry, dict) for name in entry if entry[name]}
             keys -= {"weight"} if key in ("links", "edges", "arcs") else set()  # a graph's word for its costs
     wishes = [wish for wish in wishes_named(keys - honoured) if wish != "vehicles"]
+    wishes += ["fixed arcs"] * bool(_FIXED_ARCS & keys)
     if wishes := wishes + [f"{fleet_size(document)} vehicles"] * (fleet_size(document) > 1):
         source.notes.append(f"Ignored the {', '.join(wishes)}: one tour visits every stop.")
         source.left_out.append(f"the {', '.join(wishes)}")
+
+
+def warn_of_ends(document: dict[str, Any], source: Source) -> None:
+    """A document without rules is read as its matrix alone, so a path that it asks for needs the options."""
+    start, end = (document.get(f"{key}s", document.get(key)) for key in ("start", "end"))
+    start, end = (node[0] if isinstance(node, list) and len(node) == 1 else node for node in (start, end))
+    if isinstance(start, int | str) and isinstance(end, int | str) and start != end:
+        source.notes.append(f"Ignored the start and end. For that path, give --start {start} --end {end}.")
+        source.left_out.append("the start and end")
 
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:

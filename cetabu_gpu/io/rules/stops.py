@@ -193,6 +193,4 @@ def _unit(heading: str) -> str | None:
 
 def _time(cell: str, heading: str, times: TimeReader, place: str) -> float:
     """A heading such as `Service (min)` gives its plain numbers a unit."""
-    if (unit := _unit(heading)) and times.unit and re.fullmatch(r"\s*\d+([.,]\d+)?\s*", cell):
-        cell = f"{cell.strip()} {unit}"
-    return times.read(cell, f'{place}, column "{heading}"')
+    return times.read(cell, f'{place}, column "{heading}"', _unit(heading))

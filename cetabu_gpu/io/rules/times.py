@@ -8,6 +8,7 @@ from fractions import Fraction
 from cetabu_gpu.io.cells.numbers import parse
 from cetabu_gpu.io.cells.quantities import parse_quantity
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import EXACT_FLOATS
 from cetabu_gpu.model.rules import SECONDS
 
 
@@ -18,9 +19,11 @@ class TimeReader:
     mark: str = "."
     saw_clock: bool = False
 
-    def read(self, cell: str, place: str) -> float:
-        """A plain number is in the unit already. `8:30`, `2 pm` and `10 min` are converted."""
+    def read(self, cell: str, place: str, plain_unit: str | None = None) -> float:
+        """`8:30`, `2 pm` and `10 min` are converted. So is a plain number, if its unit and ours are known."""
         if math.isfinite(number := parse(cell, self.mark)):
+            if plain_unit and self.unit and abs(number) < EXACT_FLOATS:
+                number = float(Fraction(repr(number)) * Fraction(SECONDS[plain_unit]) / Fraction(SECONDS[self.unit]))
             return int(number) if number.is_integer() else number
         text = cell.strip().lower()
         if half_day := re.fullmatch(r"(1[0-2]|0?[1-9])((?::\d\d){0,2})\s*([ap])\.?m\.?", text):

@@ -90,7 +90,7 @@ def guessed_columns(grid: Grid) -> Columns | None:
         arcs = (
             index
             for index, row in enumerate(grid.rows)
-            if any(is_number(c) for c in row[head + 1 :]) and (index or any(row[tail : head + 1]))
+            if any(map(is_number, row[head + 1 :])) and (index or row[tail] or row[head])  # pandas heads a Series ",,0"
         )
         top = next((index for index in arcs if width(grid.rows[index]) == used), len(grid.rows))
         # Rows above the first whole one are arcs too, if their costs are only empty.
@@ -167,9 +167,7 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
     if has_ways := bool(way_columns(columns.header, value)):
         # A way back that has a row of its own takes its cost from there.
         listed, backs = set(map(tuple, ends.tolist())), ways_back(rows, lines, columns.header, value, source)
-        backs = [
-            (index, column) for index, column in backs if column != value or tuple(ends[index, ::-1]) not in listed
-        ]
+        backs = [(row, column) for row, column in backs if column != value or tuple(ends[row, ::-1]) not in listed]
         places, ends = places + backs, np.vstack([ends, ends[[index for index, _ in backs], ::-1]])
     cells = [rows[index][column] if column < len(rows[index]) else "" for index, column in places]
     loops = np.flatnonzero(ends[:, 0] == ends[:, 1])
@@ -236,8 +234,9 @@ def _choose(grid: Grid, columns: Columns, source: Source) -> int:
     # One column of plain numbers is the cost, if the others are such things as times of day.
     plain = [name for name, i in columns.values.items() if not any(i < len(r) and parse_quantity(r[i]) for r in sample)]
     defaults = plain if len(plain) == 1 < len(columns.values) and names_a_measure(plain[0]) else []
-    if len(columns.values) == 2:
-        defaults += [name for name, i in columns.values.items() if back_column(header, i) in columns.values.values()]
+    forward = [name for name, i in columns.values.items() if back_column(header, i) in columns.values.values()]
+    if forward:
+        defaults = forward if len(columns.values) == 2 else []
     value = list(columns.values.values())[source.choose(list(columns.values), *defaults)]
     source.form = "a list of arcs"
     if columns.is_named:

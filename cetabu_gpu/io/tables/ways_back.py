@@ -5,9 +5,8 @@ from cetabu_gpu.io.source import Source
 
 _BACK, _FORTH = {"reverse", "rev", "back", "backward", "backwards", "return"}, {"forward", "forwards", "fwd"}
 _IS_ONE_WAY = {"oneway": True, "directed": True, "twoway": False, "bidirectional": False, "bothways": False}
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1"), True) | dict.fromkeys(
-    ("no", "n", "false", "f", "0", ""), False
-)
+_YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0", "")
+_ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 
 def says_one_way(heading: str) -> bool | None:
@@ -19,7 +18,7 @@ def back_column(header: list[str], value: int) -> int | None:
     """That of the same cost the other way round, as `reverse_cost` is for `cost`."""
     parts = [set(words(name)) for name in header]
     own = parts[value] - _FORTH if value < len(header) else _BACK
-    found = (column for column, other in enumerate(parts) if other & _BACK and other - _BACK in (own, set()))
+    found = (at for at, other in enumerate(parts) if other == {"reverse"} or (other & _BACK and other - _BACK == own))
     return None if own & _BACK else next(found, None)
 
 

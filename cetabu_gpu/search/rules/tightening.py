@@ -98,7 +98,7 @@ def tighten(
             np.fill_diagonal(too_late, False)
             for a, b in np.argwhere(too_late & (too_late.T | before))[:1].tolist():
                 raise ContradictionError(
-                    "{} and {} cannot both be served in time, in any order that is allowed", [a, b]
+                    "{} and {} cannot both be served in time, on a route that keeps the other rules", [a, b]
                 )
             before = _closed(before | too_late.T)
             for node in np.flatnonzero(before.diagonal())[:1]:
