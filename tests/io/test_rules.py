@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 
 import pytest
+from openpyxl import Workbook
 
 import cetabu_gpu as cetabu
 from tests import naive
@@ -240,3 +241,23 @@ def test_a_wrapped_request_keeps_its_rules():
 )
 def test_what_stands_beside_a_matrix_and_is_not_kept_earns_a_warning(document, words):
     assert any(note.startswith("Ignored") and words in note for note in parse(json.dumps(document)).notes)
+
+
+def test_a_marker_cannot_take_the_precedences_out_of_an_sop_file():
+    with pytest.raises(cetabu.InputError, match="precedence"):
+        parse(SOP, missing=-1)
+
+
+def test_a_tsptw_file_that_lacks_a_window_is_refused():
+    with pytest.raises(cetabu.InputError, match="needs 4 rows"):
+        parse(TSPTW.replace("0 40\n", ""))
+
+
+def test_a_window_that_is_merged_over_two_stops_is_not_lost(tmp_path):
+    book = Workbook()
+    for row in (["name", "closes"], [1, 40], [2]):
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "stops.xlsx")
+    with pytest.raises(cetabu.InputError, match="merged"):
+        cetabu.read(ROWS, stops=tmp_path / "stops.xlsx")

@@ -23,6 +23,7 @@ _LAST_ROW = 1_048_576
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _XLSX_WITHOUT_VALUE = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
 _ODS_FORMULA = re.compile(rb"<table:table-cell [^>]*table:formula=[^>]*>")
+_MERGED_DOWNWARD = re.compile(rb'mergeCell ref="([A-Z]+)\d+:\1\d+"|number-rows-spanned="(?!1")')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -72,6 +73,14 @@ def load_sheets(data: bytes, source: Source) -> dict[str, Grid]:
     if not any(grid.rows for grid in grids.values()):
         raise source.error("it is empty.")
     return {name: grid for name, grid in grids.items() if grid.rows}
+
+
+def has_cells_merged_downward(data: bytes, source: Source) -> bool:
+    """Of an xlsx or ods file. All but the first of such cells read as empty."""
+    if data.startswith(_OLD_EXCEL):
+        return False
+    with open_archive(data, "xlsx or ods workbook", source) as archive:
+        return any(_MERGED_DOWNWARD.search(archive.read(name)) for name in archive.namelist() if name.endswith(".xml"))
 
 
 def _chosen(sheets: dict[str, Sheet], is_visible: Callable[[Sheet], bool], source: Source) -> dict[str, Sheet]:

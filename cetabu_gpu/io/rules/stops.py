@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from cetabu_gpu.io.binary.workbooks import is_workbook, load_sheets
+from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets
 from cetabu_gpu.io.cells.numbers import decimal_mark, is_text
 from cetabu_gpu.io.cells.words import COUNTERS, unit_named, words
 from cetabu_gpu.io.rules.times import TimeReader
@@ -129,6 +129,8 @@ def _find_table(data: bytes, source: Source) -> tuple[Grid, int, dict[str, int]]
     """The grid, its header's row, and the column of each rule."""
     if is_workbook(data):
         grids = list(load_sheets(data, source).values())
+        if has_cells_merged_downward(data, source):
+            raise source.error("it has cells merged over several rows. Unmerge them, and give each row its values.")
     else:
         text = re.sub(r"\Asep=.\n", "\n", decode(data, source, source.options.encoding))
         lines = [

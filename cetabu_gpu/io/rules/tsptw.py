@@ -11,6 +11,7 @@ from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.rules import Rules, merged
 
+_FEWEST_TOLD = 4  # nodes. The rows of a smaller matrix look like windows, or like arcs.
 _COUNT_FIRST = re.compile(r"(?:\s*#.*\n)*\s*([1-9]\d{0,4})[ \t]*\n")
 
 
@@ -19,6 +20,7 @@ def read_tsptw(text: str, source: Source) -> Problem | None:
     if not (count := _COUNT_FIRST.match(text[:10_000])) or (size := int(count[1])) < 2:
         return None
     lines = [line for line in re.sub(r"#.*", "", text[count.end() :]).split("\n") if line.strip()]
+    _refuse_odd_windows(lines, size, source)
     if len(lines) <= size or any(len(line.split()) != 2 for line in lines[-size:]):
         return None
     rows = [parse_all(line.split(), ".") for line in lines]
@@ -31,3 +33,13 @@ def read_tsptw(text: str, source: Source) -> Problem | None:
     }
     source.form, source.may_hide_markers = "a TSPTW file", False
     return replace(source.problem(numbers[: size * size].reshape(size, size)), rules=Rules(windows=windows, start=0))
+
+
+def _refuse_odd_windows(lines: list[str], size: int, source: Source) -> None:
+    """A whole matrix, and then short rows that are not a window for each node."""
+    widths = [len(line.split()) for line in lines[size:]]
+    if size < _FEWEST_TOLD or not widths or not set(widths) <= {2, 3} or widths == [2] * size:
+        return
+    is_whole = all(len(line.split()) == size for line in lines[:size])
+    if is_whole and not np.isnan(parse_all(lines[-1].split(), ".")).any():
+        raise source.error(f"after its matrix, a TSPTW file needs {size} rows of an earliest and a latest time.")

@@ -115,6 +115,8 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
     if not _TYPES.fullmatch(kind):
         reason = "a tour, not a problem" if kind == "TOUR" else "a problem with rules that cetabu cannot honour"
         raise source.error(f"TYPE {kind} is {reason}.")
+    if kind == "SOP" and -1 in source.missing_numbers:
+        raise source.error("in an SOP file -1 is a precedence, which --missing -1 would drop. Leave that option out.")
     for name, (line, body) in sections.items():
         if name not in _READ and name not in _IGNORED and body.strip() not in ("", "-1"):
             raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
