@@ -83,13 +83,14 @@ def solve_with_rules(
 
     learner = CrossEntropy(ground, settings.ce, backends, settings.seed)
     portfolio = Portfolio([beam, learner, Annealing(ground, settings.seed)], ground.floor)
-    portfolio.play_round(budget, best)
-    if best.has_tour and assignment.complete and budget.keep_going():
-        with budget.stage("bound"):
-            ascend(puzzle.relaxed_costs(), assignment, _ASCENT_STEPS, budget.share(_BOUND_SHARE), best)
+    has_ascended = not assignment.complete
     while budget.keep_going():
         before = best.total
         portfolio.play_round(budget, best)
+        if best.has_tour and not has_ascended and budget.keep_going():  # its steps are sized by a tour's cost
+            has_ascended = True
+            with budget.stage("bound"):
+                ascend(puzzle.relaxed_costs(), assignment, _ASCENT_STEPS, budget.share(_BOUND_SHARE), best)
         has_converged = portfolio.rounds >= (
             _FEWEST_ROUNDS + 1 if before == best.total and best.has_tour else _MOST_ROUNDS
         )

@@ -46,7 +46,7 @@ def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
 @pytest.mark.parametrize("kind", ["before", "windows"])
 def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch, kind):
     monkeypatch.setattr("cetabu_gpu.methods.rules._MOST_ROUNDS", 1)
-    monkeypatch.setattr("cetabu_gpu.search.rules.widening.BeamSearch.first_effort", 1)
+    monkeypatch.setattr("cetabu_gpu.search.rules.widening._FIRST_WIDTH", 1)
     costs, rules = planted_rules(kind, 40)
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, "cuda")

@@ -5,7 +5,8 @@ import pytest
 
 from cetabu_gpu.search.rules.beam import search_beam
 from cetabu_gpu.search.rules.local import anneal, descend
-from cetabu_gpu.search.rules.moves import Path
+from cetabu_gpu.search.rules.moves import Path, _least_lateness, load, make_move
+from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive
 from tests.support import ruled_ground
@@ -64,3 +65,26 @@ def test_a_beam_of_any_width_gives_a_true_bound_and_a_wide_one_the_optimum(kind)
         found = search_beam(book, lists, known, width, book.forbidden - floor, lambda: True)
         assert floor + found.bound <= best and (found.tour is None or naive.score(book, found.tour) < book.forbidden)
     assert floor + found.bound == naive.score(book, found.tour) == best
+
+
+@kernel
+def exchange(book, path, tour, h, i, j):
+    load(book, path, tour, book.closes[-1])
+    least = _least_lateness(book, path, h, i, j)
+    make_move(book, path, h, i, j)
+    return least
+
+
+def test_the_quick_check_never_turns_down_an_exchange_that_is_on_time():
+    book, lists, known, floor, _ = ruled_ground("windows", 30)[0]
+    tour, path = search_beam(book, lists, known, 500, book.forbidden - floor, lambda: True).tour, Path.empty(31)
+    verdicts = set()
+    for h, i, j in itertools.combinations(range(30), 3):
+        least, clock, late = exchange(book, path, tour, h, i, j), 0, 0
+        arcs = naive.arcs(path.order, False)
+        assert path.driven.tolist() == [0, *itertools.accumulate(book.times[arc] for arc in arcs)]
+        for arc in arcs:
+            clock, more = naive.serve(book, *arc, clock)
+            late += more
+        verdicts.add((least > 0, late > 0))
+    assert {(True, True), (False, False)} <= verdicts and (True, False) not in verdicts

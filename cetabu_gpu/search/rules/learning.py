@@ -18,6 +18,7 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
 
+_FIRST_ITERATIONS, _FIRST_NODES = 6.0, 900  # the second caps iterations times nodes, as long descents cost much more
 _SAMPLES = 100  # in an iteration, unless a time limit lets the backend's speed decide
 # The best of many samples from a sharp model are copies of its teachers. So slots go back to the prior, and the
 # more the more is drawn: the best samples are then good deviations. These count the steps of a tour that deviate.
@@ -28,19 +29,21 @@ _IMPROVED = 16  # the best samples, from which a descent is made
 _TEACHERS = 4  # the best of those so far. With many more, the model takes too long to sharpen.
 _PATIENCE = 12  # iterations without gain before a restart. A sharp model seldom finds more.
 _SAMPLING_SHARE = 0.4  # of an iteration's time. Quality is flat from a quarter to two thirds.
+_LEAST_EFFORT = 0.5  # an iteration that would take over twice the time allotted is left to a longer round
 _PRIOR_SHARE = 0.3  # in a model of the champions, so that its samples have some arcs that no champion has
 _STEPS_A_SECOND = 10_000_000  # roughly what a thread samples, to judge whether a time limit would repay a GPU
 _STRICT = 10.0  # a descent's price of lateness, over the fair one, so that it nearly always ends on time
-_NODES_IN_A_SLICE = 4000  # paths times their size
+_NODES_IN_A_SLICE = 2000  # paths times their size
 
 
 class CrossEntropy:
     """An effort is an iteration. Runs start in turn from the prior, and from a model of the champions."""
 
-    first_effort, growth = 6.0, 2.0
+    growth = 2.0
 
     def __init__(self, ground: Ground, params: CrossEntropyParams, backends: Backends, seed: int) -> None:
         self._ground, self._params, self._backends, self._seed = ground, params, backends, seed
+        self.first_effort = min(_FIRST_ITERATIONS, max(1.0, _FIRST_NODES / ground.nodes))
         self._samples = params.samples or max(_SAMPLES, params.elite or 0)
         self._prior = self._table = self._make_prior()
         self._iterations, self._restarts, self._generator = itertools.count(), 0, np.random.default_rng(seed)
@@ -53,6 +56,8 @@ class CrossEntropy:
         return np.broadcast_to(np.arange(self._ground.nodes, dtype=np.uint16), (self._ground.nodes,) * 2)
 
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
+        if effort < _LEAST_EFFORT:
+            return Report(0, None)
         scores = [self._iterate(budget, best)]
         while len(scores) < effort and budget.keep_going():
             scores.append(self._iterate(budget, best))

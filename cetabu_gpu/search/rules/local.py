@@ -47,6 +47,19 @@ def _best_move(
     return best_exchange(book, lists, path, tail, head, choice + CUT_FROM_LEFT * (head < tail), reach, floor, price)
 
 
+@inline
+def _late_place(path: Path, lateness: float) -> Word:
+    """The first place after which at most this much lateness is left. So its stop is late, or the last but one."""
+    low, high = 0, len(path.order) - 2
+    while low < high:
+        middle = (low + high) // 2
+        if lateness_from(path, middle, path.clock[middle]) > lateness:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @kernel
 def descend(
     book: Rulebook, lists: Lists, path: Path, tours: Array, scores: Array, settled: Array, deadline: int, price: float,
@@ -109,6 +122,8 @@ def anneal(
         tail = int64(bits & np.uint64(0xFFFFF)) * (nodes - 1) >> 20
         dice, late = int64(bits >> np.uint64(20)), lateness_from(path, 0, 0)
         on_time += late == 0
+        if late and best >= book.forbidden and dice >> 42 == 0:  # until it has a tour, a quarter of the steps mend
+            tail = _late_place(path, float(late) * tail / nodes)
         lean = (dice & 255) * (dice >> 8 & 255)  # out of 2^16, and mostly small
         if dice >> 16 & 3 == 0:
             head = tail + 2 + (lean * _NEAR >> 16) if dice >> 18 & 1 else tail - 1 - (lean * _NEAR >> 16)

@@ -4,7 +4,8 @@
 
 h, i and j are places. A listed arc fixes two of them, and the third moves away one place at a time. So a segment
 grows by one node, and only that node's direct predecessors or successors need a look: the labelling idea of
-Gambardella and Dorigo (2000). The rest of the path after j is checked at once, against its latest start.
+Gambardella and Dorigo (2000). The rest of the path after j is checked at once, against its latest start, and so are
+the segments' first stops. Only a move that passes all that has its segments walked.
 """
 
 from typing import NamedTuple
@@ -30,10 +31,11 @@ class Path(NamedTuple):
     clock: Array
     latest: Array  # the latest clock at which the rest of the path adds no lateness of its own accord
     owed: Array  # the lateness that the rest has even then
+    driven: Array  # the time on the road so far, without waits and setups
 
     @classmethod
     def empty(cls, nodes: int) -> "Path":
-        return cls(*np.zeros((3, nodes), np.uint16), *np.zeros((3, nodes), np.int64))
+        return cls(*np.zeros((3, nodes), np.uint16), *np.zeros((4, nodes), np.int64))
 
 
 @inline
@@ -44,7 +46,13 @@ def lateness_from(path: Path, place: Word, clock: Word) -> Word:
 @helper
 def retime(book: Rulebook, path: Path, first: Word, last: Word) -> None:
     """Update the times after the places first..last have changed. Each pass ends where it meets the old values."""
-    order = path.order
+    order, stop = path.order, min(last + 2, len(path.order))
+    shift, later = -path.driven[stop - 1], path.driven[stop:]
+    for place in range(first, stop):
+        path.driven[place] = path.driven[place - 1] + book.times[order[place - 1], order[place]]
+    shift += path.driven[stop - 1]
+    for place in range(len(later)):
+        later[place] += shift
     for place in range(first, len(order)):
         clock, _ = serve(book, order[place - 1], order[place], path.clock[place - 1])
         if place > last and clock == path.clock[place]:
@@ -94,6 +102,16 @@ def _priced(book: Rulebook, path: Path, h: Word, i: Word, j: Word, gain: float, 
         clock, late = serve(book, tail, head, clock)
         tail, gain = head, gain - price * late
     return gain - price * lateness_from(path, j + 1, clock)
+
+
+@inline
+def _least_lateness(book: Rulebook, path: Path, h: Word, i: Word, j: Word) -> Word:
+    """From h on, after an exchange. It takes O(1), because it leaves out the waits and windows inside the segments."""
+    order, driven = path.order, path.driven
+    clock, right_late = serve(book, order[h], order[i + 1], path.clock[h])
+    clock, left_late = serve(book, order[j], order[h + 1], clock + driven[j] - driven[i + 1])
+    clock, rest_late = serve(book, order[i], order[j + 1], clock + driven[i] - driven[h + 1])
+    return right_late + left_late + rest_late + lateness_from(path, j + 1, clock)
 
 
 @inline
@@ -154,10 +172,12 @@ def best_exchange(
             if near <= i:
                 continue
         gain = float(_exchange_gain(book.costs, order, h, i, j))
-        if gain + hope > floor:
-            gain = _priced(book, path, h, i, j, gain, floor, price) if book.is_timed else gain
-            if gain > floor:
-                floor, best_h, best_i, best_j = gain, h, i, j
+        if book.is_timed and gain + hope > floor:
+            if gain + price * (lateness_from(path, h, path.clock[h]) - _least_lateness(book, path, h, i, j)) <= floor:
+                continue
+            gain = _priced(book, path, h, i, j, gain, floor, price)
+        if gain > floor:
+            floor, best_h, best_i, best_j = gain, h, i, j
     return floor, best_h, best_i, best_j
 
 

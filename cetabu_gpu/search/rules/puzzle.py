@@ -150,15 +150,10 @@ def make_puzzle(
         assert times is not None
         costs, forbidden = times.travel, times.horizon
     costs = np.where(allowed, np.minimum(costs, forbidden), forbidden)[square]
-    return Puzzle(
-        route,
-        rules,
-        encoding,
-        times,
-        order,
-        _rulebook(costs, forbidden, encoding is None, rules, times, order, known),
-        known,
-    )
+    # Without waits and setups the finish is the sum of the arcs' times, which is far easier to search on.
+    clock = times if rules.windows or rules.setup else None
+    book = _rulebook(costs, forbidden, encoding is None and clock is not None, rules, clock, order, known)
+    return Puzzle(route, rules, encoding, times, order, book, known)
 
 
 def _topological(order: Array, before: Array) -> Array:

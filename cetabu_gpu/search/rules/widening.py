@@ -6,16 +6,18 @@ from cetabu_gpu.search.rules.beam import bytes_a_state, search_beam
 from cetabu_gpu.search.rules.engine import Ground, Report
 
 _MOST_BYTES = 200_000_000  # of a beam, so that a solve stays well under 500 MB
+_FIRST_WIDTH, _LONG_PATH = 100, 500  # past so many nodes it starts narrower, as a pass takes about their square
 _LEAST_WIDENING = 1.3  # a pass that is hardly wider than the last finds the same
 
 
 class BeamSearch:
     """An effort is a width."""
 
-    first_effort, growth = 100.0, 4.0
+    growth = 4.0
 
     def __init__(self, ground: Ground) -> None:
         self._ground, self._widest, self._width = ground, _MOST_BYTES // bytes_a_state(ground.nodes), 0
+        self.first_effort = max(1.0, _FIRST_WIDTH * min(1.0, _LONG_PATH / ground.nodes) ** 2)
 
     @property
     def can_widen(self) -> bool:
