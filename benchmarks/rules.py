@@ -1,6 +1,7 @@
 """Precedences and time windows, on one thread."""
 
 import csv
+import itertools
 import math
 from typing import Any
 
@@ -13,6 +14,7 @@ from benchmarks.rule_peers import run_rule_peer
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.rules import prepare_ground
+from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -115,16 +117,40 @@ def large() -> None:
     )
 
 
+def delivery_day(stops: int, width: float) -> tuple[Array, dict[str, Any], int]:
+    """Roads, windows of up to this share of the day each side of a fair tour's times, and that tour's cost."""
+    costs, generator = load(f"road:{stops}").costs, np.random.default_rng(stops)
+    tour = cetabu.solve(costs * generator.uniform(1, 1.8, costs.shape), threads=1).tour
+    times = np.cumsum(costs[tour, np.roll(tour, -1)])
+    early, late = (generator.uniform(0, width, (2, stops - 1)) * times[-1]).astype(int)
+    windows = zip(np.maximum(times[:-1] - early, 0), times[:-1] + late, strict=True)
+    return costs, {"windows": dict(zip(tour[1:], windows, strict=True))}, int(times[-1])
+
+
+def days() -> None:
+    table = []
+    for stops, width in itertools.product((100, 300, 1000), (0.02, 0.3)):
+        costs, rules, planted = delivery_day(stops, width)
+        try:
+            result = cetabu.solve(costs, threads=1, time_limit=10, **rules)
+            figures = f"{result.cost / planted - 1:+.1%}", f"{result.gap:.1%}"
+        except cetabu.NoTourError:
+            figures = "no tour found", ""
+        table.append([stops, f"{width:.0%}", *figures])
+    print_table(["Stops", "Windows", "In 10 s, against the planted tour", "Gap"], table)
+
+
 @click.command()
 @click.option("--seconds", default=0.3, help="Ours against the peers, which get ten times as much.")
 @click.option("--every", default=1, help="Run the peers on every so many files.")
 @click.argument("parts", nargs=-1)
 def main(parts: tuple[str, ...], seconds: float, every: int) -> None:
-    """PARTS are sop, cost, finish, sop-peers, tsptw-peers, learning, samples and large. The default is all."""
+    """PARTS are sop, cost, finish, sop-peers, tsptw-peers, learning, samples, large and days. The default is all."""
     jobs = {
         "sop": lambda: quality("sop", "cost"), "cost": lambda: quality("tsptw", "cost"),
         "finish": lambda: quality("tsptw", "finish"), "sop-peers": lambda: peers("sop", seconds, every),
         "tsptw-peers": lambda: peers("tsptw", seconds, every), "learning": learning, "samples": samples, "large": large,
+        "days": days,
     }  # fmt: skip
     print_machine()
     ours(files("sop", "kro")[0], 0.5)  # compiles
