@@ -69,11 +69,6 @@ class SmallTree:
             np.empty((2 * variables, 3), np.int64), best.tour.copy(), np.empty(nodes, np.uint16),
         )  # fmt: skip
 
-    @property
-    def has_failed(self) -> bool:
-        """Whether the floats have lost their way. The bound so far holds all the same."""
-        return bool(self._tree.counters[PHASE] == FAILED)
-
     def search(self, pivots: float, budget: Budget) -> None:
         """Solve the root, and then branch for so many pivots' worth of work."""
         counters, work, best, end = self._tree.counters, self._lp.counters, self._best, None
