@@ -10,9 +10,14 @@ from benchmarks.common import load, print_machine, print_table, references, warm
 
 # Seconds, about what the whole method needs to converge once.
 INSTANCES = {
-    "paper/ftv170.atsp": 0.1, "paper/dc176.atsp": 0.2, "atsp/crane316_10.atsp": 0.3, "atsp/stilt316_10.atsp": 1.0,
-    "real/belgium500.tsp": 1.0, "atsp/poa1001.atsp": 3.0, "uniform:1000": 0.3,
-}  # fmt: skip
+    "paper/ftv170.atsp": 0.1,
+    "paper/dc176.atsp": 0.2,
+    "atsp/crane316_10.atsp": 0.3,
+    "atsp/stilt316_10.atsp": 1.0,
+    "real/belgium500.tsp": 1.0,
+    "atsp/poa1001.atsp": 3.0,
+    "uniform:1000": 0.3,
+}
 VARIANTS: dict[str, dict[str, Any]] = {
     "whole method": {},
     "no prior": {"ce": {"prior": False}},

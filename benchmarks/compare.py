@@ -28,15 +28,18 @@ Record = dict[str, Any]
 
 
 def measure(name: str) -> Record:
-    problem, in_paper = load(name), name.startswith("paper/")
+    problem = load(name)
+    in_paper = name.startswith("paper/")
     seeds = 10 if in_paper else 5 if len(problem.costs) < 1000 else 3
     results = [cetabu.solve(problem, seed=seed, threads=1) for seed in range(seeds)]
     seconds, bounding = np.mean([(result.seconds, result.timings.get("bound", 0)) for result in results], axis=0)
     record: Record = {
-        "nodes": len(problem.costs), "costs": [result.cost for result in results],
-        "seconds": seconds, "gap": np.inf if results[0].gap is None else results[0].gap,
+        "nodes": len(problem.costs),
+        "costs": [result.cost for result in results],
+        "seconds": seconds,
+        "gap": np.inf if results[0].gap is None else results[0].gap,
         "bound_share": bounding / (seconds - bounding),
-    }  # fmt: skip
+    }
     if not name.startswith("tsp/"):
         record["lkh"] = run_peer("lkh", problem.costs)
     if in_paper:
@@ -78,7 +81,8 @@ def print_sets(rows: list[Record], columns: list[str]) -> None:
 
 def report(records: dict[str, Record], others: dict[str, dict[str, Record]]) -> None:
     rows = [scored(name, record, others) for name, record in records.items()]
-    against, paper = [row for row in rows if "lkh" in row], [row for row in rows if "lkh_told" in row]
+    against = [row for row in rows if "lkh" in row]
+    paper = [row for row in rows if "lkh_told" in row]
     print_sets(against, [f"{who} %" for who in ("cetabu", "lkh", *others)])
     misses = np.array([np.array(row["costs"]) / row["best"] - 1 for row in paper])
     behind, worst = max((row["cetabu %"] - row["lkh %"], row["name"]) for row in against)
@@ -113,13 +117,14 @@ def main(only: str | None) -> None:
         if only in (None, peer):
             with journal:
                 warm_up()
-                for name in (name for name in names if name not in journal.records):
-                    if peer == "lkh":
-                        journal.save(name, measure(name))
-                    elif "lkh" in records["lkh"][name]:
-                        answer = run_peer(peer, load(name).costs, seconds=records["lkh"][name]["lkh"][1])
-                        journal.save(name, answer._asdict())
-                    click.echo(f"{peer}: {name}", err=True)
+                for name in names:
+                    if name not in journal.records:
+                        if peer == "lkh":
+                            journal.save(name, measure(name))
+                        elif "lkh" in records["lkh"][name]:
+                            answer = run_peer(peer, load(name).costs, seconds=records["lkh"][name]["lkh"][1])
+                            journal.save(name, answer._asdict())
+                        click.echo(f"{peer}: {name}", err=True)
         records[peer] = journal.load()
     report(records.pop("lkh"), records)
 

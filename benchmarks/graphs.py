@@ -39,10 +39,8 @@ def contents() -> None:
     rows = []
     for name in files_in("paper", "atsp", "real"):
         problem = load(name)
-        (reduction, seconds), solving = (
-            timed(cetabu.preprocess, problem, method="auto"),
-            timed(cetabu.solve, problem)[1],
-        )
+        reduction, seconds = timed(cetabu.preprocess, problem, method="auto")
+        solving = timed(cetabu.solve, problem)[1]
         kept = holds(problem, arcs_of(reduction), float(references()[name]["cost"]))
         rows.append((reduction.graph.nnz / len(problem.costs), kept, seconds, solving))
     arcs, survived, ours, solves = np.transpose(rows)
@@ -59,9 +57,13 @@ def contents() -> None:
 
 
 def cp_sat(limit: float) -> None:
-    table, ratios = [], []
+    table = []
+    ratios = []
     for name in INSTANCES:
-        problem, best, row, times = load(name), int(references()[name]["cost"]), [name], []
+        problem = load(name)
+        best = int(references()[name]["cost"])
+        row = [name]
+        times = []
         size = len(problem.costs)
         nearest = np.argsort(np.where(np.eye(size), np.inf, problem.costs), axis=1, kind="stable")[:, :_NEAREST]
         graphs = [

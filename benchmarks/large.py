@@ -15,7 +15,8 @@ report |= dict(cost=result.cost, seconds=result.seconds, gap=result.gap, matrix=
 
 def against_lkh(kind: str, threads: int | None) -> None:
     """One thread each. LKH's limit leaves out its preprocessing, so it takes longer than it is given."""
-    problem, given = load(f"{kind}:3000"), 100.0
+    problem = load(f"{kind}:3000")
+    given = 100.0
     peer = run_peer("lkh", problem.costs, seconds=given)
     rows = [["LKH", f"{peer.seconds:.0f}", f"{peer.cost:.0f}", ""]]
     for seconds in (given, peer.seconds):

@@ -68,8 +68,10 @@ def calibrate(config: Mapping[str, Any]) -> Record:
 
 def measure(name: str, config: Mapping[str, Any], seconds: float) -> Record:
     """Both parts on one instance. B and C share one run of CE. Searches have one thread, as in the paper."""
-    problem, settings = load(name), partial(make_settings, config["settings"], threads=1)
-    ce, progress = settings(method="paper-c").ce, list[cetabu.Progress]()
+    problem = load(name)
+    settings = partial(make_settings, config["settings"], threads=1)
+    ce = settings(method="paper-c").ce
+    progress = list[cetabu.Progress]()
     reduction = cetabu.preprocess(problem, ce.samples or 50_000, ce.elite, ce.iterations, on_progress=progress.append)
     finished(reduction)
     record: Record = {
@@ -79,7 +81,8 @@ def measure(name: str, config: Mapping[str, Any], seconds: float) -> Record:
     }
     record["density"] = reduction.graph.nnz / problem.costs.size
     for scheme in "ABC":
-        method, elite = f"paper-{scheme.lower()}", reduction.elite_tours
+        method = f"paper-{scheme.lower()}"
+        elite = reduction.elite_tours
         counted = search(problem, settings(method=method), elite)
         timed = search(problem, settings(method=method, time_limit=seconds, tabu={"starts": None}), elite)
         record[scheme] = {"cost": counted.cost, "seconds": counted.seconds, "timed_cost": timed.cost}

@@ -62,13 +62,16 @@ def _ortools(costs: Matrix, seconds: float) -> tuple[list[int], float, bool]:
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
     manager = pywrapcp.RoutingIndexManager(len(costs), 1, 0)
-    model, settings = pywrapcp.RoutingModel(manager), pywrapcp.DefaultRoutingSearchParameters()
+    model = pywrapcp.RoutingModel(manager)
+    settings = pywrapcp.DefaultRoutingSearchParameters()
     model.SetArcCostEvaluatorOfAllVehicles(model.RegisterTransitMatrix(costs.tolist()))
     settings.first_solution_strategy = routing_enums_pb2.FirstSolutionStrategy.PATH_CHEAPEST_ARC
     settings.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     settings.time_limit.FromMilliseconds(max(10, round(1000 * seconds)))
     started = time.perf_counter()
-    solution, tour, index = model.SolveWithParameters(settings), [], model.Start(0)
+    solution = model.SolveWithParameters(settings)
+    tour = []
+    index = model.Start(0)
     while solution and not model.IsEnd(index):
         tour.append(manager.IndexToNode(index))
         index = solution.Value(model.NextVar(index))
@@ -93,12 +96,15 @@ def _cp_sat(
     """On the kept arcs or on all, until a tour meets the target or is proven the best of those arcs."""
     from ortools.sat.python import cp_model
 
-    model, solver, nodes = cp_model.CpModel(), cp_model.CpSolver(), range(len(costs))
+    model = cp_model.CpModel()
+    solver = cp_model.CpSolver()
+    nodes = range(len(costs))
     pairs = kept or [[tail, head] for tail in nodes for head in nodes if tail != head]
     arcs = [(tail, head, model.new_bool_var("")) for tail, head in pairs]
     model.add_circuit(arcs)
     model.minimize(cp_model.LinearExpr.weighted_sum([arc[2] for arc in arcs], [int(costs[arc[:2]]) for arc in arcs]))
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, threads
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = threads
 
     class StopAtTarget(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
         def on_solution_callback(self) -> None:
@@ -106,7 +112,8 @@ def _cp_sat(
                 self.stop_search()
 
     started = time.perf_counter()
-    status, tour = solver.solve(model, StopAtTarget()), [0]
+    status = solver.solve(model, StopAtTarget())
+    tour = [0]
     elapsed = time.perf_counter() - started
     if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         successor = {tail: head for tail, head, used in arcs if solver.value(used)}

@@ -19,15 +19,18 @@ from cetabu_gpu.search.paper.two_opt import MOVES, Walk
 
 def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
     """Of TS-CI and of TS-SAG, in turns from the same elite tours."""
-    costs, elite = problem.costs.astype(np.int64), cetabu.preprocess(problem).elite_tours
+    costs = problem.costs.astype(np.int64)
+    elite = cetabu.preprocess(problem).elite_tours
     graph = ts_sag.Adjacency.of(costs, kept_arcs(Route(problem), elite, 1.5)[0])
     searches = functools.partial(ts_ci.advance, costs), functools.partial(ts_sag.advance, graph)
     seconds, moves = np.zeros((2, 9, 2))
     for start, tour in enumerate(elite[:9]):
         for which, advance in enumerate(searches):
-            walk, started = Walk.starting_at(tour, costs, 8), time.perf_counter()
+            walk = Walk.starting_at(tour, costs, 8)
+            started = time.perf_counter()
             advance(walk, 1000)
-            seconds[start, which], moves[start, which] = time.perf_counter() - started, walk.counters[MOVES]
+            seconds[start, which] = time.perf_counter() - started
+            moves[start, which] = walk.counters[MOVES]
     complete, sparse = seconds[1:].sum(axis=0) / moves[1:].sum(axis=0)  # the first start loads the kernels
     return complete, sparse
 

@@ -14,7 +14,9 @@ from benchmarks.peers import run_peer
 def main(limit: float, peer_limit: float, threads: int) -> None:
     print_machine()
     warm_up()
-    rows, ratios, times = [], [], []
+    rows = []
+    ratios = []
+    times = []
     for name in files_in("paper"):
         problem = load(name)
         result = cetabu.solve(problem, prove=True, time_limit=limit, threads=threads)

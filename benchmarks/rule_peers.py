@@ -19,7 +19,8 @@ def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
     from cetabu_gpu.model.route import Route
     from cetabu_gpu.model.timetable import timetable
 
-    rules, scale = problem.rules, 1 if problem.integral else 1000
+    rules = problem.rules
+    scale = 1 if problem.integral else 1000
     # Durations are rounded up, so that the peer's tour is on time in the real problem too.
     costs = np.ceil(np.round(np.minimum(problem.costs, _BARRED) * scale, 6)).astype(int).tolist()
     windows = [[round(time * scale) for time in rules.windows[node][0]] for node in sorted(rules.windows)]
@@ -52,9 +53,11 @@ def _lkh(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> list
 def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> list[int]:
     from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
-    size, last = len(costs), 0 if windows else len(costs) - 1
+    size = len(costs)
+    last = 0 if windows else len(costs) - 1
     manager = pywrapcp.RoutingIndexManager(size, 1, [0], [last])
-    model, settings = pywrapcp.RoutingModel(manager), pywrapcp.DefaultRoutingSearchParameters()
+    model = pywrapcp.RoutingModel(manager)
+    settings = pywrapcp.DefaultRoutingSearchParameters()
     model.SetArcCostEvaluatorOfAllVehicles(transit := model.RegisterTransitMatrix(costs))
     strategies = routing_enums_pb2.FirstSolutionStrategy
     if windows:
@@ -63,7 +66,8 @@ def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> 
             model.GetDimensionOrDie("time").CumulVar(manager.NodeToIndex(node)).SetRange(*window)
     else:
         model.AddConstantDimension(1, size, True, "place")
-        place, follows = model.GetDimensionOrDie("place").CumulVar, np.zeros((size, size), np.float32)
+        place = model.GetDimensionOrDie("place").CumulVar
+        follows = np.zeros((size, size), np.float32)
         follows[tuple(np.transpose(before))] = 1
         for a, b in np.argwhere((follows > 0) & (follows @ follows == 0)).tolist():
             if a != 0 and b != last:
@@ -78,18 +82,20 @@ def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> 
         order = np.argsort(follows.sum(axis=0), kind="stable")[1:-1].tolist()
         first = model.ReadAssignmentFromRoutes([[manager.NodeToIndex(node) for node in order]], True)
         solution = model.SolveFromAssignmentWithParameters(first, settings)
-    tour, index = [], model.Start(0)
+    tour = []
+    index = model.Start(0)
     while solution and not model.IsEnd(index):
         tour.append(manager.IndexToNode(index))
         index = solution.Value(model.NextVar(index))
-    return tour + [last] * bool(last)
+    return tour + ([last] if last else [])
 
 
 def _pyvrp(costs: Matrix, _: Matrix, windows: Matrix, seconds: float) -> list[int]:
     import pyvrp
     from pyvrp.stop import MaxRuntime
 
-    locations, matrix = [pyvrp.Location(0, 0) for _ in costs], np.array(costs)
+    locations = [pyvrp.Location(0, 0) for _ in costs]
+    matrix = np.array(costs)
     clients = [pyvrp.Client(node, tw_early=a, tw_late=b) for node, (a, b) in enumerate(windows) if node]
     shift = {"tw_early": windows[0][0], "tw_late": windows[0][1]}
     data = pyvrp.ProblemData(

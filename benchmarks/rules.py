@@ -58,7 +58,8 @@ def quality(folder: str, minimise: str) -> None:
 
 def peers(folder: str, seconds: float, every: int) -> None:
     """Means are over the files on which that peer has a tour, which favours the peer."""
-    rows, names = files(folder)[every - 1 :: every], ["lkh", "ortools"] + ["pyvrp"] * (folder == "tsptw")
+    rows = files(folder)[every - 1 :: every]
+    names = ["lkh", "ortools"] + (["pyvrp"] if folder == "tsptw" else [])
     found = np.array(
         [
             [
@@ -78,7 +79,8 @@ def peers(folder: str, seconds: float, every: int) -> None:
 
 
 def learning() -> None:
-    rows, ways = files("sop", "ft", "kro", "ry"), [{}, {"ce": {"learn": False, "iterations": 1}}]
+    rows = files("sop", "ft", "kro", "ry")
+    ways = [{}, {"ce": {"learn": False, "iterations": 1}}]
     found = np.array([[ours(row, 0.3, seed=seed, config=way)[0] for way in ways] for row in rows for seed in range(8)])
     learnt, blind = found.mean(axis=0)
     print_table(
@@ -88,20 +90,20 @@ def learning() -> None:
 
 def ce_alone(row: Row, seed: int, iterations: int, **params: Any) -> tuple[float, float]:
     """The excess, and sampling's share of the time."""
-    problem, settings = load(row["path"]), make_settings(ce=params)
+    problem = load(row["path"])
+    settings = make_settings(ce=params)
     assert problem.rules is not None
     with session(watch := Watch(), 1) as budget:
         puzzle = make_puzzle(Route.of(problem, None, None, True), problem.rules, "cost", budget.in_time)
-        ground, best = (
-            prepare_ground(puzzle, solve_assignment(puzzle.relaxed_costs(), budget.in_time), seed),
-            Incumbent(puzzle, watch),
-        )
+        ground = prepare_ground(puzzle, solve_assignment(puzzle.relaxed_costs(), budget.in_time), seed)
+        best = Incumbent(puzzle, watch)
         CrossEntropy(ground, settings.ce, Backends("cpu", budget.workers), seed).run(iterations, budget, best)
     return excess(best.value, row["cost"]), watch.timings["ce"] / (watch.timings["ce"] + watch.timings["search"])
 
 
 def samples() -> None:
-    table, rows = [], files("sop", "ft", "kro", "ry")
+    table = []
+    rows = files("sop", "ft", "kro", "ry")
     for count, learn in ((16, True), (100, True), (500, True), (2000, True), (10_000, True), (100, False)):
         runs = [ce_alone(row, seed, 60, samples=count, learn=learn) for row in rows for seed in range(4)]
         found, share = np.mean(runs, axis=0)
@@ -119,7 +121,8 @@ def large() -> None:
 
 def delivery_day(stops: int, width: float) -> tuple[Array, dict[str, Any], int]:
     """Roads, windows of up to this share of the day each side of a fair tour's times, and that tour's cost."""
-    costs, generator = load(f"road:{stops}").costs, np.random.default_rng(stops)
+    costs = load(f"road:{stops}").costs
+    generator = np.random.default_rng(stops)
     tour = cetabu.solve(costs * generator.uniform(1, 1.8, costs.shape), threads=1).tour
     times = np.cumsum(costs[tour, np.roll(tour, -1)])
     early, late = (generator.uniform(0, width, (2, stops - 1)) * times[-1]).astype(int)
@@ -147,11 +150,16 @@ def days() -> None:
 def main(parts: tuple[str, ...], seconds: float, every: int) -> None:
     """PARTS are sop, cost, finish, sop-peers, tsptw-peers, learning, samples, large and days. The default is all."""
     jobs = {
-        "sop": lambda: quality("sop", "cost"), "cost": lambda: quality("tsptw", "cost"),
-        "finish": lambda: quality("tsptw", "finish"), "sop-peers": lambda: peers("sop", seconds, every),
-        "tsptw-peers": lambda: peers("tsptw", seconds, every), "learning": learning, "samples": samples, "large": large,
+        "sop": lambda: quality("sop", "cost"),
+        "cost": lambda: quality("tsptw", "cost"),
+        "finish": lambda: quality("tsptw", "finish"),
+        "sop-peers": lambda: peers("sop", seconds, every),
+        "tsptw-peers": lambda: peers("tsptw", seconds, every),
+        "learning": learning,
+        "samples": samples,
+        "large": large,
         "days": days,
-    }  # fmt: skip
+    }
     print_machine()
     ours(files("sop", "kro")[0], 0.5)  # compiles
     for part in parts or jobs:

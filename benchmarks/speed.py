@@ -39,12 +39,11 @@ def _tilted(nodes: int) -> Array:
 def _drayage(nodes: int) -> Array:
     """Half the jobs bring a container from one of three terminals, and half take one there."""
     generator = np.random.default_rng(nodes)
-    sites, terminals = (
-        generator.uniform(0, 1e4, (nodes, 2)),
-        generator.uniform(0, 1e4, (3, 2))[generator.integers(3, size=nodes)],
-    )
+    sites = generator.uniform(0, 1e4, (nodes, 2))
+    terminals = generator.uniform(0, 1e4, (3, 2))[generator.integers(3, size=nodes)]
     is_import = (np.arange(nodes) % 2 == 0)[:, None]
-    starts, ends = np.where(is_import, terminals, sites), np.where(is_import, sites, terminals)
+    starts = np.where(is_import, terminals, sites)
+    ends = np.where(is_import, sites, terminals)
     return np.rint(np.linalg.norm(ends[:, None] - starts, axis=2)).astype(int)
 
 

@@ -29,7 +29,8 @@ def process_seconds(folder: Path, *arguments: object, runs: int = 7) -> str:
 
 def large_texts() -> Iterator[tuple[str, str]]:
     problem = load("uniform:2000")
-    rows, names = (problem.costs / 10).tolist(), [f"stop {node}" for node in range(2000)]
+    rows = (problem.costs / 10).tolist()
+    names = [f"stop {node}" for node in range(2000)]
     lines = [",".join(["", *names]), *(",".join([name, *map(str, row)]) for name, row in zip(names, rows, strict=True))]
     yield "TSPLIB", "".join(tsplib_lines(problem))
     yield "CSV with labels", "\n".join(lines)

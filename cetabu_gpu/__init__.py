@@ -14,9 +14,20 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "BackendError", "CetabuError", "InputError", "NoTourError", "Problem", "Progress", "Reduction", "Result",
-    "lower_bound", "preprocess", "read", "solve", "solve_many",
-]  # fmt: skip
+    "BackendError",
+    "CetabuError",
+    "InputError",
+    "NoTourError",
+    "Problem",
+    "Progress",
+    "Reduction",
+    "Result",
+    "lower_bound",
+    "preprocess",
+    "read",
+    "solve",
+    "solve_many",
+]
 
 # Lightest first. numba takes most of a second to import, so names are loaded on first use.
 _HOMES = ("model.errors", "model.result", "model.problem", "io.reading", "api", "ce.reduction", "batch.many")
@@ -25,10 +36,11 @@ _HOMES = ("model.errors", "model.result", "model.problem", "io.reading", "api", 
 def __getattr__(name: str) -> Any:
     if name == "plotting":
         return importlib.import_module(f"{__name__}.plotting")
-    for home in _HOMES if name in __all__ else ():
-        if value := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
-            globals()[name] = value
-            return value
+    if name in __all__:
+        for home in _HOMES:
+            if value := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
+                globals()[name] = value
+                return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -100,11 +100,19 @@ def solve(
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """
     settings = read_settings(
-        config, method=method, backend=backend, seed=seed, threads=threads, time_limit=time_limit,
-        target=target, prove=prove, minimise=minimise,
-    )  # fmt: skip
+        config,
+        method=method,
+        backend=backend,
+        seed=seed,
+        threads=threads,
+        time_limit=time_limit,
+        target=target,
+        prove=prove,
+        minimise=minimise,
+    )
     route = Route.of(as_problem(problem), start, end, closed)
-    watch, initial = Watch(settings.time_limit, on_progress), _initial_tours(route, initial_tours)
+    watch = Watch(settings.time_limit, on_progress)
+    initial = _initial_tours(route, initial_tours)
     clock = None if durations is None else _as_durations(durations)
     rules = with_keywords(route.problem, before, fixed, windows, service, clock)
     rules = rules or (Rules() if settings.minimise == "finish" else None)
@@ -191,7 +199,8 @@ def preprocess(
     ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
     options: dict[str, Any] = {"backend": backend, "seed": seed, "threads": threads, "time_limit": time_limit}
     settings = make_settings(method="paper-c", ce=ce, **options)
-    route, elites = Route(_without_rules(problem, "preprocess")), list[Array]()
+    route = Route(_without_rules(problem, "preprocess"))
+    elites = list[Array]()
     with session(watch := Watch(settings.time_limit, on_progress), settings.threads) as budget:
         backends = Backends(settings.backend, budget.workers)
         if method == "auto" or certify:

@@ -33,10 +33,12 @@ class CpuBackend:
         return build_model(np.ascontiguousarray(table, np.uint16))
 
     def sample_costs(self, model: Model, samples: int, stream: np.uint64, keep_going: Callable[[], bool]) -> Array:
-        costs, block = np.empty(samples, np.int64), self._block_size(samples)
+        costs = np.empty(samples, np.int64)
+        block = self._block_size(samples)
 
         def sample(worker: int, item: int) -> None:
-            first, last = item * block, min(samples, (item + 1) * block)
+            first = item * block
+            last = min(samples, (item + 1) * block)
             tours = self._draw(model, stream, np.arange(first, last, dtype=np.int64), worker)
             if self._book is None:
                 cost_tours(self._costs, tours, costs[first:last])
@@ -49,7 +51,8 @@ class CpuBackend:
         size = min(size, len(costs))
         contenders = np.flatnonzero(costs <= np.partition(costs, size - 1)[size - 1])
         chosen = contenders[np.argsort(costs[contenders], kind="stable")[:size]]
-        tours, block = np.empty((size, len(self._costs)), np.uint16), self._block_size(size)
+        tours = np.empty((size, len(self._costs)), np.uint16)
+        block = self._block_size(size)
 
         def redraw(worker: int, item: int) -> None:
             part = slice(item * block, (item + 1) * block)

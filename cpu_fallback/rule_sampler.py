@@ -43,13 +43,20 @@ def _is_ready(book: Rulebook, ring: Array, here: Word, node: Word, clock: Word) 
 @kernel
 def draw_ruled_tours(book: Rulebook, table: Array, stream: Word, numbers: Array, ring: Array, tours: Array) -> None:
     """Draw the tours of a stream that `numbers` name. `ring` is scratch of shape (3, nodes)."""
-    last, slots = len(table) - 1, table.shape[1]
+    last = len(table) - 1
+    slots = table.shape[1]
     for index in range(len(numbers)):
-        key, here, clock = derive(stream, numbers[index]), 0, 0
+        key = derive(stream, numbers[index])
+        here = 0
+        clock = 0
         for node in range(last + 1):
-            ring[0, node], ring[1, node], ring[2, node] = node + 1, node - 1, 0 < node < last
+            ring[0, node] = node + 1
+            ring[1, node] = node - 1
+            ring[2, node] = 0 < node < last
         for step in range(1, last):
-            chosen, lowest, other = int64(ring[0, 0]), _FAR, int64(ring[0, 0])
+            chosen = int64(ring[0, 0])
+            lowest = _FAR
+            other = int64(ring[0, 0])
             for attempt in range(RULE_ATTEMPTS + SCANNED):
                 if attempt < RULE_ATTEMPTS:
                     counter = step * DRAWS_PER_STEP + attempt
@@ -58,14 +65,20 @@ def draw_ruled_tours(book: Rulebook, table: Array, stream: Word, numbers: Array,
                 elif other == last:
                     break
                 else:
-                    node, other = other, int64(ring[0, other])
+                    node = other
+                    other = int64(ring[0, other])
                     price = book.costs[here, node] - book.column[node]
                 if price < lowest and _is_ready(book, ring, here, node, clock):
-                    chosen, lowest = node, price
+                    chosen = node
+                    lowest = price
                     if attempt < RULE_ATTEMPTS:
                         break
             if book.is_timed:
                 clock, _ = serve(book, here, chosen, clock)
-            ring[0, ring[1, chosen]], ring[1, ring[0, chosen]], ring[2, chosen] = ring[0, chosen], ring[1, chosen], 0
-            tours[index, step], here = chosen, chosen
-        tours[index, 0], tours[index, last] = 0, last
+            ring[0, ring[1, chosen]] = ring[0, chosen]
+            ring[1, ring[0, chosen]] = ring[1, chosen]
+            ring[2, chosen] = 0
+            tours[index, step] = chosen
+            here = chosen
+        tours[index, 0] = 0
+        tours[index, last] = last

@@ -35,7 +35,8 @@ def setup_time(book: Rulebook, tail: Word, head: Word) -> Word:
 @inline
 def serve(book: Rulebook, tail: Word, head: Word, clock: Word) -> tuple[Word, Word]:
     """The clock at the head's service, and how late it is. A late stop turns the clock back, so it counts once."""
-    arrival, window = clock + book.times[tail, head], book.first_window[head]
+    arrival = clock + book.times[tail, head]
+    window = book.first_window[head]
     while book.closes[window] < arrival and window + 1 < book.first_window[head + 1]:
         window += 1
     begin = min(max(arrival, book.opens[window]), book.closes[window])
@@ -45,7 +46,9 @@ def serve(book: Rulebook, tail: Word, head: Word, clock: Word) -> tuple[Word, Wo
 @helper
 def score(book: Rulebook, tour: Array) -> Word:
     """What is minimised. A tour that is late or has forbidden arcs scores `forbidden` and how far it is off."""
-    total, clock, faults = 0, 0, 0
+    total = 0
+    clock = 0
+    faults = 0
     for step in range(1, len(tour)):
         cost = book.costs[tour[step - 1], tour[step]]
         total += cost

@@ -52,15 +52,20 @@ class Scratch(NamedTuple):
 @inline
 def _set_key(lanes: Array, lane: Word, stream: Word, number: Word) -> None:
     key = derive(stream, number)
-    lanes[LOW + lane], lanes[HIGH + lane] = np.uint32(key), np.uint32(key >> HALF)
+    lanes[LOW + lane] = np.uint32(key)
+    lanes[HIGH + lane] = np.uint32(key >> HALF)
 
 
 @helper
 def _scan_row(model: Model, scratch: Scratch, lane: Word) -> Word:
     """The next node of a lane whose attempts have all failed."""
-    lanes, visits, sums = scratch.lanes, scratch.visits[lane], scratch.sums
-    node, counter = lanes[HERE + lane], lanes[CLOCK + lane] | LAST_DRAW
-    heads, weights = model.heads[node], model.weights[node]
+    lanes = scratch.lanes
+    visits = scratch.visits[lane]
+    sums = scratch.sums
+    node = lanes[HERE + lane]
+    counter = lanes[CLOCK + lane] | LAST_DRAW
+    heads = model.heads[node]
+    weights = model.weights[node]
     total = 0
     for index in range(model.degree[node]):
         total += weights[index] * (visits[heads[index]] == UNVISITED)
@@ -73,23 +78,30 @@ def _scan_row(model: Model, scratch: Scratch, lane: Word) -> Word:
             rank += sums[index] <= np.uint16(ticket)
         return int64(heads[rank])
     while rank + 64 < len(visits):  # skip ahead in runs that vectorise
-        run, count = visits[rank:], np.uint16(0)
+        run = visits[rank:]
+        count = np.uint16(0)
         for index in range(64):
             count = np.uint16(count + (run[index] == UNVISITED))
         if count > ticket:
             break
-        rank, ticket = rank + 64, ticket - count
+        rank = rank + 64
+        ticket = ticket - count
     while ticket >= (visits[rank] == UNVISITED):
-        rank, ticket = rank + 1, ticket - (visits[rank] == UNVISITED)
+        ticket = ticket - (visits[rank] == UNVISITED)
+        rank = rank + 1
     return rank
 
 
 @helper
 def _draw_until_alarm(model: Model, lanes: Array, visits: Array, end: Word) -> None:
     """Draw in every lane, until one has run out of attempts or has reached the tail."""
-    table, all_visits = model.table[0], visits[0]  # indexed past their ends, into the following rows
-    slots, nodes = np.uint32(model.table.shape[1]), np.uint32(visits.shape[1])
-    attempts, alarm, last = np.uint32(model.attempts), np.uint32(0), np.uint32(end)
+    table = model.table[0]
+    all_visits = visits[0]  # indexed past their ends, into the following rows
+    slots = np.uint32(model.table.shape[1])
+    nodes = np.uint32(visits.shape[1])
+    attempts = np.uint32(model.attempts)
+    alarm = np.uint32(0)
+    last = np.uint32(end)
     while not alarm:
         for lane in range(LANES):
             slot = draw(lanes[LOW + lane], lanes[HIGH + lane], lanes[CLOCK + lane], slots)
@@ -102,7 +114,8 @@ def _draw_until_alarm(model: Model, lanes: Array, visits: Array, end: Word) -> N
             all_visits[cell] = min(earlier, np.uint16(lanes[CLOCK + lane] // np.uint32(DRAWS_PER_STEP)))
             lanes[SEEN + lane] = earlier
         for lane in range(LANES):
-            seen, clock = lanes[SEEN + lane], lanes[CLOCK + lane]
+            seen = lanes[SEEN + lane]
+            clock = lanes[CLOCK + lane]
             accepted = np.uint32(0xFFFFFFFF if seen == UNVISITED else 0)
             lanes[HERE + lane] ^= (lanes[HERE + lane] ^ lanes[HEAD + lane]) & accepted
             clock = np.uint32((clock | (accepted & np.uint32(LAST_DRAW))) + np.uint32(1))
@@ -116,17 +129,24 @@ def _walk_by_rejection(model: Model, stream: Word, numbers: Array, scratch: Scra
 
     A lane that finishes takes the next tour. When there is none it idles, drawing tours that nobody reads.
     """
-    lanes, visits, nodes = scratch.lanes, scratch.visits, tours.shape[1]
-    end, idle = np.uint32((nodes - model.tail) * DRAWS_PER_STEP), len(numbers)
+    lanes = scratch.lanes
+    visits = scratch.visits
+    nodes = tours.shape[1]
+    end = np.uint32((nodes - model.tail) * DRAWS_PER_STEP)
+    idle = len(numbers)
     for lane in range(LANES):
-        lanes[TOUR + lane], lanes[CLOCK + lane] = idle, end
-    started, finished = 0, 0
+        lanes[TOUR + lane] = idle
+        lanes[CLOCK + lane] = end
+    started = 0
+    finished = 0
     while True:
         for lane in range(LANES):
-            clock, tour = lanes[CLOCK + lane], lanes[TOUR + lane]
+            clock = lanes[CLOCK + lane]
+            tour = lanes[TOUR + lane]
             if clock & LAST_DRAW == model.attempts and tour != idle:
                 node = _scan_row(model, scratch, lane)
-                visits[lane, node], lanes[HERE + lane] = clock // DRAWS_PER_STEP, node
+                visits[lane, node] = clock // DRAWS_PER_STEP
+                lanes[HERE + lane] = node
                 lanes[CLOCK + lane] = (clock | LAST_DRAW) + 1
             if lanes[CLOCK + lane] != end:
                 continue
@@ -139,7 +159,9 @@ def _walk_by_rejection(model: Model, stream: Word, numbers: Array, scratch: Scra
             for node in range(nodes):
                 visits[lane, node] = UNVISITED
             visits[lane, 0] = 0
-            lanes[TOUR + lane], lanes[CLOCK + lane], lanes[HERE + lane] = started, DRAWS_PER_STEP, 0
+            lanes[TOUR + lane] = started
+            lanes[CLOCK + lane] = DRAWS_PER_STEP
+            lanes[HERE + lane] = 0
             if started < idle:
                 _set_key(lanes, lane, stream, numbers[started])
                 started += 1
@@ -151,13 +173,11 @@ def _walk_by_rejection(model: Model, stream: Word, numbers: Array, scratch: Scra
 @helper
 def _finish_tails(model: Model, stream: Word, numbers: Array, scratch: Scratch, tours: Array) -> None:
     """Order the last nodes of up to LANES tours."""
-    lanes, left, running, ticket, rank = (
-        scratch.lanes,
-        scratch.left,
-        scratch.running,
-        scratch.ticket,
-        scratch.rank,
-    )
+    lanes = scratch.lanes
+    left = scratch.left
+    running = scratch.running
+    ticket = scratch.ticket
+    rank = scratch.rank
     nodes = tours.shape[1]
     for lane in range(len(numbers)):
         _set_key(lanes, lane, stream, numbers[lane])
@@ -166,7 +186,8 @@ def _finish_tails(model: Model, stream: Word, numbers: Array, scratch: Scratch, 
     for step in range(nodes - model.tail, nodes):
         remaining = nodes - step
         for lane in range(len(numbers)):
-            counts, total = model.counts[tours[lane, step - 1]], 0
+            counts = model.counts[tours[lane, step - 1]]
+            total = 0
             for index in range(remaining):
                 total += counts[left[index, lane]]
                 running[index, lane] = total
@@ -181,7 +202,8 @@ def _finish_tails(model: Model, stream: Word, numbers: Array, scratch: Scratch, 
             tours[lane, step] = left[rank[lane], lane]
         for index in range(remaining - 1):
             for lane in range(LANES):
-                own, following = left[index, lane], left[index + 1, lane]
+                own = left[index, lane]
+                following = left[index + 1, lane]
                 left[index, lane] = own if np.uint16(index) < rank[lane] else following
 
 
@@ -198,7 +220,8 @@ def cost_tours(costs: Array, tours: Array, totals: Array) -> None:
     """Cost the first `len(totals)` tours."""
     for index in range(len(totals)):
         tour = tours[index]
-        here, total = tour[len(tour) - 1], 0
+        here = tour[len(tour) - 1]
+        total = 0
         for step in range(len(tour)):
             total += int64(costs[here, tour[step]])
             here = tour[step]

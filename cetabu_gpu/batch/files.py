@@ -7,7 +7,7 @@ from typing import Any
 
 from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
 from cetabu_gpu.batch.journal import Journal
-from cetabu_gpu.batch.keys import describe_wishes
+from cetabu_gpu.batch.keys import describe_request
 from cetabu_gpu.batch.many import check_options
 from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
 from cetabu_gpu.io.text import read_bytes
@@ -18,17 +18,22 @@ Record = dict[str, Any]
 
 
 def run_batch(
-    files: list[str], output: Path, executor: Any, seeds: int, options: dict[str, Any], reading: dict[str, Any],
+    files: list[str],
+    output: Path,
+    executor: Any,
+    seeds: int,
+    options: dict[str, Any],
+    reading: dict[str, Any],
     report: Callable[[Record, bool], None],
-) -> bool:  # fmt: skip
+) -> bool:
     """Call `report(record, was_done_before)` for each file. Returns whether Ctrl-C ended the batch."""
     options, settings = check_options(options, seeds)
-    wishes = describe_wishes(options, seeds, reading)
+    request = describe_request(options, seeds, reading)
     keys: dict[int, str] = {}
     skipped: set[int] = set()
 
     def plan(number: int, name: str) -> Plan:
-        identity = hashlib.sha256(f"{Path(name)}\0{wishes}\0".encode(errors="replace"))
+        identity = hashlib.sha256(f"{Path(name)}\0{request}\0".encode(errors="replace"))
         keys[number] = unreadable = identity.hexdigest()[:32]
         try:
             data = read_bytes(Path(name))

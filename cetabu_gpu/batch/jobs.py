@@ -36,7 +36,8 @@ class Job:
 
 def run_job(job: Job, interrupted: Callable[[], bool] | None = None) -> Outcome:
     """Our own errors come back as values, so that a bad problem fails alone."""
-    problem, options = job.problem, job.options
+    problem = job.problem
+    options = job.options
     if interrupted:
         report = options.get("on_progress") or (lambda _: False)
         options = options | {"on_progress": lambda progress: interrupted() or report(progress)}

@@ -54,7 +54,8 @@ class Journal:
         for number, line in enumerate(lines, start=1):
             try:
                 record = json.loads(line)
-                version, key = record["version"], str(record["key"])
+                version = record["version"]
+                key = str(record["key"])
             except (ValueError, TypeError, KeyError, RecursionError):
                 is_torn = number == len(lines) and line[: len(_OPENING)] == _OPENING[: len(line)]
                 if is_torn or not line.strip():
@@ -78,7 +79,8 @@ class Journal:
             self._rewrite()
 
     def save(self, key: str, fields: dict[str, Any]) -> None:
-        record, old = {"version": RESULT_VERSION, "key": key} | fields, self.records.get(key)
+        record = {"version": RESULT_VERSION, "key": key} | fields
+        old = self.records.get(key)
         self.records[key] = record
         if old is None:
             with reported(self.path), self.path.open("ab") as file:

@@ -12,12 +12,17 @@ from typing import Any
 _FIRST_COMMON = {"method": "auto", "seed": 0, "time_limit": None, "target": None, "prove": False}
 _FIRST_GROUPS: dict[str, dict[str, Any]] = {
     "ce": {
-        "samples": 50_000, "elite": None, "iterations": 20, "smoothing": 0.0, "threshold_factor": 1.5,
-        "prior": True, "learn": True,
+        "samples": 50_000,
+        "elite": None,
+        "iterations": 20,
+        "smoothing": 0.0,
+        "threshold_factor": 1.5,
+        "prior": True,
+        "learn": True,
     },
     "tabu": {"tenure": 8, "iterations": 1000, "starts": 4},
     "recombination": {"enabled": True, "children": 10, "patience": 25},
-}  # fmt: skip
+}
 _FIRST_AUTO: dict[str, dict[str, Any]] = {
     "ce": {"samples": None, "iterations": 2, "smoothing": 0.5},
     "tabu": {"iterations": None, "starts": None},
@@ -28,7 +33,7 @@ _FIRST_ROUTE = ("start", "end", "closed")
 _NOT_HASHED = {"threads": None, "backend": "auto"}
 
 
-def describe_wishes(options: Mapping[str, Any], seeds: int, reading: Mapping[str, Any]) -> str:
+def describe_request(options: Mapping[str, Any], seeds: int, reading: Mapping[str, Any]) -> str:
     """`options` are those of `solve`, with the config as a mapping."""
     config = {name: value for name, value in (options.get("config") or {}).items() if name != "version"}
     asked = {name: value for name, value in _given(options).items() if name not in (*_FIRST_ROUTE, "config")}

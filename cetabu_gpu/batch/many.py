@@ -66,8 +66,9 @@ def solve_many(
         for number, job, outcome in scheduler.run(map(plan, problems)):
             results[number] = outcome.result
             if job is None and isinstance(problems[number], str | os.PathLike):
-                for note in (note for note in outcome.notes if note.startswith("Ignored")):
-                    warnings.warn(f"{problems[number]}: {note}", stacklevel=2)
+                for note in outcome.notes:
+                    if note.startswith("Ignored"):
+                        warnings.warn(f"{problems[number]}: {note}", stacklevel=2)
     if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
         warnings.warn(
             f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}",

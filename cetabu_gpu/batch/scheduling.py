@@ -55,7 +55,8 @@ class Scheduler:
         elif self._client:
             self._executor = executor.get_executor(pure=False)
         elif hasattr(executor, "submit"):
-            self._executor, self._slots = executor, jobs
+            self._executor = executor
+            self._slots = jobs
         else:
             raise InputError(f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}.")
 

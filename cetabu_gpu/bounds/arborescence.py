@@ -64,7 +64,8 @@ def _meld(links: Array, values: Array, one: Word, other: Word) -> Word:
         if other == NIL:
             break
         _pass_down(links, values, one)
-        last, one = one, int64(links[RIGHT, one])
+        last = one
+        one = int64(links[RIGHT, one])
         links[RIGHT, last] = links[LEFT, last]
     return root
 
@@ -72,13 +73,16 @@ def _meld(links: Array, values: Array, one: Word, other: Word) -> Word:
 @helper
 def _find_exit(arcs: Arcs, potential: Array, links: Array, values: Array, node: Word, group: Word) -> Word:
     """Set a node's cheapest arc out of its group. Returns whether it has one."""
-    best, lowest = NIL, np.inf
+    best = NIL
+    lowest = np.inf
     for arc in range(arcs.first[node], arcs.first[node + 1]):
         cost = arcs.costs[arc] - potential[arcs.heads[arc]]
         if cost < lowest and _top(links, arcs.heads[arc]) != group:
-            best, lowest = int64(arcs.heads[arc]), cost
+            best = int64(arcs.heads[arc])
+            lowest = cost
     values[KEY, node] += lowest - values[COST, node]
-    links[BEST, node], values[COST, node] = best, lowest
+    links[BEST, node] = best
+    values[COST, node] = lowest
     return best != NIL
 
 
@@ -88,27 +92,34 @@ def solve_forest(arcs: Arcs, potential: Array, forest: Forest) -> Word:
     links, values = forest
     nodes = groups = len(potential)
     for group in range(2 * nodes):
-        links[PARENT, group], links[TOP, group], links[HEAP, group], links[WALK, group] = (
-            NIL,
-            group,
-            group,
-            NIL,
-        )
-        links[LEFT, group], links[RIGHT, group], links[REPLACED, group], links[DEGREE, group] = NIL, NIL, 0, 0
-        values[KEY, group], values[PENDING, group], values[COST, group] = 0, 0, 0
+        links[PARENT, group] = NIL
+        links[TOP, group] = group
+        links[HEAP, group] = group
+        links[WALK, group] = NIL
+        links[LEFT, group] = NIL
+        links[RIGHT, group] = NIL
+        links[REPLACED, group] = 0
+        links[DEGREE, group] = 0
+        values[KEY, group] = 0
+        values[PENDING, group] = 0
+        values[COST, group] = 0
     for node in range(nodes):
         _find_exit(arcs, potential, links, values, node, node)
     for start in range(nodes):
         group = _top(links, start)
         while links[WALK, group] == NIL:
-            links[WALK, group], node = start, int64(links[HEAP, group])
+            links[WALK, group] = start
+            node = int64(links[HEAP, group])
             while _top(links, links[BEST, node]) == group:
                 _pass_down(links, values, node)
                 rest = _meld(links, values, links[LEFT, node], links[RIGHT, node])
-                links[LEFT, node], links[RIGHT, node] = NIL, NIL
+                links[LEFT, node] = NIL
+                links[RIGHT, node] = NIL
                 has_exit = _find_exit(arcs, potential, links, values, node, group)
                 node = _meld(links, values, rest, node if has_exit else NIL)
-            links[HEAP, group], links[TAIL, group], links[HEAD, group] = node, node, links[BEST, node]
+            links[HEAP, group] = node
+            links[TAIL, group] = node
+            links[HEAD, group] = links[BEST, node]
             values[DUAL, group] = values[KEY, node]
             values[PENDING, node] -= values[KEY, node]
             values[KEY, node] = 0
@@ -119,7 +130,8 @@ def solve_forest(arcs: Arcs, potential: Array, forest: Forest) -> Word:
                 heap = NIL
                 while group != groups:
                     heap = _meld(links, values, heap, links[HEAP, group])
-                    links[PARENT, group], links[TOP, group] = groups, groups
+                    links[PARENT, group] = groups
+                    links[TOP, group] = groups
                     group = _top(links, links[HEAD, group])
                 links[HEAP, group] = heap
                 groups += 1
@@ -129,5 +141,6 @@ def solve_forest(arcs: Arcs, potential: Array, forest: Forest) -> Word:
             links[DEGREE, links[HEAD, group]] += 1
             inner = int64(links[TAIL, group])
             while inner != group:
-                links[REPLACED, inner], inner = 1, int64(links[PARENT, inner])
+                links[REPLACED, inner] = 1
+                inner = int64(links[PARENT, inner])
     return groups

@@ -17,7 +17,8 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 # Step sizes fall geometrically between these multiples of Polyak's. Above 2 the ascent diverges.
-_FIRST_STEP, _LAST_STEP = 1.5, 0.04
+_FIRST_STEP = 1.5
+_LAST_STEP = 0.04
 _STAGES = (0.03, 0.2, 0.5)  # after these shares of the steps, missing arcs are looked for
 _LAST_PRICINGS = 4  # each lifts the bound toward that of the listed arcs, and the fifth seldom does
 _MOST_STEPS = 3000  # by then the bound is within a rounding of Held-Karp's
@@ -28,7 +29,8 @@ _NODES_IN_A_SLICE = 40_000  # steps times their size
 
 def ascend(costs: Array, assignment: Assignment, steps: int, budget: Budget, best: Incumbent) -> None:
     """Raise the bound in so many steps, or in as many as the first one shows there is time for."""
-    ascent, started = _Ascent(costs, assignment, budget, best), budget.seconds
+    ascent = _Ascent(costs, assignment, budget, best)
+    started = budget.seconds
     ascent.climb(np.zeros(1))
     affordable = budget.seconds_left / max(2 * (budget.seconds - started), 1e-9)  # half is left for pricing
     sizes = np.geomspace(_FIRST_STEP, _LAST_STEP, int(max(1, min(steps, _MOST_STEPS, affordable))))
@@ -44,8 +46,11 @@ def ascend(costs: Array, assignment: Assignment, steps: int, budget: Budget, bes
 
 class _Ascent:
     def __init__(self, costs: Array, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
-        self._costs, self._assignment, self._nodes = costs, assignment, len(costs)
-        self._budget, self._incumbent = budget, best
+        self._costs = costs
+        self._assignment = assignment
+        self._nodes = len(costs)
+        self._budget = budget
+        self._incumbent = best
         self._forest = Forest.empty(self._nodes)
         self._state = np.zeros((3, self._nodes))  # the potentials, the last direction, and the best potentials
         self._best = -math.inf
@@ -65,11 +70,16 @@ class _Ascent:
 
     def price(self) -> bool:
         """Raise the bound from the best potentials, and add the arcs that held it down. Returns if any did."""
-        nodes, assignment, potential = self._nodes, self._assignment, self._state[2]
+        nodes = self._nodes
+        assignment = self._assignment
+        potential = self._state[2]
         self._best, groups = _climb(self._arcs, self._forest, np.tile(potential, (3, 1)), np.zeros(1), 0.0, -math.inf)
-        parent, dual = self._forest.links[PARENT, :groups], self._forest.values[DUAL, :groups].copy()
+        parent = self._forest.links[PARENT, :groups]
+        dual = self._forest.values[DUAL, :groups].copy()
         dual[nodes:] = np.maximum(dual[nodes:], 0)
-        spans, least, heads = np.zeros((3, groups), np.int64), np.empty(nodes), np.empty(nodes, np.int64)
+        spans = np.zeros((3, groups), np.int64)
+        least = np.empty(nodes)
+        heads = np.empty(nodes, np.int64)
         step = max(1, _CELLS_IN_A_SLICE // nodes)
         for first in range(0, nodes, step):
             if first and not self._budget.keep_going():
@@ -100,16 +110,21 @@ class _Ascent:
 
 @kernel
 def _climb(arcs: Arcs, forest: Forest, state: Array, sizes: Array, target: float, best: float) -> tuple[float, int]:
-    potential, direction, groups = state[0], state[1], 0
+    potential = state[0]
+    direction = state[1]
+    groups = 0
     for size in sizes:
-        groups, value, norm = solve_forest(arcs, potential, forest), 0.0, 1e-9
+        groups = solve_forest(arcs, potential, forest)
+        value = 0.0
+        norm = 1e-9
         for group in range(groups):
             value += forest.values[DUAL, group]
         for node in range(len(potential)):
             value += potential[node]
             direction[node] = _MOMENTUM * direction[node] + 1 - forest.links[DEGREE, node]
             norm += direction[node] ** 2
-        is_best, best = value > best, max(best, value)
+        is_best = value > best
+        best = max(best, value)
         # The gap is taken from the best value, or a bad step would lengthen the next.
         length = size * max(target - best, 0.0) / max(norm, 1.0)
         for node in range(len(potential)):
@@ -120,11 +135,22 @@ def _climb(arcs: Arcs, forest: Forest, state: Array, sizes: Array, target: float
 
 @kernel
 def _price(
-    costs: Array, assignment: Assignment, potential: Array, parent: Array, dual: Array, spans: Array,
-    inside: Array, first: int, least: Array, heads: Array,
-) -> None:  # fmt: skip
+    costs: Array,
+    assignment: Assignment,
+    potential: Array,
+    parent: Array,
+    dual: Array,
+    spans: Array,
+    inside: Array,
+    first: int,
+    least: Array,
+    heads: Array,
+) -> None:
     """Each row's least cost, less the head's potential and the duals of the groups that the arc leaves."""
-    nodes, start, size, filled = len(costs), spans[0], spans[1], spans[2]
+    nodes = len(costs)
+    start = spans[0]
+    size = spans[1]
+    filled = spans[2]
     if first == 0:  # number the nodes so that every group is a span
         for group in range(len(parent)):
             size[group] += group < nodes
@@ -133,23 +159,33 @@ def _price(
         placed = 0
         for group in range(len(parent) - 1, -1, -1):
             if parent[group] == NIL:
-                start[group], placed = placed, placed + size[group]
+                start[group] = placed
+                placed = placed + size[group]
             else:
                 start[group] = start[parent[group]] + filled[parent[group]]
                 filled[parent[group]] += size[group]
     for tail in range(first, first + len(least)):
         # Going outward, each ring of places lies beyond one more group.
-        low, high, left, group = start[tail], start[tail] + 1, 0.0, parent[tail]
+        low = start[tail]
+        high = start[tail] + 1
+        left = 0.0
+        group = parent[tail]
         while high - low < nodes:
             outer_low, outer_high = (0, nodes) if group == NIL else (start[group], start[group] + size[group])
             for ring in (inside[outer_low:low], inside[high:outer_high]):
                 for place in range(len(ring)):
                     ring[place] = left
-            low, high, left, group = outer_low, outer_high, left + dual[group], parent[group]
-        lowest, best = np.inf, 0
+            low = outer_low
+            high = outer_high
+            left = left + dual[group]
+            group = parent[group]
+        lowest = np.inf
+        best = 0
         for head in range(nodes):
             value = (costs[tail, head] - assignment.row[tail] - assignment.column[head]) - potential[head]
             value -= inside[np.uint64(start[head])]
             if value < lowest and head != tail:
-                lowest, best = value, head
-        least[tail - first], heads[tail - first] = lowest, best
+                lowest = value
+                best = head
+        least[tail - first] = lowest
+        heads[tail - first] = best

@@ -47,7 +47,8 @@ class PathSearch(NamedTuple):
 
     @classmethod
     def empty(cls, nodes: int) -> "PathSearch":
-        distance, via = np.full(nodes, FAR, np.int64), np.zeros(nodes, np.int32)
+        distance = np.full(nodes, FAR, np.int64)
+        via = np.zeros(nodes, np.int32)
         return cls(Heap.empty(2 * nodes), distance, via, np.zeros(nodes + 1, np.int32), own_integers(2))
 
 
@@ -56,11 +57,16 @@ def solve_assignment(costs: Array, keep_going: Callable[[], bool]) -> Assignment
     nodes = len(costs)
     shape = (nodes, min(LISTED, nodes - 1))
     state = Assignment(
-        np.full(nodes, FREE, np.int32), np.full(nodes, FREE, np.int32), np.zeros(nodes, np.int64),
-        np.full(nodes, FAR, np.int64), np.zeros(shape, np.uint16), np.zeros(shape, np.int64),
+        np.full(nodes, FREE, np.int32),
+        np.full(nodes, FREE, np.int32),
         np.zeros(nodes, np.int64),
-    )  # fmt: skip
-    search, step = PathSearch.empty(nodes), max(1, _CELLS_IN_A_SLICE // nodes)
+        np.full(nodes, FAR, np.int64),
+        np.zeros(shape, np.uint16),
+        np.zeros(shape, np.int64),
+        np.zeros(nodes, np.int64),
+    )
+    search = PathSearch.empty(nodes)
+    step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):
         _reduce(costs, state, first, min(nodes, first + step))
         if first + step < nodes and not keep_going():
@@ -77,7 +83,8 @@ def solve_assignment(costs: Array, keep_going: Callable[[], bool]) -> Assignment
 @kernel
 def _reduce(costs: Array, state: Assignment, first: int, last: int) -> None:
     for tail in range(first, last):
-        row, lowest = costs[tail], FAR
+        row = costs[tail]
+        lowest = FAR
         for head in range(len(row)):
             lowest = min(lowest, FAR if head == tail else row[head])
         state.row[tail] = lowest
@@ -99,14 +106,18 @@ def insert_ranked(nodes: Array, values: Array, owner: Word, node: Word, value: W
     rank = len(nodes) - 1
     if _precedes(value, node, values[rank], nodes[rank], owner):
         while rank > 0 and _precedes(value, node, values[rank - 1], nodes[rank - 1], owner):
-            nodes[rank], values[rank] = nodes[rank - 1], values[rank - 1]
+            nodes[rank] = nodes[rank - 1]
+            values[rank] = values[rank - 1]
             rank -= 1
-        nodes[rank], values[rank] = node, value
+        nodes[rank] = node
+        values[rank] = value
 
 
 @helper
 def _list_row(costs: Array, state: Assignment, tail: Word) -> None:
-    row, heads, values = costs[tail], state.heads[tail], state.costs[tail]
+    row = costs[tail]
+    heads = state.heads[tail]
+    values = state.costs[tail]
     for rank in range(len(heads)):
         values[rank] = FAR
     worst = FAR
@@ -125,9 +136,11 @@ def _relax(state: Assignment, search: PathSearch, tail: Word, head: Word, distan
         if search.distance[head] == FAR:
             search.reached[search.reached[-1]] = head
             search.reached[-1] += 1
-        search.distance[head], search.via[head] = distance, tail
+        search.distance[head] = distance
+        search.via[head] = tail
         if state.predecessor[head] == FREE:
-            search.goal[0], search.goal[1] = head, distance
+            search.goal[0] = head
+            search.goal[1] = distance
         else:
             push(search.heap, head, 2 * distance)
 
@@ -138,12 +151,16 @@ def find_path(costs: Array, state: Assignment, search: PathSearch, root: Word, l
 
     The outcome is in `search.goal`. Unless `exact`, only listed arcs that cost less than FAR are used.
     """
-    nodes, cells = len(costs), 0
+    nodes = len(costs)
+    cells = 0
     for index in range(search.reached[-1]):
         search.distance[search.reached[index]] = FAR
     clear(search.heap)
-    search.reached[-1], search.goal[0], search.goal[1] = 0, FREE, limit
-    item, distance = -1, 0
+    search.reached[-1] = 0
+    search.goal[0] = FREE
+    search.goal[1] = limit
+    item = -1
+    distance = 0
     while distance < search.goal[1]:
         if item >= nodes:
             tail = item - nodes
@@ -173,7 +190,8 @@ def find_path(costs: Array, state: Assignment, search: PathSearch, root: Word, l
 @helper
 def augment(state: Assignment, search: PathSearch, root: Word) -> None:
     """Assign along the path that was found, and move the potentials."""
-    head, length = search.goal[0], search.goal[1]
+    head = search.goal[0]
+    length = search.goal[1]
     for index in range(search.reached[-1]):
         node = search.reached[index]
         if search.distance[node] < length:
@@ -182,7 +200,10 @@ def augment(state: Assignment, search: PathSearch, root: Word) -> None:
     state.row[root] += length
     while head != FREE:
         tail = search.via[head]
-        state.predecessor[head], state.successor[tail], head = tail, head, state.successor[tail]
+        displaced = state.successor[tail]
+        state.predecessor[head] = tail
+        state.successor[tail] = head
+        head = displaced
 
 
 @kernel
@@ -199,7 +220,8 @@ def _advance(costs: Array, state: Assignment, search: PathSearch, node: int, lis
                 for rank in range(state.heads.shape[1]):
                     head = state.heads[node, rank]
                     if state.predecessor[head] == FREE and costs[node, head] == state.row[node] + state.column[head]:
-                        state.successor[node], state.predecessor[head] = head, node
+                        state.successor[node] = head
+                        state.predecessor[head] = node
                         break
             else:
                 cells += find_path(costs, state, search, node, FAR, 1)

@@ -42,7 +42,8 @@ class Groups(NamedTuple):
 def violated_sets(nodes: int, tails: Array, heads: Array, values: Array) -> list[Array]:
     """Each set is given by its smaller side, in ascending order."""
     used = np.flatnonzero(values > 1e-9)
-    ends, others = np.append(tails[used], heads[used]), np.append(heads[used], tails[used])
+    ends = np.append(tails[used], heads[used])
+    others = np.append(heads[used], tails[used])
     order = np.argsort(ends, kind="stable")
     support = Sets(np.searchsorted(ends[order], np.arange(nodes + 1)), others[order].astype(np.uint16))
     weights = np.rint(np.tile(values[used], 2)[order] * ONE).astype(np.int64)
@@ -61,7 +62,9 @@ def violated_sets(nodes: int, tails: Array, heads: Array, values: Array) -> list
 @helper
 def _scan(support: Sets, weights: Array, groups: Groups, heap: Heap, group: Word) -> Word:
     """Attach a group's neighbours, choose partners, and return the weight across its boundary."""
-    degree, heaviest, neighbour = 0, 0, group
+    degree = 0
+    heaviest = 0
+    neighbour = group
     for summing in (True, False):
         node = group
         while True:
@@ -73,7 +76,8 @@ def _scan(support: Sets, weights: Array, groups: Groups, heap: Heap, group: Word
                     degree += weights[index]
                     groups.pair_weight[other] += weights[index]
                     if groups.pair_weight[other] > heaviest:
-                        heaviest, neighbour = groups.pair_weight[other], other
+                        heaviest = groups.pair_weight[other]
+                        neighbour = other
                     if groups.attachment[other] >= 0:
                         groups.attachment[other] += weights[index]
                         push(heap, other, -groups.attachment[other])
@@ -87,12 +91,17 @@ def _scan(support: Sets, weights: Array, groups: Groups, heap: Heap, group: Word
 
 @kernel
 def shrink(support: Sets, weights: Array, groups: Groups, heap: Heap, found: Sets) -> int:
-    nodes, count, merged = len(groups.leader), 0, True
+    nodes = len(groups.leader)
+    count = 0
+    merged = True
     while merged:
         for node in range(nodes):
-            groups.attachment[node], groups.partner[node] = 0, node
-        merged, halves = False, False
-        last, before_last = -1, -1
+            groups.attachment[node] = 0
+            groups.partner[node] = node
+        merged = False
+        halves = False
+        last = -1
+        before_last = -1
         for start in range(nodes):
             group = start if groups.leader[start] == start and groups.attachment[start] >= 0 else -1
             previous = -1
@@ -102,25 +111,30 @@ def shrink(support: Sets, weights: Array, groups: Groups, heap: Heap, found: Set
                 halves |= groups.partner[group] != group
                 is_new = degree < VIOLATED and not groups.reported[group]
                 if is_new and count < nodes and found.first[count] + nodes <= len(found.members):
-                    groups.reported[group], end = 1, found.first[count]
+                    groups.reported[group] = 1
+                    end = found.first[count]
                     for node in range(nodes):
                         found.members[end] = node
                         end += groups.leader[node] == group
                     count += 1
                     found.first[count] = end
                 if previous >= 0:
-                    last, before_last = group, previous
+                    last = group
+                    before_last = previous
                 previous = group
                 group, _ = pop(heap)
         if last >= 0 and not halves:  # the last one's own boundary is the lightest cut between these two
             groups.partner[last] = before_last
         for group in range(nodes):
-            own, other = groups.leader[group], groups.leader[groups.partner[group]]
+            own = groups.leader[group]
+            other = groups.leader[groups.partner[group]]
             if own != other:
                 node = own
                 while groups.leader[node] != other:
-                    groups.leader[node], node = other, groups.next_member[node]
+                    groups.leader[node] = other
+                    node = groups.next_member[node]
                 ring = groups.next_member
                 ring[own], ring[other] = ring[other], ring[own]
-                groups.reported[other], merged = 0, True
+                groups.reported[other] = 0
+                merged = True
     return count

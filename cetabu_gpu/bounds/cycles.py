@@ -36,9 +36,11 @@ class Stack(NamedTuple):
 
 def has_few_cycles(assignment: Assignment) -> bool:
     """Whether the assignment is like a random permutation. Where near stops pair up, it has about n / 3 cycles."""
-    unseen, cycles = dict(enumerate(assignment.successor.tolist())), 0
+    unseen = dict(enumerate(assignment.successor.tolist()))
+    cycles = 0
     while unseen:
-        node, cycles = unseen.popitem()[1], cycles + 1
+        node = unseen.popitem()[1]
+        cycles = cycles + 1
         while node in unseen:
             node = unseen.pop(node)
     return cycles <= _CYCLES_OVER_RANDOM * math.log(len(assignment.successor))
@@ -46,11 +48,16 @@ def has_few_cycles(assignment: Assignment) -> bool:
 
 def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget: Budget, best: Incumbent) -> None:
     """Improve the tour and the bound, in at most so many branches."""
-    nodes, floor, search = len(costs), assignment.bound, PathSearch.empty(len(costs))
-    step, limit, room = -(-(best.cutoff - floor) // _STEPS), 0, min(nodes, _MOST_LISTED // nodes)
+    nodes = len(costs)
+    floor = assignment.bound
+    search = PathSearch.empty(len(costs))
+    step = -(-(best.cutoff - floor) // _STEPS)
+    limit = 0
+    room = min(nodes, _MOST_LISTED // nodes)
     while branches > 0 and budget.keep_going():
         limit = min(limit + step, best.cutoff - floor)
-        heads, listed = np.zeros((nodes, room), np.uint16), np.full((nodes, room), FAR)
+        heads = np.zeros((nodes, room), np.uint16)
+        listed = np.full((nodes, room), FAR)
         counts = np.zeros(nodes, np.int64)
         _list_within(costs, assignment, limit, heads, listed, counts)
         if (width := counts.max()) > room or counts.mean() > _MOST_ARCS_A_NODE:
@@ -58,10 +65,14 @@ def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget
         lists = np.ascontiguousarray(heads[:, :width]), np.ascontiguousarray(listed[:, :width])
         state = Assignment(*(part.copy() for part in assignment[:4]), *lists, assignment.beyond)  # type: ignore[call-arg]
         stack = Stack(
-            np.array([0, 0, limit, 1, 0, 0]), np.zeros((_DEEPEST + 1, 5), np.int64),
-            np.empty((_DEEPEST, 4, nodes), np.int64), np.empty((nodes * width, 3), np.int64), counts,
-            np.empty(nodes, np.uint8), np.empty(nodes, np.uint16),
-        )  # fmt: skip
+            np.array([0, 0, limit, 1, 0, 0]),
+            np.zeros((_DEEPEST + 1, 5), np.int64),
+            np.empty((_DEEPEST, 4, nodes), np.int64),
+            np.empty((nodes * width, 3), np.int64),
+            counts,
+            np.empty(nodes, np.uint8),
+            np.empty(nodes, np.uint16),
+        )
         while stack.counters[DEPTH] >= 0:
             if branches <= 0 or not budget.keep_going():
                 return
@@ -78,11 +89,13 @@ def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget
 @kernel
 def _list_within(costs: Array, assignment: Assignment, limit: int, heads: Array, listed: Array, counts: Array) -> None:
     for tail in range(len(costs)):
-        row, highest = costs[tail], limit + assignment.row[tail]
+        row = costs[tail]
+        highest = limit + assignment.row[tail]
         for head in range(len(costs)):
             if row[head] - assignment.column[head] < highest and head != tail:
                 if counts[tail] < heads.shape[1]:
-                    heads[tail, counts[tail]], listed[tail, counts[tail]] = head, row[head]
+                    heads[tail, counts[tail]] = head
+                    listed[tail, counts[tail]] = row[head]
                 counts[tail] += 1
 
 
@@ -92,7 +105,10 @@ def _bar(state: Assignment, stack: Stack, tail: Word, head: Word, is_kept: Word)
     for rank in range(state.heads.shape[1]):
         if state.costs[tail, rank] != FAR and (state.heads[tail, rank] == head) != bool(is_kept):
             entry = stack.trail[stack.counters[TRAILED]]
-            entry[0], entry[1], entry[2], state.costs[tail, rank] = tail, rank, state.costs[tail, rank], FAR
+            entry[0] = tail
+            entry[1] = rank
+            entry[2] = state.costs[tail, rank]
+            state.costs[tail, rank] = FAR
             stack.counters[TRAILED] += 1
             stack.open_arcs[tail] -= 1
 
@@ -109,55 +125,78 @@ def _undo(state: Assignment, stack: Stack, mark: Word) -> None:
 @helper
 def _enter(state: Assignment, stack: Stack) -> Word:
     """Choose the cycle with the fewest free arcs, and save the state. Returns whether there is one to branch on."""
-    nodes, depth, fewest = len(stack.seen), stack.counters[DEPTH], FAR
+    nodes = len(stack.seen)
+    depth = stack.counters[DEPTH]
+    fewest = FAR
     level = stack.levels[depth]
     for node in range(nodes):
         stack.seen[node] = 0
     for start in range(nodes):
-        node, size, free = start, 0, 0
+        node = start
+        size = 0
+        free = 0
         while not stack.seen[node]:
-            stack.seen[node], stack.tour[size] = 1, node
-            node, size, free = int64(state.successor[node]), size + 1, free + int64(stack.open_arcs[node] > 1)
+            stack.seen[node] = 1
+            stack.tour[size] = node
+            size = size + 1
+            free = free + int64(stack.open_arcs[node] > 1)
+            node = int64(state.successor[node])
         if size and free < fewest:
-            fewest, level[CURSOR], level[LEFT] = free, start, size
+            fewest = free
+            level[CURSOR] = start
+            level[LEFT] = size
     if level[LEFT] == nodes or depth == len(stack.saved):
         stack.counters[HAS_TOUR if level[LEFT] == nodes else IS_CUT_OFF] = 1
         return False
-    level[MARK], level[CHILD_MARK], saved = stack.counters[TRAILED], -1, stack.saved[depth]
+    level[MARK] = stack.counters[TRAILED]
+    level[CHILD_MARK] = -1
+    saved = stack.saved[depth]
     for node in range(nodes):
-        saved[0, node], saved[1, node] = state.successor[node], state.predecessor[node]
-        saved[2, node], saved[3, node] = state.row[node], state.column[node]
+        saved[0, node] = state.successor[node]
+        saved[1, node] = state.predecessor[node]
+        saved[2, node] = state.row[node]
+        saved[3, node] = state.column[node]
     return True
 
 
 @kernel
 def _branch(costs: Array, state: Assignment, search: PathSearch, stack: Stack, most: int) -> int:
     """Returns how many branches it made. The depth is -1 once all are done."""
-    counters, done = stack.counters, 0
+    counters = stack.counters
+    done = 0
     while counters[DEPTH] >= 0 and done < most and not counters[HAS_TOUR]:
         if counters[IS_ENTERING]:
             counters[IS_ENTERING] = 0
             counters[DEPTH] -= not _enter(state, stack)
             continue
-        level, saved = stack.levels[counters[DEPTH]], stack.saved[counters[DEPTH]]
-        tail, head = level[CURSOR], saved[0, level[CURSOR]]
+        level = stack.levels[counters[DEPTH]]
+        saved = stack.saved[counters[DEPTH]]
+        tail = level[CURSOR]
+        head = saved[0, level[CURSOR]]
         if level[CHILD_MARK] >= 0 or stack.open_arcs[tail] == 1:  # this arc has had its turn
             _undo(state, stack, level[CHILD_MARK] if level[CHILD_MARK] >= 0 else counters[TRAILED])
             _bar(state, stack, tail, head, 1)
-            level[CURSOR], level[LEFT], level[CHILD_MARK] = head, level[LEFT] - 1, -1
+            level[CURSOR] = head
+            level[LEFT] = level[LEFT] - 1
+            level[CHILD_MARK] = -1
             if not level[LEFT]:
                 _undo(state, stack, level[MARK])
                 counters[DEPTH] -= 1
             continue
         for node in range(len(costs)):
-            state.successor[node], state.predecessor[node] = saved[0, node], saved[1, node]
-            state.row[node], state.column[node] = saved[2, node], saved[3, node]
-        level[CHILD_MARK], done = counters[TRAILED], done + 1
+            state.successor[node] = saved[0, node]
+            state.predecessor[node] = saved[1, node]
+            state.row[node] = saved[2, node]
+            state.column[node] = saved[3, node]
+        level[CHILD_MARK] = counters[TRAILED]
+        done = done + 1
         _bar(state, stack, tail, head, 0)
-        state.successor[tail], state.predecessor[head] = FREE, FREE
+        state.successor[tail] = FREE
+        state.predecessor[head] = FREE
         find_path(costs, state, search, tail, counters[LIMIT] - level[SPENT], 0)
         if search.goal[0] != FREE:
             augment(state, search, tail)
-            counters[DEPTH], counters[IS_ENTERING] = counters[DEPTH] + 1, 1
+            counters[DEPTH] = counters[DEPTH] + 1
+            counters[IS_ENTERING] = 1
             stack.levels[counters[DEPTH], SPENT] = level[SPENT] + search.goal[1]
     return done

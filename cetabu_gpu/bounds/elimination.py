@@ -19,12 +19,14 @@ def possible_arcs(costs: Array, assignment: Assignment, budget: Budget, best: In
     A tour through an arc costs at least the bound and that arc's reduced cost, for any duals. So a budget that ends
     early only keeps more arcs.
     """
-    nodes, duals = len(costs), None
+    nodes = len(costs)
+    duals = None
     if assignment.complete and nodes > 3 and budget.in_time():
         duals = held_karp(costs, assignment, budget._replace(is_over=lambda: False), best)
     flat = Duals(np.zeros(nodes), np.zeros(nodes), Sets.of([]), np.zeros(0))
     # Where costs were rounded, an optimal tour's codes may add up to more than the best one's.
-    highest, kept = best.total + (0 if best.objective.exact else nodes) - assignment.bound, None
+    highest = best.total + (0 if best.objective.exact else nodes) - assignment.bound
+    kept = None
     for own in (flat, duals) if duals else (flat,):
         priced = price(
             costs,

@@ -33,10 +33,13 @@ def push(heap: Heap, item: Word, key: Word) -> None:
         places[item] = items[0]
     place = int64(places[item])
     while place > 1 and keys[place >> 1] > key:
-        items[place], keys[place] = items[place >> 1], keys[place >> 1]
+        items[place] = items[place >> 1]
+        keys[place] = keys[place >> 1]
         places[items[place]] = place
         place >>= 1
-    items[place], keys[place], places[item] = item, key, place
+    items[place] = item
+    keys[place] = key
+    places[item] = place
 
 
 @helper
@@ -46,16 +49,22 @@ def pop(heap: Heap) -> tuple[Word, Word]:
     size = int64(items[0])
     if size == 0:
         return -1, 0
-    top, top_key, item, key = int64(items[1]), keys[1], items[size], keys[size]
+    top = int64(items[1])
+    top_key = keys[1]
+    item = items[size]
+    key = keys[size]
     items[0] = size - 1
     place = 1
     while 2 * place < size:
         child = 2 * place + (keys[2 * place + 1] < keys[2 * place])
         if keys[child] >= key:
             break
-        items[place], keys[place] = items[child], keys[child]
+        items[place] = items[child]
+        keys[place] = keys[child]
         places[items[place]] = place
         place = child
-    items[place], keys[place], places[item] = item, key, place
+    items[place] = item
+    keys[place] = key
+    places[item] = place
     places[top] = 0
     return top, top_key

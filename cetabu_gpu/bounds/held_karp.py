@@ -40,17 +40,21 @@ def new_relaxation(costs: Array, assignment: Assignment, best: Incumbent) -> Rel
 
 def held_karp(costs: Array, assignment: Assignment, budget: Budget, best: Incumbent) -> Duals | None:
     """Raise the bound toward the LP's optimum, and return the duals that gave the best one."""
-    lp, highest, best_duals = new_relaxation(costs, assignment, best), -math.inf, None
+    lp = new_relaxation(costs, assignment, best)
+    highest = -math.inf
+    best_duals = None
     keep_going = budget.keep_going
     lp.add_arcs(first_arcs(assignment, best.tour))
     for number in itertools.count(1):
         go_on = lp.solve(keep_going) == "optimal" and keep_going()
-        duals, violated = lp.duals(), lp.separate() if go_on else 0
+        duals = lp.duals()
+        violated = lp.separate() if go_on else 0
         if violated and number % _CUT_ROUNDS_A_PRICING:
             continue
         priced = price(costs, assignment.row, assignment.column, duals, -1e-7 * lp.scale, _ARCS_A_ROUND, keep_going)
         if priced and priced.bound > highest:
-            highest, best_duals = priced.bound, duals
+            highest = priced.bound
+            best_duals = duals
             best.raise_bound(assignment.bound + Fraction(highest))
         if not (priced and go_on and keep_going() and violated + lp.add_arcs(priced.arcs)):
             break

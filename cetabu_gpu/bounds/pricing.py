@@ -56,7 +56,9 @@ def price(
     order = np.argsort(duals.sets.members, kind="stable")
     holders = np.searchsorted(duals.sets.members[order], np.arange(nodes + 1)), owners[order]
     step = min(nodes, max(1, 2**17 // nodes))
-    block, least, parts = np.empty((step, nodes)), np.empty(nodes), []
+    block = np.empty((step, nodes))
+    least = np.empty(nodes)
+    parts = []
     for first in range(0, nodes, step):
         if first * nodes > _CELLS_ALWAYS_PRICED and not keep_going():
             return None
@@ -92,7 +94,8 @@ def _reduce_rows(
     out: Array,
 ) -> None:
     for tail in range(first, first + len(out)):
-        reduced, leaving = out[tail - first], duals.row[tail]
+        reduced = out[tail - first]
+        leaving = duals.row[tail]
         for index in range(first_holder[tail], first_holder[tail + 1]):
             leaving += duals.weights[holders[index]]
         for head in range(len(costs)):

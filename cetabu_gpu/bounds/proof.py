@@ -41,7 +41,8 @@ def prove(costs: Array, assignment: Assignment, budget: Budget, best: Incumbent)
             return
         # A row that was cut short may hide a better tour, but none cheaper than its dearest listed arc allows.
         hidden = math.inf if per_row >= nodes - 1 else root.bound + root.excess.reshape(nodes, -1).max(axis=1).min()
-        lp, gap = new_relaxation(costs, assignment, best), best.cutoff - assignment.bound
+        lp = new_relaxation(costs, assignment, best)
+        gap = best.cutoff - assignment.bound
         lp.add_arcs(np.append(root.arcs[root.bound + root.excess * (1 - 1e-12) <= gap - 1], tour_arcs(best.tour)), 1)
         lp.add_sets(np.split(duals.sets.members, duals.sets.first[1:])[:-1])
         tree = _Tree(lp, assignment.bound, budget, best)
@@ -56,10 +57,14 @@ class _Tree:
     """A depth-first search. The first tour is nearly always optimal, and then the order costs nothing."""
 
     def __init__(self, lp: Relaxation, offset: int, budget: Budget, best: Incumbent) -> None:
-        self.lp, self._offset, self.budget, self.best = lp, offset, budget, best
+        self.lp = lp
+        self._offset = offset
+        self.budget = budget
+        self.best = best
         self._first_gap = self.gap
         self.failed = False
-        self._lower, self._upper = np.zeros(len(lp.costs), bool), np.ones(len(lp.costs), bool)
+        self._lower = np.zeros(len(lp.costs), bool)
+        self._upper = np.ones(len(lp.costs), bool)
         # By arc and direction, how much the bound rose for each unit of change. NaN until it is tried.
         self._rise = np.full((2, len(lp.costs)), np.nan)
 
@@ -84,10 +89,12 @@ class _Tree:
     def _apply(self, lower: Array, upper: Array) -> None:
         changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
         self.lp.set_bounds(changed, lower[changed], upper[changed])
-        self._lower, self._upper = lower, upper
+        self._lower = lower
+        self._upper = upper
 
     def _split(self, branch: _Branch) -> list[_Branch]:
-        lp, (lower, upper, bound) = self.lp, branch
+        lp = self.lp
+        lower, upper, bound = branch
         self._apply(lower, upper)
         while True:
             outcome = lp.solve(self.budget.keep_going)
@@ -102,7 +109,8 @@ class _Tree:
                 return [_Branch(lower, upper, bound)]
             if not lp.separate():
                 break
-        values, free = lp.values, upper & ~lower
+        values = lp.values
+        free = upper & ~lower
         fractional = np.flatnonzero(free & (np.abs(values - 0.5) < 0.5 - 1e-6))
         if len(fractional):
             arc = self._choose(fractional, values, float(values @ lp.costs))
@@ -114,7 +122,8 @@ class _Tree:
                 return []
             arc = unfixed[0]
         settled = free & (own_bound + np.abs(reduced) * (1 - 1e-12) > self.gap - 1)
-        lower, upper = lower | (settled & (reduced < 0)), upper & ~(settled & (reduced > 0))
+        lower = lower | (settled & (reduced < 0))
+        upper = upper & ~(settled & (reduced > 0))
         if len(lp.sets) > 100 + lp.nodes // 2:
             lp.drop_slack_sets()
         only = np.arange(len(lower)) == arc
@@ -128,9 +137,11 @@ class _Tree:
         scores = np.where(known, np.maximum(self._rise[:, arcs] * moves, floor).prod(axis=0), -1)
         untried = [index for index in np.argsort(-moves.min(axis=0), kind="stable") if not known[index]]
         trials = [*np.argsort(-scores, kind="stable")[: min(2, known.sum())], *untried[:_STRONG_TRIALS]]
-        best, best_score = trials[0], -1.0
+        best = trials[0]
+        best_score = -1.0
         for index in trials:
-            arc, score = arcs[index : index + 1], 1.0
+            arc = arcs[index : index + 1]
+            score = 1.0
             for side in (0, 1):
                 self.lp.set_bounds(arc, np.array([side]), np.array([side]))
                 rise = min(self.lp.estimate(_STRONG_ITERATIONS), self.gap) - objective
@@ -138,7 +149,8 @@ class _Tree:
                 score *= max(rise, floor)
             self.lp.set_bounds(arc, np.zeros(1), np.ones(1))
             if score > best_score:
-                best, best_score = index, score
+                best = index
+                best_score = score
             if not self.budget.keep_going():
                 break
         return int(arcs[best])

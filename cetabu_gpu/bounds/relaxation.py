@@ -28,7 +28,8 @@ class Relaxation:
                 f"highspy cannot be loaded ({error}). If this program also uses OR-Tools, which brings a HiGHS "
                 "of its own, run bounds and proofs in a process without it."
             ) from None
-        self._status, self._failed = highspy.HighsModelStatus, highspy.HighsStatus.kError
+        self._status = highspy.HighsModelStatus
+        self._failed = highspy.HighsStatus.kError
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in (
             ("output_flag", False),
@@ -37,8 +38,11 @@ class Relaxation:
             ("simplex_dual_edge_weight_strategy", 1),
         ):
             self._highs.setOptionValue(option, value)
-        self.nodes, self.scale = len(costs), scale
-        self._matrix, self._row, self._column = costs, row, column
+        self.nodes = len(costs)
+        self.scale = scale
+        self._matrix = costs
+        self._row = row
+        self._column = column
         self.tails = self.heads = self._entry_sets = self._entry_arcs = np.zeros(0, np.int64)
         self.costs = self.values = np.zeros(0)
         self.sets: list[Array] = []
@@ -56,27 +60,33 @@ class Relaxation:
         order = np.argsort(columns, kind="stable")
         rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + sets])[order]
         self._highs.addCols(
-            len(own), np.minimum(costs / self.scale, _LARGEST_COST), np.zeros(len(own)), np.full(len(own), upper),
-            len(rows), np.searchsorted(columns[order], own).astype(np.int32), rows.astype(np.int32), np.ones(len(rows)),
-        )  # fmt: skip
+            len(own),
+            np.minimum(costs / self.scale, _LARGEST_COST),
+            np.zeros(len(own)),
+            np.full(len(own), upper),
+            len(rows),
+            np.searchsorted(columns[order], own).astype(np.int32),
+            rows.astype(np.int32),
+            np.ones(len(rows)),
+        )
         self._note_entries(sets, crossing + len(self.tails))
-        self.tails, self.heads = np.append(self.tails, tails), np.append(self.heads, heads)
+        self.tails = np.append(self.tails, tails)
+        self.heads = np.append(self.heads, heads)
         self.costs = np.append(self.costs, costs)
         return len(own)
 
     def add_sets(self, sets: list[Array]) -> None:
         which, arcs = _crossings(sets, self.tails, self.heads, self.nodes)
         starts = np.searchsorted(which, np.arange(len(sets))).astype(np.int32)
-        lower, upper = np.ones(len(sets)), np.full(len(sets), np.inf)
+        lower = np.ones(len(sets))
+        upper = np.full(len(sets), np.inf)
         self._highs.addRows(len(sets), lower, upper, len(arcs), starts, arcs.astype(np.int32), np.ones(len(arcs)))
         self._note_entries(which + len(self.sets), arcs)
         self.sets += sets
 
     def _note_entries(self, sets: Array, arcs: Array) -> None:
-        self._entry_sets, self._entry_arcs = (
-            np.append(self._entry_sets, sets),
-            np.append(self._entry_arcs, arcs),
-        )
+        self._entry_sets = np.append(self._entry_sets, sets)
+        self._entry_arcs = np.append(self._entry_arcs, arcs)
 
     def drop_slack_sets(self) -> None:
         """Drop the sets that the last solution leaves with room to spare. Solve again before reading duals."""
@@ -85,10 +95,8 @@ class Relaxation:
         self._highs.deleteRows(int(slack.sum()), (2 * self.nodes + np.flatnonzero(slack)).astype(np.int32))
         self.sets = [members for members, dropped in zip(self.sets, slack, strict=True) if not dropped]
         kept = ~slack[self._entry_sets]
-        self._entry_sets, self._entry_arcs = (
-            (np.cumsum(~slack) - 1)[self._entry_sets[kept]],
-            self._entry_arcs[kept],
-        )
+        self._entry_sets = (np.cumsum(~slack) - 1)[self._entry_sets[kept]]
+        self._entry_arcs = self._entry_arcs[kept]
 
     def set_bounds(self, arcs: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(arcs), arcs.astype(np.int32), lower.astype(float), upper.astype(float))
@@ -103,7 +111,8 @@ class Relaxation:
             while (outcome := self._run(_ITERATIONS_IN_A_SLICE)) == self._status.kIterationLimit and keep_going():
                 pass
         solution = self._highs.getSolution()
-        self.values, self._row_values = np.array(solution.col_value), np.array(solution.row_value)
+        self.values = np.array(solution.col_value)
+        self._row_values = np.array(solution.row_value)
         self._row_duals = np.nan_to_num(np.array(solution.row_dual) * self.scale)
         if len(self._row_duals) != 2 * self.nodes + len(self.sets):
             self._row_duals = np.zeros(2 * self.nodes + len(self.sets))
@@ -140,7 +149,8 @@ class Relaxation:
 
     def bound(self, lower: Array, upper: Array) -> tuple[float, Array]:
         """A bound on the tours within the arcs' limits that holds for any duals, and the reduced costs."""
-        duals, weights = self.duals(), np.maximum(self._row_duals[2 * self.nodes :], 0)
+        duals = self.duals()
+        weights = np.maximum(self._row_duals[2 * self.nodes :], 0)
         crossed = np.bincount(self._entry_arcs, weights[self._entry_sets], len(self.costs))
         reduced = self.costs - duals.row[self.tails] - duals.column[self.heads] - crossed
         total, margin = duals.objective()
@@ -151,7 +161,8 @@ class Relaxation:
 def _crossings(sets: list[Array], tails: Array, heads: Array, nodes: int) -> tuple[Array, Array]:
     """The pairs (set, arc) in which the arc leaves the set, in the order of the sets."""
     order = np.argsort(tails, kind="stable")
-    first_arc, packed = np.searchsorted(tails[order], np.arange(nodes + 1)), Sets.of(sets)
+    first_arc = np.searchsorted(tails[order], np.arange(nodes + 1))
+    packed = Sets.of(sets)
     pairs = np.empty((2, np.diff(first_arc)[packed.members].sum() + 1), np.int64)
     count = _list_crossings(packed, first_arc, heads[order], np.full(nodes, -1), pairs)
     return pairs[0, :count], order[pairs[1, :count]]
@@ -165,6 +176,7 @@ def _list_crossings(sets: Sets, first_arc: Array, heads: Array, holder: Array, p
             holder[sets.members[member]] = index
         for member in range(sets.first[index], sets.first[index + 1]):
             for arc in range(first_arc[sets.members[member]], first_arc[sets.members[member] + 1]):
-                pairs[0, count], pairs[1, count] = index, arc
+                pairs[0, count] = index
+                pairs[1, count] = arc
                 count += holder[heads[arc]] != index
     return count

@@ -30,7 +30,8 @@ class Backends:
     """The backend of one solve. It is opened at first need and then kept, so that the costs go up once."""
 
     def __init__(self, request: str, workers: Workers) -> None:
-        self._request, self._workers = request, workers
+        self._request = request
+        self._workers = workers
         self._backend: Backend | None = None
         self.used = "cpu"
         if request.startswith("cuda"):  # fail before any work, also where the method never samples
@@ -59,7 +60,8 @@ class Backends:
                     raise
                 if not isinstance(error, NoDeviceError):
                     warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=2)
-                self._request, self._backend = "cpu", None
+                self._request = "cpu"
+                self._backend = None
         if not isinstance(self._backend, CpuBackend):
             self._backend = CpuBackend(costs, self._workers, book)
         return job(self._backend)

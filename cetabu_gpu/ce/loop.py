@@ -45,11 +45,14 @@ def cross_entropy(
     observe: Callable[[Elite], object],
 ) -> Elite:
     """Return the last elite. If stopped early, that is the last whole one, or else a single tour."""
-    model, slots, elite = backend.load_model(plan.table), plan.table.shape[1], None
+    model = backend.load_model(plan.table)
+    slots = plan.table.shape[1]
+    elite = None
     for iteration in range(plan.iterations):
         if elite is not None:
             kept = min(slots, round(plan.elite * plan.smoothing / (1 - plan.smoothing)), _MOST_SLOTS - plan.elite)
-            model, slots = backend.count_arcs(model, elite, kept), kept + plan.elite
+            model = backend.count_arcs(model, elite, kept)
+            slots = kept + plan.elite
         draws = stream(seed, plan.name, iteration)
         costs = backend.sample_costs(model, plan.samples, draws, keep_going)
         if len(costs) < plan.samples:

@@ -41,8 +41,10 @@ class Reduction:
 
 def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Array, float]:
     """A boolean matrix of the kept arcs, and the threshold. It has the elite's forbidden arcs, too."""
-    costs, size = route.problem.costs, len(route.problem.costs)
-    tails, heads = elite.ravel(), following(elite).ravel()
+    costs = route.problem.costs
+    size = len(route.problem.costs)
+    tails = elite.ravel()
+    heads = following(elite).ravel()
     real = (tails < size) & (heads < size) & (tails != heads)
     legs = costs[tails[real], heads[real]].astype(float)
     legs = legs[np.isfinite(legs)]
@@ -71,7 +73,8 @@ def graph_of_arcs(route: Route, tours: Array, arcs: Array, backend: str, stopped
 def _reduction(route: Route, elite: Array, arcs: Array, threshold: float, backend: str, stopped_by: str) -> Reduction:
     from scipy.sparse import csr_array
 
-    costs, (tails, heads) = route.problem.costs, np.divmod(arcs, route.nodes)
+    costs = route.problem.costs
+    tails, heads = np.divmod(arcs, route.nodes)
     values = costs[tails, heads].astype(np.float64 if costs.dtype.kind == "f" else np.int64)
     allowed = np.isfinite(values) & (tails != heads)
     first = np.searchsorted(tails[allowed], np.arange(len(costs) + 1))

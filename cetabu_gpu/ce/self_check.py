@@ -33,7 +33,8 @@ def _self_check(device: Device) -> None:
 
     The small elite brings scans, tails and dead ends.
     """
-    nodes, generator = 41, np.random.default_rng(0)
+    nodes = 41
+    generator = np.random.default_rng(0)
     plan = Plan(uniform_table(nodes), samples=200, elite=15, iterations=3, smoothing=0.4)
     short = device._replace(limits=device.limits._replace(turns=device.limits.turns // 50))
     no_shared_memory = device._replace(limits=device.limits._replace(shared_per_block=0))
@@ -55,12 +56,23 @@ def _self_check(device: Device) -> None:
 
 def _some_rules(costs: Array, generator: np.random.Generator) -> Rulebook:
     """Each node follows the one of half its number, and has two windows. The dearest arcs are forbidden."""
-    nodes, own = len(costs), np.arange(len(costs))
+    nodes = len(costs)
+    own = np.arange(len(costs))
     opens = np.repeat(3 * own, 2) + np.tile([0, 40], nodes)
     return Rulebook(
-        costs=costs, times=costs.T.copy(), first_window=np.arange(0, 2 * nodes + 1, 2, dtype=np.uint32), opens=opens,
-        closes=opens + 30, deadline=opens[1::2] + 30, setup=generator.integers(3, size=nodes), place=own % 5,
+        costs=costs,
+        times=costs.T.copy(),
+        first_window=np.arange(0, 2 * nodes + 1, 2, dtype=np.uint32),
+        opens=opens,
+        closes=opens + 30,
+        deadline=opens[1::2] + 30,
+        setup=generator.integers(3, size=nodes),
+        place=own % 5,
         first_before=np.clip(np.arange(nodes + 1) - 2, 0, nodes - 3).astype(np.uint32),
-        before=(own[2:-1] // 2).astype(np.uint16), column=own % 3,
-        forbidden=9, horizon=1000, is_timed=1, scores_finish=0,
-    )  # fmt: skip
+        before=(own[2:-1] // 2).astype(np.uint16),
+        column=own % 3,
+        forbidden=9,
+        horizon=1000,
+        is_timed=1,
+        scores_finish=0,
+    )

@@ -30,14 +30,16 @@ def _spin(costs: Array, weights: Array, stream: Word, first: int, mask: Array, t
         key = derive(stream, first + tour)
         for node in range(nodes):
             mask[node] = 0xFFFF if node else 0
-        here, cost = 0, 0
+        here = 0
+        cost = 0
         for step in range(1, nodes):
             row = weights[here]
             total = 0
             for node in range(nodes):
                 total += row[node] & mask[node]
             if total == 0:
-                row, total = mask, 0xFFFF * (nodes - step)
+                row = mask
+                total = 0xFFFF * (nodes - step)
             ticket = int64(draw(np.uint32(key), np.uint32(key >> HALF), step, total))
             for node in range(nodes):
                 ticket -= row[node] & mask[node]

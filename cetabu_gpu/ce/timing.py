@@ -30,7 +30,7 @@ _TEXTBOOK_CELLS = 200_000_000  # tours times n squared, for each iteration
 
 
 class _Timed:
-    """A backend that books each call to its stage, after waiting for the device."""
+    """A backend that charges each call to its stage, after waiting for the device."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -56,11 +56,15 @@ def time_preprocessing(
     iterations so that both meet the same load. Its time is scaled up, and its other stages are not charged.
     """
     route = Route(generate("uniform", nodes, seed))
-    costs, plan = route.problem.costs.astype(np.int64), Plan.of_paper(nodes, params)
-    rows, elites, tours = list[dict[str, Any]](), list[Array](), plan.samples * plan.iterations
+    costs = route.problem.costs.astype(np.int64)
+    plan = Plan.of_paper(nodes, params)
+    rows = list[dict[str, Any]]()
+    elites = list[Array]()
+    tours = plan.samples * plan.iterations
     with Workers(threads) as workers:
         part = min(plan.samples, 25 * workers.count * max(2, _TEXTBOOK_CELLS // nodes**2 // 25 // workers.count))
-        counts, spins = np.ones((nodes, nodes), np.uint16), list[float]()
+        counts = np.ones((nodes, nodes), np.uint16)
+        spins = list[float]()
         textbook.sample_costs(costs, counts, 1, stream(seed), workers)
 
         def spin_wheel(backend: Backend, elite: Elite) -> None:
@@ -97,7 +101,8 @@ def _time_backend(
     workers: Workers,
     between: Callable[[Backend, Elite], None] | None,
 ) -> tuple[dict[str, float], float, Array]:
-    costs, started = route.problem.costs.astype(np.int64), time.perf_counter()
+    costs = route.problem.costs.astype(np.int64)
+    started = time.perf_counter()
     small = plan._replace(samples=min(plan.samples, plan.elite), iterations=2)
     Backends(name, workers).run(costs, 0, lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
     warmed = time.perf_counter()

@@ -36,8 +36,10 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
     """Solve many files. A rerun skips what is done."""
     from cetabu_gpu.batch.files import run_batch
 
-    names, reading = list({Path(name): name for name in files}.values()), shared.pop_reading(options)
-    counts, failures = Counter[str](), set[int]()
+    names = list({Path(name): name for name in files}.values())
+    reading = shared.pop_reading(options)
+    counts = Counter[str]()
+    failures = set[int]()
     with _client(scheduler) as client, status_line() as show:
 
         def report(record: dict[str, Any], was_done: bool) -> None:
@@ -48,8 +50,9 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
                 tell(f"error: {record['error']}")
             elif not was_done:
                 click.echo(f"{plain(record['file'])}: {number(record['cost'])}, {record['status']}")
-                for note in (note for note in record["notes"] if note.startswith("Ignored")):
-                    tell(f"warning: {record['file']}: {note}")
+                for note in record["notes"]:
+                    if note.startswith("Ignored"):
+                        tell(f"warning: {record['file']}: {note}")
 
         interrupted = run_batch(names, output, client, seeds, options, reading, report)
     click.echo(f"{counts['solved']} solved, {counts['done before']} done before, {counts['failed']} failed.")

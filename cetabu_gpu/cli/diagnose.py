@@ -26,7 +26,8 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
     if min(nodes, default=0) < 3:
         raise InputError(f'--sizes needs whole numbers from 3 up, such as 200,600, not "{sizes}".')
     settings = make_settings(method="paper-c", ce={"samples": samples, "iterations": iterations}, **options)
-    machine, rows = describe_machine(), []
+    machine = describe_machine()
+    rows = []
     gpus = [f"cuda:{number}" for number in range(len(machine["gpus"]))]
     backends = ["cpu", *{"auto": gpus, "cpu": []}.get(settings.backend, [settings.backend])]
     with status_line() as show:
@@ -64,7 +65,8 @@ def doctor() -> int:
     from cetabu_gpu.ce.self_check import open_device
     from cetabu_gpu.cli.machine import describe_machine
 
-    machine, faults = describe_machine(), {}
+    machine = describe_machine()
+    faults = {}
     click.echo("Versions    " + ", ".join(f"{name} {version}" for name, version in machine["versions"].items()))
     click.echo(f"CPU         {machine['cpu']}, {machine['cores']} threads, {machine['system']}")
     for number, name in enumerate(machine["gpus"]):

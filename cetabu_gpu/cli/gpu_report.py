@@ -67,18 +67,25 @@ def _time_rules(nodes: int, backend: str, samples: int, time_limit: float) -> di
     from cetabu_gpu.api import solve
     from cetabu_gpu.model.generators import generate
 
-    problem, before = generate("drilling", nodes), [(node // 2, node) for node in range(2, nodes, 3)]
+    problem = generate("drilling", nodes)
+    before = [(node // 2, node) for node in range(2, nodes, 3)]
     counted = solve(problem, backend=backend, before=before, config={"ce": {"samples": max(samples, 100)}})
     timed = solve(problem, backend=backend, before=before, time_limit=time_limit)
     return {
-        "backend": backend, "nodes": nodes, "seconds": counted.seconds,
+        "backend": backend,
+        "nodes": nodes,
+        "seconds": counted.seconds,
         "sampling_seconds": counted.timings.get("ce", 0),
-        "cost": counted.cost, "tour": counted.tour, "time_limit": time_limit, "cost_in_the_limit": timed.cost,
-    }  # fmt: skip
+        "cost": counted.cost,
+        "tour": counted.tour,
+        "time_limit": time_limit,
+        "cost_in_the_limit": timed.cost,
+    }
 
 
 def _summarise(report: dict[str, Any], output: Path) -> int:
-    rules, paper = report.get("rules", []), report.get("paper_ce", [])[1:]
+    rules = report.get("rules", [])
+    paper = report.get("paper_ce", [])[1:]
     agrees = all(row["agrees_with_cpu"] for row in paper) and all(row["tour"] == rules[0]["tour"] for row in rules)
     for ce, ruled in zip(paper, rules, strict=False):
         click.echo(

@@ -16,7 +16,8 @@ _PACKAGES = ("numpy", "numba", "scipy", "highspy", "cupy", "cupy-cuda12x", "cupy
 
 
 def describe_machine() -> dict[str, Any]:
-    versions, processor = {"cetabu": __version__, "python": platform.python_version()}, platform.processor()
+    versions = {"cetabu": __version__, "python": platform.python_version()}
+    processor = platform.processor()
     for package in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
@@ -24,10 +25,16 @@ def describe_machine() -> dict[str, Any]:
         model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
         processor = model[1] if model else processor
     try:
-        gpus, trouble = device_names(), None
+        gpus = device_names()
+        trouble = None
     except BackendError as error:
-        gpus, trouble = [], str(error)
+        gpus = []
+        trouble = str(error)
     return {
-        "system": f"{platform.system()} {platform.machine()}", "cpu": processor or platform.machine(),
-        "cores": available_cores(), "gpus": gpus, "no_gpu_because": trouble, "versions": versions,
-    }  # fmt: skip
+        "system": f"{platform.system()} {platform.machine()}",
+        "cpu": processor or platform.machine(),
+        "cores": available_cores(),
+        "gpus": gpus,
+        "no_gpu_because": trouble,
+        "versions": versions,
+    }

@@ -20,9 +20,10 @@ from cetabu_gpu.model.errors import CetabuError
 
 
 @click.group(
-    "cetabu", commands=[solve, inspect, bound, reduce, batch, generate, benchmark, doctor, gpu_report],
+    "cetabu",
+    commands=[solve, inspect, bound, reduce, batch, generate, benchmark, doctor, gpu_report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)  # fmt: skip
+)
 @click.version_option(__version__)
 def cetabu() -> None:
     """Order the stops of an asymmetric cost matrix, and say how good the order is."""

@@ -54,7 +54,8 @@ def status_line() -> Iterator[Callable[[str], None]]:
 def print_summary(result: "Result", problem: "Problem") -> None:
     from cetabu_gpu.io.tours import timetable_columns
 
-    quality, times = result.status, timetable_columns(result, problem.rules)
+    quality = result.status
+    times = timetable_columns(result, problem.rules)
     if result.status != "optimal" and result.lower_bound is not None:
         # Rounded up, since it is a promise.
         within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
@@ -63,11 +64,15 @@ def print_summary(result: "Result", problem: "Problem") -> None:
     lines = [
         f"Problem  {plain(result.name)}, {len(result.tour)} stops, {'closed tour' if result.closed else 'open path'}",
         f"Read as  {plain(problem.read_as)}",
-        f"Cost     {number(result.cost)}" + f" {result.unit}" * bool(result.unit),
-        *([f"Finish   {times['finish'][0]}" + " (minimised)" * (result.minimised == "finish")] if times else ()),
+        f"Cost     {number(result.cost)}" + (f" {result.unit}" if result.unit else ""),
+        *(
+            [f"Finish   {times['finish'][0]}" + (" (minimised)" if result.minimised == "finish" else "")]
+            if times
+            else ()
+        ),
         f"Status   {quality}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
-        f"Time     {result.seconds:.2f} s" + f" ({stages})" * bool(stages),
+        f"Time     {result.seconds:.2f} s" + (f" ({stages})" if stages else ""),
         *_chain("Stops", result.labels + result.labels[: result.closed]),
         *(_chain("Walk", result.walk_labels) if result.walk_labels else ()),
     ]

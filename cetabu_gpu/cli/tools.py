@@ -65,7 +65,8 @@ def reduce(file: str, output: Path, **options: Any) -> int:
         which = f"the elite's, and those under {reduction.threshold:.6g}."
     else:
         which = "they hold every optimal tour." if reduction.certified else "they may lack the optimal tour."
-        cost, bound = number(reduction.elite_costs[0].item()), number(reduction.lower_bound)
+        cost = number(reduction.elite_costs[0].item())
+        bound = number(reduction.lower_bound)
         which += f" The best tour found costs {cost}, and none less than {bound}."
     click.echo(f"Kept {reduction.graph.nnz:,} of {arcs:,} arcs: {which}")
     return INTERRUPTED if reduction.stopped_by == "interrupt" else 0

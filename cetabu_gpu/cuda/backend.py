@@ -33,9 +33,12 @@ class CudaBackend:
 
     def __init__(self, costs: Array, device: Device, book: Rulebook | None = None) -> None:
         self.name = f"cuda:{device.number}" if device.number else "cuda"
-        self._device, self._cupy, self._nodes = device, device.cupy, len(costs)
+        self._device = device
+        self._cupy = device.cupy
+        self._nodes = len(costs)
         self._handle = self._cupy.cuda.Device(device.number)
-        self._book, self._wide = book, bool(costs.max() >= 2**32)
+        self._book = book
+        self._wide = bool(costs.max() >= 2**32)
         with self._handle:
             if book is None:
                 words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
@@ -65,7 +68,8 @@ class CudaBackend:
 
     def count_arcs(self, model: DeviceModel, elite: tuple[OnDevice, OnDevice], kept: int) -> DeviceModel:
         with self._handle:
-            tours, old = elite[0], model.history
+            tours = elite[0]
+            old = model.history
             history = self._cupy.empty((self._nodes, kept + tours.shape[1]), np.uint16)
             sizes = self._nodes, old.shape[1], kept, tours.shape[1]
             self._launch("extend_history", history.size, (old, tours, history), sizes)
@@ -81,7 +85,8 @@ class CudaBackend:
     def _count(self, history: OnDevice) -> DeviceModel:
         """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
         nodes, slots = history.shape
-        table, band = self._cupy.empty(history.shape, np.uint16), LARGEST_DENSE_COUNTS**2 // nodes
+        table = self._cupy.empty(history.shape, np.uint16)
+        band = LARGEST_DENSE_COUNTS**2 // nodes
         for first in range(0, nodes, band):
             rows = min(band, nodes - first)
             counts = self._cupy.zeros((rows, nodes), np.uint32)
@@ -90,26 +95,37 @@ class CudaBackend:
         return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
 
     def _draw(
-        self, model: DeviceModel, stream: np.uint64, count: int, numbers: OnDevice, tours: OnDevice,
+        self,
+        model: DeviceModel,
+        stream: np.uint64,
+        count: int,
+        numbers: OnDevice,
+        tours: OnDevice,
         keep_going: Callable[[], bool],
-    ) -> OnDevice:  # fmt: skip
+    ) -> OnDevice:
         totals = self._cupy.empty(count, np.int64)
         free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
         layout = choose_layout(self._nodes, self._device.limits, free)
         batch = min(layout.batch, count)
-        slots, is_shared, book = model.table.shape[1], layout.shared_bytes > 0, self._book
+        slots = model.table.shape[1]
+        is_shared = layout.shared_bytes > 0
+        book = self._book
         may_pause = self._most_turns(model) > layout.turns
-        needs_lockers = may_pause or not is_shared
-        lockers = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_lockers else _NULL
+        needs_checkpoints = may_pause or not is_shared
+        checkpoints = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_checkpoints else _NULL
         if book is None:
-            kernel, inputs, shape = "draw_tours", [model.table, model.counts], [self._wide, *model.schedule]
+            kernel = "draw_tours"
+            inputs = [model.table, model.counts]
+            shape = [self._wide, *model.schedule]
         else:
-            kernel, inputs, shape = "draw_ruled_tours", [model.table], [book.is_timed, book.scores_finish]
+            kernel = "draw_ruled_tours"
+            inputs = [model.table]
+            shape = [book.is_timed, book.scores_finish]
         for first in range(0, count, batch):
             size = min(batch, count - first)
             for launch in itertools.count():
                 unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else _NULL
-                buffers = *self._constants, *inputs, numbers, lockers, unfinished, totals, tours, stream
+                buffers = *self._constants, *inputs, numbers, checkpoints, unfinished, totals, tours, stream
                 sizes = *shape, self._nodes, slots, first, size, count, is_shared, layout.turns, launch > 0
                 self._launch(kernel, size, buffers, sizes, layout.block, layout.shared_bytes)
                 if not may_pause or not int(unfinished[0]):
@@ -131,8 +147,13 @@ class CudaBackend:
         return self._nodes * (RULE_ATTEMPTS + SCANNED) * (1 + lists + 3 * words)
 
     def _launch(
-        self, kernel: str, threads: int, buffers: tuple[Any, ...], sizes: tuple[int, ...], block: int = _SMALL_BLOCK,
+        self,
+        kernel: str,
+        threads: int,
+        buffers: tuple[Any, ...],
+        sizes: tuple[int, ...],
+        block: int = _SMALL_BLOCK,
         shared_bytes: int = 0,
-    ) -> None:  # fmt: skip
+    ) -> None:
         arguments = (*buffers, *map(np.uint32, sizes))
         self._device.kernels[kernel]((-(-threads // block),), (block,), arguments, shared_mem=shared_bytes)

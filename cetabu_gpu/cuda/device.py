@@ -12,9 +12,13 @@ from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL
 from cpu_fallback.rule_sampler import LOOK_AHEAD, RULE_ATTEMPTS, SCANNED
 
 _CONSTANTS = {
-    "DRAWS_PER_STEP": DRAWS_PER_STEP, "LONGEST_TAIL": LONGEST_TAIL, "STATE_WORDS": STATE_WORDS,
-    "RULE_ATTEMPTS": RULE_ATTEMPTS, "SCANNED": SCANNED, "LOOK_AHEAD": LOOK_AHEAD,
-}  # fmt: skip
+    "DRAWS_PER_STEP": DRAWS_PER_STEP,
+    "LONGEST_TAIL": LONGEST_TAIL,
+    "STATE_WORDS": STATE_WORDS,
+    "RULE_ATTEMPTS": RULE_ATTEMPTS,
+    "SCANNED": SCANNED,
+    "LOOK_AHEAD": LOOK_AHEAD,
+}
 OPTIONS = ("--std=c++17", *(f"-D{name}={value}u" for name, value in _CONSTANTS.items()))
 KERNELS = ("draw_tours", "draw_ruled_tours", "extend_history", "count_arcs", "fill_table")
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
@@ -72,7 +76,8 @@ def compile_for(number: int) -> Device:
     names = device_names()
     if number >= len(names):
         raise BackendError(f"There is no cuda:{number}. The devices here are 0 to {len(names) - 1}.")
-    cupy, name = load_cupy(), names[number]
+    cupy = load_cupy()
+    name = names[number]
     try:
         with cupy.cuda.Device(number) as handle:
             module = cupy.RawModule(code=kernel_source(), options=OPTIONS)

@@ -43,7 +43,7 @@ struct Unvisited {
 
 // What a thread keeps in global memory between launches: a few words of its state, and then its bits.
 // A launch ends after so many turns, so that none comes near the time at which Windows resets a display GPU.
-struct Locker {
+struct Checkpoint {
     u32* words;
     u32 stride;
 
@@ -73,7 +73,7 @@ __device__ __forceinline__ void fill_bits(Unvisited unvisited, u32 nodes) {
 }
 
 // Adds up a tour's cost and, for the elite, writes its nodes to tours[step][tour].
-struct Trail {
+struct TourWriter {
     const u32* costs;  // one word for each arc, or two where `wide`
     u16* tours;
     u32 wide, nodes, all_tours, tour, here;
@@ -98,13 +98,13 @@ struct Walk {
 // Each turn of the loop looks at one slot, whatever step and phase a thread is in. With a loop for each of those,
 // the whole warp would wait for one thread's scan. Returns whether the walk has reached its tail.
 __device__ __forceinline__ bool walk_by_rejection(
-    const u16* table, u32 slots, u32 attempts, u32 steps, u32 turns, Key key, Unvisited unvisited, Walk& walk, Trail& trail
+    const u16* table, u32 slots, u32 attempts, u32 steps, u32 turns, Key key, Unvisited unvisited, Walk& walk, TourWriter& writer
 ) {
     const u32 last_draw = DRAWS_PER_STEP - 1;
     for (; walk.clock < steps * DRAWS_PER_STEP && turns; --turns) {
         TURN(0, 1);
         const u32 slot = walk.phase == DRAW ? draw(key, walk.clock, slots) : walk.cursor;
-        u32 node = walk.phase == PICK_ANY ? walk.cursor * 32 : table[trail.here * slots + slot];
+        u32 node = walk.phase == PICK_ANY ? walk.cursor * 32 : table[writer.here * slots + slot];
         u32 word = unvisited.word(node >> 5);
         const u32 found = walk.phase == PICK_ANY ? __popc(word) : (word >> (node & 31)) & 1;
         const u32 step = walk.clock / DRAWS_PER_STEP;
@@ -118,14 +118,14 @@ __device__ __forceinline__ bool walk_by_rejection(
                 node += __ffs(word) - 1;
             }
             unvisited.remove(node);
-            trail.go(step, node);
+            writer.go(step, node);
             walk = Walk{(walk.clock | last_draw) + 1, DRAW, 0, 0};
         } else if (walk.phase == DRAW) {
             if ((++walk.clock & last_draw) == attempts) walk = Walk{walk.clock, SUM, 0, 0};
         } else if (walk.phase != SUM) {
             walk.amount -= found;
         } else if (walk.amount += found, walk.cursor == slots) {
-            const u32 ticket = draw(key, walk.clock | last_draw, walk.amount ? walk.amount : trail.nodes - step);
+            const u32 ticket = draw(key, walk.clock | last_draw, walk.amount ? walk.amount : writer.nodes - step);
             walk = Walk{walk.clock, walk.amount ? PICK : PICK_ANY, 0, ticket};
         }
     }
@@ -134,7 +134,7 @@ __device__ __forceinline__ bool walk_by_rejection(
 
 // Every thread has the same number of nodes left, and all indices are constant once the loops are unrolled.
 // So the list stays in registers and the warp does not diverge.
-__device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key, Unvisited unvisited, Trail& trail) {
+__device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key, Unvisited unvisited, TourWriter& writer) {
     u32 left[LONGEST_TAIL];
     u32 index = 0, word = unvisited.word(0);
 #pragma unroll
@@ -148,8 +148,8 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
         word &= word - 1;
     }
     for (u32 remaining = tail; remaining > 0; --remaining) {
-        const u32 row = trail.here * trail.nodes;
-        const u32 step = trail.nodes - remaining;
+        const u32 row = writer.here * writer.nodes;
+        const u32 step = writer.nodes - remaining;
         u32 total = 0;
 #pragma unroll
         for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
@@ -172,16 +172,16 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
             if (rank == place) chosen = left[rank];
             if (rank >= place && rank + 1 < LONGEST_TAIL) left[rank] = left[rank + 1];
         }
-        trail.go(step, chosen & 0xFFFF);
+        writer.go(step, chosen & 0xFFFF);
     }
 }
 
 // Draws `count` tours: those from number `first` on, or those in numbers[first...]. `numbers` and `tours` may be
-// null, and so may `lockers` if the bits are in shared memory and `turns` is sure to be enough. Threads that run out of
+// null, and so may `checkpoints` if the bits are in shared memory and `turns` is sure to be enough. Threads that run out of
 // turns add to `unfinished`, and go on in a launch that `resumes`.
 extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     const u32* __restrict__ costs, const u16* __restrict__ table, const u32* __restrict__ counts,
-    const i64* numbers, u32* lockers, u32* unfinished, i64* totals, u16* tours, u64 stream,
+    const i64* numbers, u32* checkpoints, u32* unfinished, i64* totals, u16* tours, u64 stream,
     u32 wide, u32 attempts, u32 tail,
     u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
@@ -190,30 +190,30 @@ extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     if (thread >= count) return;
     const u32 tour = first + thread;
     const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
-    const Locker locker{lockers ? lockers + thread : lockers, count};
-    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : locker.bits();
-    Trail trail{costs, tours, wide, nodes, all_tours, tour, 0, 0};
+    const Checkpoint checkpoint{checkpoints ? checkpoints + thread : checkpoints, count};
+    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : checkpoint.bits();
+    TourWriter writer{costs, tours, wide, nodes, all_tours, tour, 0, 0};
     Walk walk{DRAWS_PER_STEP, DRAW, 0, 0};
     if (resumes) {
-        if (locker[0] == DONE) return;
-        walk = Walk{locker[1], locker[0], locker[2], locker[3]};
-        trail.here = locker[4], trail.total = locker.wide(5);
-        copy_bits(locker.bits(), unvisited, nodes);
+        if (checkpoint[0] == DONE) return;
+        walk = Walk{checkpoint[1], checkpoint[0], checkpoint[2], checkpoint[3]};
+        writer.here = checkpoint[4], writer.total = checkpoint.wide(5);
+        copy_bits(checkpoint.bits(), unvisited, nodes);
     } else {
         fill_bits(unvisited, nodes);
     }
-    if (!walk_by_rejection(table, slots, attempts, nodes - tail, turns, key, unvisited, walk, trail)) {
-        locker[0] = walk.phase, locker[1] = walk.clock, locker[2] = walk.cursor, locker[3] = walk.amount;
-        locker[4] = trail.here, locker.put_wide(5, trail.total);
-        copy_bits(unvisited, locker.bits(), nodes);
+    if (!walk_by_rejection(table, slots, attempts, nodes - tail, turns, key, unvisited, walk, writer)) {
+        checkpoint[0] = walk.phase, checkpoint[1] = walk.clock, checkpoint[2] = walk.cursor, checkpoint[3] = walk.amount;
+        checkpoint[4] = writer.here, checkpoint.put_wide(5, writer.total);
+        copy_bits(unvisited, checkpoint.bits(), nodes);
         atomicAdd(unfinished, 1u);
         return;
     }
-    if (lockers) locker[0] = DONE;
+    if (checkpoints) checkpoint[0] = DONE;
     __syncwarp();
-    finish_tail(counts, tail, key, unvisited, trail);
-    trail.go(0, 0);
-    totals[trail.tour] = trail.total;
+    finish_tail(counts, tail, key, unvisited, writer);
+    writer.go(0, 0);
+    totals[writer.tour] = writer.total;
 }
 
 // Makes history[node][slot]: the newest `kept` of the old slots, and then each elite tour's successors.

@@ -65,7 +65,7 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
     const i64* __restrict__ opens, const i64* __restrict__ closes, const i64* __restrict__ deadline,
     const i64* __restrict__ setup, const i64* __restrict__ place, const u32* __restrict__ first_before,
     const u16* __restrict__ before, const i64* __restrict__ column, i64 forbidden, i64 horizon,
-    const u16* __restrict__ table, const i64* numbers, u32* lockers, u32* unfinished, i64* totals, u16* tours, u64 stream,
+    const u16* __restrict__ table, const i64* numbers, u32* checkpoints, u32* unfinished, i64* totals, u16* tours, u64 stream,
     u32 is_timed, u32 scores_finish,
     u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
@@ -79,14 +79,14 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
         costs, times, first_window, opens, closes, deadline, setup, place, first_before, before, column, forbidden,
         nodes, is_timed,
     };
-    const Locker locker{lockers ? lockers + thread : lockers, count};
-    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : locker.bits();
+    const Checkpoint checkpoint{checkpoints ? checkpoints + thread : checkpoints, count};
+    const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : checkpoint.bits();
     u32 step = 1, here = 0, spent = 0;
     i64 clock = 0, total = 0, faults = 0;
     if (resumes) {
-        if ((step = locker[0]) == nodes) return;
-        here = locker[1], clock = locker.wide(2), total = locker.wide(4), faults = locker.wide(6);
-        copy_bits(locker.bits(), unvisited, nodes);
+        if ((step = checkpoint[0]) == nodes) return;
+        here = checkpoint[1], clock = checkpoint.wide(2), total = checkpoint.wide(4), faults = checkpoint.wide(6);
+        copy_bits(checkpoint.bits(), unvisited, nodes);
     } else {
         fill_bits(unvisited, nodes);
     }
@@ -122,10 +122,10 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
         if (chosen <= urgent.nodes[LOOK_AHEAD - 1]) urgent.find(unvisited, urgent.nodes[0] - 1, last, spent);
         here = chosen, other = chosen = urgent.nodes[0], lowest = far, attempt = 0, ++step;
     }
-    if (lockers) locker[0] = step;
+    if (checkpoints) checkpoint[0] = step;
     if (step < nodes) {
-        locker[1] = here, locker.put_wide(2, clock), locker.put_wide(4, total), locker.put_wide(6, faults);
-        copy_bits(unvisited, locker.bits(), nodes);
+        checkpoint[1] = here, checkpoint.put_wide(2, clock), checkpoint.put_wide(4, total), checkpoint.put_wide(6, faults);
+        copy_bits(unvisited, checkpoint.bits(), nodes);
         atomicAdd(unfinished, 1u);
         return;
     }

@@ -15,7 +15,8 @@ _NEAR_ZERO = 0.02  # of the median cost. Where true costs come that close to zer
 
 
 def finish(problem: Problem, source: Source) -> Problem:
-    options, costs = source.options, problem.costs
+    options = source.options
+    costs = problem.costs
     if options.value is not None and not source.chose_value:
         raise source.error(f'the cost "{options.value}" was asked for, but it holds a single matrix without a name.')
     if options.coordinates and "great-circle" not in source.form:
@@ -23,11 +24,13 @@ def finish(problem: Problem, source: Source) -> Problem:
     if problem.rules and (options.transpose or options.undirected) and problem.rules.describe():
         raise source.error("it has rules that rest on its direction, so it cannot be transposed or made undirected.")
     if options.transpose:
-        costs, source.direction = np.ascontiguousarray(costs.T), f"{source.direction}, and then transposed"
+        costs = np.ascontiguousarray(costs.T)
+        source.direction = f"{source.direction}, and then transposed"
     if options.undirected:
         if np.any((costs != costs.T) & np.isfinite(costs) & np.isfinite(costs.T)):
             source.notes.append("Some pairs have a cost in each direction, and the lower one was taken for both.")
-        costs, source.direction = np.minimum(costs, costs.T), "each arc taken both ways"
+        costs = np.minimum(costs, costs.T)
+        source.direction = "each arc taken both ways"
         np.fill_diagonal(costs, 0)
         source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
     elif source.doubt and not options.transpose and not np.array_equal(costs, costs.T):
@@ -43,7 +46,8 @@ def finish(problem: Problem, source: Source) -> Problem:
 
 def _with_stops(problem: Problem, source: Source) -> Rules | None:
     """The problem's own rules, with the unit of the clock and the table of stops that the options give."""
-    rules, asked = problem.rules, source.options.time_unit
+    rules = problem.rules
+    asked = source.options.time_unit
     has_own_clock = rules is not None and rules.durations is not None
     known = (rules and rules.time_unit) or (None if has_own_clock else source.unit)
     if asked and known and asked != known:

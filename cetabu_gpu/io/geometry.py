@@ -29,7 +29,8 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
     source.notes.append(
         "It holds no costs, so great-circle distances in km were worked out from latitude and longitude."
     )
-    source.form, source.unit = "a list of stops, with great-circle distances", "km"
+    source.form = "a list of stops, with great-circle distances"
+    source.unit = "km"
     return _problem(haversine, np.radians(points), labels, points[:, ::-1], source)
 
 
@@ -37,8 +38,10 @@ def on_a_plane(points: Array, labels: Sequence[Hashable], source: Source) -> Pro
     if not (np.abs(points) < 1e100).all():
         raise source.error("a coordinate is too large.")
     axes = "x, y and z" if points.shape[1] > 2 else "x and y"
-    hint = " If they are degrees, give --coordinates LAT LON." * bool(
-        (np.abs(points) <= 180).all() and (points % 1).any()
+    hint = (
+        " If they are degrees, give --coordinates LAT LON."
+        if (np.abs(points) <= 180).all() and (points % 1).any()
+        else ""
     )
     source.notes.append(f"It holds no costs, so Euclidean distances were worked out from {axes}, unrounded.{hint}")
     source.form = "a list of stops, with Euclidean distances"
@@ -58,5 +61,7 @@ def _problem(
     distance: Callable[[Array, Array], Array], points: Array, labels: Sequence[Hashable], drawn: Array, source: Source
 ) -> Problem:
     check_size(len(points), source.place)
-    source.direction, source.value_name, source.may_hide_markers = "the same both ways", "distances", False
+    source.direction = "the same both ways"
+    source.value_name = "distances"
+    source.may_hide_markers = False
     return source.problem(all_distances(distance, points), labels, drawn)

@@ -20,7 +20,8 @@ def write_graph(path: Path, problem: Problem, graph: Any) -> None:
 
 
 def _write_table(file: IO[Any], problem: Problem, graph: Any) -> None:
-    names, table = [as_text_cell(label) for label in problem.labels], csv.writer(file, lineterminator="\n")
+    names = [as_text_cell(label) for label in problem.labels]
+    table = csv.writer(file, lineterminator="\n")
     table.writerow(["from", "to", "cost"])
     for tail, name in enumerate(names):
         arcs = slice(graph.indptr[tail], graph.indptr[tail + 1])
@@ -31,9 +32,16 @@ def _write_table(file: IO[Any], problem: Problem, graph: Any) -> None:
 def _write_arrays(file: IO[Any], problem: Problem, graph: Any) -> None:
     """As `scipy.sparse.load_npz` reads it, with the labels and a version beside."""
     np.savez_compressed(
-        file, format="csr", _is_array=True, shape=graph.shape, indptr=graph.indptr, indices=graph.indices,
-        data=graph.data, labels=list(map(str, problem.labels)), version=GRAPH_VERSION,
-    )  # fmt: skip
+        file,
+        format="csr",
+        _is_array=True,
+        shape=graph.shape,
+        indptr=graph.indptr,
+        indices=graph.indices,
+        data=graph.data,
+        labels=list(map(str, problem.labels)),
+        version=GRAPH_VERSION,
+    )
 
 
 def _write_candidates(file: IO[Any], problem: Problem, graph: Any) -> None:

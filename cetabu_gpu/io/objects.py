@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.cells.words import FROM, GEOGRAPHIC, TO, ends_named, names_an_attribute, wishes_named, words
+from cetabu_gpu.io.cells.words import FROM, GEOGRAPHIC, TO, constraints_named, ends_named, names_an_attribute, words
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.direction import rows_are_to
 from cetabu_gpu.io.tables.forms import read_grid
@@ -26,7 +26,8 @@ from cetabu_gpu.model.problem import Array, Problem, column_order, unmasked
 def read_object(given: Any, source: Source) -> Problem:
     """Accept a `Problem`, an array-like, a DataFrame, a sparse matrix, a graph or a CuPy array."""
     if isinstance(given, Problem):
-        source.notes, source.unit = list(given.notes), given.unit
+        source.notes = list(given.notes)
+        source.unit = given.unit
         marked = from_array(with_markers(given.costs, source), given.labels, given.name)
         return replace(given, costs=marked.costs)
     if _is(given, "pandas", "DataFrame"):
@@ -51,7 +52,8 @@ def with_markers(cells: Any, source: Source) -> Any:
             else []
         )
         if cells.dtype.kind == "m" or all(is_time):
-            source.unit, cells = "seconds", (cells.astype("m8[ns]") if is_time else cells) / np.timedelta64(1, "s")
+            source.unit = "seconds"
+            cells = (cells.astype("m8[ns]") if is_time else cells) / np.timedelta64(1, "s")
             cells = np.where(np.eye(len(cells), cells.shape[1]), 0, cells) if cells.ndim == 2 else cells
             cells = cells.astype(np.int64) if np.all(cells % 1 == 0) else cells
     if not source.options.missing:
@@ -103,7 +105,8 @@ def _is_whole(cell: Any) -> bool:
 
 
 def _from_objects(cells: Array, labels: Sequence[Hashable], name: str) -> Problem:
-    costs, whole = np.zeros(cells.shape), True
+    costs = np.zeros(cells.shape)
+    whole = True
     for (row, column), cell in np.ndenumerate(cells):
         if row == column:
             continue
@@ -116,7 +119,8 @@ def _from_objects(cells: Array, labels: Sequence[Hashable], name: str) -> Proble
 
 
 def _from_frame(frame: Any, source: Source) -> Problem:
-    rows, columns = frame.index.tolist(), frame.columns.tolist()
+    rows = frame.index.tolist()
+    columns = frame.columns.tolist()
     row_keys, column_keys = ([_key(label) for label in side] for side in (rows, columns))
     unnamed = list(range(len(rows)))  # pandas' default index
     if set(row_keys) != set(column_keys) and (len(rows) != len(columns) or _heads_a_list(column_keys)):
@@ -129,7 +133,8 @@ def _from_frame(frame: Any, source: Source) -> Problem:
         ):
             raise InputError(f"DataFrame: the costs must be a square matrix, not of shape {frame.shape}.")
         return read_grid(Grid.of(grid), source)
-    cells, labels = frame.to_numpy(), rows
+    cells = frame.to_numpy()
+    labels = rows
     if set(row_keys) != set(column_keys) and unnamed in (rows, columns):
         labels = columns if rows == unnamed else rows
     else:
@@ -174,17 +179,22 @@ def from_sparse(matrix: Any, source: Source, labels: Sequence[Hashable] = ()) ->
 
 def _from_graph(graph: Any, source: Source) -> Problem:
     check_size(len(graph), "graph")
-    index, value = {node: position for position, node in enumerate(graph)}, source.value or "weight"
-    costs, whole = np.full((len(index), len(index)), np.inf), True
+    index = {node: position for position, node in enumerate(graph)}
+    value = source.value or "weight"
+    costs = np.full((len(index), len(index)), np.inf)
+    whole = True
     for tail, head, attributes in graph.edges(data=True):
         weight = attributes.get(value)
         if tail == head or str(weight).casefold() in source.missing_texts or weight in source.missing_numbers:
             continue
         if isinstance(weight, datetime.timedelta):
-            weight, source.unit = weight.total_seconds(), "seconds"
+            weight = weight.total_seconds()
+            source.unit = "seconds"
         if not isinstance(weight, Real) or weight != weight:
-            others = f" Choose another of {', '.join(map(str, attributes))} with read(graph, value=...)." * bool(
-                attributes
+            others = (
+                f" Choose another of {', '.join(map(str, attributes))} with read(graph, value=...)."
+                if attributes
+                else ""
             )
             raise InputError(
                 f'graph, arc "{tail}" to "{head}": its "{value}" must be a number, not {weight!r}.{others}'
@@ -195,7 +205,10 @@ def _from_graph(graph: Any, source: Source) -> Problem:
             costs[cell[::-1]] = costs[cell]
         whole = whole and _is_whole(weight)
     np.fill_diagonal(costs, 0)
-    source.form, source.direction, source.value_name, source.chose_value = "a graph", "as its arcs run", value, True
+    source.form = "a graph"
+    source.direction = "as its arcs run"
+    source.value_name = value
+    source.chose_value = True
     fields = dict.fromkeys(str(name) for _, attributes in graph.nodes(data=True) for name in attributes)
-    source.leave_out([name for name in fields if wishes_named([name])], "node attribute")
+    source.leave_out([name for name in fields if constraints_named([name])], "node attribute")
     return Problem(costs, list(index), graph.name or "graph", integral=whole)

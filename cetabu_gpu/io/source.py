@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import TIME_UNITS, unit_named, wishes_named
+from cetabu_gpu.io.cells.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 
@@ -124,10 +124,10 @@ class Source:
             self.spare_columns = [*self.spare_columns, *names]
         elif names:
             listed = f"the {what}{'s' * (len(names) > 1)} " + ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
-            self.left_out.append(listed + " and more" * (len(names) > _MOST_NAMED))
-            if wishes := wishes_named(names):
-                fault = f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(wishes)}."
-                is_possible = what == "column" and self.options.stops is None and _RULES & set(wishes)
+            self.left_out.append(listed + (" and more" if len(names) > _MOST_NAMED else ""))
+            if constraints := constraints_named(names):
+                fault = f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(constraints)}."
+                is_possible = what == "column" and self.options.stops is None and _RULES & set(constraints)
                 self.notes.append(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
             else:
                 self.notes.append(f"Left out {self.left_out[-1]}.")
@@ -137,7 +137,8 @@ class Source:
 
     def choose(self, choices: Sequence[str], *defaults: str) -> int:
         """Which of several costs to take. Without --value, it is the first of the defaults that the file has."""
-        self.chose_value, listed = True, ", ".join(choices)
+        self.chose_value = True
+        listed = ", ".join(choices)
         if self.value is None:
             found = [0] if len(choices) == 1 else [i for name in defaults for i in _matching(name, choices)]
             if not found:
@@ -152,7 +153,8 @@ class Source:
             ]
             if not found:
                 raise self.error(f'"{self.value}" does not name one of its costs: {listed}.')
-        self.value_name, self.unit = choices[found[0]], unit_named(choices[found[0]])
+        self.value_name = choices[found[0]]
+        self.unit = unit_named(choices[found[0]])
         return found[0]
 
     def problem(self, costs: Array, labels: Sequence[Hashable] = (), coordinates: Array | None = None) -> Problem:

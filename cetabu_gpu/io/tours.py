@@ -27,14 +27,16 @@ def write_tour(path: Path, result: Result, rules: Rules | None = None) -> None:
         if path.suffix.lower() == ".json":
             file.write(json.dumps(result.to_dict()) + "\n")
         elif path.suffix.lower() == ".csv":
-            table, total = csv.writer(file, lineterminator="\n"), Decimal(0)
+            table = csv.writer(file, lineterminator="\n")
+            total = Decimal(0)
             if not all(str(label).isascii() for label in result.labels):
                 file.write("\ufeff")  # or Excel reads it in the local code page
             extra = _passed_stops(result) | timetable_columns(result, rules)
             extra.pop("finish", None)
             table.writerow(_LEG_COLUMNS + list(extra))
             for place, leg in enumerate([0, *result.legs]):
-                stop, total = place % len(result.tour), total + Decimal(repr(leg))
+                stop = place % len(result.tour)
+                total = total + Decimal(repr(leg))
                 table.writerow(
                     [
                         result.tour[stop],
@@ -56,13 +58,14 @@ def timetable_columns(result: Result, rules: Rules | None) -> dict[str, list[str
     """By column, a text for each stop and for the way home. They are times of day if the input had such."""
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         return {}
-    show, home = (rules or Rules()).show, [""] * result.closed
+    show = (rules or Rules()).show
+    home = [""] if result.closed else []
 
     def window(pairs: list[list[float | None]]) -> str:
         return " ".join("-".join("" if time is None else show(time) for time in pair) for pair in pairs)
 
     return {
-        "arrival": [*map(show, result.arrivals + [result.finish] * result.closed)],
+        "arrival": [*map(show, result.arrivals + ([result.finish] if result.closed else []))],
         "wait": [*map(show, result.waits), *home],
         "departure": [*map(show, result.departures), *home],
         "window": [*map(window, result.windows), *home],
@@ -74,10 +77,12 @@ def _passed_stops(result: Result) -> dict[str, list[str]]:
     """By column, a cell for each row."""
     if result.walk is None or result.walk_labels is None:
         return {}
-    passed, labels = [list[str]()], iter(map(as_text_cell, result.walk_labels[1:]))
+    passed = [list[str]()]
+    labels = iter(map(as_text_cell, result.walk_labels[1:]))
     arrivals = [*result.tour[1:], result.tour[0]]
     for place, stop in enumerate(result.walk[1:], start=2):
-        label, is_last_leg = next(labels), len(passed) == len(result.legs)
+        label = next(labels)
+        is_last_leg = len(passed) == len(result.legs)
         if place == len(result.walk) if is_last_leg else stop == arrivals[len(passed) - 1]:
             passed.append([])
         else:

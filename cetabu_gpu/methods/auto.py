@@ -9,7 +9,7 @@ from cetabu_gpu.methods.rounds import Rounds, find_prior, first_population, next
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.direct import nearest_neighbour
+from cetabu_gpu.search.plain.direct import nearest_neighbour
 
 # Shares of the time that is left, where there is a limit.
 _ASSIGNMENT_SHARE = 1 / 3  # its potentials rank the arcs fairly well even when it is unfinished
@@ -19,7 +19,7 @@ _DOUBTFUL_GAP = 0.02  # with more room under the first round's tour, a second ro
 _ROUNDS_WHEN_NEEDED = 3  # a proof starts from the best tour, and without any tour there is no result
 
 
-def first_champions(task: Task, budget: Budget, best: Incumbent) -> tuple[Assignment, Rounds | None]:
+def first_elite(task: Task, budget: Budget, best: Incumbent) -> tuple[Assignment, Rounds | None]:
     """The prior, its first tours, and a try at a quick proof. No rounds are needed if that settles the problem."""
     with budget.stage("prior"):
         best.offer(nearest_neighbour(task.costs))
@@ -28,7 +28,8 @@ def first_champions(task: Task, budget: Budget, best: Incumbent) -> tuple[Assign
         prior = find_prior(task, assignment, budget, best)
     if prior is None:
         return assignment, None
-    rounds, bounds = Rounds(task, prior, best), Bounds(task, assignment, best)
+    rounds = Rounds(task, prior, best)
+    bounds = Bounds(task, assignment, best)
     if len(task.costs) <= SMALL:
         rounds.start_from_one_walk(budget)
         bounds.try_quick_proof(budget)
@@ -40,14 +41,15 @@ def first_champions(task: Task, budget: Budget, best: Incumbent) -> tuple[Assign
 
 
 def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
-    assignment, rounds = first_champions(task, budget, best)
+    assignment, rounds = first_elite(task, budget, best)
     if rounds is None or not budget.keep_going():
         return
-    members, bounds = first_population(task), Bounds(task, assignment, best)
+    members = first_population(task)
+    bounds = Bounds(task, assignment, best)
     searching = budget.share(_FIRST_ROUND_SHARE)
     if task.initial:
         rounds.renew(members // 2, searching)
-    rounds.breed_with_champions(members, searching)
+    rounds.breed_with_elite(members, searching)
     bounds.raise_bound(rounds.crossings, budget)
     if bounds.gap > _DOUBTFUL_GAP and not task.settings.prove:
         rounds.breed_afresh(members, budget)

@@ -7,7 +7,7 @@ from cetabu_gpu.methods.exact import TRIVIAL, solve_tiny
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.direct import nearest_neighbour
+from cetabu_gpu.search.plain.direct import nearest_neighbour
 
 
 def find_bound(task: Task, budget: Budget, best: Incumbent) -> None:

@@ -16,17 +16,22 @@ _QUICK_PROOF_CELLS = 3_200_000  # pivots times the square of the nodes. They tak
 _CHEAP_LP = 128  # nodes. Up to here the exact LP takes no longer than the ascent.
 _LAST_PIVOTS = 300  # after the search. They prove the easy cases.
 _TIGHT_GAP = 0.01  # from the assignment's bound. Beyond it, branching on cycles seldom ends.
-_BRANCHES_A_NODE, _MOST_BRANCHED_NODES = 30, 30_000_000  # the second is branches times their size
+_BRANCHES_A_NODE = 30
+_MOST_BRANCHED_NODES = 30_000_000  # the second is branches times their size
 _CROSSINGS_AN_ASCENT_STEP = 70  # which makes the ascent about a tenth of the search
 _FEWEST_ASCENT_STEPS = 60  # with fewer, the step size falls before the potentials have moved
-_LOOSE_GAP, _LARGEST_LOOSE = 0.04, 600  # on clusters the ascent crawls, so up to this size the LP takes over
+_LOOSE_GAP = 0.04
+_LARGEST_LOOSE = 600  # on clusters the ascent crawls, so up to this size the LP takes over
 _LP_SHARE = 1 / 8  # of the time left. The LP proves little beyond the ascent, so the search keeps most.
 _PROOF_SHARE = 1 / 3  # likewise, for the tree. It gets more than the LP because a proof ends the solve.
 
 
 class Bounds:
     def __init__(self, task: Task, assignment: Assignment, best: Incumbent) -> None:
-        self._task, self._assignment, self._best, self._nodes = task, assignment, best, len(task.costs)
+        self._task = task
+        self._assignment = assignment
+        self._best = best
+        self._nodes = len(task.costs)
 
     @property
     def gap(self) -> float:
@@ -55,7 +60,9 @@ class Bounds:
 
     def raise_bound(self, crossings: int, budget: Budget) -> None:
         """The ascent nears the Held-Karp bound. The LP reaches it, and can show that there is no tour."""
-        task, best, is_timed = self._task, self._best, bool(self._task.settings.time_limit)
+        task = self._task
+        best = self._best
+        is_timed = bool(self._task.settings.time_limit)
         if not self._may_run(budget) or (task.settings.prove and self._nodes <= LARGEST_TREE):
             return
         if is_timed and self._nodes <= LARGEST_TREE:

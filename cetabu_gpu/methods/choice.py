@@ -44,7 +44,8 @@ def find_tour(
     """Fixed arcs, and precedences that the ends imply, leave a plain problem. Other rules need their own method."""
     if rules is None:
         return apply_method(solve_as_asked, route, settings, backends, initial, budget)
-    first, last = (route.start or 0) if route.closed else route.start, route.ends[0] if len(route.ends) == 1 else None
+    first = (route.start or 0) if route.closed else route.start
+    last = route.ends[0] if len(route.ends) == 1 else None
     is_implied = (rules.before[:, 0] == first) | (rules.before[:, 1] == last)
     may_be_barred = (
         rules.durations is not None and np.isinf(rules.durations[~np.eye(len(rules.durations), dtype=bool)]).any()

@@ -5,7 +5,7 @@ from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.direct import exact_tour
+from cetabu_gpu.search.plain.direct import exact_tour
 
 LARGEST_TINY = 12  # beyond this, branch and cut is quicker than the subsets
 ALWAYS_PROVEN = 16  # the subsets still take only milliseconds, so they settle what that leaves open

@@ -18,10 +18,13 @@ from cetabu_gpu.runtime.watch import Watch
 def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | None = None) -> None:
     if best.value < math.inf:
         return
-    name, kind = route.problem.name, "tour" if route.closed else "path"
+    name = route.problem.name
+    kind = "tour" if route.closed else "path"
     if best.bound > best.objective.forbidden - 1:
         fault = (
-            "needs a forbidden move" if rules is None else "breaks a rule" + " or misses a window" * bool(rules.windows)
+            "needs a forbidden move"
+            if rules is None
+            else "breaks a rule" + (" or misses a window" if rules.windows else "")
         )
         raise NoTourError(f"{name}: no {kind} exists, because every order of the nodes {fault}.")
     when, longer = (" in the time given", "a longer") if watch.stopped_by == "time_limit" else ("", "a")
@@ -37,9 +40,12 @@ def build_result(
 ) -> Result:
     require_tour(route, best, watch, rules)
     best.objective.check_exact(best.tour)
-    stops, bound, gap = best.objective.stops(best.tour), None, None
+    stops = best.objective.stops(best.tour)
+    bound = None
+    gap = None
     if best.settled and best.objective.exact:
-        bound, gap = best.value, 0.0
+        bound = best.value
+        gap = 0.0
     elif settings.method == "auto" or settings.prove or best.settled:
         bound = min(best.value, best.objective.bound(math.ceil(best.bound)))
         gap = (best.value - bound) / abs(bound) if bound else None

@@ -16,20 +16,25 @@ _MARGIN = 0.9  # an engine plans for this part of its time, since a run that is 
 
 class Portfolio:
     def __init__(self, engines: Sequence[Engine], floor: int) -> None:
-        self._engines, self._floor, self.rounds = engines, floor, 0
-        self._weights, self._paces = [1.0] * len(engines), [0.0] * len(engines)
+        self._engines = engines
+        self._floor = floor
+        self.rounds = 0
+        self._weights = [1.0] * len(engines)
+        self._paces = [0.0] * len(engines)
         self._seconds = 0.0
 
     def play_round(self, budget: Budget, best: Incumbent) -> None:
         """The first round is counted, and times each engine. Later ones are sized by the clock, if there is a limit."""
-        is_timed, scores = budget.is_timed and self.rounds > 0, []
+        is_timed = budget.is_timed and self.rounds > 0
+        scores = []
         if is_timed:
             self._seconds = 2 * self._seconds or min(budget.seconds_left / (2**_ROUNDS - 1), _LONGEST_FIRST_ROUND)
             self._seconds = budget.seconds_left if 2 * self._seconds > budget.seconds_left else self._seconds
         for index, engine in enumerate(self._engines):
             if not budget.keep_going():
                 return
-            weight, started = self._weights[index], budget.seconds
+            weight = self._weights[index]
+            started = budget.seconds
             effort = engine.first_effort * engine.growth**self.rounds * weight
             if is_timed:
                 seconds = min(self._seconds * weight / sum(self._weights), _MARGIN * budget.seconds_left)

@@ -12,24 +12,27 @@ from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.graph import prior_table, taught_table
-from cetabu_gpu.search.prior import Prior, patch_assignment, rank_by
-from cetabu_gpu.search.recombination import FEWEST_MEMBERS, recombine
-from cetabu_gpu.search.stages import improve_tours, mend_tours, rejoin_dead_ends
+from cetabu_gpu.search.plain.graph import learnt_table, prior_table
+from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by
+from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
+from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
 
 _WALK_STEPS_A_NODE = 6  # the tree finds the last few per cent quicker than more steps would
 _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
-_MOST_CHAMPIONS = 8  # enough to teach CE varied arcs, and few enough that all are good
+_LARGEST_ELITE = 8  # enough to teach CE varied arcs, and few enough that all are good
 # Dives come in batches that end at these numbers. The next batch is made if the gap, times its end, is under a tenth:
 # the closer the assignment's bound, the likelier a dive is to meet it.
 _DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 150 members, and small problems need fewer.
-_BASE_MEMBERS, _MEMBERS_A_NODE, _MOST_FIRST_MEMBERS = 50, 0.25, 150
+_BASE_MEMBERS = 50
+_MEMBERS_A_NODE = 0.25
+_MOST_FIRST_MEMBERS = 150
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
 _GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
-_MOST_MEMBERS, _MOST_CELLS = 1000, 4_000_000  # these bound the memory
+_MOST_MEMBERS = 1000
+_MOST_CELLS = 4_000_000  # these bound the memory
 _STARTS_SHARE = 0.2  # of the time left. What has not been improved by then would be culled anyway.
 _SAMPLES_A_START = 2  # selection among more costs time and adds nothing that TS-SAG does not
 _MEMBERS_A_SHARED_ARC = 60  # an arc joins the graph if one member in this many has it
@@ -60,71 +63,78 @@ def next_population(task: Task, members: int) -> int:
 
 
 class Rounds:
-    """Keeps the champions: the best few tours of the rounds so far, best first."""
+    """Keeps the elite: the best few tours of the rounds so far, best first."""
 
     def __init__(self, task: Task, prior: Prior, best: Incumbent) -> None:
-        self._task, self._prior, self._graph, self._best = task, prior, prior.graph, best
+        self._task = task
+        self._prior = prior
+        self._graph = prior.graph
+        self._best = best
         self._seeds = (task.seed_of("step", step) for step in itertools.count())
         self._table = prior_table(prior.ranking) if task.settings.ce.prior else uniform_table(len(task.costs))
-        self.champions = np.array([best.tour, *task.initial])
-        self.crossings, self.ranked_heads = 0, prior.ranking.heads
-        self.starts = self.champions[:0]  # of the first round: varied local optima
+        self.elite = np.array([best.tour, *task.initial])
+        self.crossings = 0
+        self.ranked_heads = prior.ranking.heads
+        self.starts = self.elite[:0]  # of the first round: varied local optima
 
     def start_from_one_walk(self, budget: Budget) -> None:
-        """The first champions of a small problem: the given tours after a long tabu search."""
+        """The first elite of a small problem: the given tours after a long tabu search."""
         tabu = self._task.settings.tabu
         tabu = replace(tabu, iterations=_WALK_STEPS_A_NODE * len(self._task.costs)) if tabu.iterations is None else tabu
-        self.champions = improve_tours(self._graph, self.champions, tabu, next(self._seeds), budget, self._best)
+        self.elite = improve_tours(self._graph, self.elite, tabu, next(self._seeds), budget, self._best)
 
     def start_from_dives(self, assignment: Assignment, budget: Budget) -> None:
-        """The first champions: the given tours and dives from the assignment, improved."""
-        task, given = self._task, self._improve(self.champions, budget)
-        self.champions = given
+        """The first elite: the given tours and dives from the assignment, improved."""
+        task = self._task
+        given = self._improve(self.elite, budget)
+        self.elite = given
         is_affordable = len(task.costs) <= _ALWAYS_SEARCHED or budget.keep_going()
         if not (task.settings.ce.prior and assignment.complete and is_affordable):
             return
-        self.champions = given[:0]
+        self.elite = given[:0]
         for first, stop in itertools.pairwise((0, *_DIVE_BATCHES)):
             if first and not (budget.keep_going() and self._is_worth_diving(assignment, stop)):
                 break
             dives = patch_assignment(self._graph, assignment, range(first, stop), task.settings.seed, budget)
-            self._crown(self._improve(dives, budget))
-        self.champions = np.vstack([self.champions, given[: len(task.initial)]])
+            self._update_elite(self._improve(dives, budget))
+        self.elite = np.vstack([self.elite, given[: len(task.initial)]])
 
     def close_gaps(self, budget: Budget) -> None:
         """Where no tour is known yet, seek a few by rotations."""
         if not self._best.has_tour and budget.keep_going():
-            tours = np.repeat(self._best.tour[None], _MOST_CHAMPIONS, axis=0)
+            tours = np.repeat(self._best.tour[None], _LARGEST_ELITE, axis=0)
             tours = mend_tours(self._graph, tours, self._task.encoding.forbidden, next(self._seeds), budget)
-            self._crown(self._improve(tours, budget))
+            self._update_elite(self._improve(tours, budget))
 
-    def breed_with_champions(self, members: int, budget: Budget) -> None:
-        """The first round. The champions join its population, and only the best of them outlasts it."""
+    def breed_with_elite(self, members: int, budget: Budget) -> None:
+        """The first round. The elite join its population, and only the best of them outlasts it."""
         if budget.keep_going():
-            self._crown(self._best.tour[None])
+            self._update_elite(self._best.tour[None])
             self.starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
-            winners = self._breed(np.vstack([self.starts, self.champions]), budget)
-            self.champions = self.champions[:1]
-            self._crown(winners)
+            winners = self._breed(np.vstack([self.starts, self.elite]), budget)
+            self.elite = self.elite[:1]
+            self._update_elite(winners)
 
     def breed_afresh(self, members: int, budget: Budget) -> None:
         """A round that knows nothing of the others, so that its winner has other arcs to offer."""
         if budget.keep_going():
             starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
-            self._crown(self._breed(starts, budget))
+            self._update_elite(self._breed(starts, budget))
 
     def renew(self, members: int, budget: Budget) -> None:
-        """A round whose starts come from a model of the champions, and which they join."""
+        """A round whose starts come from a model of the elite, and which they join."""
         if budget.keep_going():
-            table = taught_table(self._table, self.champions) if self._task.settings.ce.learn else self._table
-            self._crown(self._breed(np.vstack([self._starts(table, 1, members, budget), self.champions]), budget))
+            table = learnt_table(self._table, self.elite) if self._task.settings.ce.learn else self._table
+            self._update_elite(self._breed(np.vstack([self._starts(table, 1, members, budget), self.elite]), budget))
 
     def _is_worth_diving(self, assignment: Assignment, dives: int) -> bool:
-        total = self._task.encoding.total(self.champions[0])
+        total = self._task.encoding.total(self.elite[0])
         return dives * (total - assignment.bound) < _GAP_WORTH_A_DIVE * abs(self._task.encoding.uncoded(total))
 
     def _starts(self, table: Array, iterations: int, members: int, budget: Budget) -> Array:
-        task, ce, members = self._task, self._task.settings.ce, max(2, members)
+        task = self._task
+        ce = self._task.settings.ce
+        members = max(2, members)
         elite = ce.elite or min(members, ce.samples or members)
         plan = Plan(table, ce.samples or _SAMPLES_A_START * elite, elite, iterations, ce.smoothing)
         tours = sample_elite(task.costs, plan, next(self._seeds), task.backends, budget, self._best)[:members]
@@ -139,13 +149,13 @@ class Rounds:
     def _breed(self, tours: Array, budget: Budget) -> Array:
         params = self._task.settings.recombination
         if not (params.enabled and len(tours) > 1 and budget.keep_going()):
-            return tours[:_MOST_CHAMPIONS]
+            return tours[:_LARGEST_ELITE]
         with budget.stage("graph"):
             self._graph = self._prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
         offspring = recombine(self._graph, tours, params, next(self._seeds), budget, self._best)
         self.crossings += offspring.crossings
         return offspring.tour[None]
 
-    def _crown(self, tours: Array) -> None:
-        by_total = {self._task.encoding.total(tour): tour for tour in [*self.champions, *tours[:_MOST_CHAMPIONS]]}
-        self.champions = np.array([by_total[total] for total in sorted(by_total)[:_MOST_CHAMPIONS]])
+    def _update_elite(self, tours: Array) -> None:
+        by_total = {self._task.encoding.total(tour): tour for tour in [*self.elite, *tours[:_LARGEST_ELITE]]}
+        self.elite = np.array([by_total[total] for total in sorted(by_total)[:_LARGEST_ELITE]])

@@ -30,10 +30,13 @@ from cetabu_gpu.search.rules.widening import BeamSearch
 
 _ALWAYS_PROVEN = 17  # nodes of the path. The beam holds all their states in a fraction of a second.
 _CHAMPIONS = 6  # enough to teach CE varied arcs, and few enough that all are good
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 6  # without a limit. In between, a round without gain ends the search.
+_FEWEST_ROUNDS = 3
+_MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
 _ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 # A large problem that keeps this share of its arcs is nearly a plain one, whose search is far better at that size.
-_LOOSE_NODES, _LOOSE_SHARE, _PLAIN_SHARE = 150, 0.9, 0.4
+_LOOSE_NODES = 150
+_LOOSE_SHARE = 0.9
+_PLAIN_SHARE = 0.4
 _BOUND_SHARE = 0.03  # of the time left
 
 
@@ -56,7 +59,8 @@ def apply_rules(
             return best
         with budget.stage("prepare"):
             backends.release()
-            stops, given = puzzle.stops(best.tour), []
+            stops = puzzle.stops(best.tour)
+            given = []
             puzzle = make_puzzle(route, rules, settings.minimise, budget.in_time, stops)
             best.tour = puzzle.path(np.append(stops, np.arange(len(stops), route.nodes)))
             best.recode(puzzle)
@@ -79,7 +83,7 @@ def solve_with_rules(
     with budget.stage("search"):
         paths = np.array([best.tour, *given])
         for path, score in zip(paths, improve_paths(ground, paths, budget, best).tolist(), strict=False):
-            ground.champions.add(path, score)
+            ground.elite.add(path, score)
 
     learner = CrossEntropy(ground, settings.ce, backends, settings.seed)
     portfolio = Portfolio([beam, learner, Annealing(ground, settings.seed)], ground.floor)
@@ -119,7 +123,8 @@ def _solve_without_rules(puzzle: Puzzle, settings: Settings, budget: Budget, bes
     if costs.max(where=costs < puzzle.forbidden, initial=0) >= EXACT_FLOATS or not budget.keep_going():
         return []
     encoding = encode(Route(Problem(np.where(costs < puzzle.forbidden, costs, np.inf), integral=True)))
-    plain, settings = Incumbent(encoding, Watch()), replace(settings, time_limit=None, prove=False)
+    plain = Incumbent(encoding, Watch())
+    settings = replace(settings, time_limit=None, prove=False)
     task = Task(encoding, settings, Backends("cpu", budget.workers))
     solve_auto(task, budget._replace(is_over=plain.ends_the_search), plain)
     best.raise_bound(

@@ -4,7 +4,7 @@ import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment, solve_assignment
 from cetabu_gpu.bounds.elimination import possible_arcs
-from cetabu_gpu.methods.auto import first_champions
+from cetabu_gpu.methods.auto import first_elite
 from cetabu_gpu.methods.exact import LARGEST_TINY, solve_tiny
 from cetabu_gpu.methods.rounds import first_population
 from cetabu_gpu.methods.task import Task
@@ -15,7 +15,9 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 
 # Arcs a node, on average. Each one slows the other solver severalfold. They are there to save an optimum that the
 # search has missed, which it seldom does on small problems, so their number grows with the size.
-_FEWEST_ARCS, _MOST_ARCS, _NODES_AN_ARC = 3, 7, 50
+_FEWEST_ARCS = 3
+_MOST_ARCS = 7
+_NODES_AN_ARC = 50
 _SEARCH_SHARE = 0.5  # of a time limit, where the rest is for the duals of a certificate
 
 
@@ -23,11 +25,13 @@ class Thinning:
     """After a method has run, `tours` are the elite and `arcs` the graph, as tail * n + head."""
 
     def __init__(self) -> None:
-        self.tours, self.arcs = np.zeros((0, 0), np.uint16), np.zeros(0, np.int64)
+        self.tours = np.zeros((0, 0), np.uint16)
+        self.arcs = np.zeros(0, np.int64)
 
     def keep_likely_arcs(self, task: Task, budget: Budget, best: Incumbent) -> None:
         """The elite's arcs, then those that most local optima share, and then those of lowest reduced cost."""
-        nodes, (_, optima, ranked) = len(task.costs), self._search(task, budget, best)
+        nodes = len(task.costs)
+        _, optima, ranked = self._search(task, budget, best)
         shared, uses = np.unique(_arcs_of(optima), return_counts=True)
         wanted = np.concatenate([_arcs_of(self.tours), shared[np.argsort(-uses, kind="stable")], ranked])
         wanted = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
@@ -44,18 +48,18 @@ class Thinning:
 
     def _search(self, task: Task, budget: Budget, best: Incumbent) -> tuple[Assignment | None, Array, Array]:
         """The default method's first round. Returns the assignment, the round's starts, and each node's best arcs."""
-        nodes, rounds, assignment = len(task.costs), None, None
+        nodes = len(task.costs)
+        rounds = None
+        assignment = None
         if nodes <= LARGEST_TINY:
             solve_tiny(task, budget, best)
         else:
-            assignment, rounds = first_champions(task, budget, best)
+            assignment, rounds = first_elite(task, budget, best)
         if rounds is None:
             self.tours = best.tour[None]
             return assignment, self.tours, np.zeros(0, np.int64)
-        rounds.breed_with_champions(first_population(task), budget)
-        tours = {
-            task.encoding.total(tour): tour for tour in [*rounds.champions, *rounds.starts[:_FEWEST_ARCS], best.tour]
-        }
+        rounds.breed_with_elite(first_population(task), budget)
+        tours = {task.encoding.total(tour): tour for tour in [*rounds.elite, *rounds.starts[:_FEWEST_ARCS], best.tour]}
         elite = [tours[total] for total in sorted(tours)[:_FEWEST_ARCS] if total < task.encoding.forbidden]
         self.tours = np.array(elite or [best.tour])
         return assignment, rounds.starts, (np.arange(nodes) * nodes + rounds.ranked_heads.T).ravel()

@@ -14,9 +14,9 @@ import numpy as np
 from cetabu_gpu.methods.auto import SMALL
 from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import Settings
-from cetabu_gpu.search.crossover import Breeder, breed
-from cetabu_gpu.search.graph import Ranking, build_graph
-from cetabu_gpu.search.population import Population, apply_edits
+from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
+from cetabu_gpu.search.plain.graph import Ranking, build_graph
+from cetabu_gpu.search.plain.population import Population, apply_edits
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers, available_cores
 
@@ -30,7 +30,8 @@ def compiling_ahead(settings: Settings, nodes: int) -> Iterator[Callable[[], Non
         is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
         if is_python and settings.method == "auto" and nodes > SMALL and (settings.threads or available_cores()) > 1:
             with contextlib.suppress(OSError):
-                command, quiet = [sys.executable, "-m", __name__], subprocess.DEVNULL
+                command = [sys.executable, "-m", __name__]
+                quiet = subprocess.DEVNULL
                 helpers.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], stdin=quiet, stderr=quiet))
 
     try:
@@ -42,8 +43,11 @@ def compiling_ahead(settings: Settings, nodes: int) -> Iterator[Callable[[], Non
 
 
 def _compile_later_stages() -> None:
-    nodes, key = 8, np.uint64(0)
-    costs, flat, ring = np.ones((nodes, nodes), np.int64), np.zeros(nodes, np.int64), np.arange(nodes)
+    nodes = 8
+    key = np.uint64(0)
+    costs = np.ones((nodes, nodes), np.int64)
+    flat = np.zeros(nodes, np.int64)
+    ring = np.arange(nodes)
     tours = np.array([ring, ring[::-1]], np.uint16)
     next_node = following(tours[0])[:, None]
     with Workers(1) as workers:
@@ -51,7 +55,7 @@ def _compile_later_stages() -> None:
         backend.sample_costs(backend.load_model(next_node), 1, key, lambda: True)
     graph = build_graph(costs, flat, flat, Ranking(next_node, flat, next_node, flat), tours)
     population = Population.of(graph, tours)
-    breed(graph, population, Breeder.empty(nodes), np.array([[0, 1]], np.int64), 1, key)
+    breed(graph, population, CrossoverScratch.empty(nodes), np.array([[0, 1]], np.int64), 1, key)
     apply_edits(graph, population)
     population.tour(0)
 

@@ -118,7 +118,8 @@ class Encoding:
 
     def check_exact(self, tour: Array) -> None:
         """Refuse integer costs that had to be rounded."""
-        problem, stops = self.route.problem, self.route.stops(tour)
+        problem = self.route.problem
+        stops = self.route.stops(tour)
         largest = max(map(abs, self.route.legs(stops)), default=0)
         if problem.integral and (not self.exact or (problem.costs.dtype.kind == "f" and largest >= EXACT_FLOATS)):
             raise InputError(
@@ -132,7 +133,8 @@ class Encoding:
 
 def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -> Encoding:
     """Encode a route's costs, capped above `known_tour` if there is one. `spare` leaves room to forbid arcs later."""
-    source, nodes = route.problem.costs, route.nodes
+    source = route.problem.costs
+    nodes = route.nodes
     lowest, highest, has_forbidden = _survey(source)
     if has_forbidden:
         route.check_reachable(_with_ends(route, np.isfinite(source), True, False))
@@ -183,14 +185,16 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
 
 def _with_edges(encoding: Encoding) -> Encoding:
     """All arcs but those of the fixed edges get a surcharge that outweighs a whole tour."""
-    nodes, edges = encoding.nodes, np.unique(np.sort(encoding.route.edges), axis=0)
+    nodes = encoding.nodes
+    edges = np.unique(np.sort(encoding.route.edges), axis=0)
     each = nodes * (encoding.highest_code + 1)
     if not encoding.exact or each * nodes * nodes > LARGEST_TOTAL:
         raise InputError(
             f"{encoding.route.problem.name}: fixed edges need costs that are smaller or have fewer decimals."
         )
     surcharge = each * (nodes - (len(edges) if nodes > 2 else 2))
-    is_barred, costs = encoding.costs >= encoding.forbidden, encoding.costs.astype(np.int64) + each
+    is_barred = encoding.costs >= encoding.forbidden
+    costs = encoding.costs.astype(np.int64) + each
     costs[edges, edges[:, ::-1]] -= each
     costs[is_barred] = (nodes + 1) * each
     return replace(encoding, costs=costs, forbidden=max(surcharge + each, 0), surcharge=surcharge)
@@ -198,18 +202,23 @@ def _with_edges(encoding: Encoding) -> Encoding:
 
 def _survey(source: Array) -> tuple[float, float, bool]:
     """The lowest and highest allowed costs, and whether any arc is forbidden."""
-    lowest, highest, has_forbidden = math.inf, -math.inf, False
+    lowest = math.inf
+    highest = -math.inf
+    has_forbidden = False
     for _, rows in row_blocks(source):
         most = rows.max()
         if most == np.inf:
-            has_forbidden, most = True, rows.max(where=rows < np.inf, initial=-np.inf)
-        lowest, highest = min(lowest, rows.min().item()), max(highest, most.item())
+            has_forbidden = True
+            most = rows.max(where=rows < np.inf, initial=-np.inf)
+        lowest = min(lowest, rows.min().item())
+        highest = max(highest, most.item())
     return (lowest, highest, has_forbidden) if lowest < math.inf else (0.0, 0.0, True)
 
 
 def fewest_decimals(source: Array, lowest: float, highest: float) -> int | None:
     """The fewest decimal places that hold every cost up to `highest`, if there is such a number."""
-    digits, largest = 0, max(-lowest, highest)
+    digits = 0
+    largest = max(-lowest, highest)
     if source.dtype.kind != "f":
         return 0
     for _, rows in row_blocks(source) if source.shape[0] == source.shape[1] else [(0, source)]:

@@ -54,7 +54,9 @@ def _road(nodes: int, generator: np.random.Generator) -> tuple[Rows, Array | Non
     points = towns[generator.integers(len(towns), size=junctions)] + generator.normal(size=(junctions, 2)) * spread
     first, heads = Delaunay(points).vertex_neighbor_vertices
     tails = np.repeat(np.arange(junctions), np.diff(first))
-    tails, heads = tails[tails < heads], heads[tails < heads]
+    is_upward = tails < heads
+    tails = tails[is_upward]
+    heads = heads[is_upward]
     times = (1 + np.hypot(*(points[tails] - points[heads]).T)) * generator.uniform(1, 1.5, len(tails))
     # The streets of a spanning tree stay two-way, so that every stop can be reached.
     two_way = csr_array((times, (tails.astype(np.int32), heads.astype(np.int32))), (junctions, junctions))

@@ -79,13 +79,14 @@ class Problem:
             object.__setattr__(self, "integral", True)
 
     def _check_floats(self) -> None:
-        for first, rows in row_blocks(self.costs) if len(self.costs) > 1 else ():
-            for row, column in np.argwhere(~(rows >= -_LARGEST_COST))[:2]:
-                if first + row != column:
-                    raise InputError(
-                        f"{self.name}, {self.cell(first + row, column)}: {rows[row, column]} is not a cost. "
-                        "Use inf to forbid that move."
-                    )
+        if len(self.costs) > 1:
+            for first, rows in row_blocks(self.costs):
+                for row, column in np.argwhere(~(rows >= -_LARGEST_COST))[:2]:
+                    if first + row != column:
+                        raise InputError(
+                            f"{self.name}, {self.cell(first + row, column)}: {rows[row, column]} is not a cost. "
+                            "Use inf to forbid that move."
+                        )
 
     def cell(self, row: int, column: int) -> str:
         """Name a cell for a message."""
@@ -109,7 +110,8 @@ class Problem:
 
     def index_of(self, node: Any, role: str) -> int:
         """Find a node by its label or, failing that, by its index. Warn where an integer could mean either."""
-        size, labelled = len(self.labels), self.label_index(node)
+        size = len(self.labels)
+        labelled = self.label_index(node)
         if isinstance(node, Integral) and not isinstance(node, bool) and 0 <= int(node) < size:
             index = labelled if labelled is not None and self.has_label(node) else int(node)
             if labelled not in (None, int(node)):

@@ -33,7 +33,8 @@ class Route:
     def of(cls, problem: Problem, start: Any, end: Any, closed: Any) -> "Route":
         if not isinstance(closed, Integral | np.bool_ | None):
             raise InputError(f"closed must be True or False, not {closed!r}.")
-        first, closed = None if start is None else problem.index_of(start, "start"), closed is None or bool(closed)
+        first = None if start is None else problem.index_of(start, "start")
+        closed = closed is None or bool(closed)
         is_list = isinstance(end, Iterable) and not isinstance(end, str | bytes) and not problem.has_label(end)
         given = list(end) if is_list else [] if end is None else [end]
         if is_list and not given:
@@ -58,10 +59,8 @@ class Route:
                 raise InputError(
                     f'{role}: the rules of {self.problem.name} have "{self.problem.labels[own]}" as the {role}.'
                 )
-        start, ends = (
-            self.start if rules.start is None else rules.start,
-            self.ends if rules.end is None else (rules.end,),
-        )
+        start = self.start if rules.start is None else rules.start
+        ends = self.ends if rules.end is None else (rules.end,)
         if len(self.problem.costs) > 1 and start in ends:  # the file's start was given as the end
             return replace(self, start=start, ends=tuple(set(ends) - {start}), closed=len(ends) == 1)
         return replace(self, start=start, ends=ends, closed=self.closed and (rules.closed or not is_end_free))
@@ -111,11 +110,12 @@ class Route:
             raise InputError(f'{place}: it visits "{self.problem.labels[node]}" {visits[node]} times, not once.')
         if not self.has_its_ends(stops):
             raise InputError(f"{place}: it does not have the start and end that were asked for.")
-        return np.array(stops + [size] * (not self.closed), np.uint16)
+        return np.array(stops + ([size] if not self.closed else []), np.uint16)
 
     def _indices(self, nodes: list[Any], place: str) -> list[int]:
         """Integers are indices and text is labels. Integers that cannot be indices are labels too."""
-        problem, size = self.problem, len(self.problem.costs)
+        problem = self.problem
+        size = len(self.problem.costs)
         labelled = [problem.label_index(node) for node in nodes]
         found = [int(node) if isinstance(node, Integral) else at for node, at in zip(nodes, labelled, strict=True)]
         is_labels = None not in labelled and len(set(labelled)) == size
@@ -158,7 +158,8 @@ class Route:
         for arcs, backward in ((allowed, False), (allowed.T, True)):
             # From the extra node of an open path, or from node 0.
             root = 0 if self.closed else self.nodes - 1
-            reached, frontier = np.arange(self.nodes) == root, [root]
+            reached = np.arange(self.nodes) == root
+            frontier = [root]
             while frontier and not reached.all():
                 found = np.flatnonzero(arcs[frontier.pop()] & ~reached)
                 reached[found] = True

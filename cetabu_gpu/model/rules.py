@@ -41,30 +41,38 @@ class Rules:
         """Both sets hold: a stop with windows in each must meet both, and its service times add up."""
         if self.durations is not None and other.durations is not None:
             raise InputError("durations: the problem has durations of its own.")
-        windows, service = dict(self.windows), dict(self.service)
+        windows = dict(self.windows)
+        service = dict(self.service)
         for node, own in other.windows.items():
             overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in own)
             windows[node] = tuple(window for window in overlaps if window[0] <= window[1])
         for node, time in other.service.items():
             service[node] = service.get(node, 0) + time
         return replace(
-            self, before=np.vstack([self.before, other.before]), fixed=np.vstack([self.fixed, other.fixed]),
-            windows=windows, service=service, durations=other.durations if self.durations is None else self.durations,
-            time_unit=self.time_unit or other.time_unit, shows_clock=self.shows_clock or other.shows_clock,
-        )  # fmt: skip
+            self,
+            before=np.vstack([self.before, other.before]),
+            fixed=np.vstack([self.fixed, other.fixed]),
+            windows=windows,
+            service=service,
+            durations=other.durations if self.durations is None else self.durations,
+            time_unit=self.time_unit or other.time_unit,
+            shows_clock=self.shows_clock or other.shows_clock,
+        )
 
     def show(self, time: float) -> str:
         """A time for people: as a time of day, if the input had such."""
         if not self.shows_clock or self.time_unit is None or not 0 <= time < math.inf:
             return f"{time:.15g}" if isinstance(time, float) else str(time)
         minutes, seconds = divmod(round(time * SECONDS[self.time_unit]), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}" + f":{seconds:02}" * bool(seconds)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
 
     def describe(self) -> str:
         counts = {
-            "precedence": len(self.before), "fixed arc": len(self.fixed) + len(self.edges),
-            "window": sum(map(len, self.windows.values())), "service time": sum(map(bool, self.service.values())),
-        }  # fmt: skip
+            "precedence": len(self.before),
+            "fixed arc": len(self.fixed) + len(self.edges),
+            "window": sum(map(len, self.windows.values())),
+            "service time": sum(map(bool, self.service.values())),
+        }
         return ", ".join(f"{count:,} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
 
 

@@ -43,7 +43,8 @@ def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> T
 
 
 def _keeps_order(route: Route, rules: Rules, stops: Array) -> bool:
-    place, is_joined = np.argsort(stops), replace(route, fixed=rules.fixed, edges=rules.edges).has_its_arcs(stops)
+    place = np.argsort(stops)
+    is_joined = replace(route, fixed=rules.fixed, edges=rules.edges).has_its_arcs(stops)
     return (
         route.has_its_ends(stops) and is_joined and bool((place[rules.before[:, 0]] < place[rules.before[:, 1]]).all())
     )

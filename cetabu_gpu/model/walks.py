@@ -30,7 +30,8 @@ class ShortestPaths:
     def __init__(self, route: Route) -> None:
         from scipy.sparse.csgraph import shortest_path
 
-        self._given, arcs = route, _arcs(route.problem.costs)
+        self._given = route
+        arcs = _arcs(route.problem.costs)
         if arcs.nnz and arcs.data.min() < 0:
             raise InputError(
                 f"{route.problem.name}: revisit needs costs of 0 or more, or passing an arc again would pay."
@@ -41,7 +42,8 @@ class ShortestPaths:
 
     def walked(self, result: Result) -> Result:
         """The result with its whole walk, and its stops in the order of first visits. A given end stays last."""
-        given, walk = self._given, result.tour[:1]
+        given = self._given
+        walk = result.tour[:1]
         for tail, head in itertools.pairwise(result.tour + result.tour[: result.closed]):
             path = [head]
             while path[-1] != tail:
@@ -52,23 +54,34 @@ class ShortestPaths:
             firsts[walk[-1]] = len(walk) - 1
         elif not given.closed:
             del walk[max(firsts.values()) + 1 :]
-        places, labels = sorted(firsts.values()), given.problem.labels
+        places = sorted(firsts.values())
+        labels = given.problem.labels
         steps = [
             int(c) if given.problem.integral else float(c) for c in given.problem.costs[walk[:-1], walk[1:]].tolist()
         ]
         add: Any = sum if given.problem.integral else math.fsum
         legs = [
-            add(steps[a:b]) for a, b in itertools.pairwise(places + [len(steps)] * (len(result.legs) == len(places)))
+            add(steps[a:b])
+            for a, b in itertools.pairwise(places + ([len(steps)] if len(result.legs) == len(places) else []))
         ]
-        cost, bound, gap = add(steps), result.lower_bound, result.gap
+        cost = add(steps)
+        bound = result.lower_bound
+        gap = result.gap
         if bound is not None:
             bound = cost if gap == 0 else min(bound, cost)
             gap = (cost - bound) / abs(bound) if bound else gap
         tour = [walk[place] for place in places]
         return replace(
-            result, tour=tour, labels=[labels[stop] for stop in tour], cost=cost, legs=legs, lower_bound=bound, gap=gap,
-            walk=walk, walk_labels=[labels[stop] for stop in walk],
-        )  # fmt: skip
+            result,
+            tour=tour,
+            labels=[labels[stop] for stop in tour],
+            cost=cost,
+            legs=legs,
+            lower_bound=bound,
+            gap=gap,
+            walk=walk,
+            walk_labels=[labels[stop] for stop in walk],
+        )
 
 
 def way_out(route: Route) -> str:
@@ -89,7 +102,8 @@ def _has_walk(arcs: Any, route: Route) -> bool:
     count, part = connected_components(arcs, connection="strong")
     if count == 1 or route.closed:
         return bool(count == 1)
-    links, chain = np.zeros((count, count), bool), list[int]()
+    links = np.zeros((count, count), bool)
+    chain = list[int]()
     links[part[arcs.tocoo().row], part[arcs.tocoo().col]] = True
     np.fill_diagonal(links, False)
     entries = links.sum(axis=0)

@@ -20,7 +20,9 @@ from cpu_fallback.kernel_tools.threads import Workers
 SHOWN_ITERATIONS = (1, 6, 15, 40)
 _MOST_STOPS = 50
 _MOST_LABELS = 30
-_BLUE, _RED, _AMBER = "#1f5fa8", "#c8442c", "#e0a030"
+_BLUE = "#1f5fa8"
+_RED = "#c8442c"
+_AMBER = "#e0a030"
 
 
 def _new_axes(count: int = 1) -> Any:
@@ -69,12 +71,11 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     """Each stop's windows, wait and service, for a result with rules."""
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         raise InputError("The timeline cannot be drawn, because the result has no times.")
-    ax, rows, (arrivals, waits, departures) = (
-        ax or _new_axes(),
-        np.arange(len(result.tour)),
-        np.array([result.arrivals, result.waits, result.departures], float),
-    )
-    first, margin = arrivals[0], 0.04 * (result.finish - arrivals[0]) or 1
+    ax = ax or _new_axes()
+    rows = np.arange(len(result.tour))
+    arrivals, waits, departures = np.array([result.arrivals, result.waits, result.departures], float)
+    first = arrivals[0]
+    margin = 0.04 * (result.finish - arrivals[0]) or 1
     spans = [
         (row, first - margin if a is None else a, result.finish + margin if b is None else b)
         for row, own in enumerate(result.windows)
@@ -85,8 +86,8 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
         ax.barh(at, closes - opens, 0.8, opens, color="0.87", label="window")
     ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
     ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=_BLUE, label="service")
-    times = np.append(np.column_stack([arrivals, departures]), [result.finish] * result.closed)
-    ax.plot(times, np.append(rows.repeat(2), [0] * result.closed), color="0.25", linewidth=0.8)
+    times = np.append(np.column_stack([arrivals, departures]), ([result.finish] if result.closed else []))
+    ax.plot(times, np.append(rows.repeat(2), ([0] if result.closed else [])), color="0.25", linewidth=0.8)
     is_short = len(rows) <= _MOST_LABELS
     ax.set_yticks(
         rows if is_short else [], list(map(str, result.labels)) if is_short else [], fontsize=8, parse_math=False
@@ -114,7 +115,8 @@ def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None
 
 
 def _learn(costs: Array, seed: int) -> list[Array]:
-    nodes, shares = len(costs), list[Array]()
+    nodes = len(costs)
+    shares = list[Array]()
     if nodes < 2:
         return [np.zeros((1, 1))] * SHOWN_ITERATIONS[-1]
     finite = costs[np.isfinite(costs)]

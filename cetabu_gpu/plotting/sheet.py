@@ -16,7 +16,8 @@ from cetabu_gpu.runtime.quiet import hiding_warnings
 def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> None:
     """Write a .png, .svg or .pdf file. It needs no screen."""
     check_writable(path := Path(path), PLOT_SUFFIXES)
-    problem, figure = as_problem(problem), Figure(figsize=(10, 7), layout="constrained")
+    problem = as_problem(problem)
+    figure = Figure(figsize=(10, 7), layout="constrained")
     figure.suptitle(f"{result.name}: cost {result.cost:,.10g}, {result.status}", parse_math=False, fontweight="bold")
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55 if result.finish is None else 0.8, 1))[
         :, 0

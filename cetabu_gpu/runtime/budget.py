@@ -43,7 +43,7 @@ class Budget(NamedTuple):
         return self._replace(deadline=self.seconds + part * self.seconds_left)
 
     def stage(self, name: str) -> AbstractContextManager[None]:
-        """Book the time inside to a stage."""
+        """Charge the time inside to a stage."""
         return self.watch.stage(name)
 
     def each(self, items: int, task: Callable[[int, int], object]) -> int:

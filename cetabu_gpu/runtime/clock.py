@@ -10,7 +10,9 @@ class Clock:
     """It stands still while any thread of its solve waits for a kernel to be compiled or loaded."""
 
     def __init__(self) -> None:
-        self._started, self._paused_at, self._pauses = perf_counter(), 0.0, 0
+        self._started = perf_counter()
+        self._paused_at = 0.0
+        self._pauses = 0
         self._lock = threading.RLock()
 
     @property

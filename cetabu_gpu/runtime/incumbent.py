@@ -15,7 +15,9 @@ class Incumbent:
     """`total` and `bound` are in the objective's integer codes. `value` and the history are the caller's."""
 
     def __init__(self, objective: Objective, watch: Watch, target: float | None = None) -> None:
-        self.objective, self._watch, self._target = objective, watch, target
+        self.objective = objective
+        self._watch = watch
+        self._target = target
         self.tour: Array = np.arange(objective.nodes, dtype=np.uint16)
         self.value: float = math.inf
         self.total = 2 * LARGEST_TOTAL
@@ -52,7 +54,9 @@ class Incumbent:
         # Until there is a tour, the nearest miss is kept. One that only the codes allow is not.
         is_nearer = self.value == math.inf and self.objective.forbidden <= total < self.total
         if value < self.value or is_nearer:
-            self.tour, self.total, self.value = tour.astype(np.uint16), total, value
+            self.tour = tour.astype(np.uint16)
+            self.total = total
+            self.value = value
             if value < math.inf:
                 self._record(value)
                 if self._target is not None and value <= self._target:
@@ -75,5 +79,7 @@ class Incumbent:
 
     def recode(self, objective: Objective) -> None:
         """Go on in other codes. The tour stays, and the bound starts again."""
-        self.objective, self.total, self.bound = objective, objective.total(self.tour), 0
+        self.objective = objective
+        self.total = objective.total(self.tour)
+        self.bound = 0
         self._coded_at = self.value

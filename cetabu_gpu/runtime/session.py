@@ -23,7 +23,8 @@ def session(watch: Watch, threads: int | None, on_compiling: Callable[[], None] 
             print("cetabu: compiling kernels for this machine. They are cached for later runs.", file=sys.stderr)
             on_compiling()
 
-    loading, missing = while_loading.set(watch.clock.paused), on_cache_miss.set(notice)
+    loading = while_loading.set(watch.clock.paused)
+    missing = on_cache_miss.set(notice)
     try:
         with catching_ctrl_c(watch.interrupt), Workers(threads) as workers:
             yield Budget(watch, workers)

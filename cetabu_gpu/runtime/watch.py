@@ -56,8 +56,9 @@ class Watch:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Book the time inside to a stage."""
-        self.stage_name, started = name, self.seconds
+        """Charge the time inside to a stage."""
+        self.stage_name = name
+        started = self.seconds
         self.report()
         try:
             yield

@@ -1,1 +1,1 @@
-"""The default method: tabu search on the sparse graph, and recombination."""
+"""The searches: `plain` for costs alone, `routes` for problems with rules, and `paper` for the baselines."""

@@ -1,56 +1,92 @@
-"""The disk cache of our kernels. It subclasses numba's, and changes no setting that other code could see."""
+"""The disk cache of our kernels.
+
+It subclasses numba's, and changes no setting that other code could see. Where numba's classes are not as expected,
+`open_cache` raises, and the kernel gets numba's own cache.
+"""
 
 import contextlib
 import functools
 import hashlib
 import os
 import sys
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+import numba
 
 _PACKAGES = ("cpu_fallback.", "cetabu_gpu.")
 
 
-class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]
-    def __init__(self, function: Any, file: str) -> None:
-        super().__init__(function, file)
-        self._folder = str(_cache_root() / _digest(function.__module__))
+class _Locator:
+    """Tells numba which folder holds a function's cache. That is ours, or else one beside the source."""
+
+    def __init__(self, function: Any, folder: Path) -> None:
+        self._function = function
+        self._folder = folder
+        self._py_file = function.__code__.co_filename  # numba names it in its warnings
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator | None":
+        for root in (_cache_root(), Path(file).with_name("__pycache__")):
+            locator = cls(function, root / f"{_digest(function.__module__)}-numba-{numba.__version__}")
+            with contextlib.suppress(OSError):
+                locator.ensure_cache_path()
+                return locator
+        return None
+
+    def ensure_cache_path(self) -> None:
+        """A folder that is there may be read-only, as in a container. It is then still good for loading."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if not any(self._folder.iterdir()):
+            tempfile.TemporaryFile(dir=self._folder).close()
 
     def get_cache_path(self) -> str:
-        return self._folder
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return _digest(self._function.__module__)
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
 
 
-class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator, caching.InTreeCacheLocator)
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        # In the name too, for a cache that has to live elsewhere than in our folder.
-        return str(super().get_filename_base(f"{fullname}-{self.digest}", abiflags))
-
-    def __init__(self, function: Any) -> None:
-        self.digest = _digest(function.__module__)
-        super().__init__(function)
+def open_cache(function: Any, on_miss: Callable[[], None]) -> Any:
+    """A cache whose faults cost a compilation and never the call."""
+    cache = _cache_class()(function)
+    cache.on_miss = on_miss
+    return cache
 
 
-class KernelCache(caching.FunctionCache):  # type: ignore[misc]
-    """Raises `RuntimeError` where no folder at all can be written."""
+@functools.cache
+def _cache_class() -> Any:
+    from numba.core import caching
 
-    _impl_class = _Storage
+    class Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (_Locator,)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import all that compiling needs, which doubles the start-up of a cached solve."""
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged file fails in many ways. With a fresh index, the kernel is compiled again.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+    class KernelCache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = Storage
+        # numba's `load_overload` first imports all that compiling needs, which doubles the start-up of a solve.
+        _load_directly = caching.FunctionCache._load_overload
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk is no reason to fail a solve
-            super().save_overload(signature, compiled)
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                compiled = self._load_directly(signature, context)
+            except Exception:  # a damaged file fails in many ways. With a fresh index, it is compiled again.
+                compiled = None
+                with contextlib.suppress(OSError):
+                    self.flush()
+            if compiled is None:
+                self.on_miss()
+            return compiled
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            with contextlib.suppress(Exception):  # a full disk, a read-only folder or a damaged index
+                super().save_overload(signature, compiled)
+
+    return KernelCache
 
 
 def _cache_root() -> Path:

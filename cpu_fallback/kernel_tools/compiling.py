@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_fallback.kernel_tools.caching import KernelCache
+from cpu_fallback.kernel_tools.caching import open_cache
 from cpu_fallback.kernel_tools.linking import helper_options
 
 Array: TypeAlias = NDArray[Any]
@@ -32,25 +32,26 @@ while_loading: ContextVar[Callable[[], AbstractContextManager[None]]] = ContextV
 on_cache_miss: ContextVar[Callable[[], None]] = ContextVar("cache miss", default=lambda: None)
 
 
-class _NoticingCache(KernelCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if (compiled := super().load_overload(signature, context)) is None:
-            on_cache_miss.get()()
-        return compiled
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, when it is first called, and cache it on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if plain_compile := getattr(dispatcher, "compile", None):  # NUMBA_DISABLE_JIT gives the function back
+    if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT gives the function back
+        return cast(Function, dispatcher)
+    try:
+        dispatcher._cache = open_cache(function, lambda: on_cache_miss.get()())
+    except Exception:  # numba's internals have changed, or no folder can be written
+        with suppress(RuntimeError):
+            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    plain_compile = dispatcher.compile
 
-        def compile_or_load(signature: Any) -> Any:
-            with while_loading.get()():
+    def compile_or_load(signature: Any) -> Any:
+        with while_loading.get()():
+            try:
+                return plain_compile(signature)
+            except OSError:  # numba's own cache could not be saved. The code is compiled by now.
                 return plain_compile(signature)
 
-        dispatcher.compile = compile_or_load
-        with suppress(RuntimeError):
-            dispatcher._cache = _NoticingCache(function)
+    dispatcher.compile = compile_or_load
     return cast(Function, dispatcher)
 
 

@@ -13,15 +13,21 @@ TESTED = (0, 61) <= tuple(numba.version_info.short) <= (0, 68)
 
 def helper_options() -> dict[str, Any]:
     """Options for a function that only kernels call. Its code is optimised and emitted as a part of theirs."""
-    return {"pipeline_class": _HelperCompiler} if TESTED else {}
+    try:
+        return {"pipeline_class": _link_only_compiler()} if TESTED else {}
+    except (ImportError, AttributeError):
+        return {}
 
 
-if TESTED:
+def _link_only_compiler() -> Any:
     from llvmlite.binding import parse_assembly
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
-    class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+    for method in ("_optimize_final_module", "_finalize_final_module"):
+        getattr(JITCodeLibrary, method)
+
+    class LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
         def _optimize_final_module(self) -> None:
             """The kernel that links it does that."""
 
@@ -33,7 +39,9 @@ if TESTED:
             self._codegen._engine.add_module(stub)
             self._finalized = True
 
-    class _HelperCompiler(Compiler):  # type: ignore[misc]
+    class HelperCompiler(Compiler):  # type: ignore[misc]
         def define_pipelines(self) -> Any:
-            self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+            self.state.library = LinkOnlyLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
             return super().define_pipelines()
+
+    return HelperCompiler

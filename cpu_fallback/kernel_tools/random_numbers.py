@@ -15,6 +15,11 @@ MIX_B = np.uint64(0x94D049BB133111EB)
 HALF = np.uint64(32)
 
 
+# Minus the logarithm of a uniform number, in 1024ths. They are whole, so that no machine's logarithm sways a choice.
+NOISE_BITS = 10
+NOISE = np.rint(-(2**NOISE_BITS) * np.log((np.arange(1024) + 0.5) / 1024)).astype(np.uint16)
+
+
 def stream(seed: int, *path: int | str) -> np.uint64:
     """Name an independent stream, such as that of one CE iteration."""
     name = "/".join(str(part) for part in (seed, *path))
@@ -34,6 +39,17 @@ def derive(key: Word, index: Word) -> Word:
 def below(key: Word, counter: Word, limit: Word) -> Word:
     """Draw number `counter` of a key, in [0, limit), for a limit under 2^32."""
     return int64(((derive(key, counter) >> HALF) * np.uint64(limit)) >> HALF)
+
+
+@inline
+def one_in(chances: Word, key: Word, counter: Word) -> Word:
+    return below(key, counter, chances) == 0
+
+
+@inline
+def uniform(key: Word, counter: Word) -> float:
+    """Draw number `counter` of a key, in [0, 1)."""
+    return below(key, counter, 2**31) / 2**31
 
 
 @inline

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 from cetabu_gpu.bounds.assignment import solve_assignment
-from cetabu_gpu.search.crossover import Breeder, breed
-from cetabu_gpu.search.direct import exact_tour, nearest_neighbour, rejoin
-from cetabu_gpu.search.graph import build_graph, rank_arcs
-from cetabu_gpu.search.moves import Tour, exchange, price, reverse
-from cetabu_gpu.search.patching import Diver, dive
-from cetabu_gpu.search.population import Population, apply_edits
-from cetabu_gpu.search.rotations import close_gaps
-from cetabu_gpu.search.tabu import Searcher, improve
-from cetabu_gpu.search.undirected import Weaver, breed_undirected
+from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
+from cetabu_gpu.search.plain.direct import exact_tour, nearest_neighbour, rejoin
+from cetabu_gpu.search.plain.graph import build_graph, rank_arcs
+from cetabu_gpu.search.plain.moves import Tour, exchange, price, reverse
+from cetabu_gpu.search.plain.patching import DiveScratch, dive
+from cetabu_gpu.search.plain.population import Population, apply_edits
+from cetabu_gpu.search.plain.rotations import close_gaps
+from cetabu_gpu.search.plain.tabu import TabuSearch, improve
+from cetabu_gpu.search.plain.undirected import UndirectedScratch, breed_undirected
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive
@@ -75,7 +75,7 @@ def test_tabu_steps_report_the_true_total_and_never_lose_ground(kind):
     totals = []
     for start, steps in itertools.product(tours, (0, 300)):
         tour = start.copy()
-        totals.append(improve(graph, Searcher.empty(60), tour, 8, steps, stream(0)))
+        totals.append(improve(graph, TabuSearch.empty(60), tour, 8, steps, stream(0)))
         assert sorted(tour) == list(range(60)) and totals[-1] == naive.cost(costs, tour) < naive.cost(costs, start)
     descents, searches = np.array(totals[::2]), np.array(totals[1::2])
     assert (searches <= descents).all() and (searches.sum() < descents.sum() or not descents.any())
@@ -83,14 +83,16 @@ def test_tabu_steps_report_the_true_total_and_never_lose_ground(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("nodes", [5, 14, 80])
-@pytest.mark.parametrize(("cross", "memory"), [(breed, Breeder), (breed_undirected, Weaver)], ids=["arcs", "edges"])
+@pytest.mark.parametrize(
+    ("cross", "memory"), [(breed, CrossoverScratch), (breed_undirected, UndirectedScratch)], ids=["arcs", "edges"]
+)
 def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes, cross, memory):
     costs, tours, _, _, graph = prepare(kind, nodes, 12)
-    population, breeder = Population.of(graph, tours), memory.empty(nodes)
+    population, scratch = Population.of(graph, tours), memory.empty(nodes)
     for generation in range(25):
         before = population.totals.copy()
         ring = np.random.default_rng(generation).permutation(12)
-        cross(graph, population, breeder, np.stack([ring, np.roll(ring, -1)], axis=1), 5, stream(generation))
+        cross(graph, population, scratch, np.stack([ring, np.roll(ring, -1)], axis=1), 5, stream(generation))
         apply_edits(graph, population)
         members = [population.tour(member).tolist() for member in range(12)]
         assert all(sorted(tour) == list(range(nodes)) for tour in members)
@@ -105,7 +107,7 @@ def test_children_are_tours_and_the_arc_counts_stay_true(kind, nodes, cross, mem
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_dive_is_no_worse_than_patching(kind):
     costs, _, assignment, _, graph = prepare(kind, 70)
-    patched, dived = (dive(graph, assignment, Diver.empty(70), depth, stream(0)) for depth in (0, 30))
+    patched, dived = (dive(graph, assignment, DiveScratch.empty(70), depth, stream(0)) for depth in (0, 30))
     assert sorted(patched) == sorted(dived) == list(range(70))
     assert assignment.bound <= naive.cost(costs, dived) <= naive.cost(costs, patched)
 

@@ -31,7 +31,7 @@ _TRIAL_PIVOTS = 12  # for each side of a trial branch. The first few tell most o
 _DOUBT = 1e-5
 
 
-class Chooser(NamedTuple):
+class StrongBranching(NamedTuple):
     flow: Array  # [node, node], zero between uses
     rises: Array  # [node, node], the merit of the last trial of that pair
     candidates: Array  # [rank], as tail * n + head
@@ -41,13 +41,18 @@ class Chooser(NamedTuple):
     integers: Array
 
     @classmethod
-    def empty(cls, lp: Lp) -> "Chooser":
+    def empty(cls, lp: Lp) -> "StrongBranching":
         flow, rises = np.zeros((2, lp.counters[NODES], lp.counters[NODES]))
         variables = lp.floats.shape[1]
         return cls(
-            flow, rises, np.empty(_TRIALS, np.int64), np.empty(_TRIALS), np.empty_like(lp.inverse),
-            np.empty((3, variables)), np.empty((2, variables), np.int64),
-        )  # fmt: skip
+            flow,
+            rises,
+            np.empty(_TRIALS, np.int64),
+            np.empty(_TRIALS),
+            np.empty_like(lp.inverse),
+            np.empty((3, variables)),
+            np.empty((2, variables), np.int64),
+        )
 
 
 @inline
@@ -58,67 +63,82 @@ def _copy(own: Array, kept: Array, count: Word, is_restoring: Word) -> None:
 
 
 @helper
-def _keep_state(lp: Lp, chooser: Chooser, is_restoring: Word) -> None:
-    rows, end = lp.counters[ROWS], lp.counters[END]
+def _keep_state(lp: Lp, branching: StrongBranching, is_restoring: Word) -> None:
+    rows = lp.counters[ROWS]
+    end = lp.counters[END]
     for place in range(rows):
-        _copy(lp.inverse[place], chooser.inverse[place], rows, is_restoring)
+        _copy(lp.inverse[place], branching.inverse[place], rows, is_restoring)
     for index, field in enumerate((VALUE, REDUCED, WEIGHT)):
-        _copy(lp.floats[field], chooser.floats[index], end, is_restoring)
+        _copy(lp.floats[field], branching.floats[index], end, is_restoring)
     for index, field in enumerate((PLACE, BASIC)):
-        _copy(lp.integers[field], chooser.integers[index], end, is_restoring)
+        _copy(lp.integers[field], branching.integers[index], end, is_restoring)
 
 
 @helper
-def _list_pairs(lp: Lp, store: Store, chooser: Chooser) -> Word:
+def _list_pairs(lp: Lp, store: Store, branching: StrongBranching) -> Word:
     """The pairs most in doubt, with a lean to the dear ones and to those that split well before."""
-    flow, nodes, count = chooser.flow, lp.counters[NODES], 0
+    flow = branching.flow
+    nodes = lp.counters[NODES]
+    count = 0
     for arc in range(len(lp.inverse), lp.counters[END]):
         flow[min(lp.ends[0, arc], lp.ends[1, arc]), max(lp.ends[0, arc], lp.ends[1, arc])] += lp.floats[VALUE, arc]
     for arc in range(len(lp.inverse), lp.counters[END]):
-        low, high = min(lp.ends[0, arc], lp.ends[1, arc]), max(lp.ends[0, arc], lp.ends[1, arc])
-        doubt, flow[low, high] = min(flow[low, high], 1 - flow[low, high]), 0
+        low = min(lp.ends[0, arc], lp.ends[1, arc])
+        high = max(lp.ends[0, arc], lp.ends[1, arc])
+        doubt = min(flow[low, high], 1 - flow[low, high])
+        flow[low, high] = 0
         if doubt < _DOUBT:
             continue
         untried = 1.0 + min(store.costs[low, high], store.costs[high, low])
-        merit, rank = doubt * (chooser.rises[low, high] or untried), min(count, _TRIALS)
-        while rank and chooser.merits[rank - 1] < merit:
+        merit = doubt * (branching.rises[low, high] or untried)
+        rank = min(count, _TRIALS)
+        while rank and branching.merits[rank - 1] < merit:
             if rank < _TRIALS:
-                chooser.candidates[rank], chooser.merits[rank] = chooser.candidates[rank - 1], chooser.merits[rank - 1]
+                branching.candidates[rank] = branching.candidates[rank - 1]
+                branching.merits[rank] = branching.merits[rank - 1]
             rank -= 1
         if rank < _TRIALS:
-            chooser.candidates[rank], chooser.merits[rank] = low * nodes + high, merit
+            branching.candidates[rank] = low * nodes + high
+            branching.merits[rank] = merit
         count += 1
     return min(count, _TRIALS)
 
 
 @helper
-def choose_branch(lp: Lp, store: Store, chooser: Chooser, room: float) -> Word:
+def choose_branch(lp: Lp, store: Store, branching: StrongBranching, room: float) -> Word:
     """A variable to bound by 0 from above or by 1 from below. -1 if the solution is whole."""
-    nodes, floats, inside, best, best_merit = lp.counters[NODES], lp.floats, store.members[-1], -1, -1.0
-    for rank in range(_list_pairs(lp, store, chooser)):
-        low, high = divmod(chooser.candidates[rank], nodes)
+    nodes = lp.counters[NODES]
+    floats = lp.floats
+    inside = store.members[-1]
+    best = -1
+    best_merit = -1.0
+    for rank in range(_list_pairs(lp, store, branching)):
+        low, high = divmod(branching.candidates[rank], nodes)
         for node in range(nodes):
             inside[node] = (node == low) | (node == high)
         row = add_set(lp, store)
         if row < 0:
             break
-        _keep_state(lp, chooser, 0)
+        _keep_state(lp, branching, 0)
         merit = 1.0
         for field, bound in ((UPPER, 0.0), (LOWER, 1.0)):
-            old, floats[field, row] = floats[field, row], bound
+            old = floats[field, row]
+            floats[field, row] = bound
             merit *= max(min(iterate(lp, _TRIAL_PIVOTS, room)[1], room), 1e-4 * room)
             floats[field, row] = old
-            _keep_state(lp, chooser, 1)
-        chooser.rises[low, high] = np.sqrt(merit)
+            _keep_state(lp, branching, 1)
+        branching.rises[low, high] = np.sqrt(merit)
         if merit > best_merit:
             if best >= 0:
                 store.pins[best - 2 * nodes] -= 1
-            best, best_merit = row, merit
+            best = row
+            best_merit = merit
             store.pins[best - 2 * nodes] += 1
     if best >= 0:
         return best
     for arc in range(len(lp.inverse), lp.counters[END]):
         doubt = min(floats[VALUE, arc], 1 - floats[VALUE, arc])
         if doubt > max(best_merit, _DOUBT):
-            best, best_merit = arc, doubt
+            best = arc
+            best_merit = doubt
     return best

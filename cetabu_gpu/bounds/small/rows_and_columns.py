@@ -43,25 +43,35 @@ class Store(NamedTuple):
 
     @classmethod
     def of(cls, costs: Array, sets: int) -> "Store":
-        nodes, edges = len(costs), 2 * (3 * len(costs) + sets)
+        nodes = len(costs)
+        edges = 2 * (3 * len(costs) + sets)
         return cls(
-            costs, np.zeros(costs.shape, np.uint8), np.empty((sets + 1, nodes), np.uint8), np.zeros(sets, np.int64),
-            np.empty(nodes + 1, np.int64), Sets(np.empty(nodes + 1, np.int64), np.empty(edges, np.uint16)),
-            np.empty(edges, np.int64), Groups(*np.empty((6, nodes), np.int64)), Heap.empty(nodes),
+            costs,
+            np.zeros(costs.shape, np.uint8),
+            np.empty((sets + 1, nodes), np.uint8),
+            np.zeros(sets, np.int64),
+            np.empty(nodes + 1, np.int64),
+            Sets(np.empty(nodes + 1, np.int64), np.empty(edges, np.uint16)),
+            np.empty(edges, np.int64),
+            Groups(*np.empty((6, nodes), np.int64)),
+            Heap.empty(nodes),
             Sets(np.zeros(nodes + 1, np.int64), np.empty(20 * nodes, np.uint16)),
-        )  # fmt: skip
+        )
 
 
 @helper
 def add_set(lp: Lp, store: Store) -> Word:
     """Add the set in the last row of `members`, in the place of one with slack if there is one. -1 if it is full."""
-    nodes, row, inside = lp.counters[NODES], lp.counters[ROWS], store.members[-1]
+    nodes = lp.counters[NODES]
+    row = lp.counters[ROWS]
+    inside = store.members[-1]
     most = 0.01
     for old in range(2 * nodes, lp.counters[ROWS]):
         if lp.integers[PLACE, old] >= 0 and not store.pins[old - 2 * nodes]:
             is_full = row == len(lp.inverse) and lp.floats[VALUE, old] > -_USED
             if lp.floats[VALUE, old] > most or is_full:
-                row, most = old, max(most, lp.floats[VALUE, old])
+                row = old
+                most = max(most, lp.floats[VALUE, old])
     if row == len(lp.inverse):
         return -1
     for node in range(nodes):
@@ -72,36 +82,43 @@ def add_set(lp: Lp, store: Store) -> Word:
 
 @inline
 def _list_support(lp: Lp, store: Store) -> None:
-    first, filled, nodes = store.support.first, store.reduced, lp.counters[NODES]
+    first = store.support.first
+    filled = store.reduced
+    nodes = lp.counters[NODES]
     for node in range(nodes + 1):
         filled[node] = 0
     for is_filling in (False, True):
         for arc in range(len(lp.inverse), lp.counters[END]):
-            for side in range(2 if lp.floats[VALUE, arc] > _USED else 0):
-                node = lp.ends[side, arc]
-                if is_filling:
-                    store.support.members[filled[node]] = lp.ends[1 - side, arc]
-                    store.weights[filled[node]] = int64(lp.floats[VALUE, arc] * ONE + 0.5)
-                filled[node] += 1
+            if lp.floats[VALUE, arc] > _USED:
+                for side in range(2):
+                    node = lp.ends[side, arc]
+                    if is_filling:
+                        store.support.members[filled[node]] = lp.ends[1 - side, arc]
+                        store.weights[filled[node]] = int64(lp.floats[VALUE, arc] * ONE + 0.5)
+                    filled[node] += 1
         for node in range(0 if is_filling else nodes):
-            first[0], first[node + 1] = 0, (first[node] if node else 0) + filled[node]
+            first[0] = 0
+            first[node + 1] = first[node] + filled[node]
             filled[node] = first[node]
 
 
 @helper
 def separate(lp: Lp, store: Store) -> Word:
     """Add the sets that an optimal solution violates. Returns how many there are, or -1 if none of them fits."""
-    nodes, groups, inside, added, violated = lp.counters[NODES], store.groups, store.members[-1], 0, 0
+    nodes = lp.counters[NODES]
+    groups = store.groups
+    inside = store.members[-1]
+    added = 0
+    violated = 0
     _list_support(lp, store)
     for node in range(nodes):
-        groups.leader[node], groups.next_member[node], groups.pair_weight[node], groups.reported[node] = (
-            node,
-            node,
-            0,
-            0,
-        )
+        groups.leader[node] = node
+        groups.next_member[node] = node
+        groups.pair_weight[node] = 0
+        groups.reported[node] = 0
     for index in range(shrink(store.support, store.weights, groups, store.heap, store.found)):
-        first, stop = store.found.first[index], store.found.first[index + 1]
+        first = store.found.first[index]
+        stop = store.found.first[index + 1]
         for node in range(nodes):
             inside[node] = 0
         for member in range(first, stop):
@@ -109,8 +126,9 @@ def separate(lp: Lp, store: Store) -> Word:
         is_new = 0 < stop - first < nodes
         for row in range(2 * nodes, lp.counters[ROWS] if added else 0):  # a set and the rest are one cut
             same = 0
-            for node in range(nodes if lp.floats[VALUE, row] < -_USED else 0):
-                same += store.members[row - 2 * nodes, node] == inside[node]
+            if lp.floats[VALUE, row] < -_USED:
+                for node in range(nodes):
+                    same += store.members[row - 2 * nodes, node] == inside[node]
             is_new &= not (lp.floats[VALUE, row] < -_USED and same % nodes == 0)
         violated += is_new
         added += is_new and add_set(lp, store) >= 0
@@ -120,11 +138,17 @@ def separate(lp: Lp, store: Store) -> Word:
 
 @helper
 def add_arc(lp: Lp, store: Store, tail: Word, head: Word) -> None:
-    arc, nodes = lp.counters[END], lp.counters[NODES]
+    arc = lp.counters[END]
+    nodes = lp.counters[NODES]
     lp.counters[END] += 1
-    store.is_listed[tail, head], lp.ends[0, arc], lp.ends[1, arc] = 1, tail, head
-    lp.integers[COST, arc], lp.integers[PLACE, arc] = store.costs[tail, head], -1
-    lp.floats[LOWER, arc], lp.floats[UPPER, arc], lp.floats[VALUE, arc] = 0, 1, 0
+    store.is_listed[tail, head] = 1
+    lp.ends[0, arc] = tail
+    lp.ends[1, arc] = head
+    lp.integers[COST, arc] = store.costs[tail, head]
+    lp.integers[PLACE, arc] = -1
+    lp.floats[LOWER, arc] = 0
+    lp.floats[UPPER, arc] = 1
+    lp.floats[VALUE, arc] = 0
     for index in range(lp.counters[ROWS] - 2 * nodes):
         lp.crosses[index, arc] = store.members[index, tail] > store.members[index, head]
 
@@ -135,19 +159,25 @@ def price(lp: Lp, store: Store, below: Word, each: Word) -> Word:
 
     Returns what the arcs that were not in the LP take off its bound.
     """
-    nodes, dual, reduced, loss = lp.counters[NODES], lp.integers[DUAL], store.reduced, 0
+    nodes = lp.counters[NODES]
+    dual = lp.integers[DUAL]
+    reduced = store.reduced
+    loss = 0
     for tail in range(nodes):
         for head in range(nodes):
             reduced[head] = store.costs[tail, head] - dual[tail] - dual[nodes + head]
         for row in range(2 * nodes, lp.counters[ROWS]):
             inside = store.members[row - 2 * nodes]
-            for head in range(nodes if dual[row] and inside[tail] else 0):
-                reduced[head] -= dual[row] * (1 - int64(inside[head]))
+            if dual[row] and inside[tail]:
+                for head in range(nodes):
+                    reduced[head] -= dual[row] * (1 - int64(inside[head]))
         for taken in range(max(each, 1)):
-            best, lowest = -1, UNUSABLE
+            best = -1
+            lowest = UNUSABLE
             for head in range(nodes):
                 if reduced[head] < lowest and not store.is_listed[tail, head] and store.costs[tail, head] < UNUSABLE:
-                    best, lowest = head, reduced[head]
+                    best = head
+                    lowest = reduced[head]
             loss = max(loss + min(lowest, 0), NO_BOUND // 2) if taken == 0 else loss  # a tour has one arc out of it
             if lowest >= below:
                 break
@@ -163,8 +193,10 @@ def drop_dear_arcs(lp: Lp, room: Word) -> None:
     for arc in range(len(lp.inverse), lp.counters[END]):
         place = lp.integers[PLACE, arc]
         if place >= 0 or lp.integers[EXACT, arc] <= room:
-            lp.ends[0, end], lp.ends[1, end] = lp.ends[0, arc], lp.ends[1, arc]
-            lp.integers[COST, end], lp.integers[PLACE, end] = lp.integers[COST, arc], place
+            lp.ends[0, end] = lp.ends[0, arc]
+            lp.ends[1, end] = lp.ends[1, arc]
+            lp.integers[COST, end] = lp.integers[COST, arc]
+            lp.integers[PLACE, end] = place
             for field in (LOWER, UPPER, VALUE):
                 lp.floats[field, end] = lp.floats[field, arc]
             for index in range(lp.counters[ROWS] - 2 * lp.counters[NODES]):

@@ -16,7 +16,9 @@ from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int
 NO_BOUND = -(2**62)
 NODES, ROWS, END, WORK = range(4)  # counters. The arcs are the variables from the rows' capacity up to END.
 OPTIMAL, UNFINISHED, INFEASIBLE = range(3)
-_PRIMAL_TOLERANCE, _SMALLEST_PIVOT, _NOISE = 1e-7, 1e-6, 1e-10
+_PRIMAL_TOLERANCE = 1e-7
+_SMALLEST_PIVOT = 1e-6
+_NOISE = 1e-10
 _DUAL_TOLERANCE = 2.0  # in the costs' integer units, to which the duals are rounded
 _LARGEST_DUAL_SUM = 2.0**60
 
@@ -31,12 +33,16 @@ class Lp(NamedTuple):
 
     @classmethod
     def empty(cls, nodes: int, sets: int) -> "Lp":
-        rows, variables = 2 * nodes + sets, 2 * nodes + sets + nodes * nodes
+        rows = 2 * nodes + sets
+        variables = 2 * nodes + sets + nodes * nodes
         return cls(
-            np.array([nodes, 2 * nodes, rows, 0]), np.empty((2, variables), np.uint16),
-            np.empty((sets, variables), np.uint8), np.empty((5, variables), np.int64), np.empty((8, variables)),
+            np.array([nodes, 2 * nodes, rows, 0]),
+            np.empty((2, variables), np.uint16),
+            np.empty((sets, variables), np.uint8),
+            np.empty((5, variables), np.int64),
+            np.empty((8, variables)),
             np.empty((rows, rows)),
-        )  # fmt: skip
+        )
 
 
 # PLACE is a variable's in the basis, or -1. BASIC is by place, and DUAL by row.
@@ -51,7 +57,9 @@ def reset(lp: Lp) -> None:
     for variable in range(lp.counters[END]):
         lp.integers[PLACE, variable] = variable if variable < rows else -1
     for row in range(rows):
-        lp.integers[BASIC, row], lp.integers[DUAL, row], lp.floats[WEIGHT, row] = row, 0, 1.0
+        lp.integers[BASIC, row] = row
+        lp.integers[DUAL, row] = 0
+        lp.floats[WEIGHT, row] = 1.0
         for other in range(rows):
             lp.inverse[row, other] = -1.0 if other == row else 0.0
 
@@ -65,13 +73,20 @@ def _add_multiple(target: Array, source: Array, factor: Word) -> None:
 @helper
 def exact_bound(lp: Lp) -> Word:
     """Work out the exact reduced costs from the duals, and the bound on all solutions within the variables' bounds."""
-    nodes, rows, first, end = lp.counters[NODES], lp.counters[ROWS], len(lp.inverse), lp.counters[END]
-    dual, exact, size, bound = lp.integers[DUAL], lp.integers[EXACT], 0.0, 0
+    nodes = lp.counters[NODES]
+    rows = lp.counters[ROWS]
+    first = len(lp.inverse)
+    end = lp.counters[END]
+    dual = lp.integers[DUAL]
+    exact = lp.integers[EXACT]
+    size = 0.0
+    bound = 0
     for row in range(rows):
         size += abs(float(dual[row]))
     for row in range(rows):
         dual[row] = dual[row] if size < _LARGEST_DUAL_SUM else 0
-        exact[row], bound = dual[row], bound + dual[row]
+        exact[row] = dual[row]
+        bound = bound + dual[row]
     for arc in range(first, end):
         exact[arc] = lp.integers[COST, arc] - dual[lp.ends[0, arc]] - dual[nodes + lp.ends[1, arc]]
     for row in range(2 * nodes, rows):
@@ -81,7 +96,8 @@ def exact_bound(lp: Lp) -> Word:
     for start, stop in ((0, rows), (first, end)):
         for variable in range(start, stop):
             amount = lp.floats[UPPER if exact[variable] < 0 else LOWER, variable]
-            bound, size = bound + exact[variable] * int64(amount), size + abs(float(exact[variable])) * amount
+            bound = bound + exact[variable] * int64(amount)
+            size = size + abs(float(exact[variable])) * amount
     return bound if size < _LARGEST_DUAL_SUM else NO_BOUND
 
 
@@ -91,8 +107,14 @@ def refresh(lp: Lp) -> Word:
 
     The duals are corrected from the exact reduced costs, so huge costs do not blur the small ones.
     """
-    nodes, rows, first, end = lp.counters[NODES], lp.counters[ROWS], len(lp.inverse), lp.counters[END]
-    floats, exact, basic, spare = lp.floats, lp.integers[EXACT], lp.integers[BASIC], lp.floats[SPARE, :rows]
+    nodes = lp.counters[NODES]
+    rows = lp.counters[ROWS]
+    first = len(lp.inverse)
+    end = lp.counters[END]
+    floats = lp.floats
+    exact = lp.integers[EXACT]
+    basic = lp.integers[BASIC]
+    spare = lp.floats[SPARE, :rows]
     bound = exact_bound(lp)
     for _ in range(2):
         largest = 0.0
@@ -116,7 +138,8 @@ def refresh(lp: Lp) -> Word:
             if lp.integers[PLACE, variable] >= 0:
                 floats[REDUCED, variable] = 0
                 continue
-            reduced, was_high = float(exact[variable]), floats[VALUE, variable] > floats[LOWER, variable]
+            reduced = float(exact[variable])
+            was_high = floats[VALUE, variable] > floats[LOWER, variable]
             is_high = reduced < 0 if abs(reduced) > 16 * _DUAL_TOLERANCE else was_high
             value = floats[VALUE, variable] = floats[UPPER if is_high else LOWER, variable]
             is_free = floats[LOWER, variable] < floats[UPPER, variable]
@@ -131,8 +154,9 @@ def refresh(lp: Lp) -> Word:
     for place in range(rows):
         floats[VALUE, basic[place]] = 0
     for row in range(rows):
-        for place in range(rows if spare[row] else 0):
-            floats[VALUE, basic[place]] += lp.inverse[place, row] * spare[row]
+        if spare[row]:
+            for place in range(rows):
+                floats[VALUE, basic[place]] += lp.inverse[place, row] * spare[row]
     lp.counters[WORK] += 4
     return bound
 
@@ -140,25 +164,39 @@ def refresh(lp: Lp) -> Word:
 @inline
 def _leaving(lp: Lp) -> tuple[Word, float]:
     """The place whose value is furthest out of bounds for its Devex weight, and how far above them it is."""
-    best, best_excess, best_merit = -1, 0.0, 0.0
+    best = -1
+    best_excess = 0.0
+    best_merit = 0.0
     for place in range(lp.counters[ROWS]):
         variable = uint64(lp.integers[BASIC, place])
         value = lp.floats[VALUE, variable]
         excess = value - min(max(value, lp.floats[LOWER, variable]), lp.floats[UPPER, variable])
         if abs(excess) > _PRIMAL_TOLERANCE and excess * excess > best_merit * lp.floats[WEIGHT, place]:
-            best, best_excess, best_merit = place, excess, excess * excess / lp.floats[WEIGHT, place]
+            best = place
+            best_excess = excess
+            best_merit = excess * excess / lp.floats[WEIGHT, place]
     return best, best_excess
 
 
 @inline
 def _entering(lp: Lp, place: Word, sign: float) -> Word:
     """Fill in the tableau's row, and choose by Harris's ratio test: the largest pivot among the nearly first."""
-    nodes, rows, first, end = lp.counters[NODES], lp.counters[ROWS], len(lp.inverse), lp.counters[END]
-    floats, alpha, own, count, limit = lp.floats, lp.floats[ALPHA], lp.inverse[place], 0, np.inf
-    into, listed = own[nodes:], lp.integers[EXACT]  # the exact reduced costs are stale from here on
+    nodes = lp.counters[NODES]
+    rows = lp.counters[ROWS]
+    first = len(lp.inverse)
+    end = lp.counters[END]
+    floats = lp.floats
+    alpha = lp.floats[ALPHA]
+    own = lp.inverse[place]
+    count = 0
+    limit = np.inf
+    into = own[nodes:]
+    listed = lp.integers[EXACT]  # the exact reduced costs are stale from here on
     for row in range(rows):
         alpha[row] = -own[row]
-    arcs, tails, heads = alpha[first:end], lp.ends[0, first:end], lp.ends[1, first:end]
+    arcs = alpha[first:end]
+    tails = lp.ends[0, first:end]
+    heads = lp.ends[1, first:end]
     for arc in range(len(arcs)):
         arcs[arc] = own[tails[arc]] + into[heads[arc]]
     for row in range(2 * nodes, rows):
@@ -176,29 +214,42 @@ def _entering(lp: Lp, place: Word, sign: float) -> Word:
         kept += room != 0
     for index in range(kept):
         limit = min(limit, (abs(floats[REDUCED, listed[index]]) + _DUAL_TOLERANCE) / abs(alpha[listed[index]]))
-    best, largest = -1, 0.0
+    best = -1
+    largest = 0.0
     for index in range(kept):
         pivot = abs(alpha[listed[index]])
         if pivot > largest and abs(floats[REDUCED, listed[index]]) <= limit * pivot:
-            best, largest = listed[index], pivot
+            best = listed[index]
+            largest = pivot
     return best
 
 
 @inline
 def _pivot(lp: Lp, place: Word, entering: Word, excess: float) -> None:
-    nodes, rows, first, end = lp.counters[NODES], lp.counters[ROWS], len(lp.inverse), lp.counters[END]
-    floats, inverse, basic, column = lp.floats, lp.inverse, lp.integers[BASIC], lp.floats[COLUMN]
-    leaving, pivot = basic[place], floats[ALPHA, entering]
+    nodes = lp.counters[NODES]
+    rows = lp.counters[ROWS]
+    first = len(lp.inverse)
+    end = lp.counters[END]
+    floats = lp.floats
+    inverse = lp.inverse
+    basic = lp.integers[BASIC]
+    column = lp.floats[COLUMN]
+    leaving = basic[place]
+    pivot = floats[ALPHA, entering]
     step = floats[REDUCED, entering] / pivot
     for start, stop in ((0, rows), (first, end)):
         _add_multiple(floats[REDUCED, start:stop], floats[ALPHA, start:stop], -step)
-    tail, head = lp.ends[0, entering], nodes + lp.ends[1, entering]
+    tail = lp.ends[0, entering]
+    head = nodes + lp.ends[1, entering]
     for other in range(rows):
         column[other] = -inverse[other, entering] if entering < first else inverse[other, tail] + inverse[other, head]
-    for row in range(2 * nodes, rows if entering >= first else 0):
-        for other in range(rows if lp.crosses[row - 2 * nodes, entering] else 0):
-            column[other] += inverse[other, row]
-    own, weight = inverse[place, :rows], floats[WEIGHT, place]
+    if entering >= first:
+        for row in range(2 * nodes, rows):
+            if lp.crosses[row - 2 * nodes, entering]:
+                for other in range(rows):
+                    column[other] += inverse[other, row]
+    own = inverse[place, :rows]
+    weight = floats[WEIGHT, place]
     for row in range(rows):
         own[row] = own[row] / pivot if abs(own[row]) > _NOISE else 0.0
     for other in range(rows):
@@ -209,8 +260,11 @@ def _pivot(lp: Lp, place: Word, entering: Word, excess: float) -> None:
                 floats[WEIGHT, other] = min(max(floats[WEIGHT, other], (column[other] / pivot) ** 2 * weight), 1e4)
     floats[VALUE, entering] += excess / pivot
     floats[VALUE, leaving] = floats[UPPER if excess > 0 else LOWER, leaving]
-    floats[REDUCED, entering], floats[WEIGHT, place] = 0, max(weight / pivot**2, 1.0)
-    basic[place], lp.integers[PLACE, entering], lp.integers[PLACE, leaving] = entering, place, -1
+    floats[REDUCED, entering] = 0
+    floats[WEIGHT, place] = max(weight / pivot**2, 1.0)
+    basic[place] = entering
+    lp.integers[PLACE, entering] = place
+    lp.integers[PLACE, leaving] = -1
 
 
 @helper
@@ -240,7 +294,8 @@ def iterate(lp: Lp, most_pivots: Word, room: float) -> tuple[Word, float]:
 @helper
 def bound_along_ray(lp: Lp, rise: float) -> Word:
     """After `iterate` found no solution, and a `refresh`: the exact bound at duals that should be so much higher."""
-    rows, dual = lp.counters[ROWS], lp.integers[DUAL]
+    rows = lp.counters[ROWS]
+    dual = lp.integers[DUAL]
     for row in range(rows):
         lp.floats[SPARE, row] = np.rint(max(-(2.0**59), min(lp.floats[COLUMN, row] * rise, 2.0**59)))
         dual[row] += int64(lp.floats[SPARE, row])
@@ -253,13 +308,18 @@ def bound_along_ray(lp: Lp, rise: float) -> Word:
 @helper
 def put_set(lp: Lp, row: Word, inside: Array) -> None:
     """Make a new row, or one whose slack is basic, that of a set. Its slack stays basic."""
-    nodes, rows, first = lp.counters[NODES], lp.counters[ROWS], len(lp.inverse)
+    nodes = lp.counters[NODES]
+    rows = lp.counters[ROWS]
+    first = len(lp.inverse)
     if row == rows:
         rows = lp.counters[ROWS] = rows + 1
-        lp.integers[BASIC, row], lp.integers[PLACE, row] = row, row
+        lp.integers[BASIC, row] = row
+        lp.integers[PLACE, row] = row
         for place in range(rows):
             lp.inverse[place, row] = 0
-    crosses, own, slack = lp.crosses[row - 2 * nodes], lp.inverse[lp.integers[PLACE, row], :rows], -1.0
+    crosses = lp.crosses[row - 2 * nodes]
+    own = lp.inverse[lp.integers[PLACE, row], :rows]
+    slack = -1.0
     for arc in range(first, lp.counters[END]):
         crosses[arc] = inside[lp.ends[0, arc]] > inside[lp.ends[1, arc]]
         slack += crosses[arc] * lp.floats[VALUE, arc]
@@ -268,5 +328,9 @@ def put_set(lp: Lp, row: Word, inside: Array) -> None:
     for place in range(rows):
         if lp.integers[BASIC, place] >= first and crosses[lp.integers[BASIC, place]]:
             _add_multiple(own, lp.inverse[place], 1.0)
-    lp.floats[LOWER, row], lp.floats[UPPER, row], lp.floats[VALUE, row], lp.floats[REDUCED, row] = 0, nodes, slack, 0
-    lp.integers[DUAL, row], lp.floats[WEIGHT, lp.integers[PLACE, row]] = 0, 1.0
+    lp.floats[LOWER, row] = 0
+    lp.floats[UPPER, row] = nodes
+    lp.floats[VALUE, row] = slack
+    lp.floats[REDUCED, row] = 0
+    lp.integers[DUAL, row] = 0
+    lp.floats[WEIGHT, lp.integers[PLACE, row]] = 1.0

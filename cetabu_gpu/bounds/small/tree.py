@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.bounds.small.branching import Chooser, choose_branch
+from cetabu_gpu.bounds.small.branching import StrongBranching, choose_branch
 from cetabu_gpu.bounds.small.rows_and_columns import UNUSABLE, Store, add_arc, drop_dear_arcs, price, separate
 from cetabu_gpu.bounds.small.simplex import (
     END,
@@ -33,7 +33,8 @@ from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int
 from cpu_fallback.kernel_tools.random_numbers import below
 
 LARGEST_TREE = 200  # nodes. Beyond that, the dense inverse is slower than HiGHS.
-_FIRST_ARCS, _ARCS_A_ROUND = 5, 3  # of each node, as in `held_karp`
+_FIRST_ARCS = 5
+_ARCS_A_ROUND = 3  # of each node, as in `held_karp`
 _PIVOTS_A_ROW = 20  # a solve that takes more is cycling
 _MOST_SHIFT = 30  # bits by which the costs are scaled up, so that rounding the duals costs the bound nothing
 _CELLS_IN_A_SLICE = 300_000_000  # pivots times the square of the nodes
@@ -55,23 +56,34 @@ class SmallTree:
     """Its bounds leave out the assignment's, and are scaled by a power of two."""
 
     def __init__(self, costs: Array, assignment: Assignment, best: Incumbent) -> None:
-        nodes, gap, self._floor = len(costs), max(1, best.cutoff - assignment.bound), assignment.bound
-        self._best, self._shift = best, min(_MOST_SHIFT, 60 - (4 * nodes * gap).bit_length())
+        nodes = len(costs)
+        gap = max(1, best.cutoff - assignment.bound)
+        self._floor = assignment.bound
+        self._best = best
+        self._shift = min(_MOST_SHIFT, 60 - (4 * nodes * gap).bit_length())
         reduced = costs - assignment.row[:, None] - assignment.column
         scaled = np.minimum(reduced, gap) << self._shift if self._shift >= 0 else reduced >> -self._shift
         scaled[reduced >= gap] = UNUSABLE
         np.fill_diagonal(scaled, UNUSABLE)
         sets = 2 * nodes + 40
-        self._lp, self._store = Lp.empty(nodes, sets), Store.of(scaled, sets)
-        self._chooser, variables = Chooser.empty(self._lp), self._lp.floats.shape[1]
+        self._lp = Lp.empty(nodes, sets)
+        self._store = Store.of(scaled, sets)
+        self._branching = StrongBranching.empty(self._lp)
+        variables = self._lp.floats.shape[1]
         self._tree = Tree(
-            np.array([STARTING, 0, 0, 0, 0, 0]), np.empty((variables, 4), np.int64),
-            np.empty((2 * variables, 3), np.int64), best.tour.copy(), np.empty(nodes, np.uint16),
-        )  # fmt: skip
+            np.array([STARTING, 0, 0, 0, 0, 0]),
+            np.empty((variables, 4), np.int64),
+            np.empty((2 * variables, 3), np.int64),
+            best.tour.copy(),
+            np.empty(nodes, np.uint16),
+        )
 
     def search(self, pivots: float, budget: Budget) -> None:
         """Solve the root, and then branch for so many pivots' worth of work."""
-        counters, work, best, end = self._tree.counters, self._lp.counters, self._best, None
+        counters = self._tree.counters
+        work = self._lp.counters
+        best = self._best
+        end = None
         noise = max(1, 2**self._shift // (8 * len(best.tour)))  # breaks ties, and takes under 1/8 off a bound
         while counters[PHASE] < DONE and budget.keep_going():
             end = work[WORK] + pivots if end is None and counters[PHASE] == BRANCHING else end
@@ -82,7 +94,7 @@ class SmallTree:
             until = int(
                 min(work[WORK] + _CELLS_IN_A_SLICE // len(best.tour) ** 2 // 10, np.inf if end is None else end)
             )
-            bound = _search(self._lp, self._store, self._chooser, self._tree, until, noise)
+            bound = _search(self._lp, self._store, self._branching, self._tree, until, noise)
             if counters[HAS_TOUR]:
                 counters[HAS_TOUR] = 0
                 best.offer(self._tree.tour)
@@ -109,16 +121,20 @@ def _start(lp: Lp, store: Store, tour: Array, noise: Word) -> None:
 @helper
 def _solve(lp: Lp, store: Store, limit: Word) -> tuple[Word, Word]:
     """Solve with all violated sets. Returns whether that went well, and the bound, which is exact either way."""
-    bound, resets = refresh(lp), 0
+    bound = refresh(lp)
+    resets = 0
     while bound <= limit and resets < 2:
-        outcome, risen, added = OPTIMAL, 0.0, 1
+        outcome = OPTIMAL
+        risen = 0.0
+        added = 1
         while outcome == OPTIMAL and added > 0:
             outcome, rise = iterate(lp, _PIVOTS_A_ROW * lp.counters[ROWS], 1.001 * (float(limit) - bound) + 100 - risen)
             risen += rise
             added = separate(lp, store) if outcome == OPTIMAL else 0
         if added < 0:
             return False, bound
-        last, bound = bound, refresh(lp)
+        last = bound
+        bound = refresh(lp)
         if outcome == INFEASIBLE:
             beyond = bound_along_ray(lp, 2 * (float(limit) - max(bound, last)) + 2.0**20)
             if beyond > limit:
@@ -137,7 +153,9 @@ def _bound_variable(lp: Lp, tree: Tree, variable: Word, side: Word) -> None:
     """At most 0 for side 0, and at least 1 for side 1."""
     entry = tree.trail[tree.counters[TRAILED]]
     tree.counters[TRAILED] += 1
-    entry[0], entry[1], entry[2] = variable, int64(lp.floats[LOWER, variable]), int64(lp.floats[UPPER, variable])
+    entry[0] = variable
+    entry[1] = int64(lp.floats[LOWER, variable])
+    entry[2] = int64(lp.floats[UPPER, variable])
     lp.floats[LOWER if side else UPPER, variable] = side
 
 
@@ -149,7 +167,8 @@ def _backtrack(lp: Lp, store: Store, tree: Tree) -> None:
         while counters[TRAILED] > level[MARK]:
             counters[TRAILED] -= 1
             variable, lower, upper = tree.trail[counters[TRAILED]]
-            lp.floats[LOWER, variable], lp.floats[UPPER, variable] = lower, upper
+            lp.floats[LOWER, variable] = lower
+            lp.floats[UPPER, variable] = upper
         if level[PENDING] >= 0 and level[BOUND] <= counters[LIMIT]:
             _bound_variable(lp, tree, level[VARIABLE], level[PENDING])
             level[PENDING] = -1
@@ -168,22 +187,26 @@ def _take_tour(lp: Lp, tree: Tree) -> Word:
         if lp.floats[VALUE, arc] > 0.5:
             tree.successor[lp.ends[0, arc]] = lp.ends[1, arc]
             free = arc if lp.floats[LOWER, arc] < 1 else free
-    tree.tour[0], tree.counters[HAS_TOUR] = 0, 1
+    tree.tour[0] = 0
+    tree.counters[HAS_TOUR] = 1
     for place in range(1, len(tree.tour)):
         tree.tour[place] = tree.successor[tree.tour[place - 1]]
         if tree.tour[place] == 0 or tree.tour[place] >= len(tree.tour):
-            tree.counters[HAS_TOUR], tree.counters[PHASE] = 0, FAILED
+            tree.counters[HAS_TOUR] = 0
+            tree.counters[PHASE] = FAILED
             break
     return free
 
 
 @helper
-def _split(lp: Lp, store: Store, chooser: Chooser, tree: Tree, bound: Word) -> None:
-    counters, room = tree.counters, tree.counters[LIMIT] - bound
-    for arc in range(len(lp.inverse), lp.counters[END] if bound > NO_BOUND else 0):
-        if abs(lp.integers[EXACT, arc]) > room and lp.floats[LOWER, arc] < lp.floats[UPPER, arc]:
-            _bound_variable(lp, tree, arc, lp.integers[EXACT, arc] < 0)
-    variable = choose_branch(lp, store, chooser, float(room))
+def _split(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, bound: Word) -> None:
+    counters = tree.counters
+    room = tree.counters[LIMIT] - bound
+    if bound > NO_BOUND:
+        for arc in range(len(lp.inverse), lp.counters[END]):
+            if abs(lp.integers[EXACT, arc]) > room and lp.floats[LOWER, arc] < lp.floats[UPPER, arc]:
+                _bound_variable(lp, tree, arc, lp.integers[EXACT, arc] < 0)
+    variable = choose_branch(lp, store, branching, float(room))
     # A tour's bound may fall short of its total, by rounding or because it breaks a rule. Then its arcs are fixed.
     variable = _take_tour(lp, tree) if variable < 0 else variable
     if counters[PHASE] == FAILED:
@@ -191,23 +214,29 @@ def _split(lp: Lp, store: Store, chooser: Chooser, tree: Tree, bound: Word) -> N
     if variable < 0:
         _backtrack(lp, store, tree)
         return
-    level, side = tree.levels[counters[DEPTH]], int64(variable >= len(lp.inverse))  # neighbours first
-    level[VARIABLE], level[MARK], level[BOUND], level[PENDING] = variable, counters[TRAILED], bound, 1 - side
+    level = tree.levels[counters[DEPTH]]
+    side = int64(variable >= len(lp.inverse))  # neighbours first
+    level[VARIABLE] = variable
+    level[MARK] = counters[TRAILED]
+    level[BOUND] = bound
+    level[PENDING] = 1 - side
     counters[DEPTH] += 1
     _bound_variable(lp, tree, variable, side)
 
 
 @kernel
-def _search(lp: Lp, store: Store, chooser: Chooser, tree: Tree, until: int, noise: int) -> int:
+def _search(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, until: int, noise: int) -> int:
     """Go on until so much work is done, a phase ends or a tour is found. Returns a bound on what is still open."""
-    counters, limit = tree.counters, tree.counters[LIMIT]
+    counters = tree.counters
+    limit = tree.counters[LIMIT]
     if counters[PHASE] == STARTING:
         _start(lp, store, tree.tour, noise)
         counters[PHASE] = PRICING
     while counters[PHASE] < DONE and lp.counters[WORK] < until and not counters[HAS_TOUR]:
         is_solved, bound = _solve(lp, store, limit)
         if counters[PHASE] == PRICING:
-            arcs, bound = lp.counters[END], exact_bound(lp)
+            arcs = lp.counters[END]
+            bound = exact_bound(lp)
             whole = bound + price(lp, store, -64, _ARCS_A_ROUND) if bound > NO_BOUND else NO_BOUND
             counters[ROOT] = max(counters[ROOT], whole)
             if lp.counters[END] == arcs and whole <= limit and is_solved and whole > NO_BOUND:
@@ -222,7 +251,7 @@ def _search(lp: Lp, store: Store, chooser: Chooser, tree: Tree, until: int, nois
         elif bound > limit:
             _backtrack(lp, store, tree)
         elif is_solved:
-            _split(lp, store, chooser, tree, exact_bound(lp))
+            _split(lp, store, branching, tree, exact_bound(lp))
         else:
             counters[PHASE] = FAILED
     if counters[PHASE] == DONE:

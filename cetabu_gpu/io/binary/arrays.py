@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.binary.isolated import parse_apart
-from cetabu_gpu.io.cells.words import wishes_named
+from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.objects import from_array, from_sparse, with_markers
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, unpacked_limit
@@ -102,14 +102,15 @@ def read_npz(data: bytes, source: Source) -> Problem:
         if len(texts) == 1
         else []
     )
-    source.leave_out([name for name in arrays if wishes_named([name])], "array")
+    source.leave_out([name for name in arrays if constraints_named([name])], "array")
     return _problem(costs, labels, source) if isinstance(costs, np.ndarray) else from_sparse(costs, source, labels)
 
 
 def _sparse(parts: dict[str, Array], source: Source) -> Any:
     from scipy import sparse
 
-    shape, layout = tuple(parts["shape"].tolist()), parts.get("format", np.array("csr")).astype(str).item()
+    shape = tuple(parts["shape"].tolist())
+    layout = parts.get("format", np.array("csr")).astype(str).item()
     check_size(max(shape), source.place)
     if len(parts["data"]) < max(shape) - 1:
         raise source.error(f"it has {len(parts['data']):,} arcs, which cannot join {max(shape):,} stops.")

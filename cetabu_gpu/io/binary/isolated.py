@@ -53,12 +53,16 @@ def _sheets(data: bytes, most_bytes: int) -> bytes:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     _cap_memory(10 * most_bytes)
-    book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), []
-    for about in (about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet):
-        sheet = book.get_sheet_by_name(about.name)
-        if 10 * (sheet.total_height + 1) * (sheet.total_width + 1) > most_bytes:
-            raise MemoryError
-        sheets.append([about.name, about.visible == SheetVisibleEnum.Visible, sheet.to_python(skip_empty_area=False)])
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    sheets = []
+    for about in book.sheets_metadata:
+        if about.typ == SheetTypeEnum.WorkSheet:
+            sheet = book.get_sheet_by_name(about.name)
+            if 10 * (sheet.total_height + 1) * (sheet.total_width + 1) > most_bytes:
+                raise MemoryError
+            sheets.append(
+                [about.name, about.visible == SheetVisibleEnum.Visible, sheet.to_python(skip_empty_area=False)]
+            )
     return json.dumps(sheets, default=_encode_cell).encode()
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from cetabu_gpu.io.binary.arrays import open_archive
 from cetabu_gpu.io.binary.isolated import decode_cell, parse_apart
 from cetabu_gpu.io.cells.numbers import UNCALCULATED, Uncalculated, cell_text
-from cetabu_gpu.io.cells.words import wishes_named
+from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid, width
@@ -33,7 +33,8 @@ def is_workbook(data: bytes) -> bool:
 def read_workbook(data: bytes, source: Source) -> Problem:
     """Read the sheet that was named, or else the one visible sheet that holds costs."""
     grids = load_sheets(data, source)
-    found, errors = {}, {}
+    found = {}
+    errors = {}
     for name, grid in grids.items():
         own = source.trial(f'{source.place}, sheet "{name}"')
         try:
@@ -53,7 +54,7 @@ def read_workbook(data: bytes, source: Source) -> Problem:
     if others := [other for other in grids if other != name]:
         source.notes.insert(0, f'Took the sheet "{name}", the only one with costs.')
         source.left_out.append("the other sheets")
-        source.leave_out([c.strip() for other in others for c in grids[other].rows[0] if wishes_named([c])])
+        source.leave_out([c.strip() for other in others for c in grids[other].rows[0] if constraints_named([c])])
     return problem
 
 
@@ -84,7 +85,8 @@ def has_cells_merged_downward(data: bytes, source: Source) -> bool:
 
 
 def _chosen(sheets: dict[str, Sheet], is_visible: Callable[[Sheet], bool], source: Source) -> dict[str, Sheet]:
-    names, wanted = list(sheets), str(source.options.sheet)
+    names = list(sheets)
+    wanted = str(source.options.sheet)
     if source.options.sheet is None:
         return {name: sheet for name, sheet in sheets.items() if is_visible(sheet)}
     if wanted not in sheets and not (wanted.isdecimal() and 1 <= int(wanted) <= len(names)):
@@ -117,7 +119,8 @@ def _load_xlsx(data: bytes, archive: Any, source: Source) -> dict[str, Grid]:
     is_stale = has_formulas and re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     formulas = load_workbook(io.BytesIO(data), read_only=True) if is_stale else None
-    most_cells, grids = 10 * sum(member.file_size for member in archive.infolist()) + 1_000_000, {}
+    most_cells = 10 * sum(member.file_size for member in archive.infolist()) + 1_000_000
+    grids = {}
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     for name, sheet in _chosen(sheets, lambda sheet: sheet.sheet_state == "visible", source).items():
         rows = _rows(sheet, most_cells, source)
@@ -129,7 +132,8 @@ def _load_xlsx(data: bytes, archive: Any, source: Source) -> dict[str, Grid]:
 
 def _rows(sheet: Any, most_cells: int, source: Source) -> list[list[str]]:
     sheet.reset_dimensions()  # the size that a sheet claims is often wrong
-    rows, cells = list[list[str]](), 0
+    rows = list[list[str]]()
+    cells = 0
     for values in sheet.iter_rows(values_only=True):
         cells += len(values)
         if cells > most_cells or len(rows) > _LAST_ROW:

@@ -23,18 +23,23 @@ def marked(cell: str, source: Source) -> str:
 
 
 def parse_costs(
-    rows: Sequence[Sequence[str]], unused: tuple[Array, ...], place: Callable[[int, int], str], source: Source,
+    rows: Sequence[Sequence[str]],
+    unused: tuple[Array, ...],
+    place: Callable[[int, int], str],
+    source: Source,
     semicolons: bool = False,
-) -> Array:  # fmt: skip
+) -> Array:
     """`unused` indexes the cells that may hold anything. An empty cell is inf, and a cell that --missing names NaN."""
-    mark, costs = decimal_mark(rows, source, semicolons), np.empty((len(rows), len(rows[0])))
+    mark = decimal_mark(rows, source, semicolons)
+    costs = np.empty((len(rows), len(rows[0])))
     for index, cells in enumerate(rows):
         costs[index] = parse_all(cells, mark)
     is_odd = np.isnan(costs)
     is_odd[unused] = False
     if not is_odd.any():
         return costs
-    odd, quantities = np.argwhere(is_odd).tolist(), dict[str, Quantity]()
+    odd = np.argwhere(is_odd).tolist()
+    quantities = dict[str, Quantity]()
     for row, column in odd:
         cell = rows[row][column]
         if cell not in quantities and cell.strip().casefold() not in source.missing_texts:
@@ -73,7 +78,9 @@ def in_one_unit(quantities: dict[str, Quantity], source: Source, semicolons: boo
         source.notes.append(f'Read times such as "{clocks[2]}" as hours and minutes.')
     source.unit = min(examples, key=lambda unit: kind_and_size(unit)[1])
     written = [term.amount for quantity in quantities.values() if not quantity.clock_parts for term in quantity.terms]
-    mark, smallest, values = decimal_mark([written], source, semicolons), kind_and_size(source.unit)[1], {}
+    mark = decimal_mark([written], source, semicolons)
+    smallest = kind_and_size(source.unit)[1]
+    values = {}
     for cell, quantity in quantities.items():
         total = Fraction(0)
         for amount, unit in quantity.terms:

@@ -81,16 +81,19 @@ def decimal_mark(rows: Iterable[Sequence[str]], source: Source, semicolons: bool
     """Tell 1,234.5 from 1.234,5 by the first cell that fits only one. Stop if cells such as 1,234 leave it open."""
     if source.decimal:
         return source.decimal
-    doubtful, has_long_number = None, False
+    doubtful = None
+    has_long_number = False
     for cells in rows:
         joined = "\n".join(cells)
         has_long_number = has_long_number or re.search(r"(?<![.,\d])\d{4}", joined) is not None
-        for cell in cells if "," in joined or "." in joined else ():
-            point, comma = parse(cell, "."), parse(cell, ",")
-            if math.isnan(point) != math.isnan(comma):
-                return "," if math.isnan(point) else "."
-            if point != comma and not math.isnan(point):
-                doubtful = doubtful or cell.strip()
+        if "," in joined or "." in joined:
+            for cell in cells:
+                point = parse(cell, ".")
+                comma = parse(cell, ",")
+                if math.isnan(point) != math.isnan(comma):
+                    return "," if math.isnan(point) else "."
+                if point != comma and not math.isnan(point):
+                    doubtful = doubtful or cell.strip()
     if doubtful is None or ("." in doubtful and not semicolons):
         return "."
     if has_long_number:  # thousands are not grouped here

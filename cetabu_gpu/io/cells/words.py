@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-FROM, TO = "from", "to"
+FROM = "from"
+TO = "to"
 
 
 def _set(text: str) -> frozenset[str]:
@@ -43,7 +44,7 @@ LENGTH_UNITS = {
     "miles": _set("mi mile miles"),
 }
 # What an input may ask of a route, by the name that a warning gives it.
-WISHES = {
+CONSTRAINTS = {
     "demands": _set("demand demands load loads amount quantity qty delivery pickup weight volume pallets parcels"),
     "capacities": _set("capacity capacities"),
     "time windows": _set("window windows earliest latest opens closes open close ready due deadline tw"),
@@ -58,8 +59,14 @@ _ATTRIBUTES = frozenset().union(
     _set("note notes comment comments remark remarks description code size count date stock batch rank order orders"),
     _set("units kg tons tonnes litres population elevation altitude height width family group type category max z"),
     _set("zip postcode phone score frequency visits"),
-    _MEASURES, TOTALS, COUNTERS, *GEOGRAPHIC, *WISHES.values(), *TIME_UNITS.values(), *LENGTH_UNITS.values(),
-) - _set("n s h d m z all line row")  # fmt: skip
+    _MEASURES,
+    TOTALS,
+    COUNTERS,
+    *GEOGRAPHIC,
+    *CONSTRAINTS.values(),
+    *TIME_UNITS.values(),
+    *LENGTH_UNITS.values(),
+) - _set("n s h d m z all line row")
 
 
 def words(name: str) -> list[str]:
@@ -105,7 +112,7 @@ def names_a_total(name: str) -> bool:
     return bool(TOTALS & set(parts)) and set(parts) <= TOTALS | {"grand", "row", "column", "general", "result"}
 
 
-def wishes_named(names: Iterable[str]) -> list[str]:
+def constraints_named(names: Iterable[str]) -> list[str]:
     parts = {part for name in names for part in words(name)}
-    found = [wish for wish, own in WISHES.items() if parts & own]
-    return found + ["vehicles"] * bool(parts & {"vehicle", "truck", "driver"} and "capacities" not in found)
+    found = [constraint for constraint, own in CONSTRAINTS.items() if parts & own]
+    return found + (["vehicles"] if parts & {"vehicle", "truck", "driver"} and "capacities" not in found else [])

@@ -8,11 +8,11 @@ import numpy as np
 
 from cetabu_gpu.io.cells.costs import parse_costs
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.cells.words import FROM, TO, ends_named, wishes_named
+from cetabu_gpu.io.cells.words import FROM, TO, constraints_named, ends_named
 from cetabu_gpu.io.documents.places import LABEL_KEYS, SIDE_KEYS, find_labels, names_in, read_geojson, waypoints
 from cetabu_gpu.io.documents.replies import costs_of_elements, describe_reply, find_elements, flat_arrays
 from cetabu_gpu.io.documents.requests import has_ortools_rules, has_vroom_rules, with_ortools_rules, with_vroom_rules
-from cetabu_gpu.io.documents.wishes import warn_of_ends, warn_of_vroom, warn_of_wishes
+from cetabu_gpu.io.documents.unsupported import warn_of_ends, warn_of_unsupported, warn_of_vroom
 from cetabu_gpu.io.source import DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
@@ -40,7 +40,8 @@ def read_document(document: Any, source: Source) -> Problem:
         labels, points = waypoints(_scopes(document), source) or ([], None)
         return source.problem(costs, labels, points if points is not None and len(points) == len(costs) else None)
     if isinstance(document, list) and (flat := flat_arrays({"matrix": document})):
-        document, source.direction = flat["matrix"], "a flat array taken row by row, with rows as from"
+        document = flat["matrix"]
+        source.direction = "a flat array taken row by row, with rows as from"
     if _is_table(document):
         return _read_table(document, [], source)
     if not isinstance(document, dict):
@@ -86,7 +87,7 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     if has_vroom_rules(document) or has_ortools_rules(document):
         return _read_request(document, name, {key: found[0] for key, found in costs.items()}, source)
     beside = {} if is_reply else {key: value for key, value in holder.items() if key != name.rpartition(".")[2]}
-    warn_of_wishes(beside | document, {name.partition(".")[0]}, source)
+    warn_of_unsupported(beside | document, {name.partition(".")[0]}, source)
     warn_of_ends(beside | document, source)
     warn_of_vroom(document, source)
     listed = waypoints([holder, document], source)
@@ -103,17 +104,16 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     # A routing engine's null is an impossible move, and never the empty half of a symmetric table.
     problem = _read_table(table, labels, source, is_reply or is_request or name in ("durations", "times"))
     if ends_named(name)[:2] == [TO, FROM] and not source.doubt:
-        problem, source.direction = (
-            replace(problem, costs=problem.costs.T.copy()),
-            f'columns are from, as "{name}" says',
-        )
+        problem = replace(problem, costs=problem.costs.T.copy())
+        source.direction = f'columns are from, as "{name}" says'
     has_points = listed is not None and listed[1] is not None and len(listed[1]) == len(problem.costs)
     return replace(problem, coordinates=listed[1]) if listed and has_points else problem
 
 
 def _read_request(document: dict[str, Any], name: str, tables: dict[str, Any], source: Source) -> Problem:
     """A request with rules. Its times drive the clock, whichever table is minimised."""
-    is_vroom, profile = has_vroom_rules(document), name.rpartition(".")[0]
+    is_vroom = has_vroom_rules(document)
+    profile = name.rpartition(".")[0]
     clock = next((key for key in (f"{profile}.durations", "durations", "time_matrix") if key in tables), name)
     if is_vroom:
         describe_reply(name, document, source)
@@ -124,7 +124,8 @@ def _read_request(document: dict[str, Any], name: str, tables: dict[str, Any], s
     )
     if len(times.costs) != len(matrix.costs):
         raise source.error(f"{name} and {clock} differ in size.")
-    source.form, durations = "a routing request", None if clock == name else times.costs
+    source.form = "a routing request"
+    durations = None if clock == name else times.costs
     return (with_vroom_rules if is_vroom else with_ortools_rules)(document, matrix, durations, source)
 
 
@@ -144,14 +145,14 @@ def _read_listed_stops(document: dict[str, Any], tables: dict[str, Any], source:
     lists = {
         key: value
         for key, value in lists.items()
-        if _is_table(value) and key not in _REQUEST_KEYS and not wishes_named([key])
+        if _is_table(value) and key not in _REQUEST_KEYS and not constraints_named([key])
     }
     if len(lists) != 1 and not tables or document.keys() & {"jobs", "shipments"}:  # noqa: RUF021
         raise source.error("its JSON holds no matrix of costs. docs/formats.md lists what cetabu reads.")
     key, table = lists.popitem() if len(lists) == 1 else next((name, found[0]) for name, found in tables.items())
     if "depot" in document and isinstance(document["depot"], dict | list):
         raise source.error(f'its depot stands apart from its "{key}". Put it among them.')
-    warn_of_wishes({name: value for name, value in document.items() if name != key}, set(), source)
+    warn_of_unsupported({name: value for name, value in document.items() if name != key}, set(), source)
     if "sources" in document:
         waypoints([document], source)
     return _read_table(table, [], source)
@@ -187,7 +188,7 @@ def _is_table(value: Any) -> bool:
 
 def _tables(holder: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, tuple[Any, dict[str, Any]]]]:
     for key, value in (holder | flat_arrays(holder)).items():
-        if key in _NOT_COSTS or {"time windows", "precedences"} & set(wishes_named([key])):
+        if key in _NOT_COSTS or {"time windows", "precedences"} & set(constraints_named([key])):
             continue
         if _is_table(value):
             yield path + key, (value, holder)
@@ -226,7 +227,8 @@ def _read_table(table: Any, labels: list[str], source: Source, nulls_are_meant: 
         return read_grid(Grid.of([keys, *([cell_text(row.get(key)) for key in keys] for row in table)]), source)
     if isinstance(table, dict):
         labels, table = _rows_by_name(table, source)
-        source.form, source.direction = "costs keyed by name", "outer keys taken as from"
+        source.form = "costs keyed by name"
+        source.direction = "outer keys taken as from"
         source.doubt = "The outer keys were taken as from. pandas' to_json() and to_dict() put the columns there."
     size = len(table)
     is_square = all(len(row) == size for row in table)
@@ -247,7 +249,8 @@ def _read_table(table: Any, labels: list[str], source: Source, nulls_are_meant: 
 
 
 def _rows_by_name(table: dict[str, Any], source: Source) -> tuple[list[str], list[list[Any]]]:
-    names, rows = dict.fromkeys(table), list(table.values())
+    names = dict.fromkeys(table)
+    rows = list(table.values())
     if isinstance(rows[0], dict):
         first = list(rows[0])
         if first and first == list(names) and all(list(row) == first for row in rows):

@@ -26,7 +26,8 @@ def load_document(text: str, source: Source) -> Any:
     # What was pasted may come with comment lines or a Markdown fence.
     opening = re.match(r"(?:\s*(?://|#|%|```).*\n)*", text[:10_000])
     start = opening.end() if opening else 0
-    is_json, assigned = _STARTS_AS_JSON.match(text[start : start + 10_000]), _ASSIGNED.match(text, start)
+    is_json = _STARTS_AS_JSON.match(text[start : start + 10_000])
+    assigned = _ASSIGNED.match(text, start)
     if not is_json:
         return assigned and _load_printed(text[assigned.end() :], source)
     try:

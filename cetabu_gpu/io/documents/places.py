@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import wishes_named
+from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.documents.replies import not_all_to_all
 from cetabu_gpu.io.geometry import on_the_globe
 from cetabu_gpu.io.source import Source
@@ -14,9 +14,11 @@ from cetabu_gpu.model.problem import Array, Problem
 
 LABEL_KEYS = ("labels", "names", "nodes", "locations", "cities", "stops", "ids", "index", "columns")
 _SIDES = (
-    ("sources", "destinations"), ("sources", "targets"), ("origins", "destinations"),
+    ("sources", "destinations"),
+    ("sources", "targets"),
+    ("origins", "destinations"),
     ("origin_addresses", "destination_addresses"),
-)  # fmt: skip
+)
 SIDE_KEYS = {key for pair in _SIDES for key in pair}
 
 
@@ -62,13 +64,15 @@ def waypoints(scopes: list[dict[str, Any]], source: Source) -> tuple[list[str], 
 def _place(point: Any) -> Any:
     if not isinstance(point, dict):
         return point
-    latitude, longitude = point.get("lat", point.get("latitude")), point.get("lon", point.get("longitude"))
+    latitude = point.get("lat", point.get("latitude"))
+    longitude = point.get("lon", point.get("longitude"))
     return point.get("location", point.get("name")) if latitude is None else [longitude, latitude]
 
 
 def read_geojson(document: dict[str, Any], source: Source) -> Problem:
     features = document.get("features", [document if "geometry" in document else {"geometry": document}])
-    points, properties = [], list[dict[str, Any]]()
+    points = []
+    properties = list[dict[str, Any]]()
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         geometry = feature.get("geometry") if isinstance(feature, dict) else None
         if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
@@ -99,5 +103,5 @@ def read_geojson(document: dict[str, Any], source: Source) -> Problem:
         else []
     )
     others = dict.fromkeys(name for own in properties for name in own if name != key)
-    source.leave_out([name for name in others if wishes_named([name])], "field")
+    source.leave_out([name for name in others if constraints_named([name])], "field")
     return on_the_globe(np.array(points, float), labels, source)

@@ -85,7 +85,8 @@ def _has_failed(element: Element) -> bool:
 def costs_of_elements(elements: list[tuple[int, int, Element]], document: Any, source: Source) -> Array:
     if not all(isinstance(index, int) and index >= 0 for pair in elements for index in pair[:2]):
         raise source.error("an element's index is not a whole number from 0 up.")
-    tails, heads = {pair[0] for pair in elements}, {pair[1] for pair in elements}
+    tails = {pair[0] for pair in elements}
+    heads = {pair[1] for pair in elements}
     size = max(tails | heads) + 1
     check_size(size, source.place)
     if (
@@ -119,7 +120,8 @@ def costs_of_elements(elements: list[tuple[int, int, Element]], document: Any, s
 
 def flat_arrays(holder: dict[str, Any]) -> dict[str, list[list[Any]]]:
     """The lists of n * n costs, cut into rows. HERE's error codes forbid their arcs."""
-    tables, errors = {}, holder.get("errorCodes")
+    tables = {}
+    errors = holder.get("errorCodes")
     for key, cells in holder.items():
         if (
             isinstance(cells, list)
@@ -142,14 +144,16 @@ def _names_costs(key: str) -> bool:
 
 def describe_reply(name: str, document: Any, source: Source) -> None:
     """Services give seconds and metres, but for Bing's minutes and the lengths whose unit a reply names."""
-    key, units = name.rpartition(".")[2].casefold(), document.get("units") if isinstance(document, dict) else None
+    key = name.rpartition(".")[2].casefold()
+    units = document.get("units") if isinstance(document, dict) else None
     if key == "travelduration":
         source.unit = "minutes"
     elif "duration" in key or key in DURATIONS:
         source.unit = "seconds"
     elif key in DISTANCES and units in ("kilometers", "miles"):
         source.unit = "km" if units == "kilometers" else "miles"
-    source.form, source.may_hide_markers = "a routing reply", False
+    source.form = "a routing reply"
+    source.may_hide_markers = False
 
 
 def not_all_to_all(source: Source) -> Exception:

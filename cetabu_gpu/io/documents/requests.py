@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.documents.wishes import fleet_size, warn_of_wishes
+from cetabu_gpu.io.documents.unsupported import fleet_size, warn_of_unsupported
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.limits import check_size
@@ -24,7 +24,8 @@ def _objects(value: Any) -> list[Json]:
 
 
 def has_vroom_rules(request: Json) -> bool:
-    vehicles, jobs = _objects(request.get("vehicles")), _objects(request.get("jobs"))
+    vehicles = _objects(request.get("vehicles"))
+    jobs = _objects(request.get("jobs"))
     has_windows = any(item.get("time_windows") or item.get("time_window") for item in vehicles + jobs)
     return len(vehicles) == 1 and bool(has_windows or request.get("shipments"))
 
@@ -54,15 +55,19 @@ def _windows(pairs: Any, what: str, source: Source) -> Windows:
 
 def with_vroom_rules(request: Json, matrix: Problem, durations: Array | None, source: Source) -> Problem:
     """The stops are the vehicle's start, the tasks and its end. Several may share a location."""
-    vehicle, size = _objects(request["vehicles"])[0], len(matrix.costs)
-    for key in (key for key in _VEHICLE_RULES if vehicle.get(key)):
-        raise source.error(f"its vehicle has {key}, which cetabu cannot honour.")
+    vehicle = _objects(request["vehicles"])[0]
+    size = len(matrix.costs)
+    for key in _VEHICLE_RULES:
+        if vehicle.get(key):
+            raise source.error(f"its vehicle has {key}, which cetabu cannot honour.")
     if vehicle.get("speed_factor", 1) != 1 or "_per_type" in str(request.get("jobs")) + str(request.get("shipments")):
         raise source.error(
             "it has a speed_factor or times per type, which cetabu cannot honour. Put them into the times."
         )
-    tasks, before = [("job", job) for job in _objects(request.get("jobs"))], []
-    has_start, end = vehicle.get("start_index") is not None, vehicle.get("end_index")
+    tasks = [("job", job) for job in _objects(request.get("jobs"))]
+    before = []
+    has_start = vehicle.get("start_index") is not None
+    end = vehicle.get("end_index")
     is_closed = has_start and end == vehicle["start_index"]
     for shipment in request.get("shipments") or () if isinstance(request.get("shipments") or [], list) else [None]:
         if (
@@ -79,32 +84,42 @@ def with_vroom_rules(request: Json, matrix: Problem, durations: Array | None, so
     ]
     shift = [vehicle.get("time_window") or [0, None]]
     stops = [{"location_index": vehicle["start_index"], "time_windows": shift}] if has_start else []
-    stops += [task for _, task in tasks] + [{"location_index": end, "time_windows": shift}] * (
-        end is not None and not is_closed
+    stops += [task for _, task in tasks] + (
+        [{"location_index": end, "time_windows": shift}] if end is not None and not is_closed else []
     )
-    labels = told_apart(["start"] * has_start + names + ["end"] * (end is not None and not is_closed))
+    labels = told_apart(
+        (["start"] if has_start else []) + names + (["end"] if end is not None and not is_closed else [])
+    )
     check_size(len(stops), source.place)
     places = [
         _index(stop.get("location_index"), size, f'"{label}"', source)
         for stop, label in zip(stops, labels, strict=True)
     ]
-    windows, service, setup = dict[int, Windows](), dict[int, float](), dict[int, float]()
+    windows = dict[int, Windows]()
+    service = dict[int, float]()
+    setup = dict[int, float]()
     for node, (stop, label) in enumerate(zip(stops, labels, strict=True)):
         if stop.get("time_windows"):
             windows[node] = _windows(stop["time_windows"], f'"{label}"', source)
         for key, times in (("service", service), ("setup", setup)):
             times |= {node: _amount(stop[key], f'"{label}"', source)} if stop.get(key) else {}
     rules = Rules(
-        before=pairs_of(before), windows=windows, service=service, setup=setup, places=tuple(places),
-        durations=None if durations is None else durations[np.ix_(places, places)], time_unit="seconds",
+        before=pairs_of(before),
+        windows=windows,
+        service=service,
+        setup=setup,
+        places=tuple(places),
+        durations=None if durations is None else durations[np.ix_(places, places)],
+        time_unit="seconds",
         start=0 if has_start else None,
-        end=len(stops) - 1 if end is not None and not is_closed else None, closed=is_closed,
-    )  # fmt: skip
+        end=len(stops) - 1 if end is not None and not is_closed else None,
+        closed=is_closed,
+    )
     if not is_closed and vehicle.get("time_window"):
         rules = _within_the_shift(
             rules, _windows(shift, "vehicle", source)[0], range(has_start, has_start + len(tasks)), source
         )
-    warn_of_wishes(
+    warn_of_unsupported(
         request | {"steps": _objects(request.get("shipments"))},
         {"matrices", "shipments", "time_window", "time_windows", "service", "setup"} | _shipment_keys(request),
         source,
@@ -130,7 +145,9 @@ def _within_the_shift(rules: Rules, shift: tuple[float, float], tasks: range, so
 
 
 def with_ortools_rules(data: Json, problem: Problem, durations: Array | None, source: Source) -> Problem:
-    size, windows, pairs = len(problem.costs), data.get("time_windows") or [], data.get("pickups_deliveries") or []
+    size = len(problem.costs)
+    windows = data.get("time_windows") or []
+    pairs = data.get("pickups_deliveries") or []
     if not isinstance(windows, list) or len(windows) not in (0, size):
         raise source.error(f"time_windows needs one pair for each of the {size} nodes.")
     if not isinstance(pairs, list) or not all(
@@ -141,7 +158,8 @@ def with_ortools_rules(data: Json, problem: Problem, durations: Array | None, so
         data[key][0] if isinstance(data.get(key), list) and data[key] else data.get("depot", 0)
         for key in ("starts", "ends")
     )
-    start, end = _index(start, size, "depot", source), _index(end, size, "depot", source)
+    start = _index(start, size, "depot", source)
+    end = _index(end, size, "depot", source)
     service = next((data[key] for key in _SERVICE_KEYS if key in data), 0)
     service = service if isinstance(service, list) else [0 if node in (start, end) else service for node in range(size)]
     if len(service) != size:
@@ -150,7 +168,10 @@ def with_ortools_rules(data: Json, problem: Problem, durations: Array | None, so
         before=pairs_of([[_index(node, size, "pickups_deliveries", source) for node in pair] for pair in pairs]),
         windows={node: _windows([pair], f"time_windows[{node}]", source) for node, pair in enumerate(windows)},
         service={node: _amount(time, "service times", source) for node, time in enumerate(service) if time},
-        durations=durations, start=start, end=None if end == start else end, closed=end == start,
-    )  # fmt: skip
-    warn_of_wishes(data, {"time_windows", "pickups_deliveries", *_SERVICE_KEYS}, source)
+        durations=durations,
+        start=start,
+        end=None if end == start else end,
+        closed=end == start,
+    )
+    warn_of_unsupported(data, {"time_windows", "pickups_deliveries", *_SERVICE_KEYS}, source)
     return replace(problem, rules=rules)

@@ -109,7 +109,8 @@ def _service(value: Any, times: TimeReader, place: str) -> float:
 
 def _aligned(durations: Problem, problem: Problem) -> Array:
     """Where both have labels, they are matched by name."""
-    size, plain = len(problem.costs), list(range(len(problem.costs)))
+    size = len(problem.costs)
+    plain = list(range(len(problem.costs)))
     if len(durations.costs) != size:
         raise InputError(f"durations: it has {len(durations.costs)} nodes, but {problem.name} has {size}.")
     if plain in (list(durations.labels), list(problem.labels)) and set(durations.labels) != set(problem.labels):

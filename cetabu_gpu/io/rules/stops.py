@@ -58,21 +58,22 @@ def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading
     others = [column for column, name in enumerate(header) if column != named and column not in columns.values()]
     if reading.spare_columns is not None:
         others = [column for column in others if header[column] in reading.spare_columns]
-    for column in (column for column in others if _may_be_a_rule(header, rows, column, named, problem)):
-        raise source.error(
-            f'the column "{header[column] or column + 1}" looks like a rule. The rules are {_COLUMNS}. '
-            "Rename it or take it out."
-        )
+    for column in others:
+        if _may_be_a_rule(header, rows, column, named, problem):
+            raise source.error(
+                f'the column "{header[column] or column + 1}" looks like a rule. The rules are {_COLUMNS}. '
+                "Rename it or take it out."
+            )
     source.leave_out([header[column] for column in others if header[column]])
-    windows, service, before = dict[int, list[tuple[float, float]]](), dict[int, float](), list[tuple[int, int]]()
+    windows = dict[int, list[tuple[float, float]]]()
+    service = dict[int, float]()
+    before = list[tuple[int, int]]()
     for row, line in zip(rows, grid.lines[top + 1 :], strict=True):
         place = f"{file.name}, row {line}"
         if width(row) > len(header):
             raise source.error(f"it has {width(row)} cells, where the header has {len(header)}.", f"row {line}")
-        node, cells = (
-            _node(row[named], problem, place),
-            {role: row[i].strip() for role, i in columns.items() if row[i].strip()},
-        )
+        node = _node(row[named], problem, place)
+        cells = {role: row[i].strip() for role, i in columns.items() if row[i].strip()}
         own = {role: _time(row[columns[role]], header[columns[role]], times, place) for role in cells.keys() - _ORDERS}
         if own.keys() & {"earliest", "latest"}:
             window = own.get("earliest", -math.inf), own.get("latest", math.inf)
@@ -87,9 +88,12 @@ def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading
         if (node, node) in before:
             raise source.error("a stop cannot come before or after itself.", f"row {line}")
     return Rules(
-        before=pairs_of(before), windows={node: merged(own, file.name) for node, own in windows.items()},
-        service=service, time_unit=time_unit, shows_clock=times.saw_clock,
-    )  # fmt: skip
+        before=pairs_of(before),
+        windows={node: merged(own, file.name) for node, own in windows.items()},
+        service=service,
+        time_unit=time_unit,
+        shows_clock=times.saw_clock,
+    )
 
 
 def _may_be_a_rule(header: list[str], rows: list[list[str]], column: int, named: int, problem: Problem) -> bool:
@@ -107,11 +111,12 @@ def _refuse_clocks_without_colons(
     own = [columns[role] for role in ("earliest", "latest") if role in columns and not _unit(header[columns[role]])]
     cells = [row[column].strip() for row in rows for column in own if row[column].strip()]
     is_dotted = times.unit in ("seconds", "minutes") and all(_DOTTED_CLOCK.fullmatch(cell) for cell in cells)
-    for cell in (cell for cell in cells if is_dotted or re.fullmatch(r"0\d[0-5]\d", cell)):
-        raise source.error(
-            f'"{cell}" could be a number or a time of day. Write times as 8:30, or put the unit in the '
-            'headings, as in "opens (min)".'
-        )
+    for cell in cells:
+        if is_dotted or re.fullmatch(r"0\d[0-5]\d", cell):
+            raise source.error(
+                f'"{cell}" could be a number or a time of day. Write times as 8:30, or put the unit in the '
+                'headings, as in "opens (min)".'
+            )
 
 
 def _roles_in(row: list[str], source: Source) -> dict[str, int]:
@@ -149,9 +154,8 @@ def _find_table(data: bytes, source: Source) -> tuple[Grid, int, dict[str, int]]
         found += [(grid, top, columns) for top, columns in [next((h for h in headers if h[1]), (0, {}))] if columns]
     if len(found) != 1:
         raise source.error(
-            "several of its sheets hold rules." if found else
-            f"it needs a header with a name and any of {_COLUMNS}."
-        )  # fmt: skip
+            "several of its sheets hold rules." if found else f"it needs a header with a name and any of {_COLUMNS}."
+        )
     return found[0]
 
 

@@ -31,7 +31,8 @@ def read_tsptw(text: str, source: Source) -> Problem | None:
     windows = {
         node: merged([(opens, closes)], f"{source.place}, node {node}") for node, (opens, closes) in enumerate(pairs)
     }
-    source.form, source.may_hide_markers = "a TSPTW file", False
+    source.form = "a TSPTW file"
+    source.may_hide_markers = False
     return replace(source.problem(numbers[: size * size].reshape(size, size)), rules=Rules(windows=windows, start=0))
 
 

@@ -41,14 +41,16 @@ def _matrix(spellings: list[str], tails: Array, heads: Array, values: Array, sou
     node = np.array([names[clean_label(spelling)] for spelling in spellings])
     labels = list(names)
     if len(labels) < len(spellings):
-        tails, heads = node[tails], node[heads]
+        tails = node[tails]
+        heads = node[heads]
     check_size(len(labels), source.place)
     costs = np.full((len(labels), len(labels)), np.nan)
     costs[tails, heads] = values
     if source.options.missing:
         costs[tails, heads] = values = np.where(np.isin(values, source.missing_numbers), np.inf, values)
     for index in np.flatnonzero((costs[tails, heads] != values) & (tails != heads))[:1]:
-        tail, head = tails[index], heads[index]
+        tail = tails[index]
+        head = heads[index]
         raise source.error(
             f'the arc from "{labels[tail]}" to "{labels[head]}" has two costs, '
             f"{values[index]:g} and {costs[tail, head]:g}."

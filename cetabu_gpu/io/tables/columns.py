@@ -25,7 +25,8 @@ def read_columns(
     slots = np.zeros(2**_SLOT_BITS, np.int32)
     while start < len(text):
         end = text.find("\n", start + _LETTERS_IN_A_BLOCK) + 1 or len(text)
-        block, start = text[start:end].strip("\n").encode(), end
+        block = text[start:end].strip("\n").encode()
+        start = end
         if block:
             block += b"\n"
             firsts, stops = _find_cells(block, delimiter, count)
@@ -39,7 +40,8 @@ def _find_cells(block: bytes, delimiter: str, count: int) -> tuple[Array, Array]
     if b'"' in block:
         is_stop &= ~np.logical_xor.accumulate(letters == ord('"'))
     stops = np.flatnonzero(is_stop)
-    firsts, ends_line = np.append(0, stops[:-1] + 1)[: len(stops)], is_newline[stops]
+    firsts = np.append(0, stops[:-1] + 1)[: len(stops)]
+    ends_line = is_newline[stops]
     # Runs of spaces and blank lines leave empty cells that do not count.
     counts = (stops > firsts) | (False if delimiter == SPACES else ~(ends_line & is_newline[firsts - 1]))
     by_line = np.diff(np.cumsum(counts)[ends_line], prepend=0)
@@ -50,7 +52,8 @@ def _find_cells(block: bytes, delimiter: str, count: int) -> tuple[Array, Array]
 
 def _distinct(block: bytes, firsts: Array, stops: Array, slots: Array) -> tuple[list[str], Array]:
     """Cells are hashed and compared eight bytes at a time. One that loses its slot to another stands for itself."""
-    lengths, rows = stops - firsts, np.arange(len(firsts))
+    lengths = stops - firsts
+    rows = np.arange(len(firsts))
     if lengths.max() > _LONGEST_CELL:
         raise IrregularError
     words = np.ndarray(len(block) + _LONGEST_CELL, "<u8", block + bytes(_LONGEST_CELL + 8), strides=(1,))

@@ -3,8 +3,10 @@
 from cetabu_gpu.io.cells.words import FROM, TO, ends_named, words
 from cetabu_gpu.io.source import Source
 
-_ROWS, _COLUMNS = {"row", "rows", "zeile", "zeilen"}, {"column", "columns", "col", "cols", "spalte", "spalten"}
-_DOWN, _ACROSS = set("↓▼⬇⇩"), set("→►▶➡⇨>")
+_ROWS = {"row", "rows", "zeile", "zeilen"}
+_COLUMNS = {"column", "columns", "col", "cols", "spalte", "spalten"}
+_DOWN = set("↓▼⬇⇩")
+_ACROSS = set("→►▶➡⇨>")
 _LONGEST_CAPTION = 4  # words. A longer text is a sentence, in which "to" need not name an axis.
 
 
@@ -30,7 +32,8 @@ def rows_are_to(beside_rows: list[str], over_columns: list[str], titles: list[st
 
 def _end_of_rows(text: str, axis: str | None) -> str | None:
     """The end that a text gives to the rows, if it gives one. `axis` is what its place makes it a caption of."""
-    parts, ends = words(text), list(dict.fromkeys(ends_named(text)))
+    parts = words(text)
+    ends = list(dict.fromkeys(ends_named(text)))
     if len(ends) < 2 and len(parts) <= _LONGEST_CAPTION and len(set(weak := ends_named(text, weak=True))) == 2:
         ends = list(dict.fromkeys(weak))
     if not ends:

@@ -56,7 +56,8 @@ def read_text_table(text: str, source: Source) -> Problem:
 def read_grid(grid: Grid, source: Source) -> Problem:
     """Names are the best evidence, so the forms that rest on them come first. Guesses never overrule a fault."""
     asked = source.options.form or ("stops" if source.options.coordinates else None)
-    grid, faults = _without_count(grid, source), list[InputError]()
+    grid = _without_count(grid, source)
+    faults = list[InputError]()
     # Labels may look like quantities, so plain numbers are tried first unless most cells are something else.
     with_marks = functools.cache(lambda: _with_marks(grid, source))
     readings: list[Callable[[], Grid | None]] = [lambda: grid, with_marks]
@@ -92,11 +93,13 @@ def _without_count(grid: Grid, source: Source) -> Grid:
         return grid
     if not re.fullmatch(r"[1-9]\d{0,5}", first[0].strip()) or (size := int(first[0])) < 2:
         return grid
-    rows, lines = grid.rows[1:], grid.lines[1:]
+    rows = grid.rows[1:]
+    lines = grid.lines[1:]
     if len(rows) > 1 and width(rows[-1]) == 1 and is_number(rows[-1][0]) and sum(map(width, rows)) == size * size + 1:
         source.notes.append(f"Left out the lone number {rows[-1][0].strip()} at the end.")
         source.left_out.append("the last number")
-        rows, lines = rows[:-1], lines[:-1]
+        rows = rows[:-1]
+        lines = lines[:-1]
     widths = list(map(width, rows))
     if sum(widths) == size * size and set(widths) != {size} and widths != list(range(2, len(rows) + 2)):
         cells = [cell for row, count in zip(rows, widths, strict=True) for cell in row[:count]]
@@ -117,7 +120,8 @@ def _named_arcs(grid: Grid, source: Source) -> Problem | None:
 
 def _named_stops(grid: Grid, source: Source) -> Problem | None:
     headed = with_whole_headings(grid)
-    columns, is_asked = named_stop_columns(headed, source), source.options.form == "stops" or source.options.coordinates
+    columns = named_stop_columns(headed, source)
+    is_asked = source.options.form == "stops" or source.options.coordinates
     if columns is None or (not is_asked and _is_matrix(grid, source)):
         return None
     if columns.is_doubtful:
@@ -152,7 +156,8 @@ def _square(grid: Grid, source: Source) -> Problem | None:
 
 def _refuse_a_doubtful_square(grid: Grid, layout: Layout, source: Source) -> None:
     """A diagonal that holds all sorts is no sign of a matrix, so other readings must be ruled out."""
-    names, other = layout.column_labels, None
+    names = layout.column_labels
+    other = None
     if names and set(names) != set(layout.row_labels) and all(map(names_an_attribute, names)):
         other = "a list of stops"
     elif layout.size == 3 and not layout.row_labels and all(width(grid.rows[row]) == 3 for row in layout.rows):
@@ -185,7 +190,9 @@ def _is_numbered_list(grid: Grid, columns: Columns) -> bool:
     is_numbered = counts_up([row[columns.tail] for row in grid.rows[columns.top :] if columns.tail < len(row)])
     if not is_numbered or len(tails) != len(heads):
         return False
-    successor, node, seen = dict(zip(tails, heads, strict=True)), tails[0], set()
+    successor = dict(zip(tails, heads, strict=True))
+    node = tails[0]
+    seen = set()
     while node in successor and node not in seen:
         seen.add(node)
         node = successor[node]
@@ -198,6 +205,9 @@ def _bare_stops(grid: Grid, source: Source) -> Problem | None:
 
 
 _BY_NAMES_OR_SHAPE: list[tuple[str, Form]] = [
-    ("arcs", _named_arcs), ("stops", _named_stops), ("matrix", _square), ("matrix", _named_square),
-]  # fmt: skip
+    ("arcs", _named_arcs),
+    ("stops", _named_stops),
+    ("matrix", _square),
+    ("matrix", _named_square),
+]
 _GUESSED: list[tuple[str, Form]] = [("arcs", _guessed_arcs), ("stops", _bare_stops)]

@@ -54,7 +54,8 @@ def find_delimiter(text: str, source: Source) -> tuple[str, str]:
     if declared := re.match(r'\s*"?sep=([^\w\n"])"?[^\w\n]*(?=\n)', text):
         return declared[1], text[declared.end() :]
     lines = [line[:1000] for line in text[-2_000_000:].rsplit("\n", 10 * _SAMPLED_LINES) if line.strip()]
-    sample, scores = "\n".join(lines[-_SAMPLED_LINES:]), {}
+    sample = "\n".join(lines[-_SAMPLED_LINES:])
+    scores = {}
     for delimiter in ("\t", ";", "|", ",", SPACES):
         rows = [row for row in split(sample, delimiter, source) if any(map(str.strip, row))]
         numbers = sum(

@@ -15,9 +15,9 @@ from cetabu_gpu.io.cells.words import (
     GEOGRAPHIC,
     PLANAR,
     TO,
+    constraints_named,
     ends_named,
     names_a_measure,
-    wishes_named,
     words,
 )
 from cetabu_gpu.io.source import Source
@@ -116,7 +116,8 @@ def _share_nodes(rows: list[list[str]], tail: int, head: int, share: float) -> b
 
 
 def _with_values(grid: Grid, top: int, tail: int, head: int, ends: set[int]) -> Columns | None:
-    header, sample = grid.rows[top - 1] if top else [], grid.rows[top : top + _SAMPLED_ROWS]
+    header = grid.rows[top - 1] if top else []
+    sample = grid.rows[top : top + _SAMPLED_ROWS]
     header = [clean_label(cell) for cell in header] if width(header) > max(tail, head) else []
     values = {}
     for column in range(max(width(header), *map(width, sample))):
@@ -141,7 +142,8 @@ def _with_values(grid: Grid, top: int, tail: int, head: int, ends: set[int]) -> 
 
 def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
     value = _choose(grid, columns, source)
-    rows, lines = grid.rows[columns.top :], grid.lines[columns.top :]
+    rows = grid.rows[columns.top :]
+    lines = grid.lines[columns.top :]
     while len(rows) > 1 and width(rows[-1]) == 1 and is_text(rows[-1][0]) and not _names_node(rows[-1][0], rows[:-1]):
         rows = rows[:-1]  # a footnote
     if _rests_on_headings(columns):
@@ -166,9 +168,11 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
     places = [(index, value) for index in range(len(rows))]
     if has_ways := bool(way_columns(columns.header, value)):
         # A way back that has a row of its own takes its cost from there.
-        listed, backs = set(map(tuple, ends.tolist())), ways_back(rows, lines, columns.header, value, source)
+        listed = set(map(tuple, ends.tolist()))
+        backs = ways_back(rows, lines, columns.header, value, source)
         backs = [(row, column) for row, column in backs if column != value or tuple(ends[row, ::-1]) not in listed]
-        places, ends = places + backs, np.vstack([ends, ends[[index for index, _ in backs], ::-1]])
+        places = places + backs
+        ends = np.vstack([ends, ends[[index for index, _ in backs], ::-1]])
     cells = [rows[index][column] if column < len(rows[index]) else "" for index, column in places]
     loops = np.flatnonzero(ends[:, 0] == ends[:, 1])
 
@@ -204,12 +208,14 @@ def read_large_long_table(text: str, delimiter: str, source: Source) -> Problem 
         or grid.lines[columns.top] > len(opening)
     ):
         return None
-    value, rows = _choose(grid, columns, source), grid.rows[columns.top :]
+    value = _choose(grid, columns, source)
+    rows = grid.rows[columns.top :]
     if way_columns(columns.header, value):
         return None
     mark = decimal_mark([[row[value] for row in rows if value < len(row)]], source, delimiter == ";")
     start = sum(len(line) + 1 for line in opening[: grid.lines[columns.top] - 1])
-    names, blocks = defaultdict[str, int](itertools.count().__next__), []
+    names = defaultdict[str, int](itertools.count().__next__)
+    blocks = []
     try:
         for *ends, (cells, cell_of) in read_columns(text, start, delimiter, len(rows[0]), [*columns[1:3], value]):
             nodes = [np.array([names[name] for name in spellings], np.int32)[name_of] for spellings, name_of in ends]
@@ -223,14 +229,16 @@ def read_large_long_table(text: str, delimiter: str, source: Source) -> Problem 
     seen = np.full(len(names), 2 * len(tails))
     for side, ends_of in enumerate((tails, heads)):
         np.minimum.at(seen, ends_of, np.arange(side, 2 * len(tails), 2))
-    order, spellings = np.argsort(seen), list(names)
+    order = np.argsort(seen)
+    spellings = list(names)
     rank = np.argsort(order).astype(np.int32)
     return assemble_arcs([spellings[node] for node in order], rank[tails], rank[heads], costs, source)
 
 
 def _choose(grid: Grid, columns: Columns, source: Source) -> int:
     """Pick the column of costs, and say how the table is read."""
-    sample, header = grid.rows[columns.top : columns.top + _SAMPLED_ROWS], columns.header
+    sample = grid.rows[columns.top : columns.top + _SAMPLED_ROWS]
+    header = columns.header
     # One column of plain numbers is the cost, if the others are such things as times of day.
     plain = [name for name, i in columns.values.items() if not any(i < len(r) and parse_quantity(r[i]) for r in sample)]
     defaults = plain if len(plain) == 1 < len(columns.values) and names_a_measure(plain[0]) else []
@@ -248,7 +256,7 @@ def _choose(grid: Grid, columns: Columns, source: Source) -> int:
         source.direction += ", and back by " + " and ".join(f'"{header[column]}"' for column in ways)
     used = {columns.tail, columns.head, *columns.groups[0], *columns.groups[1], value, *ways}
     others = [name for column, name in enumerate(header) if name and column not in used]
-    if wishes_named(name for name in others if name.casefold() != "weight"):  # a graph's weight is one more cost
+    if constraints_named(name for name in others if name.casefold() != "weight"):  # a graph's weight is one more cost
         source.leave_out(others)
     elif others:
         source.left_out.append(", ".join(f'"{name}"' for name in others))

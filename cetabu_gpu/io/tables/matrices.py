@@ -35,7 +35,8 @@ def read_matrix(grid: Grid, layout: Layout, source: Source) -> Problem:
         costs = np.pad(costs, ((0, 1), (1, 0)) if cells[0][-1].strip() else ((1, 0), (0, 1)), constant_values=np.inf)
     np.fill_diagonal(costs, 0)
     if len(labels) > 2 and labels[0] == labels[-1]:
-        costs, labels = _merge_depot(costs, labels[0], source), labels[:-1]
+        costs = _merge_depot(costs, labels[0], source)
+        labels = labels[:-1]
     check_distinct(labels, source.place)
     if not any("inf" in cell.lower() for cell in cells[0] + cells[-1]):  # inf is meant, and an empty half is not
         mirror_triangle(costs, source)
@@ -47,8 +48,11 @@ def read_matrix(grid: Grid, layout: Layout, source: Source) -> Problem:
 
 def _read_captions(grid: Grid, layout: Layout, labels: set[str], source: Source) -> bool:
     """Take the unit from the text round the costs, and return whether it says that the rows are to."""
-    beside_rows, over_columns, titles = list[str](), list[str](), list[str]()
-    first, used = layout.rows[0], set(layout.columns)
+    beside_rows = list[str]()
+    over_columns = list[str]()
+    titles = list[str]()
+    first = layout.rows[0]
+    used = set(layout.columns)
     is_short = layout.header is not None and width(grid.rows[layout.header]) < width(grid.rows[first])
     for index, row in enumerate(grid.rows[: first + 1] + grid.rows[layout.rows[-1] + 1 :]):
         for column, cell in enumerate(row if index != first else row[: min(used)]):
@@ -115,7 +119,9 @@ def _lacks_diagonal(cells: list[list[str]]) -> bool:
 
 
 def _match_labels(layout: Layout, source: Source) -> tuple[list[str], list[int]]:
-    rows, columns, order = layout.row_labels, layout.column_labels, list(range(layout.size))
+    rows = layout.row_labels
+    columns = layout.column_labels
+    order = list(range(layout.size))
     labels = rows or columns
     if layout.header is None or columns:  # a layout by names has dealt with its totals
         sums = (label for label in labels if len(label) < 20 and label.casefold() != "all" and names_a_total(label))
@@ -139,7 +145,8 @@ def _match_labels(layout: Layout, source: Source) -> tuple[list[str], list[int]]
 
 def _square(grid: Grid, layout: Layout, source: Source) -> list[list[str]]:
     """The cells of the costs. Only a triangle may have short rows, or else cells were lost."""
-    size, rows = layout.size, [grid.rows[index] for index in layout.rows]
+    size = layout.size
+    rows = [grid.rows[index] for index in layout.rows]
     if isinstance(layout.columns, range):
         cells = [row[layout.columns.start : layout.columns.stop] for row in rows]
     else:
@@ -149,7 +156,8 @@ def _square(grid: Grid, layout: Layout, source: Source) -> list[list[str]]:
         ):
             raise source.error(f"it has too few cells for {size} costs.", f"row {grid.lines[short[0]]}")
         return [[row[column] if column < len(row) else "" for column in layout.columns] for row in rows]
-    lengths, used = [len(row) for row in cells], [width(row) for row in cells]
+    lengths = [len(row) for row in cells]
+    used = [width(row) for row in cells]
     is_upper = size > 1 and any(used == [size - index - gap for index in range(size)] for gap in (0, 1))
     if is_upper and (grid.delimiter == SPACES or lengths == used):
         return [[""] * (size - count) + row[:count] for row, count in zip(cells, used, strict=True)]

@@ -94,7 +94,8 @@ def _may_pass_over(remarks: list[list[str]], layout: Layout) -> bool:
 
 def _names_nodes(row: list[str], layout: Layout) -> bool:
     """Whether a row that would be passed over looks like a header or a row of this matrix."""
-    names, cells = {*layout.row_labels, *layout.column_labels}, [clean_label(cell) for cell in row]
+    names = {*layout.row_labels, *layout.column_labels}
+    cells = [clean_label(cell) for cell in row]
     return sum(cell in names for cell in cells) > 1 or (cells[0] in names and not is_number(cells[0]))
 
 
@@ -132,7 +133,8 @@ def _holds_costs(body: list[list[str]], left: int) -> bool:
         return left < len(body[0]) and is_number(body[0][left])
     # Under a title, or beside a column of numeric codes, the names are in the second or third line.
     for line in range(min(_MOST_LABEL_COLUMNS, 1 + len(body) // 4)):
-        across, down = body[line][left + line + 1 : left + len(body)], _column(body[line + 1 :], left + line)
+        across = body[line][left + line + 1 : left + len(body)]
+        down = _column(body[line + 1 :], left + line)
         if _mostly_text(across) or _mostly_text(down):
             return False
     return True
@@ -152,8 +154,10 @@ def _without_header(grid: Grid, top: int, end: int, used: int) -> Layout | None:
 
 
 def _with_header(grid: Grid, top: int, end: int, source: Source) -> Layout | None:
-    body, header = grid.rows[top:end], grid.rows[top - 1]
-    size, used = len(body), max(map(width, body), default=0)
+    body = grid.rows[top:end]
+    header = grid.rows[top - 1]
+    size = len(body)
+    used = max(map(width, body), default=0)
     columns = [clean_label(cell) for cell in header[max(0, width(header) - size) : width(header)]]
     # R and plain text leave out the corner cell, so their headers are shorter than their rows.
     left = width(header) - size if width(header) >= used else used - size
@@ -194,7 +198,8 @@ def _numbers_are_labels(
     corner: str, rows: list[str], columns: list[str], body: list[list[str]], source: Source
 ) -> bool:
     """The first row and column are numbers: labels, or the costs of one more node?"""
-    diagonal, own = diagonal_values(body, 1), diagonal_values([[corner]], 0)
+    diagonal = diagonal_values(body, 1)
+    own = diagonal_values([[corner]], 0)
     alike = set(rows) == set(columns) and len(set(rows)) == len(rows)
     if not is_number(corner) and not own <= diagonal:
         return alike or all(label.isdecimal() for label in rows + columns)

@@ -42,7 +42,8 @@ def _cell(row: list[str], column: int) -> str:
 
 def _candidates(grid: Grid) -> Iterator[tuple[int, list[str], list[str]]]:
     """(the header's row, its names, each row's label), for the rows and columns whose first names match."""
-    rows, widest = grid.rows, max(map(width, grid.rows[: MOST_TITLES + _SAMPLED_ROWS]), default=0)
+    rows = grid.rows
+    widest = max(map(width, grid.rows[: MOST_TITLES + _SAMPLED_ROWS]), default=0)
     spare = min(_MOST_EXTRA_COLUMNS, widest)
     columns = sorted({*range(spare), *range(widest - spare, widest)})
     for header in range(min(MOST_TITLES, len(rows) - 2)):
@@ -51,19 +52,20 @@ def _candidates(grid: Grid) -> Iterator[tuple[int, list[str], list[str]]]:
         if len(names) == width(sample[0]) - 1 and len(rows[header]) < len(sample[0]):  # R leaves out the corner
             names.insert(0, "")
         keys = set(map(name_key, names)) - {""}
-        for column in columns if len(keys) > 1 else ():
-            own = [_cell(row, column) for row in sample]
-            corner = names[column] if column < len(names) else ""
-            if sum(name_key(label) in keys for label in own) < 2 or is_number(corner):
-                continue
-            labels = [_cell(row, column) for row in rows]
-            heads = [name if index != column else "" for index, name in enumerate(names)]
-            if header and column and len(set(heads) - {""}) < sum(map(bool, heads)):
-                # Names that are told apart only by their groups.
-                above = [_cell(rows[header - 1], index) if index > column else "" for index in range(len(names))]
-                beside = [_cell(row, column - 1) if index > header else "" for index, row in enumerate(rows)]
-                yield header, _joined(_filled(above), heads), _joined(_filled(beside), labels)
-            yield header, heads, labels
+        if len(keys) > 1:
+            for column in columns:
+                own = [_cell(row, column) for row in sample]
+                corner = names[column] if column < len(names) else ""
+                if sum(name_key(label) in keys for label in own) < 2 or is_number(corner):
+                    continue
+                labels = [_cell(row, column) for row in rows]
+                heads = [name if index != column else "" for index, name in enumerate(names)]
+                if header and column and len(set(heads) - {""}) < sum(map(bool, heads)):
+                    # Names that are told apart only by their groups.
+                    above = [_cell(rows[header - 1], index) if index > column else "" for index in range(len(names))]
+                    beside = [_cell(row, column - 1) if index > header else "" for index, row in enumerate(rows)]
+                    yield header, _joined(_filled(above), heads), _joined(_filled(beside), labels)
+                yield header, heads, labels
 
 
 def _filled(groups: list[str]) -> list[str]:
@@ -100,23 +102,26 @@ def _account_for_all(grid: Grid, header: int, names: list[str], labels: list[str
 
 def _extra_rows(grid: Grid, header: int, labels: list[str], pairs: dict[int, int], source: Source) -> list[str] | None:
     """The names of the rows that are left out. None if one is neither that, nor a title or a footnote."""
-    known, extra = {name_key(labels[row]) for row in pairs}, []
-    for index in (index for index in range(len(grid.rows)) if index not in pairs and index != header):
-        row, label = grid.rows[index], labels[index]
-        cells = [cell for column in pairs.values() if (cell := _cell(row, column))]
-        has_costs = any(map(is_number, cells))
-        if name_key(label) in known and (has_costs or index > header):
-            return None
-        if index < header:
-            continue
-        if has_costs and (len(pairs) <= _LIKE_A_FOOTNOTE or not is_remark(row, grid)):
-            if not (name := label or next((cell.strip() for cell in row if is_text(cell)), "")):
+    known = {name_key(labels[row]) for row in pairs}
+    extra = []
+    for index in range(len(grid.rows)):
+        if index not in pairs and index != header:
+            row = grid.rows[index]
+            label = labels[index]
+            cells = [cell for column in pairs.values() if (cell := _cell(row, column))]
+            has_costs = any(map(is_number, cells))
+            if name_key(label) in known and (has_costs or index > header):
                 return None
-            if not (names_an_attribute(name) or names_a_total(name) or source.options.form == "matrix"):
-                raise _unmatched(source, f'the row "{name}" has no column of that name')
-            extra.append(name)
-        elif label and index < max(pairs) and (cells or index > min(pairs)):
-            return None
+            if index < header:
+                continue
+            if has_costs and (len(pairs) <= _LIKE_A_FOOTNOTE or not is_remark(row, grid)):
+                if not (name := label or next((cell.strip() for cell in row if is_text(cell)), "")):
+                    return None
+                if not (names_an_attribute(name) or names_a_total(name) or source.options.form == "matrix"):
+                    raise _unmatched(source, f'the row "{name}" has no column of that name')
+                extra.append(name)
+            elif label and index < max(pairs) and (cells or index > min(pairs)):
+                return None
     return extra
 
 
@@ -124,11 +129,14 @@ def _extra_columns(
     grid: Grid, names: list[str], labels: list[str], pairs: dict[int, int], source: Source
 ) -> list[str] | None:
     """The names of the columns that are left out. None if one has numbers and no name."""
-    used, own_labels, extra = set(pairs.values()), [labels[row] for row in pairs], []
+    used = set(pairs.values())
+    own_labels = [labels[row] for row in pairs]
+    extra = []
     for column in range(max(len(names), *(width(grid.rows[row]) for row in pairs))):
         if column in used:
             continue
-        cells, name = [_cell(grid.rows[row], column) for row in pairs], names[column] if column < len(names) else ""
+        cells = [_cell(grid.rows[row], column) for row in pairs]
+        name = names[column] if column < len(names) else ""
         if cells == own_labels or not (name or any(cells)):
             continue
         is_beside_labels = column < min(used) and (not name or counts_up(cells))

@@ -53,7 +53,8 @@ def _is_even(rows: list[list[str]]) -> bool:
 def _joined(row: list[str]) -> list[str]:
     headings = row[:1]
     for cell in row[1:]:
-        first, second = set(words(headings[-1])[-1:]), "".join(words(cell))
+        first = set(words(headings[-1])[-1:])
+        second = "".join(words(cell))
         is_second = any(first & firsts and second in seconds for firsts, seconds in _SECOND_WORDS)
         if is_second or cell.startswith(("(", "[")) or (second in _THINGS and ends_named(headings[-1])):
             headings[-1] += f" {cell}"
@@ -64,10 +65,11 @@ def _joined(row: list[str]) -> list[str]:
 
 def check_spaced_rows(grid: Grid, top: int, stop: int, headings: int, source: Source) -> None:
     """Refuse a row of `rows[top:stop]` that has fewer cells than there are headings. Any of them may be missing."""
-    for index in range(top, stop) if grid.delimiter == SPACES else ():
-        if len(grid.rows[index]) < headings:
-            raise source.error(
-                f"it has {len(grid.rows[index])} cells under {headings} headings, and spaces do not show which "
-                "belongs to which. Part the cells by commas or tabs.",
-                f"row {grid.lines[index]}",
-            )
+    if grid.delimiter == SPACES:
+        for index in range(top, stop):
+            if len(grid.rows[index]) < headings:
+                raise source.error(
+                    f"it has {len(grid.rows[index])} cells under {headings} headings, and spaces do not show which "
+                    "belongs to which. Part the cells by commas or tabs.",
+                    f"row {grid.lines[index]}",
+                )

@@ -72,7 +72,8 @@ def bare_stop_columns(grid: Grid) -> StopColumns | None:
     top = next(
         (at for at, row in enumerate(grid.rows[:MOST_TITLES]) if width(row) > 1 and is_number(row[width(row) - 1])), 0
     )
-    rows, used = grid.rows[top:], width(grid.rows[top]) if grid.rows else 0
+    rows = grid.rows[top:]
+    used = width(grid.rows[top]) if grid.rows else 0
     if (
         used not in (2, 3)
         or len(rows) < 3
@@ -94,7 +95,8 @@ def bare_stop_columns(grid: Grid) -> StopColumns | None:
 
 
 def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
-    rows, header = grid.rows[columns.top :], columns.header
+    rows = grid.rows[columns.top :]
+    header = columns.header
     while len(rows) > 1 and width(rows[-1]) == 1 and is_remark(rows[-1], grid) and _is_footnote(rows[-1][0]):
         rows = rows[:-1]
     check_spaced_rows(grid, columns.top, columns.top + len(rows), len(header), source)
@@ -129,7 +131,8 @@ def _is_footnote(text: str) -> bool:
 
 def _rank_as_label(header: list[str], table: list[list[str]], column: int) -> tuple[int, int]:
     """Lowest for a column called name, then for any text, then for an id."""
-    parts, cells = words(header[column]) if header else [], [row[column].strip() for row in table]
+    parts = words(header[column]) if header else []
+    cells = [row[column].strip() for row in table]
     repeats = len(cells) - len(set(cells))
     ranks = [rank for rank, word in enumerate(NAME_WORDS) if word in parts and (rank < 2 or not repeats)]
     if not repeats and all(is_text(cell) and ":" not in cell for cell in cells):

@@ -3,9 +3,11 @@
 from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.source import Source
 
-_BACK, _FORTH = {"reverse", "rev", "back", "backward", "backwards", "return"}, {"forward", "forwards", "fwd"}
+_BACK = {"reverse", "rev", "back", "backward", "backwards", "return"}
+_FORTH = {"forward", "forwards", "fwd"}
 _IS_ONE_WAY = {"oneway": True, "directed": True, "twoway": False, "bidirectional": False, "bothways": False}
-_YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0", "")
+_YES = ("yes", "y", "true", "t", "1")
+_NO = ("no", "n", "false", "f", "0", "")
 _ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 
 
@@ -32,7 +34,8 @@ def ways_back(
     rows: list[list[str]], lines: list[int], header: list[str], value: int, source: Source
 ) -> list[tuple[int, int]]:
     """Each row that has a way back, and the column of its cost. Where an answer is no, a cost does not count."""
-    back, found = back_column(header, value), []
+    back = back_column(header, value)
+    found = []
     flags = [column for column in way_columns(header, value) if column != back]
     for index, row in enumerate(rows):
         cells = row + [""] * (len(header) - len(row))

@@ -16,7 +16,8 @@ def degrees(points: Array) -> Array:
 def _geographic(start: Array, end: Array) -> Array:
     start, end = (degrees(points) * 3.141592 / 180 for points in (start, end))  # TSPLIB's own pi
     across = np.cos(start[..., 1] - end[..., 1])
-    along, mirrored = np.cos(start[..., 0] - end[..., 0]), np.cos(start[..., 0] + end[..., 0])
+    along = np.cos(start[..., 0] - end[..., 0])
+    mirrored = np.cos(start[..., 0] + end[..., 0])
     angle = np.arccos(np.clip(((1 + across) * along - (1 - across) * mirrored) / 2, -1, 1))
     return np.floor(6378.388 * angle + 1)
 

@@ -22,18 +22,30 @@ _KEYWORD = re.compile(
 _READ = {"EDGE_WEIGHT_SECTION", "NODE_COORD_SECTION", "DISPLAY_DATA_SECTION", *FIXED_SECTIONS}
 _TIMED = {"TIME_WINDOW_SECTION", "SERVICE_TIME_SECTION", "SERVICE_TIME", "DEPOT_SECTION"}
 _IGNORED = {
-    "DEMAND_SECTION": "demands", "CAPACITY": "capacity", "DEPOT_SECTION": "depots", "VEHICLES": "vehicles",
-    "SALESMEN": "vehicles", "TIME_WINDOW_SECTION": "time windows", "SERVICE_TIME_SECTION": "service times",
-    "SERVICE_TIME": "service times", "DISTANCE": "route length limit", "TOUR_SECTION": "tour",
-}  # fmt: skip
+    "DEMAND_SECTION": "demands",
+    "CAPACITY": "capacity",
+    "DEPOT_SECTION": "depots",
+    "VEHICLES": "vehicles",
+    "SALESMEN": "vehicles",
+    "TIME_WINDOW_SECTION": "time windows",
+    "SERVICE_TIME_SECTION": "service times",
+    "SERVICE_TIME": "service times",
+    "DISTANCE": "route length limit",
+    "TOUR_SECTION": "tour",
+}
 _FEW_UNITS = 10  # below this, rounding changes a distance by several per cent
 _TYPES = re.compile(r"SOP|A?TSP(TW)?|[AD]?C?VRP(TW)?")
 # Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
 _TRIANGLES = {
-    "LOWER_ROW": (True, False), "LOWER_DIAG_ROW": (True, True), "UPPER_COL": (True, False),
-    "UPPER_DIAG_COL": (True, True), "UPPER_ROW": (False, False), "UPPER_DIAG_ROW": (False, True),
-    "LOWER_COL": (False, False), "LOWER_DIAG_COL": (False, True),
-}  # fmt: skip
+    "LOWER_ROW": (True, False),
+    "LOWER_DIAG_ROW": (True, True),
+    "UPPER_COL": (True, False),
+    "UPPER_DIAG_COL": (True, True),
+    "UPPER_ROW": (False, False),
+    "UPPER_DIAG_ROW": (False, True),
+    "LOWER_COL": (False, False),
+    "LOWER_DIAG_COL": (False, True),
+}
 
 
 def is_tsplib(text: str) -> bool:
@@ -43,7 +55,9 @@ def is_tsplib(text: str) -> bool:
 
 def split_parts(text: str, source: Source) -> tuple[dict[str, str], dict[str, tuple[int, str]]]:
     """The header's values, and each section's first line number and text."""
-    text, header, sections = "\n" + text, dict[str, str](), dict[str, tuple[int, str]]()
+    text = "\n" + text
+    header = dict[str, str]()
+    sections = dict[str, tuple[int, str]]()
     matches = list(_KEYWORD.finditer(text))
     for match, end in zip(matches, [*(match.start() for match in matches[1:]), len(text)], strict=False):
         name = (match["section"] or match["key"] or match["bare"]).upper()
@@ -102,7 +116,8 @@ def read_tsplib(text: str, source: Source) -> Problem:
         sections, numbering, problem_type not in ("ATSP", "ATSPTW", "SOP") and np.array_equal(costs, costs.T), source
     ):
         rules = replace(rules or fixed, fixed=fixed.fixed, edges=fixed.edges)
-    source.form, source.may_hide_markers = "a TSPLIB file", kind == "EXPLICIT" and bool((costs[0] < 0).any())
+    source.form = "a TSPLIB file"
+    source.may_hide_markers = kind == "EXPLICIT" and bool((costs[0] < 0).any())
     problem = source.problem(costs, labels, None if points is None else points[:, :2])
     if problem_type == "SOP":
         source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
@@ -183,7 +198,8 @@ def _weights(first: int, body: str, layout: str, size: int, source: Source) -> A
         )
     if layout == "FULL_MATRIX":
         return numbers.reshape(size, size)
-    costs, cells_used = np.zeros((size, size)), np.tri(size, k=diagonal - 1, dtype=bool)
+    costs = np.zeros((size, size))
+    cells_used = np.tri(size, k=diagonal - 1, dtype=bool)
     cells_used = cells_used if lower else cells_used.T
     costs[cells_used] = costs.T[cells_used] = numbers
     return costs

@@ -29,7 +29,8 @@ def precedences(costs: Array) -> Rules:
 
 def fixed_edges(sections: Sections, numbering: list[str], is_symmetric: bool, source: Source) -> Rules | None:
     """In a symmetric problem, an edge may be taken either way."""
-    index, nodes = {number: node for node, number in enumerate(numbering)}, list[int]()
+    index = {number: node for node, number in enumerate(numbering)}
+    nodes = list[int]()
     for line, body in (sections[name] for name in FIXED_SECTIONS if name in sections):
         cells = body.split()[: -1 if body.split()[-1:] == ["-1"] else None]
         if len(cells) % 2 or not set(cells) <= index.keys() or any(map(str.__eq__, cells[::2], cells[1::2])):

@@ -36,7 +36,8 @@ def _has_arc(graph: Adjacency, tail: Word, head: Word) -> Word:
 def _arc_cost(graph: Adjacency, tail: Word, head: Word) -> Word:
     if not _has_arc(graph, tail, head):
         return ABSENT
-    low, count = graph.first[tail], graph.first[tail + 1] - graph.first[tail]
+    low = graph.first[tail]
+    count = graph.first[tail + 1] - graph.first[tail]
     while count > 1:
         half = count >> 1
         low += half * (graph.heads[low + half] <= head)
@@ -47,14 +48,20 @@ def _arc_cost(graph: Adjacency, tail: Word, head: Word) -> Word:
 @kernel
 def advance(graph: Adjacency, walk: Walk, iterations: int) -> bool:
     """Make so many moves. Returns False if none is admissible."""
-    tour, forward, backward, nodes = walk.tour, walk.forward, walk.backward, len(walk.best)
+    tour = walk.tour
+    forward = walk.forward
+    backward = walk.backward
+    nodes = len(walk.best)
     for place in range(nodes):
         if not _has_arc(graph, tour[place + 1], tour[place]):
             backward[place] = ABSENT
     for _ in range(iterations):
-        best, best_first, best_last = NO_MOVE, 0, 0
+        best = NO_MOVE
+        best_first = 0
+        best_last = 0
         for first in range(1, nodes - 1):
-            last, skew = first, 0
+            last = first
+            skew = 0
             while backward[last] != ABSENT and last < nodes - 1:
                 skew += backward[last] - forward[last]
                 last += 1
@@ -62,7 +69,9 @@ def advance(graph: Adjacency, walk: Walk, iterations: int) -> bool:
                     change = _arc_cost(graph, tour[first - 1], tour[last]) - forward[first - 1] + skew
                     change += _arc_cost(graph, tour[first], tour[last + 1]) - forward[last]
                     if change < best and is_admissible(walk, first, last, change):
-                        best, best_first, best_last = change, first, last
+                        best = change
+                        best_first = first
+                        best_last = last
         if best == NO_MOVE:
             return False
         reverse(walk, best_first, best_last, best)

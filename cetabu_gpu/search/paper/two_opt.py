@@ -30,20 +30,27 @@ class Walk(NamedTuple):
     @classmethod
     def starting_at(cls, tour: Array, costs: Array, tenure: int) -> "Walk":
         closed = np.append(tour, tour[0]).astype(np.uint16)
-        forward, backward = costs[closed[:-1], closed[1:]], costs[closed[1:], closed[:-1]]
+        forward = costs[closed[:-1], closed[1:]]
+        backward = costs[closed[1:], closed[:-1]]
         total = forward.sum(dtype=np.int64)
         return cls(
-            closed, closed[:-1].copy(), forward.astype(np.int64), backward.astype(np.int64),
-            np.full(2 * tenure, -1, np.int64), np.array([total, total, 0], np.int64),
-        )  # fmt: skip
+            closed,
+            closed[:-1].copy(),
+            forward.astype(np.int64),
+            backward.astype(np.int64),
+            np.full(2 * tenure, -1, np.int64),
+            np.array([total, total, 0], np.int64),
+        )
 
 
 @inline
 def is_admissible(walk: Walk, first: Word, last: Word, change: Word) -> bool:
     if walk.counters[TOTAL] + change < walk.counters[BEST_TOTAL]:
         return True
-    tour, nodes = walk.tour, len(walk.best)
-    entering, leaving = tour[first - 1] * nodes + tour[last], tour[first] * nodes + tour[last + 1]
+    tour = walk.tour
+    nodes = len(walk.best)
+    entering = tour[first - 1] * nodes + tour[last]
+    leaving = tour[first] * nodes + tour[last + 1]
     for index in range(len(walk.tabu)):  # noqa: SIM110 - numba has no generator expressions
         if walk.tabu[index] == entering or walk.tabu[index] == leaving:
             return False
@@ -53,7 +60,10 @@ def is_admissible(walk: Walk, first: Word, last: Word, change: Word) -> bool:
 @inline
 def reverse(walk: Walk, first: Word, last: Word, change: Word) -> None:
     """Make the move. The caller sets the costs of the two new arcs, at places first - 1 and last."""
-    tour, forward, backward, counters = walk.tour, walk.forward, walk.backward, walk.counters
+    tour = walk.tour
+    forward = walk.forward
+    backward = walk.backward
+    counters = walk.counters
     if len(walk.tabu):
         slot = 2 * counters[MOVES] % len(walk.tabu)
         walk.tabu[slot] = tour[first - 1] * len(walk.best) + tour[first]
@@ -61,7 +71,8 @@ def reverse(walk: Walk, first: Word, last: Word, change: Word) -> None:
     for offset in range((last - first + 1) // 2):
         tour[first + offset], tour[last - offset] = tour[last - offset], tour[first + offset]
     for offset in range(last - first):
-        near, far = first + offset, last - 1 - offset
+        near = first + offset
+        far = last - 1 - offset
         forward[near], backward[far] = backward[far], forward[near]
     counters[MOVES] += 1
     counters[TOTAL] += change

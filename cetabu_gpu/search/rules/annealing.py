@@ -16,9 +16,11 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 _HEATS = (2.5, 4.0, 1.8)
 _COOLING = 7.0  # the first temperature over the last, by when hardly a move is taken
 _ON_TIME = 0.3  # the share of steps that the price of lateness aims at. A path must be late at times to get anywhere.
-_PRICE_STEP, _PRICE_RANGE = 1.3, (0.1, 100.0)  # over the fair price
+_PRICE_STEP = 1.3
+_PRICE_RANGE = (0.1, 100.0)  # over the fair price
 _WALKS = 2  # without a time limit, where their number must not depend on the threads
-_FEWEST_SLICES, _STEPS_IN_A_SLICE = 21, 50_000
+_FEWEST_SLICES = 21
+_STEPS_IN_A_SLICE = 50_000
 
 
 class Annealing:
@@ -27,12 +29,16 @@ class Annealing:
     growth = 2.0
 
     def __init__(self, ground: Ground, seed: int) -> None:
-        self._ground, self._seed, self._runs = ground, seed, itertools.count()
+        self._ground = ground
+        self._seed = seed
+        self._runs = itertools.count()
         self.first_effort = 1000.0 * ground.nodes
 
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
         walks = budget.threads if budget.is_timed else _WALKS
-        runs, paths, scores = [next(self._runs) for _ in range(walks)], np.tile(best.tour, (walks, 1)), [0] * walks
+        runs = [next(self._runs) for _ in range(walks)]
+        paths = np.tile(best.tour, (walks, 1))
+        scores = [0] * walks
 
         def task(_: int, item: int) -> None:
             scores[item] = self._cool(paths[item], best.total, effort, runs[item], budget)
@@ -46,9 +52,15 @@ class Annealing:
 
     def _cool(self, best_path: Array, lowest: int, steps: float, run: int, budget: Budget) -> int:
         """Leave the best path of the walk in place of the first, and return its score."""
-        ground, book, current, memory = self._ground, self._ground.book, best_path.copy(), Path.empty(len(best_path))
-        slices, fair = int(max(_FEWEST_SLICES, steps // _STEPS_IN_A_SLICE)), ground.fair_price()
-        heat, price, each = _HEATS[run % len(_HEATS)] * ground.typical_loss(current), fair, max(1, int(steps / slices))
+        ground = self._ground
+        book = self._ground.book
+        current = best_path.copy()
+        memory = Path.empty(len(best_path))
+        slices = int(max(_FEWEST_SLICES, steps // _STEPS_IN_A_SLICE))
+        fair = ground.fair_price()
+        heat = _HEATS[run % len(_HEATS)] * ground.typical_loss(current)
+        price = fair
+        each = max(1, int(steps / slices))
         to_beat = lowest
         for number in range(slices):
             if number == slices // 3 and lowest == to_beat and not book.scores_finish:

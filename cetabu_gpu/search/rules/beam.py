@@ -49,25 +49,36 @@ def search_beam(
     book: Rulebook, lists: Lists, known: Tightened, width: int, cutoff: int, keep_going: Callable[[], bool]
 ) -> Pass | None:
     """Seek a path whose reduced cost is below the cutoff. None if it was stopped."""
-    nodes, words = len(book.costs), (len(book.costs) + 63) // 64
+    nodes = len(book.costs)
+    words = (len(book.costs) + 63) // 64
     needs = np.packbits(np.pad(known.before.T, ((0, 0), (0, 64 * words - nodes))), axis=1, bitorder="little")
     beam = Beam(
-        np.ascontiguousarray(needs).view("<u8"), known.quickest, np.zeros((2, width, words), np.uint64),
-        np.zeros((width, 6), np.int64), np.empty((2 * width + 1, 6), np.int64),
-        np.zeros(1 << (4 * width - 1).bit_length(), np.uint32), np.empty(2 * width + 1, np.int64),
-        np.empty((nodes, width), np.uint32), np.empty((nodes, width), np.uint16), np.array([1, 0, 0, FAR, FAR]),
-    )  # fmt: skip
-    beam.sets[0, 0, 0], layer = 1, 1
+        np.ascontiguousarray(needs).view("<u8"),
+        known.quickest,
+        np.zeros((2, width, words), np.uint64),
+        np.zeros((width, 6), np.int64),
+        np.empty((2 * width + 1, 6), np.int64),
+        np.zeros(1 << (4 * width - 1).bit_length(), np.uint32),
+        np.empty(2 * width + 1, np.int64),
+        np.empty((nodes, width), np.uint32),
+        np.empty((nodes, width), np.uint16),
+        np.array([1, 0, 0, FAR, FAR]),
+    )
+    beam.sets[0, 0, 0] = 1
+    layer = 1
     while (layer := _advance(book, lists, beam, layer, cutoff)) < nodes:
         if not keep_going():
             return None
-    count, dropped = beam.counters[STATES], min(int(beam.counters[DROPPED]), cutoff)
+    count = beam.counters[STATES]
+    dropped = min(int(beam.counters[DROPPED]), cutoff)
     if not count:
         return Pass(None, dropped)
-    state, tour = int(beam.states[:count, BOUND].argmin()), np.zeros(nodes, np.uint16)
+    state = int(beam.states[:count, BOUND].argmin())
+    tour = np.zeros(nodes, np.uint16)
     bound = min(dropped, int(beam.states[state, BOUND]))
     for layer in range(nodes - 1, 0, -1):
-        tour[layer], state = beam.lasts[layer, state], beam.parents[layer, state]
+        tour[layer] = beam.lasts[layer, state]
+        state = beam.parents[layer, state]
     return Pass(tour, bound)
 
 
@@ -91,32 +102,43 @@ def _leaves_time(book: Rulebook, beam: Beam, bits: Array, urgent: Word, head: Wo
 @inline
 def _add_child(beam: Beam, sets: Array, parent: Word, head: Word, bound: Word, clock: Word) -> None:
     """Unless a child with the same set and last stop is as cheap and as early. One that it beats is struck out."""
-    children, code = beam.children, beam.states[parent, HASH] ^ int64(derive(1, head) >> np.uint64(1))
+    children = beam.children
+    code = beam.states[parent, HASH] ^ int64(derive(1, head) >> np.uint64(1))
     slot = (code + head * 0x9E3779B1) & (len(beam.slots) - 1)
-    index, free = int64(beam.slots[slot]) - 1, -1
+    index = int64(beam.slots[slot]) - 1
+    free = -1
     while index >= 0:
         is_twin = children[index, HASH] == code and children[index, LAST] == head
-        for word in range(sets.shape[1] if is_twin else 0):
-            is_twin &= sets[parent, word] == sets[children[index, PARENT], word]
+        if is_twin:
+            for word in range(sets.shape[1]):
+                is_twin &= sets[parent, word] == sets[children[index, PARENT], word]
         if is_twin and children[index, BOUND] <= bound and children[index, CLOCK] <= clock:
             return
         if is_twin and children[index, BOUND] >= bound and children[index, CLOCK] >= clock:
-            children[index, BOUND], free = FAR, index
+            children[index, BOUND] = FAR
+            free = index
         index = children[index, NEXT]
     if free < 0:
         free = beam.counters[CHILDREN]
         beam.counters[CHILDREN] += 1
-        children[free, NEXT], beam.slots[slot] = int64(beam.slots[slot]) - 1, free + 1
-    children[free, BOUND], children[free, CLOCK], children[free, HASH] = bound, clock, code
-    children[free, PARENT], children[free, LAST] = parent, head
+        children[free, NEXT] = int64(beam.slots[slot]) - 1
+        beam.slots[slot] = free + 1
+    children[free, BOUND] = bound
+    children[free, CLOCK] = clock
+    children[free, HASH] = code
+    children[free, PARENT] = parent
+    children[free, LAST] = head
 
 
 @helper
 def _select(keys: Array, count: Word, rank: Word) -> Word:
     """The value of that rank among the first keys, by Hoare's partitions."""
-    low, high = 0, count - 1
+    low = 0
+    high = count - 1
     while low < high:
-        pivot, left, right = keys[rank], low, high
+        pivot = keys[rank]
+        left = low
+        right = high
         while left <= right:
             while keys[left] < pivot:
                 left += 1
@@ -124,21 +146,27 @@ def _select(keys: Array, count: Word, rank: Word) -> Word:
                 right -= 1
             if left <= right:
                 keys[left], keys[right], left, right = keys[right], keys[left], left + 1, right - 1
-        low, high = left if right < rank else low, right if rank < left else high
+        low = left if right < rank else low
+        high = right if rank < left else high
     return keys[rank]
 
 
 @helper
 def _keep_best(beam: Beam, is_last: Word) -> None:
     """Cut the children down to the width, and chain them anew unless the layer is done."""
-    children, counters, width = beam.children, beam.counters, len(beam.states)
-    count, ties = counters[CHILDREN], 0
+    children = beam.children
+    counters = beam.counters
+    width = len(beam.states)
+    count = counters[CHILDREN]
+    ties = 0
     for index in range(count):
         beam.keys[index] = children[index, BOUND]
         beam.slots[(children[index, HASH] + children[index, LAST] * 0x9E3779B1) & (len(beam.slots) - 1)] = 0
     limit = _select(beam.keys, count, width) if count > width else FAR
     if limit < FAR:
-        counters[THRESHOLD], counters[DROPPED], ties = limit, min(counters[DROPPED], limit), width
+        counters[THRESHOLD] = limit
+        counters[DROPPED] = min(counters[DROPPED], limit)
+        ties = width
         for index in range(count):
             ties -= children[index, BOUND] < limit
     kept = 0
@@ -149,7 +177,8 @@ def _keep_best(beam: Beam, is_last: Word) -> None:
                 children[kept, field] = children[index, field]
             if not is_last:
                 slot = (children[kept, HASH] + children[kept, LAST] * 0x9E3779B1) & (len(beam.slots) - 1)
-                children[kept, NEXT], beam.slots[slot] = int64(beam.slots[slot]) - 1, kept + 1
+                children[kept, NEXT] = int64(beam.slots[slot]) - 1
+                beam.slots[slot] = kept + 1
             kept += 1
     counters[CHILDREN] = kept
 
@@ -157,33 +186,41 @@ def _keep_best(beam: Beam, is_last: Word) -> None:
 @kernel
 def _advance(book: Rulebook, lists: Lists, beam: Beam, layer: int, cutoff: int) -> int:
     """Go on for one slice, and return the layer that is being made."""
-    counters, states, nodes, work = beam.counters, beam.states, len(book.costs), 0
+    counters = beam.counters
+    states = beam.states
+    nodes = len(book.costs)
+    work = 0
     while layer < nodes and work < _ARCS_IN_A_SLICE:
-        sets, parent = beam.sets[(layer - 1) & 1], counters[EXPANDED]
+        sets = beam.sets[(layer - 1) & 1]
+        parent = counters[EXPANDED]
         if parent == counters[STATES]:
             _keep_best(beam, 1)
             for index in range(counters[CHILDREN]):
-                head, parent = beam.children[index, LAST], beam.children[index, PARENT]
+                head = beam.children[index, LAST]
+                parent = beam.children[index, PARENT]
                 for field in range(NEXT):
                     states[index, field] = beam.children[index, field]
                 for word in range(sets.shape[1]):
                     beam.sets[layer & 1, index, word] = sets[parent, word]
                 beam.sets[layer & 1, index, head >> 6] |= np.uint64(1) << np.uint64(head & 63)
-                beam.parents[layer, index], beam.lasts[layer, index] = parent, head
-            counters[STATES], counters[CHILDREN], counters[EXPANDED], counters[THRESHOLD] = (
-                counters[CHILDREN],
-                0,
-                0,
-                FAR,
-            )
+                beam.parents[layer, index] = parent
+                beam.lasts[layer, index] = head
+            counters[STATES] = counters[CHILDREN]
+            counters[CHILDREN] = 0
+            counters[EXPANDED] = 0
+            counters[THRESHOLD] = FAR
             layer += 1
             continue
         counters[EXPANDED] += 1
-        bits, tail, urgent = sets[parent], states[parent, LAST], 0
+        bits = sets[parent]
+        tail = states[parent, LAST]
+        urgent = 0
         while book.is_timed and _has(bits, urgent):
             urgent += 64 if urgent & 63 == 0 and not ~bits[urgent >> 6] else 1
         for arc in range(lists.first[tail], lists.first[tail + 1]):
-            head, bound, clock = int64(lists.heads[arc]), states[parent, BOUND] + lists.reduced[arc], 0
+            head = int64(lists.heads[arc])
+            bound = states[parent, BOUND] + lists.reduced[arc]
+            clock = 0
             if bound >= min(cutoff, counters[THRESHOLD]):
                 break
             work += 1

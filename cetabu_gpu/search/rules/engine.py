@@ -53,7 +53,8 @@ class Ground(NamedTuple):
 
     def typical_loss(self, path: Array) -> float:
         """The mean reduced cost of a path's allowed arcs: the scale of what a move can gain or lose."""
-        tails, heads = path[:-1], path[1:]
+        tails = path[:-1]
+        heads = path[1:]
         reduced = self.book.costs[tails, heads] - self.lists.row[tails] - self.book.column[heads]
         return max(float(reduced[self.known.allowed[tails, heads]].sum()) / self.nodes, _LEAST_LOSS)
 

@@ -18,11 +18,13 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
 
-_FIRST_ITERATIONS, _FIRST_NODES = 6.0, 900  # the second caps iterations times nodes, as long descents cost much more
+_FIRST_ITERATIONS = 6.0
+_FIRST_NODES = 900  # the second caps iterations times nodes, as long descents cost much more
 _SAMPLES = 100  # in an iteration, unless a time limit lets the backend's speed decide
 # The best of many samples from a sharp model are copies of its teachers. So slots go back to the prior, and the
 # more the more is drawn: the best samples are then good deviations. These count the steps of a tour that deviate.
-_DEVIATIONS, _DEVIATIONS_A_DOUBLING = 10, 3
+_DEVIATIONS = 10
+_DEVIATIONS_A_DOUBLING = 3
 _MOST_DEVIATING = 0.45  # of the slots. Past a half, what was learnt is lost.
 _MOST_SAMPLES = 2000  # more give no better tours, so a still quicker backend makes more iterations instead
 _IMPROVED = 16  # the best samples, from which a descent is made
@@ -42,12 +44,18 @@ class CrossEntropy:
     growth = 2.0
 
     def __init__(self, ground: Ground, params: CrossEntropyParams, backends: Backends, seed: int) -> None:
-        self._ground, self._params, self._backends, self._seed = ground, params, backends, seed
+        self._ground = ground
+        self._params = params
+        self._backends = backends
+        self._seed = seed
         self.first_effort = min(_FIRST_ITERATIONS, max(1.0, _FIRST_NODES / ground.nodes))
         self._samples = params.samples or max(_SAMPLES, params.elite or 0)
         self._prior = self._table = self._make_prior()
-        self._iterations, self._restarts, self._generator = itertools.count(), 0, np.random.default_rng(seed)
-        self._teachers, self._stalled = Champions(_TEACHERS), 0
+        self._iterations = itertools.count()
+        self._restarts = 0
+        self._generator = np.random.default_rng(seed)
+        self._teachers = Champions(_TEACHERS)
+        self._stalled = 0
         self._settled: Array | None = None  # the teachers' arcs, at which a descent need not begin
 
     def _make_prior(self) -> Array:
@@ -79,7 +87,8 @@ class CrossEntropy:
         return int(scores.min())
 
     def _sample(self, budget: Budget) -> Array:
-        book, draws = self._ground.book, stream(self._seed, next(self._iterations))
+        book = self._ground.book
+        draws = stream(self._seed, next(self._iterations))
         deviations = _DEVIATIONS + _DEVIATIONS_A_DOUBLING * math.log2(max(1, self._samples / _IMPROVED))
         share = min(deviations / self._ground.nodes, _MOST_DEVIATING)
         is_prior = self._generator.random(self._table.shape) < share
@@ -108,7 +117,9 @@ class CrossEntropy:
         score, path = next(iter(self._teachers.paths.items()))
         self._ground.champions.add(path, score)
         self._settled = None
-        self._teachers, self._stalled, self._restarts = Champions(_TEACHERS), 0, self._restarts + 1
+        self._teachers = Champions(_TEACHERS)
+        self._stalled = 0
+        self._restarts = self._restarts + 1
         self._table = (
             self._taught(self._prior, self._ground.champions, _PRIOR_SHARE) if self._restarts % 2 else self._prior
         )
@@ -123,13 +134,16 @@ class CrossEntropy:
 
 def improve_paths(ground: Ground, paths: Array, budget: Budget, best: Incumbent, settled: Array | None = None) -> Array:
     """Descend from each path that there is time for, in place, and offer the best. Returns their scores."""
-    book, scores, price = ground.book, np.zeros(len(paths), np.int64), _STRICT * ground.fair_price()
+    book = ground.book
+    scores = np.zeros(len(paths), np.int64)
+    price = _STRICT * ground.fair_price()
     deadline = min(best.total, book.forbidden) - 1 if book.scores_finish else int(book.closes[-1])
     known = np.zeros((ground.nodes, 0), np.uint16) if settled is None else settled
     block = max(1, min(-(-len(paths) // budget.threads), _NODES_IN_A_SLICE // ground.nodes))
 
     def task(_: int, item: int) -> None:
-        part, queue = slice(item * block, (item + 1) * block), np.zeros((2, ground.nodes), np.uint16)
+        part = slice(item * block, (item + 1) * block)
+        queue = np.zeros((2, ground.nodes), np.uint16)
         descend(book, ground.lists, Path.empty(ground.nodes), paths[part], scores[part], known, deadline, price, queue)
 
     scores = scores[: block * budget.each(-(-len(paths) // block), task)]

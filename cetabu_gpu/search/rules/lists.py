@@ -11,7 +11,8 @@ from cpu_fallback.rulebook import Rulebook
 PRIOR_SLOTS = 80  # few enough that a model stays in cache, and enough for a dozen ranks to have a share
 # An arc's weight is its rank to a power. Where few samples are drawn, a flat prior wastes them. Where many are, the
 # best of a steep one are all alike.
-_SAMPLES, _POWERS = (100, 1000), (-2.0, -1.0)
+_SAMPLES = (100, 1000)
+_POWERS = (-2.0, -1.0)
 
 
 class Lists(NamedTuple):
@@ -33,7 +34,8 @@ def make_lists(book: Rulebook, allowed: Array, assignment: Assignment, seed: int
     mixed = generator.permuted(np.tile(np.arange(nodes, dtype=np.uint16), (nodes, 1)), axis=1)
     heads = np.take_along_axis(mixed, np.argsort(np.take_along_axis(reduced, mixed, 1), axis=1, kind="stable"), 1)
     is_listed = np.arange(nodes) < allowed.sum(axis=1)[:, None]
-    owners, order = np.repeat(np.arange(nodes), np.diff(book.first_before)), np.argsort(book.before, kind="stable")
+    owners = np.repeat(np.arange(nodes), np.diff(book.first_before))
+    order = np.argsort(book.before, kind="stable")
     return Lists(
         first=np.cumsum([0, *allowed.sum(axis=1)]).astype(np.uint32),
         heads=heads[is_listed],

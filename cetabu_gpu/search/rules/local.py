@@ -22,7 +22,8 @@ _DESCENT_REACH = 30  # places that the third cut moves. In CE, quicker descents 
 _MOVES_A_NODE = 20  # a cap, since lateness is only estimated where a stop has several windows
 _ANNEALED_ARCS = 32  # drawn with a strong lean to the first ones
 _NEAR = 32  # places. Some moves join near places whatever their arc costs, which mends lateness and walks along ties.
-_TIMED_REACH, _PLAIN_REACH = 3, 24  # with windows, a long segment seldom fits anywhere else
+_TIMED_REACH = 3
+_PLAIN_REACH = 24  # with windows, a long segment seldom fits anywhere else
 # Minus the logarithm of a uniform number, in 1024ths. They are whole, so that no machine's logarithm sways a choice.
 THRESHOLDS = np.rint(-1024 * np.log((np.arange(256) + 0.5) / 256)).astype(np.int64)
 
@@ -50,7 +51,8 @@ def _best_move(
 @inline
 def _late_place(path: Path, lateness: float) -> Word:
     """The first place after which at most this much lateness is left. So its stop is late, or the last but one."""
-    low, high = 0, len(path.order) - 2
+    low = 0
+    high = len(path.order) - 2
     while low < high:
         middle = (low + high) // 2
         if lateness_from(path, middle, path.clock[middle]) > lateness:
@@ -62,27 +64,42 @@ def _late_place(path: Path, lateness: float) -> Word:
 
 @kernel
 def descend(
-    book: Rulebook, lists: Lists, path: Path, tours: Array, scores: Array, settled: Array, deadline: int, price: float,
+    book: Rulebook,
+    lists: Lists,
+    path: Path,
+    tours: Array,
+    scores: Array,
+    settled: Array,
+    deadline: int,
+    price: float,
     queue: Array,
-) -> None:  # fmt: skip
+) -> None:
     """Take each tour to a local optimum, in place. `queue` is scratch of shape (2, nodes).
 
     `settled[node]` lists the node's successors in earlier local optima. The descent begins at the other arcs only.
     """
-    order, costs, nodes = path.order, book.costs, len(path.order)
+    order = path.order
+    costs = book.costs
+    nodes = len(path.order)
     for index in range(len(tours)):
         load(book, path, tours[index], deadline)
-        waiting, moves = 0, 0
+        waiting = 0
+        moves = 0
         for place in range(nodes - 2, -1, -1):
-            queue[0, waiting], queue[1, order[place]] = order[place], 1
+            queue[0, waiting] = order[place]
+            queue[1, order[place]] = 1
             for other in settled[order[place]]:
                 queue[1, order[place]] &= other != order[place + 1]
             waiting += queue[1, order[place]]
         while waiting and moves < _MOVES_A_NODE * nodes:
             waiting -= 1
             node = queue[0, waiting]
-            queue[1, node], tail = 0, int64(path.position[node])
-            best, best_h, best_i, best_j = 0.0, -1, 0, 0
+            queue[1, node] = 0
+            tail = int64(path.position[node])
+            best = 0.0
+            best_h = -1
+            best_i = 0
+            best_j = 0
             out = costs[node, order[tail + 1]] - lists.row[node] - book.column[order[tail + 1]]
             for arc in range(lists.first[node], min(lists.first[node + 1], lists.first[node] + _DESCENT_ARCS)):
                 other = lists.heads[arc]
@@ -92,12 +109,16 @@ def descend(
                     for choice in range(4):
                         gain, h, i, j = _best_move(book, lists, path, tail, head, choice, _DESCENT_REACH, best, price)
                         if h >= 0:
-                            best, best_h, best_i, best_j = gain, h, i, j
+                            best = gain
+                            best_h = h
+                            best_i = i
+                            best_j = j
             if best_h >= 0:
                 for cut in (best_h, best_j, best_h if best_i == REVERSAL else best_i):
                     for woken in (order[cut], order[min(cut + 1, nodes - 2)]):
                         if not queue[1, woken]:
-                            queue[0, waiting], queue[1, woken] = woken, 1
+                            queue[0, waiting] = woken
+                            queue[1, woken] = 1
                             waiting += 1
                 make_move(book, path, best_h, best_i, best_j)
                 moves += 1
@@ -108,19 +129,30 @@ def descend(
 
 @kernel
 def anneal(
-    book: Rulebook, lists: Lists, path: Path, tour: Array, best_tour: Array, best: int, steps: int, heat: float,
-    price: float, key: Word,
-) -> tuple[int, int]:  # fmt: skip
+    book: Rulebook,
+    lists: Lists,
+    path: Path,
+    tour: Array,
+    best_tour: Array,
+    best: int,
+    steps: int,
+    heat: float,
+    price: float,
+    key: Word,
+) -> tuple[int, int]:
     """Walk on from a tour at one temperature. Returns the best score, and in how many steps the path was on time.
 
     Where the finish is minimised, a path is late unless it ends before the best one.
     """
-    nodes, on_time, order = len(tour), 0, path.order
+    nodes = len(tour)
+    on_time = 0
+    order = path.order
     cost = load(book, path, tour, min(best, book.forbidden) - 1 if book.scores_finish else book.closes[-1])
     for step in range(steps):
         bits = derive(key, step)
         tail = int64(bits & np.uint64(0xFFFFF)) * (nodes - 1) >> 20
-        dice, late = int64(bits >> np.uint64(20)), lateness_from(path, 0, 0)
+        dice = int64(bits >> np.uint64(20))
+        late = lateness_from(path, 0, 0)
         on_time += late == 0
         if late and best >= book.forbidden and dice >> 42 == 0:  # until it has a tour, a quarter of the steps mend
             tail = _late_place(path, float(late) * tail / nodes)

@@ -46,8 +46,10 @@ def lateness_from(path: Path, place: Word, clock: Word) -> Word:
 @helper
 def retime(book: Rulebook, path: Path, first: Word, last: Word) -> None:
     """Update the times after the places first..last have changed. Each pass ends where it meets the old values."""
-    order, stop = path.order, min(last + 2, len(path.order))
-    shift, later = -path.driven[stop - 1], path.driven[stop:]
+    order = path.order
+    stop = min(last + 2, len(path.order))
+    shift = -path.driven[stop - 1]
+    later = path.driven[stop:]
     for place in range(first, stop):
         path.driven[place] = path.driven[place - 1] + book.times[order[place - 1], order[place]]
     shift += path.driven[stop - 1]
@@ -59,15 +61,18 @@ def retime(book: Rulebook, path: Path, first: Word, last: Word) -> None:
             break
         path.clock[place] = clock
     for place in range(min(last + 1, len(order) - 2), -1, -1):
-        tail, head = order[place], order[place + 1]
-        begin, window = path.latest[place + 1] - setup_time(book, tail, head), int64(book.first_window[head + 1]) - 1
+        tail = order[place]
+        head = order[place + 1]
+        begin = path.latest[place + 1] - setup_time(book, tail, head)
+        window = int64(book.first_window[head + 1]) - 1
         while book.opens[window] > begin and window > book.first_window[head]:
             window -= 1
         latest = max(book.opens[window], min(begin, book.closes[window])) - book.times[tail, head]
         owed = path.owed[place + 1] + max(0, book.opens[window] - begin)
         if place < first and latest == path.latest[place] and owed == path.owed[place]:
             break
-        path.latest[place], path.owed[place] = latest, owed
+        path.latest[place] = latest
+        path.owed[place] = owed
 
 
 @helper
@@ -75,7 +80,8 @@ def load(book: Rulebook, path: Path, tour: Array, deadline: Word) -> Word:
     """Take up a tour that should end by the deadline, and return its cost."""
     cost = 0
     for place in range(len(tour)):
-        path.order[place], path.position[tour[place]] = tour[place], place
+        path.order[place] = tour[place]
+        path.position[tour[place]] = place
         cost += book.costs[tour[place - 1], tour[place]] if place else 0
     if book.is_timed:
         path.latest[len(tour) - 1] = deadline
@@ -94,20 +100,23 @@ def _node_after_move(order: Array, h: Word, i: Word, j: Word, place: Word) -> Wo
 def _priced(book: Rulebook, path: Path, h: Word, i: Word, j: Word, gain: float, floor: float, price: float) -> float:
     """A move's gain with the change of lateness priced in, or else at most `floor`."""
     gain += price * lateness_from(path, h, path.clock[h])
-    tail, clock = path.order[h], path.clock[h]
+    tail = path.order[h]
+    clock = path.clock[h]
     for place in range(h + 1, j + 2):
         if gain <= floor:
             return gain
         head = _node_after_move(path.order, h, i, j, place) if place <= j else path.order[place]
         clock, late = serve(book, tail, head, clock)
-        tail, gain = head, gain - price * late
+        tail = head
+        gain = gain - price * late
     return gain - price * lateness_from(path, j + 1, clock)
 
 
 @inline
 def _least_lateness(book: Rulebook, path: Path, h: Word, i: Word, j: Word) -> Word:
     """From h on, after an exchange. It takes O(1), because it leaves out the waits and windows inside the segments."""
-    order, driven = path.order, path.driven
+    order = path.order
+    driven = path.driven
     clock, right_late = serve(book, order[h], order[i + 1], path.clock[h])
     clock, left_late = serve(book, order[j], order[h + 1], clock + driven[j] - driven[i + 1])
     clock, rest_late = serve(book, order[i], order[j + 1], clock + driven[i] - driven[h + 1])
@@ -116,7 +125,10 @@ def _least_lateness(book: Rulebook, path: Path, h: Word, i: Word, j: Word) -> Wo
 
 @inline
 def _exchange_gain(costs: Array, order: Array, h: Word, i: Word, j: Word) -> Word:
-    h, i, j, one = np.uint64(h), np.uint64(i), np.uint64(j), np.uint64(1)
+    h = np.uint64(h)
+    i = np.uint64(i)
+    j = np.uint64(j)
+    one = np.uint64(1)
     cut = costs[order[h], order[h + one]] + costs[order[i], order[i + one]] + costs[order[j], order[j + one]]
     return cut - costs[order[h], order[i + one]] - costs[order[j], order[h + one]] - costs[order[i], order[j + one]]
 
@@ -144,26 +156,40 @@ def best_exchange(
     price: float,
 ) -> tuple[float, Word, Word, Word]:
     """The best exchange of a kind that joins two places, if it gains more than `floor`: its gain, h, i and j."""
-    order, position, best_h, best_i, best_j = path.order, path.position, -1, 0, 0
-    hope, far, near = price * lateness_from(path, 0, 0), 0, len(order)
+    order = path.order
+    position = path.position
+    best_h = -1
+    best_i = 0
+    best_j = 0
+    hope = price * lateness_from(path, 0, 0)
+    far = 0
+    near = len(order)
     for step in range(reach):
         if kind == RIGHT_GROWS:
-            h, i, j = tail, head - 1, head + step
+            h = tail
+            i = head - 1
+            j = head + step
             if j >= len(order) - 1 or _last_within(book.first_before, book.before, position, order[j], i) > h:
                 break
         elif kind == LEFT_GROWS:
-            h, i, j = tail - 1 - step, tail, head - 1
+            h = tail - 1 - step
+            i = tail
+            j = head - 1
             if h < 0 or _last_within(lists.first_after, lists.after, position, order[h + 1], j) > i:
                 break
         elif kind == CUT_FROM_LEFT:
-            h, i, j = head - 1, head + step, tail
+            h = head - 1
+            i = head + step
+            j = tail
             far = max(far, _last_within(lists.first_after, lists.after, position, order[i], j))
             if i >= j or far == j:
                 break
             if far > i:
                 continue
         else:
-            h, i, j = head - 1, tail - 1 - step, tail
+            h = head - 1
+            i = tail - 1 - step
+            j = tail
             for index in range(book.first_before[order[i + 1]], book.first_before[order[i + 1] + 1]):
                 place = int64(position[book.before[index]])
                 near = place if h < place < near else near
@@ -177,7 +203,10 @@ def best_exchange(
                 continue
             gain = _priced(book, path, h, i, j, gain, floor, price)
         if gain > floor:
-            floor, best_h, best_i, best_j = gain, h, i, j
+            floor = gain
+            best_h = h
+            best_i = i
+            best_j = j
     return floor, best_h, best_i, best_j
 
 
@@ -186,7 +215,8 @@ def reversal(
     book: Rulebook, path: Path, h: Word, j: Word, floor: float, price: float
 ) -> tuple[float, Word, Word, Word]:
     """Turn the places h + 1..j round, if that is allowed and gains more than `floor`. Otherwise h comes back as -1."""
-    order, costs = path.order, book.costs
+    order = path.order
+    costs = book.costs
     if h < 0 or j >= len(order) - 1 or j - h > _LONGEST_REVERSAL:
         return floor, -1, 0, 0
     gain = costs[order[h], order[h + 1]] + costs[order[j], order[j + 1]]
@@ -203,7 +233,8 @@ def reversal(
 @helper
 def make_move(book: Rulebook, path: Path, h: Word, i: Word, j: Word) -> Word:
     """Returns the change of cost."""
-    order, change = path.order, 0
+    order = path.order
+    change = 0
     for place in range(h + 1, j + 1):
         path.buffer[place] = _node_after_move(order, h, i, j, place)
     if i == REVERSAL:
@@ -212,7 +243,8 @@ def make_move(book: Rulebook, path: Path, h: Word, i: Word, j: Word) -> Word:
     else:
         change = -_exchange_gain(book.costs, order, h, i, j)
     for place in range(h + 1, j + 1):
-        order[place], path.position[path.buffer[place]] = path.buffer[place], place
+        order[place] = path.buffer[place]
+        path.position[path.buffer[place]] = place
     for place in range(h, j + 1 if i == REVERSAL else h):
         change += book.costs[order[place], order[place + 1]]
     if book.is_timed:

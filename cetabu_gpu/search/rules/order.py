@@ -32,18 +32,22 @@ def explaining(route: Route, rules: Rules, times: Times | None) -> Iterator[None
 
 def as_a_path(route: Route, rules: Rules) -> tuple[Array, Array, Array]:
     """The allowed arcs, the precedences and the fixed arcs, with the way home leading to a node of its own."""
-    size, nodes, first = len(route.problem.costs), route.nodes + 1, route.start or 0
+    size = len(route.problem.costs)
+    nodes = route.nodes + 1
+    first = route.start or 0
     allowed, before = np.zeros((2, nodes, nodes), bool)
     allowed[:size, :size] = np.isfinite(route.problem.costs) & (rules.durations is None or np.isfinite(rules.durations))
     before[rules.before[:, 0], rules.before[:, 1]] = True
     fixed = np.unique(rules.fixed, axis=0)
     if route.closed:
-        allowed[:, -1], allowed[:, first] = allowed[:, first], False
-        allowed[first, -1], fixed[:, 1] = size == 1, np.where(fixed[:, 1] == first, nodes - 1, fixed[:, 1])
+        allowed[:, -1] = allowed[:, first]
+        allowed[:, first] = False
+        allowed[first, -1] = size == 1
+        fixed[:, 1] = np.where(fixed[:, 1] == first, nodes - 1, fixed[:, 1])
     else:
         allowed[size, :size] = True
         allowed[list(route.ends) or slice(size), -1] = True
-        ends = [(size, route.start)] * (route.start is not None) + [
+        ends = ([(size, route.start)] if route.start is not None else []) + [
             (end, nodes - 1) for end in route.ends if len(route.ends) == 1
         ]
         fixed = np.vstack([fixed, pairs_of(ends)])

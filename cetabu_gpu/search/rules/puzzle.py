@@ -66,7 +66,8 @@ class Puzzle:
         """The path, with each node's missing predecessors brought forward to stand before it."""
         if self.total(path) < self.forbidden:
             return path
-        place, given = np.argsort(path), self.known.given
+        place = np.argsort(path)
+        given = self.known.given
         for node in range(self.nodes - 2, -1, -1):  # predecessors have lower numbers
             place[node] = min(place[node], place.min(where=given[node], initial=self.nodes))
         place[-1] = self.nodes
@@ -79,8 +80,10 @@ class Puzzle:
         return self.original[tour[tour != self.nodes - 1]]
 
     def total(self, tour: Array) -> int:
-        path, scores = np.roll(tour, -int(np.argmin(tour))).astype(np.uint16), np.zeros(1, np.int64)
-        place, book = np.argsort(path), self.book
+        path = np.roll(tour, -int(np.argmin(tour))).astype(np.uint16)
+        scores = np.zeros(1, np.int64)
+        place = np.argsort(path)
+        book = self.book
         if path[-1] != self.nodes - 1 or (place[book.before] > np.repeat(place, np.diff(book.first_before))).any():
             return 2 * LARGEST_TOTAL
         score_tours(book, path[None], scores)
@@ -122,14 +125,16 @@ def make_puzzle(
     route: Route, rules: Rules, minimise: str, keep_going: Callable[[], bool], known_stops: Array | None = None
 ) -> Puzzle:
     """With the stops of a feasible tour, the codes are made as fine as what can beat it allows."""
-    size, name = len(route.problem.costs), route.problem.name
+    size = len(route.problem.costs)
+    name = route.problem.name
     if size > MOST_RULED_NODES:
         raise InputError(
             f"{name}: {size:,} stops is past the limit of {MOST_RULED_NODES:,} for precedences and windows."
         )
     check_memory(_BYTES_AN_ARC * size * size, f"{name}: a problem of {size:,} stops with rules")
     known_tour = None if known_stops is None else np.append(known_stops, np.arange(size, route.nodes))
-    encoding, times = encode(route, known_tour, spare=True) if minimise == "cost" else None, None
+    encoding = encode(route, known_tour, spare=True) if minimise == "cost" else None
+    times = None
     if encoding is None:
         table = None if known_stops is None else timetable(route, rules, known_stops, exact=False)
         times = encode_times(route, rules, table.finish if table else math.inf)
@@ -145,10 +150,12 @@ def make_puzzle(
     known = Tightened(*(part[order] if part.ndim == 1 else part[square] if len(part) > 1 else part for part in known))
     if encoding:
         costs = np.pad(encoding.costs, (0, 1)).astype(np.int64)
-        costs[:-1, -1], forbidden = encoding.costs[:, first], encoding.forbidden
+        costs[:-1, -1] = encoding.costs[:, first]
+        forbidden = encoding.forbidden
     else:
         assert times is not None
-        costs, forbidden = times.travel, times.horizon
+        costs = times.travel
+        forbidden = times.horizon
     costs = np.where(allowed, np.minimum(costs, forbidden), forbidden)[square]
     # Without waits and setups the finish is the sum of the arcs' times, which is far easier to search on.
     clock = times if rules.windows or rules.setup else None

@@ -21,7 +21,8 @@ class ContradictionError(Exception):
 
     def __init__(self, message: str, nodes: list[int], times: tuple[int, ...] = ()) -> None:
         super().__init__(message)
-        self.nodes, self.times = nodes, times
+        self.nodes = nodes
+        self.times = times
 
 
 class Tightened(NamedTuple):
@@ -51,7 +52,8 @@ def _indirect(before: Array) -> Array:
 
 def _circle(steps: Array, node: int) -> list[int]:
     """A shortest way from a node back to itself."""
-    paths, seen = [[node]], set[int]()
+    paths = [[node]]
+    seen = set[int]()
     for path in paths:
         if steps[path[-1], node]:
             return [*path, node]
@@ -76,8 +78,10 @@ def tighten(
     allowed: Array, before: Array, fixed: Array, first: int, times: Times | None, keep_going: Callable[[], bool]
 ) -> Tightened:
     """`allowed` and `before` are matrices, and `fixed` holds pairs. The path runs from `first` to the last node."""
-    nodes, before = len(allowed), check_circles(before, fixed)
-    before[first], before[:, -1] = True, True
+    nodes = len(allowed)
+    before = check_circles(before, fixed)
+    before[first] = True
+    before[:, -1] = True
     before[first, first] = before[-1, -1] = False
     for _ in range(2 if len(fixed) else 0):  # what comes before one of a fixed pair comes before both
         for a, b in np.vstack([fixed, fixed[::-1]]).tolist():
@@ -87,11 +91,15 @@ def tighten(
     for node in np.flatnonzero(before.diagonal())[:1]:
         raise ContradictionError("{} would have to come between two stops that are fixed together", [int(node)])
     indirect = _indirect(before)
-    given, allowed = before & ~indirect, allowed & ~before.T & ~indirect
-    earliest, latest, quickest = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros((1, 1), np.int64)
+    given = before & ~indirect
+    allowed = allowed & ~before.T & ~indirect
+    earliest = np.zeros(nodes, np.int64)
+    latest = np.zeros(nodes, np.int64)
+    quickest = np.zeros((1, 1), np.int64)
     if times is not None:
         quickest = _quickest(times, allowed)
-        earliest, latest = quickest[first].copy(), np.array([own[-1][1] if own else -1 for own in times.windows])
+        earliest = quickest[first].copy()
+        latest = np.array([own[-1][1] if own else -1 for own in times.windows])
         for _ in range(_PASSES):
             _narrow(times, allowed, before, quickest, first, earliest, latest)
             too_late = earliest[:, None] + quickest > latest  # for the column to follow the row
@@ -117,8 +125,9 @@ def _quickest(times: Times, allowed: Array) -> Array:
     if len(quickest) > _MOST_FOR_EXACT_PATHS:
         quickest = np.minimum(quickest, quickest.min(axis=1)[:, None] + quickest.min(axis=0))
     np.fill_diagonal(quickest, 0)
-    for via in range(len(quickest) if len(quickest) <= _MOST_FOR_EXACT_PATHS else 0):
-        np.minimum(quickest, quickest[:, via, None] + quickest[via], out=quickest)
+    if len(quickest) <= _MOST_FOR_EXACT_PATHS:
+        for via in range(len(quickest)):
+            np.minimum(quickest, quickest[:, via, None] + quickest[via], out=quickest)
     return quickest
 
 
@@ -132,7 +141,8 @@ def _narrow(
         arrivals = np.maximum(arrivals, (earliest[:, None] + quickest).max(axis=0, where=before, initial=0))
         arrivals = np.maximum(earliest, np.where(is_first | ~allowed.any(axis=0), 0, arrivals))
         for node in np.argsort(arrivals, kind="stable").tolist():
-            arrival, own = int(arrivals[node]), times.windows[node]
+            arrival = int(arrivals[node])
+            own = times.windows[node]
             if not own:
                 raise ContradictionError("{} has no window left once the clock has started", [node])
             if arrival > own[-1][1]:

@@ -40,7 +40,8 @@ class Times(NamedTuple):
 
 def encode_times(route: Route, rules: Rules, latest_of_interest: float | None) -> Times:
     """Times past `latest_of_interest` need not be told apart. With None, those past the last window need not."""
-    size, first = len(route.problem.costs), route.start or 0
+    size = len(route.problem.costs)
+    first = route.start or 0
     given = (route.problem.costs if rules.durations is None else rules.durations).astype(float)
     np.fill_diagonal(given, 0)
     for tail, head in np.argwhere(given < 0)[:1]:
@@ -52,8 +53,10 @@ def encode_times(route: Route, rules: Rules, latest_of_interest: float | None) -
         np.array([own.get(node, 0) for node in range(size)], float) for own in (rules.service, rules.setup)
     )
     starts = [start_time(rules, node) for node in ([first] if route.closed or route.start is not None else range(size))]
-    origin, edges = min(starts), np.array([time for own in rules.windows.values() for w in own for time in w], float)
-    opens, closes = edges[::2], edges[1::2]
+    origin = min(starts)
+    edges = np.array([time for own in rules.windows.values() for w in own for time in w], float)
+    opens = edges[::2]
+    closes = edges[1::2]
     longest = given.max(axis=1, where=given < np.inf, initial=0)
     with np.errstate(over="ignore"):
         last = max(opens.max(initial=origin), *starts) + longest.sum() + service.sum() + setup.sum()
@@ -65,7 +68,8 @@ def encode_times(route: Route, rules: Rules, latest_of_interest: float | None) -
     values = [given, service, setup, np.array(starts, float), edges[(edges >= origin) & (edges <= origin + span)]]
     parts = [np.append(part[part <= span], 0) if index < 3 else np.append(part, 0) for index, part in enumerate(values)]
     found = [fewest_decimals(part[None], part.min(), part.max()) for part in parts]
-    digits, room = None if None in found else max(count or 0 for count in found), _LARGEST_SUM // (size + 2)
+    digits = None if None in found else max(count or 0 for count in found)
+    room = _LARGEST_SUM // (size + 2)
     exact = digits is not None and span * 10**digits < room and (abs(origin) + span) * 10**digits < 2**52
     if not exact and digits == 0 and abs(origin) >= 2**52:
         raise InputError(

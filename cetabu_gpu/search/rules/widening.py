@@ -6,7 +6,8 @@ from cetabu_gpu.search.rules.beam import bytes_a_state, search_beam
 from cetabu_gpu.search.rules.engine import Ground, Report
 
 _MOST_BYTES = 200_000_000  # of a beam, so that a solve stays well under 500 MB
-_FIRST_WIDTH, _LONG_PATH = 100, 500  # past so many nodes it starts narrower, as a pass takes about their square
+_FIRST_WIDTH = 100
+_LONG_PATH = 500  # past so many nodes it starts narrower, as a pass takes about their square
 _LEAST_WIDENING = 1.3  # a pass that is hardly wider than the last finds the same
 
 
@@ -16,7 +17,9 @@ class BeamSearch:
     growth = 4.0
 
     def __init__(self, ground: Ground) -> None:
-        self._ground, self._widest, self._width = ground, _MOST_BYTES // bytes_a_state(ground.nodes), 0
+        self._ground = ground
+        self._widest = _MOST_BYTES // bytes_a_state(ground.nodes)
+        self._width = 0
         self.first_effort = max(1.0, _FIRST_WIDTH * min(1.0, _LONG_PATH / ground.nodes) ** 2)
 
     @property
@@ -24,11 +27,13 @@ class BeamSearch:
         return self._width * _LEAST_WIDENING <= self._widest
 
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
-        ground, width = self._ground, int(max(1, min(effort, self._widest)))
+        ground = self._ground
+        width = int(max(1, min(effort, self._widest)))
         if width < self._width * _LEAST_WIDENING:
             return Report(0, None)
         # A path that ties with the best one is let through, since it shows that the beam suits this problem.
-        self._width, cutoff = width, min(best.total + 1, best.objective.forbidden) - ground.floor
+        self._width = width
+        cutoff = min(best.total + 1, best.objective.forbidden) - ground.floor
         with budget.stage("beam"):
             found = search_beam(ground.book, ground.lists, ground.known, width, cutoff, budget.keep_going)
             if found is not None:

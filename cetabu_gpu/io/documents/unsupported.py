@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cetabu_gpu.io.cells.words import wishes_named
+from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
 
 _FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}
@@ -14,18 +14,18 @@ def fleet_size(document: dict[str, Any]) -> int:
     return max((size if isinstance(size, int) else len(size) for size in sizes), default=1)
 
 
-def warn_of_wishes(document: dict[str, Any], honoured: set[str], source: Source) -> None:
+def warn_of_unsupported(document: dict[str, Any], honoured: set[str], source: Source) -> None:
     """Look at the document's keys, and at those of the objects that it lists. `honoured` names keys."""
     keys = {key for key, value in document.items() if value and key not in honoured}
     for key, value in document.items():
         if isinstance(value, list) and value and isinstance(value[0], dict) and key not in ("sources", "destinations"):
             keys |= {name for entry in value if isinstance(entry, dict) for name in entry if entry[name]}
             keys -= {"weight"} if key in ("links", "edges", "arcs") else set()  # a graph's word for its costs
-    wishes = [wish for wish in wishes_named(keys - honoured) if wish != "vehicles"]
-    wishes += ["fixed arcs"] * bool(_FIXED_ARCS & keys)
-    if wishes := wishes + [f"{fleet_size(document)} vehicles"] * (fleet_size(document) > 1):
-        source.notes.append(f"Ignored the {', '.join(wishes)}: one tour visits every stop.")
-        source.left_out.append(f"the {', '.join(wishes)}")
+    constraints = [constraint for constraint in constraints_named(keys - honoured) if constraint != "vehicles"]
+    constraints += ["fixed arcs"] if _FIXED_ARCS & keys else []
+    if constraints := constraints + ([f"{fleet_size(document)} vehicles"] if fleet_size(document) > 1 else []):
+        source.notes.append(f"Ignored the {', '.join(constraints)}: one tour visits every stop.")
+        source.left_out.append(f"the {', '.join(constraints)}")
 
 
 def warn_of_ends(document: dict[str, Any], source: Source) -> None:
@@ -42,9 +42,12 @@ def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
         raise source.error("its shipments put pickups before deliveries, which cetabu honours for one vehicle only.")
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
-        start, end = vehicles[0].get("start_index"), vehicles[0].get("end_index")
-        flags = [f"--start {start}"] * (start is not None) + [f"--end {end}"] * (end not in (None, start))
-        flags += ["--open"] * (start is not None and end is None)
+        start = vehicles[0].get("start_index")
+        end = vehicles[0].get("end_index")
+        flags = ([f"--start {start}"] if start is not None else []) + (
+            [f"--end {end}"] if end not in (None, start) else []
+        )
+        flags += ["--open"] if start is not None and end is None else []
         hint = f" For the route that the first vehicle asks for, give {' '.join(flags)}." if flags else ""
         source.notes.append(f"Ignored the vehicles and jobs: one tour visits every location of the matrix.{hint}")
         source.left_out.append("the vehicles and jobs")

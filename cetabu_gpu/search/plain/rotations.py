@@ -4,8 +4,8 @@ The gap that a forbidden arc stands for wanders by rotations (Posa, 1976): a mov
 one gap, and opens at most one other. Now and then it opens none.
 """
 
-from cetabu_gpu.search.graph import Graph
-from cetabu_gpu.search.moves import Tour, after, before, exchange, price, reverse, steps
+from cetabu_gpu.search.plain.graph import Graph
+from cetabu_gpu.search.plain.moves import Tour, after, before, exchange, price, reverse, steps
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import below
 
@@ -23,7 +23,8 @@ def _neighbour(
 
 @helper
 def _can_turn(tour: Tour, forbidden: Word, b: Word, c: Word) -> Word:
-    start, opened = int64(tour.position[b]) - len(tour.order), 0
+    start = int64(tour.position[b]) - len(tour.order)
+    opened = 0
     for index in range(steps(tour, b, c)):
         node = tour.order[start + index]
         opened += int64(tour.backward[node] >= forbidden) - int64(tour.forward[node] >= forbidden)
@@ -35,18 +36,23 @@ def _can_turn(tour: Tour, forbidden: Word, b: Word, c: Word) -> Word:
 @kernel
 def close_gaps(graph: Graph, tour: Tour, order: Array, forbidden: int, moves: int, key: Word) -> int:
     """Make at most so many moves on a tour, in place. Returns how many gaps are left."""
-    costs, nodes = graph.costs, len(order)
+    costs = graph.costs
+    nodes = len(order)
     for place in range(nodes):
-        tour.order[place], tour.position[order[place]] = order[place], place
+        tour.order[place] = order[place]
+        tour.position[order[place]] = place
     for node in range(nodes):
         price(tour, costs, node)
     for move in range(moves):
-        a, looked = below(key, 4 * move, nodes), 0
+        a = below(key, 4 * move, nodes)
+        looked = 0
         while tour.forward[a] < forbidden and looked < nodes:
-            a, looked = a + 1 if a + 1 < nodes else 0, looked + 1
+            a = a + 1 if a + 1 < nodes else 0
+            looked = looked + 1
         if looked == nodes:
             break
-        kind, b = below(key, 4 * move + 1, 3), after(tour, a)
+        kind = below(key, 4 * move + 1, 3)
+        b = after(tour, a)
         if kind == 0:  # c -> b, and the stretch from c to a turns round
             c = _neighbour(graph.first_in, graph.tails, b, key, 4 * move + 2, graph, forbidden, 0)
             if costs[c, b] < forbidden and c != a and _can_turn(tour, forbidden, c, a):
@@ -64,5 +70,6 @@ def close_gaps(graph: Graph, tour: Tour, order: Array, forbidden: int, moves: in
                 exchange(tour, costs, a, last, before(tour, d))
     gaps = 0
     for place in range(nodes):
-        order[place], gaps = tour.order[place], gaps + (tour.forward[place] >= forbidden)
+        order[place] = tour.order[place]
+        gaps = gaps + (tour.forward[place] >= forbidden)
     return gaps

@@ -10,11 +10,12 @@ from cetabu_gpu.model.route import following
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.model import successor_table
 
-OUT_ARCS, IN_ARCS = 8, 8  # longer lists slow every move, and the arcs of good tours join the graph anyway
+OUT_ARCS = 8
+IN_ARCS = 8  # longer lists slow every move, and the arcs of good tours join the graph anyway
 # How many of the prior's slots go to the arc of each rank.
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
-_TEACHERS_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
-_MOST_TAUGHT_SLOTS = 4096
+_ELITE_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
+_MOST_ELITE_SLOTS = 4096
 _CELLS_IN_A_SLICE = 10_000_000
 
 
@@ -49,9 +50,11 @@ def reduced(graph: Graph, tail: Word, head: Word) -> Word:
 def rank_arcs(costs: Array, row: Array, column: Array, keep_going: Callable[[], bool]) -> Ranking | None:
     """One pass over the matrix. Returns None if it was stopped."""
     nodes = len(costs)
-    out, into = (nodes, min(OUT_ARCS, nodes - 1)), (nodes, min(IN_ARCS, nodes - 1))
+    out = (nodes, min(OUT_ARCS, nodes - 1))
+    into = (nodes, min(IN_ARCS, nodes - 1))
     ranking = Ranking(np.zeros(out, np.uint16), np.full(out, FAR), np.zeros(into, np.uint16), np.full(into, FAR))
-    worst, step = np.full(nodes, FAR), max(1, _CELLS_IN_A_SLICE // nodes)
+    worst = np.full(nodes, FAR)
+    step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):
         if first and not keep_going():
             return None
@@ -73,10 +76,10 @@ def _rank(costs: Array, row: Array, column: Array, ranking: Ranking, worst_in: A
                 worst_in[head] = ranking.tail_costs[head, -1]
 
 
-def taught_table(table: Array, teachers: Array) -> Array:
-    """A model in which the teachers' arcs have the larger part of the slots."""
-    slots = min(int(table.shape[1] * _TEACHERS_WEIGHT), _MOST_TAUGHT_SLOTS)
-    return np.hstack([table, successor_table(teachers)[:, np.arange(slots) % len(teachers)]])
+def learnt_table(table: Array, elite: Array) -> Array:
+    """A model in which the elite's arcs have the larger part of the slots."""
+    slots = min(int(table.shape[1] * _ELITE_WEIGHT), _MOST_ELITE_SLOTS)
+    return np.hstack([table, successor_table(elite)[:, np.arange(slots) % len(elite)]])
 
 
 def prior_table(ranking: Ranking) -> Array:

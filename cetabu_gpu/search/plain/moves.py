@@ -42,14 +42,16 @@ def steps(tour: Tour, start: Word, end: Word) -> Word:
 def price(tour: Tour, costs: Array, node: Word) -> None:
     """Look up the costs of the arc that leaves a node."""
     head = after(tour, node)
-    tour.forward[node], tour.backward[node] = costs[node, head], costs[head, node]
+    tour.forward[node] = costs[node, head]
+    tour.backward[node] = costs[head, node]
 
 
 @helper
 def _write_back(tour: Tour, place: Word, count: Word) -> None:
     for index in range(count):
         place = place if place < len(tour.order) else 0
-        tour.order[np.uint64(place)], tour.position[tour.buffer[index]] = tour.buffer[index], place
+        tour.order[np.uint64(place)] = tour.buffer[index]
+        tour.position[tour.buffer[index]] = place
         place += 1
 
 
@@ -62,7 +64,9 @@ def exchange(tour: Tour, costs: Array, a: Word, b: Word, c: Word) -> None:
     # The rest of the tour is a third segment. Any two give the same cycle, so the longest stays put.
     while steps(tour, c, a) < max(steps(tour, a, b), steps(tour, b, c)):
         a, b, c = b, c, a
-    first, second, start = steps(tour, a, b), steps(tour, b, c), int64(tour.position[a]) + 1
+    first = steps(tour, a, b)
+    second = steps(tour, b, c)
+    start = int64(tour.position[a]) + 1
     for index in range(first + second):
         # A negative index counts from the end, which wraps the places round.
         tour.buffer[index + second if index < first else index - first] = tour.order[start + index - len(tour.order)]
@@ -74,11 +78,16 @@ def exchange(tour: Tour, costs: Array, a: Word, b: Word, c: Word) -> None:
 @helper
 def reverse(tour: Tour, costs: Array, b: Word, c: Word) -> None:
     """a -> [b .. c] -> d   becomes   a -> [c .. b] -> d.   reverse(c, b) undoes it."""
-    a, count, end = before(tour, b), steps(tour, b, c) + 1, int64(tour.position[c])
+    a = before(tour, b)
+    count = steps(tour, b, c) + 1
+    end = int64(tour.position[c])
     for index in range(count):
-        node, next_node = tour.order[end - index], tour.order[end - index - 1]
+        node = tour.order[end - index]
+        next_node = tour.order[end - index - 1]
         tour.buffer[index] = node
-        tour.forward[node], tour.backward[node] = tour.backward[next_node], tour.forward[next_node]
+        turned_cost = tour.backward[next_node]
+        tour.backward[node] = tour.forward[next_node]
+        tour.forward[node] = turned_cost
     _write_back(tour, int64(tour.position[b]), count)
     for node in (a, b):
         price(tour, costs, node)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cetabu_gpu.search.graph import Graph
+from cetabu_gpu.search.plain.graph import Graph
 from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 _FAR = 2**62
@@ -17,7 +17,8 @@ def nearest_neighbour(costs: Array) -> Array:
 @kernel
 def _nearest_neighbour(costs: Array, barred: Array, tour: Array) -> None:
     for place in range(1, len(tour)):
-        row, lowest = costs[tour[place - 1]], _FAR
+        row = costs[tour[place - 1]]
+        lowest = _FAR
         barred[tour[place - 1]] = _FAR
         for head in range(len(row)):
             lowest = min(lowest, row[head] + barred[head])
@@ -33,33 +34,44 @@ def rejoin(graph: Graph, tour: Array, scratch: Array) -> None:
 
     A dead end jumps to a random node. Where nodes cluster, moves along the lists cannot mend such an arc.
     """
-    old, firsts, starts, stops = scratch[0], scratch[1], scratch[2], scratch[3]
+    old = scratch[0]
+    firsts = scratch[1]
+    starts = scratch[2]
+    stops = scratch[3]
     pieces = 0
     for place in range(len(tour)):
-        old[place], is_listed = tour[place], False
+        old[place] = tour[place]
+        is_listed = False
         for arc in range(graph.first_out[tour[place - 1]], graph.first_out[tour[place - 1] + 1]):
             is_listed |= graph.heads[arc] == tour[place]
         if place == 0 or not is_listed:
-            firsts[pieces], starts[pieces] = tour[place], place
+            firsts[pieces] = tour[place]
+            starts[pieces] = place
             pieces += 1
         stops[pieces - 1] = place + 1
-    filled, chosen = 0, pieces // 2
+    filled = 0
+    chosen = pieces // 2
     while pieces:
         for place in range(starts[chosen], stops[chosen]):
             tour[filled] = old[place]
             filled += 1
         pieces -= 1
-        firsts[chosen], starts[chosen], stops[chosen] = firsts[pieces], starts[pieces], stops[pieces]
-        row, lowest = graph.costs[tour[filled - 1]], _FAR
+        firsts[chosen] = firsts[pieces]
+        starts[chosen] = starts[pieces]
+        stops[chosen] = stops[pieces]
+        row = graph.costs[tour[filled - 1]]
+        lowest = _FAR
         for piece in range(pieces):
             cost = row[firsts[piece]] - graph.column[firsts[piece]]
             if cost < lowest:
-                lowest, chosen = cost, piece
+                lowest = cost
+                chosen = piece
 
 
 def exact_tour(costs: Array) -> Array:
     """Dynamic programming over subsets."""
-    tour, others = np.arange(len(costs), dtype=np.uint16), len(costs) - 1
+    tour = np.arange(len(costs), dtype=np.uint16)
+    others = len(costs) - 1
     if others > 1:
         _over_subsets(np.ascontiguousarray(costs.T, np.int64), np.empty((1 << others, others), np.int64), tour)
     return tour
@@ -71,11 +83,15 @@ def _over_subsets(into: Array, cheapest: Array, tour: Array) -> None:
     others = len(tour) - 1
     for subset in range(1, len(cheapest)):
         for last in range(others):
-            rest, lowest, arcs = subset ^ 1 << last, _FAR, into[last + 1, 1:]
-            for before in range(others if 0 < rest < subset else 0):
-                lowest = min(lowest, cheapest[rest, before] + arcs[before])
+            rest = subset ^ 1 << last
+            lowest = _FAR
+            arcs = into[last + 1, 1:]
+            if 0 < rest < subset:
+                for before in range(others):
+                    lowest = min(lowest, cheapest[rest, before] + arcs[before])
             cheapest[subset, last] = lowest if rest else into[last + 1, 0]
-    subset, head = len(cheapest) - 1, 0
+    subset = len(cheapest) - 1
+    head = 0
     for place in range(others, 0, -1):
         best = 0
         for last in range(others):
@@ -84,4 +100,6 @@ def _over_subsets(into: Array, cheapest: Array, tour: Array) -> None:
                 if cheapest[subset, last] + into[head, last + 1] < cheapest[subset, best] + into[head, best + 1]
                 else best
             )
-        tour[place], head, subset = best + 1, best + 1, subset ^ 1 << best
+        tour[place] = best + 1
+        head = best + 1
+        subset = subset ^ 1 << best

@@ -5,11 +5,11 @@ import numpy as np
 from cetabu_gpu.model.settings import TabuParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.direct import rejoin
-from cetabu_gpu.search.graph import Graph
-from cetabu_gpu.search.moves import Tour
-from cetabu_gpu.search.rotations import close_gaps
-from cetabu_gpu.search.tabu import Searcher, improve
+from cetabu_gpu.search.plain.direct import rejoin
+from cetabu_gpu.search.plain.graph import Graph
+from cetabu_gpu.search.plain.moves import Tour
+from cetabu_gpu.search.plain.rotations import close_gaps
+from cetabu_gpu.search.plain.tabu import TabuSearch, improve
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.model import successor_table
@@ -18,7 +18,8 @@ from cpu_fallback.model import successor_table
 _TABU_STEPS_A_NODE = 0.05
 _TABU_STEPS_IN_A_SLICE = 5000
 _ROTATIONS_A_NODE = 3000  # cubic graphs, the hardest that we know, mostly need under a third of that
-_MOST_ROTATED_NODES, _NODES_IN_A_SLICE = 10**9, 10**7  # moves times the tour's size
+_MOST_ROTATED_NODES = 10**9
+_NODES_IN_A_SLICE = 10**7  # moves times the tour's size
 
 
 def rejoin_dead_ends(graph: Graph, tours: Array, budget: Budget) -> Array:
@@ -32,14 +33,16 @@ def rejoin_dead_ends(graph: Graph, tours: Array, budget: Budget) -> Array:
 def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budget: Budget, best: Incumbent) -> Array:
     """TS-SAG from each tour that there is time for. Returns the distinct results, best first."""
     nodes = len(graph.costs)
-    tours, totals = np.array(tours, np.uint16), np.zeros(len(tours), np.int64)
+    tours = np.array(tours, np.uint16)
+    totals = np.zeros(len(tours), np.int64)
     steps = int(_TABU_STEPS_A_NODE * nodes) if tabu.iterations is None else tabu.iterations
-    searchers = [Searcher.empty(nodes) for _ in range(min(len(tours), budget.threads))]
+    searches = [TabuSearch.empty(nodes) for _ in range(min(len(tours), budget.threads))]
 
     def task(worker: int, item: int) -> None:
         for done in range(0, max(1, steps), _TABU_STEPS_IN_A_SLICE):
-            count, key = min(_TABU_STEPS_IN_A_SLICE, steps - done), stream(seed, item, done)
-            totals[item] = improve(graph, searchers[worker], tours[item], tabu.tenure, count, key)
+            count = min(_TABU_STEPS_IN_A_SLICE, steps - done)
+            key = stream(seed, item, done)
+            totals[item] = improve(graph, searches[worker], tours[item], tabu.tenure, count, key)
             if not budget.in_time():
                 break
 
@@ -52,7 +55,8 @@ def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budge
 
 def mend_tours(graph: Graph, tours: Array, forbidden: int, seed: int, budget: Budget) -> Array:
     """Rotate the forbidden arcs out of each tour, as far as that goes."""
-    nodes, tours = len(graph.costs), tours.copy()
+    nodes = len(graph.costs)
+    tours = tours.copy()
     moves = max(1, _NODES_IN_A_SLICE // nodes)
 
     def task(_: int, item: int) -> None:

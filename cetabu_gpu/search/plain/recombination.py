@@ -8,10 +8,10 @@ from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import RecombinationParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.crossover import Breeder, breed
-from cetabu_gpu.search.graph import Graph
-from cetabu_gpu.search.population import Population, apply_edits
-from cetabu_gpu.search.undirected import Weaver, breed_undirected
+from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
+from cetabu_gpu.search.plain.graph import Graph
+from cetabu_gpu.search.plain.population import Population, apply_edits
+from cetabu_gpu.search.plain.undirected import UndirectedScratch, breed_undirected
 from cpu_fallback.kernel_tools.compiling import Array
 
 _MOST_SKEW = 0.15  # of an arc's cost. Roads are at a few per cent, and other classes at well over half.
@@ -46,16 +46,18 @@ def recombine(
     graph: Graph, tours: Array, params: RecombinationParams, seed: int, budget: Budget, best: Incumbent
 ) -> Offspring:
     with budget.stage("recombine"):
-        population, breeding = (
-            Population.of(graph, tours),
-            _Breeding(graph, tours[0], params.children, seed, budget.threads),
-        )
-        stalled, crossings, pace = 0.0, 0, np.inf
+        population = Population.of(graph, tours)
+        breeding = _Breeding(graph, tours[0], params.children, seed, budget.threads)
+        stalled = 0.0
+        crossings = 0
+        pace = np.inf
         while stalled < params.patience and budget.keep_going():
-            members, started = len(population.totals), budget.seconds
+            members = len(population.totals)
+            started = budget.seconds
             generation = breeding.next_generation(population, budget)
             # The quickest generation so far, so that one slow moment of the machine culls nobody.
-            crossings, pace = crossings + members, min(pace, (budget.seconds - started) / members)
+            crossings = crossings + members
+            pace = min(pace, (budget.seconds - started) / members)
             if population.totals.min() < best.total:
                 best.offer(population.tour(int(population.totals.argmin())))
             if (
@@ -92,37 +94,50 @@ class _Breeding:
     """Chooses for each pair between the directed and the undirected crossover, by what each has gained of late."""
 
     def __init__(self, graph: Graph, tour: Array, children: int, seed: int, threads: int) -> None:
-        self._graph, self._children, self._generator = graph, children, np.random.default_rng(seed)
-        self._breeders = [Breeder.empty(len(tour)) for _ in range(threads)]
-        self._weavers = [Weaver.empty(len(tour)) for _ in range(threads * is_nearly_symmetric(graph, tour))]
+        self._graph = graph
+        self._children = children
+        self._generator = np.random.default_rng(seed)
+        self._directed_scratch = [CrossoverScratch.empty(len(tour)) for _ in range(threads)]
+        self._undirected_scratch = [
+            UndirectedScratch.empty(len(tour)) for _ in range(threads * is_nearly_symmetric(graph, tour))
+        ]
         self._gains = np.ones(2)
 
     def next_generation(self, population: Population, budget: Budget) -> _Generation:
         """Cross each member with the next one in a random ring."""
-        before, (members, nodes), graph = population.totals.copy(), population.order.shape, self._graph
-        ring, pairs = self._generator.permutation(members), np.empty((members, 2), np.int64)
-        pairs[ring, 0], pairs[ring[1:], 1], pairs[ring[0], 1] = ring, ring[:-1], ring[-1]
-        key, slices = (
-            self._generator.integers(2**64, dtype=np.uint64),
-            1 + members * nodes // budget.threads // _NODES_IN_A_SLICE,
+        before = population.totals.copy()
+        members, nodes = population.order.shape
+        graph = self._graph
+        ring = self._generator.permutation(members)
+        pairs = np.empty((members, 2), np.int64)
+        pairs[ring, 0] = ring
+        pairs[ring[1:], 1] = ring[:-1]
+        pairs[ring[0], 1] = ring[-1]
+        key = self._generator.integers(2**64, dtype=np.uint64)
+        slices = 1 + members * nodes // budget.threads // _NODES_IN_A_SLICE
+        share = (
+            min(max(self._gains[1] / self._gains.sum(), _LEAST_SHARE), 1 - _LEAST_SHARE)
+            if self._undirected_scratch
+            else 0
         )
-        share = min(max(self._gains[1] / self._gains.sum(), _LEAST_SHARE), 1 - _LEAST_SHARE) if self._weavers else 0
         is_undirected: Array = np.asarray(self._generator.random(members) < share)
         size = -(-members // (budget.threads * slices))  # in order, so that a member stays in one core's cache
         differences = [0] * -(-members // size)
 
         def task(worker: int, item: int) -> None:
-            own, marks = pairs[item * size : (item + 1) * size], is_undirected[item * size : (item + 1) * size]
+            own = pairs[item * size : (item + 1) * size]
+            marks = is_undirected[item * size : (item + 1) * size]
             differences[item] = breed(
-                graph, population, self._breeders[worker], own[~marks] if share else own, self._children, key
+                graph, population, self._directed_scratch[worker], own[~marks] if share else own, self._children, key
             )
             if share:
                 differences[item] = breed_undirected(
-                    graph, population, self._weavers[worker], own[marks], self._children, key
+                    graph, population, self._undirected_scratch[worker], own[marks], self._children, key
                 )
 
         budget.each(len(differences), task)
-        changed, counted = int(np.count_nonzero(population.edit_size)), int(np.count_nonzero(is_undirected))
+        changed = int(np.count_nonzero(population.edit_size))
+        counted = int(np.count_nonzero(is_undirected))
         apply_edits(graph, population)
         gains = before - population.totals
         if share:
@@ -140,5 +155,6 @@ class _Breeding:
 def is_nearly_symmetric(graph: Graph, tour: Array) -> bool:
     """Whether most arcs of a good tour cost about the same backward. Only then can a turned segment pay."""
     heads = following(tour)
-    forward, backward = graph.costs[tour, heads], graph.costs[heads, tour]
+    forward = graph.costs[tour, heads]
+    backward = graph.costs[heads, tour]
     return bool(np.median(backward - forward) <= _MOST_SKEW * forward.mean())

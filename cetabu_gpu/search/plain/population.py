@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.graph import Graph, reduced
+from cetabu_gpu.search.plain.graph import Graph, reduced
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, kernel
 
 
@@ -38,9 +38,22 @@ class Population(NamedTuple):
         # Whole numbers, so that no machine's logarithm can change a choice.
         entropy = np.rint(np.append(0, -share * np.log(share)) * 2**24).astype(np.int64)
         population = cls(
-            tours.copy(), position, successor, predecessor, slack, back_slack, totals, stale,
-            edit_size, edit_tails, edit_heads, used_heads, uses, np.zeros(nodes, np.uint16), entropy,
-        )  # fmt: skip
+            tours.copy(),
+            position,
+            successor,
+            predecessor,
+            slack,
+            back_slack,
+            totals,
+            stale,
+            edit_size,
+            edit_tails,
+            edit_heads,
+            used_heads,
+            uses,
+            np.zeros(nodes, np.uint16),
+            entropy,
+        )
         _index(graph, population)
         return population
 
@@ -76,23 +89,27 @@ def entropy_change(population: Population, tail: Word, head: Word, change: Word)
 
 @helper
 def _count_edge(population: Population, tail: Word, head: Word, change: Word) -> None:
-    low, high = min(tail, head), max(tail, head)
-    index, last = _find(population, low, high), np.int64(population.degree[low]) - 1
+    low = min(tail, head)
+    high = max(tail, head)
+    index = _find(population, low, high)
+    last = np.int64(population.degree[low]) - 1
     if index > last:
-        population.degree[low], population.used_heads[low, index], population.uses[low, index] = index + 1, high, 0
+        population.degree[low] = index + 1
+        population.used_heads[low, index] = high
+        population.uses[low, index] = 0
     population.uses[low, index] += change
     if population.uses[low, index] == 0:
         population.used_heads[low, index] = population.used_heads[low, last]
-        population.uses[low, index], population.degree[low] = population.uses[low, last], last
+        population.uses[low, index] = population.uses[low, last]
+        population.degree[low] = last
 
 
 @inline
 def _set_arc(graph: Graph, population: Population, member: Word, tail: Word, head: Word) -> None:
-    population.successor[member, tail], population.predecessor[member, head] = head, tail
-    population.slack[member, tail], population.back_slack[member, tail] = (
-        reduced(graph, tail, head),
-        reduced(graph, head, tail),
-    )
+    population.successor[member, tail] = head
+    population.predecessor[member, head] = tail
+    population.slack[member, tail] = reduced(graph, tail, head)
+    population.back_slack[member, tail] = reduced(graph, head, tail)
     population.totals[member] += graph.costs[tail, head]
 
 
@@ -110,7 +127,8 @@ def _index(graph: Graph, population: Population) -> None:
 def apply_edits(graph: Graph, population: Population) -> None:
     """Replace each member by its chosen child. An arc that only turns round changes no count."""
     for member in range(len(population.order)):
-        tails, heads = population.edit_tails[member, : population.edit_size[member]], population.edit_heads[member]
+        tails = population.edit_tails[member, : population.edit_size[member]]
+        heads = population.edit_heads[member]
         for entry in range(len(tails)):
             if heads[entry] != population.predecessor[member, tails[entry]]:
                 _count_edge(population, tails[entry], heads[entry], 1)
@@ -118,7 +136,8 @@ def apply_edits(graph: Graph, population: Population) -> None:
             old = population.successor[member, tails[entry]]
             population.totals[member] -= graph.costs[tails[entry], old]
             _set_arc(graph, population, member, tails[entry], heads[entry])
-            heads[entry], population.stale[member] = old, 1
+            heads[entry] = old
+            population.stale[member] = 1
         for entry in range(len(tails)):
             if population.successor[member, heads[entry]] != tails[entry]:
                 _count_edge(population, tails[entry], heads[entry], -1)
@@ -129,14 +148,16 @@ def apply_edits(graph: Graph, population: Population) -> None:
 def refresh(population: Population, member: int) -> None:
     if population.stale[member]:
         population.stale[member] = 0
-        order, position, nodes = (
-            population.order[member],
-            population.position[member],
-            population.order.shape[1],
-        )
+        order = population.order[member]
+        position = population.position[member]
+        nodes = population.order.shape[1]
         # Two chains of dependent loads, one each way, take half the time of one.
-        ahead, behind = np.uint16(0), population.predecessor[member, 0]
+        ahead = np.uint16(0)
+        behind = population.predecessor[member, 0]
         for place in range((nodes + 1) // 2):
-            order[place], position[ahead] = ahead, place
-            order[nodes - 1 - place], position[behind] = behind, nodes - 1 - place
-            ahead, behind = population.successor[member, ahead], population.predecessor[member, behind]
+            order[place] = ahead
+            position[ahead] = place
+            order[nodes - 1 - place] = behind
+            position[behind] = nodes - 1 - place
+            ahead = population.successor[member, ahead]
+            behind = population.predecessor[member, behind]

@@ -6,8 +6,8 @@ import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.runtime.budget import Budget
-from cetabu_gpu.search.graph import Graph, Ranking, build_graph, rank_arcs
-from cetabu_gpu.search.patching import Diver, dive
+from cetabu_gpu.search.plain.graph import Graph, Ranking, build_graph, rank_arcs
+from cetabu_gpu.search.plain.patching import DiveScratch, dive
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 
@@ -34,11 +34,11 @@ def rank_by(costs: Array, row: Array, column: Array, tour: Array, budget: Budget
 def patch_assignment(graph: Graph, assignment: Assignment, dives: range, seed: int, budget: Budget) -> Array:
     """Tours from the assignment solution. Dive 0 only patches it."""
     tours = np.empty((len(dives), len(graph.costs)), np.uint16)
-    divers = [Diver.empty(len(graph.costs)) for _ in range(min(len(dives), budget.threads))]
+    scratch = [DiveScratch.empty(len(graph.costs)) for _ in range(min(len(dives), budget.threads))]
 
     def task(worker: int, item: int) -> None:
         depth = _DIVE_DEPTH if dives[item] else 0
-        tours[item] = dive(graph, assignment, divers[worker], depth, stream(seed, "dive", dives[item]))
+        tours[item] = dive(graph, assignment, scratch[worker], depth, stream(seed, "dive", dives[item]))
 
     with budget.stage("prior"):
         return tours[: budget.each(len(tours), task)]

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.graph import Graph, reduced
-from cetabu_gpu.search.population import Population, entropy_change, merit, refresh
-from cetabu_gpu.search.subtours import CHANGED, GAIN, Child, adopt, undo
+from cetabu_gpu.search.plain.graph import Graph, reduced
+from cetabu_gpu.search.plain.population import Population, entropy_change, merit, refresh
+from cetabu_gpu.search.plain.subtours import CHANGED, GAIN, Child, adopt, undo
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import below, derive
 
 REACH = 12  # places from a cut in which a join is sought: further in, the parent's arcs are already good
 
 
-class Breeder(NamedTuple):
+class CrossoverScratch(NamedTuple):
     """One worker's memory."""
 
     child: Child
@@ -29,14 +29,16 @@ class Breeder(NamedTuple):
     choices: Array
 
     @classmethod
-    def empty(cls, nodes: int) -> "Breeder":
+    def empty(cls, nodes: int) -> "CrossoverScratch":
         return cls(Child.empty(nodes), *np.zeros((5, nodes + 2), np.uint16))
 
 
 @inline
 def _aligned(population: Population, a: Word, b: Word) -> tuple[Array, Array]:
     """B's successors and predecessors, going the way round in which it shares more arcs with A."""
-    own, ahead, behind = population.successor[a], population.successor[b], population.predecessor[b]
+    own = population.successor[a]
+    ahead = population.successor[b]
+    behind = population.predecessor[b]
     lead = 0
     for node in range(len(own)):
         lead += int64(own[node] == ahead[node]) - int64(own[node] == behind[node])
@@ -44,11 +46,16 @@ def _aligned(population: Population, a: Word, b: Word) -> tuple[Array, Array]:
 
 
 @helper
-def _find_cycles(population: Population, breeder: Breeder, a: Word, other: Array, other_back: Array) -> Word:
+def _find_cycles(population: Population, scratch: CrossoverScratch, a: Word, other: Array, other_back: Array) -> Word:
     """List the cuts of each alternating cycle in A's order, and return the number of cycles."""
-    successor, order = population.successor[a], population.order[a]
-    differing, cycle_of, ends = breeder.differing, breeder.cycle_of, breeder.ends
-    count, cycles, listed = 0, 0, 0
+    successor = population.successor[a]
+    order = population.order[a]
+    differing = scratch.differing
+    cycle_of = scratch.cycle_of
+    ends = scratch.ends
+    count = 0
+    cycles = 0
+    listed = 0
     for place in range(len(order)):
         differing[np.uint64(count)] = order[place]
         count += successor[order[place]] != other[order[place]]
@@ -63,7 +70,7 @@ def _find_cycles(population: Population, breeder: Breeder, a: Word, other: Array
                 listed += 1
     for index in range(count):
         node = differing[index]
-        breeder.cuts[ends[cycle_of[node]]] = node
+        scratch.cuts[ends[cycle_of[node]]] = node
         ends[cycle_of[node]] += 1
         cycle_of[node] = 0
     return cycles
@@ -73,7 +80,8 @@ def _find_cycles(population: Population, breeder: Breeder, a: Word, other: Array
 def _merit(population: Population, child: Child) -> float:
     loss = 0
     for index in range(child.counters[CHANGED]):
-        tail, old = child.changed[index], child.old_successor[index]
+        tail = child.changed[index]
+        old = child.old_successor[index]
         if child.successor[tail] != old:
             loss -= entropy_change(population, tail, old, -1)
             loss -= entropy_change(population, tail, child.successor[tail], 1)
@@ -81,36 +89,45 @@ def _merit(population: Population, child: Child) -> float:
 
 
 @kernel
-def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, children: int, key: Word) -> Word:
+def breed(
+    graph: Graph, population: Population, scratch: CrossoverScratch, pairs: Array, children: int, key: Word
+) -> Word:
     """Cross each pair, and note its best child as an edit of the first member. Returns the parents' differences.
 
     Other members' tours and the arc counts are only read, so threads may breed different pairs.
     """
-    child = breeder.child
+    child = scratch.child
     differences = 0
     for index in range(len(pairs)):
-        a, b, best = pairs[index, 0], pairs[index, 1], 0.0
+        a = pairs[index, 0]
+        b = pairs[index, 1]
+        best = 0.0
         refresh(population, a)
         donor, donor_back = _aligned(population, a, b)
-        cycles = _find_cycles(population, breeder, a, donor, donor_back)
-        differences += int64(breeder.ends[cycles])
+        cycles = _find_cycles(population, scratch, a, donor, donor_back)
+        differences += int64(scratch.ends[cycles])
         for own, parents in (
-            (child.order, population.order), (child.position, population.position),
-            (child.successor, population.successor), (child.predecessor, population.predecessor),
-        ):  # fmt: skip
-            for node in range(len(own) if cycles > 1 else 0):
-                own[node] = parents[a, node]
+            (child.order, population.order),
+            (child.position, population.position),
+            (child.successor, population.successor),
+            (child.predecessor, population.predecessor),
+        ):
+            if cycles > 1:
+                for node in range(len(own)):
+                    own[node] = parents[a, node]
         margin = 0
-        for node in range(len(child.slack) if cycles > 1 else 0):
-            child.slack[node] = population.slack[a, node]
-            margin += population.slack[a, node]
+        if cycles > 1:
+            for node in range(len(child.slack)):
+                child.slack[node] = population.slack[a, node]
+                margin += population.slack[a, node]
         margin //= len(child.slack)
         for cycle in range(cycles):
-            breeder.choices[cycle] = cycle + 1
+            scratch.choices[cycle] = cycle + 1
         for tried in range(min(children, cycles) if cycles > 1 else 0):  # a lone cycle would only copy B
             pick = tried + below(derive(key, a), tried, cycles - tried)
-            cycle, breeder.choices[pick] = breeder.choices[pick], breeder.choices[tried]
-            cuts = breeder.cuts[breeder.ends[cycle - 1] : breeder.ends[cycle]]
+            cycle = scratch.choices[pick]
+            scratch.choices[pick] = scratch.choices[tried]
+            cuts = scratch.cuts[scratch.ends[cycle - 1] : scratch.ends[cycle]]
             gain = 0
             for cut in cuts:
                 gain += child.slack[cut] - reduced(graph, cut, donor[cut])
@@ -119,7 +136,8 @@ def breed(graph: Graph, population: Population, breeder: Breeder, pairs: Array, 
             adopt(graph, child, cuts, donor, REACH, margin)
             worth = _merit(population, child) if child.counters[GAIN] >= 0 else 0.0
             if worth > best:
-                best, population.edit_size[a] = worth, child.counters[CHANGED]
+                best = worth
+                population.edit_size[a] = child.counters[CHANGED]
                 for entry in range(child.counters[CHANGED]):
                     population.edit_tails[a, entry] = child.changed[entry]
                     population.edit_heads[a, entry] = child.successor[child.changed[entry]]

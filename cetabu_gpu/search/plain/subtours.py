@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.graph import Graph, reduced
+from cetabu_gpu.search.plain.graph import Graph, reduced
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, own_integers
 
 NONE = 2**62
@@ -46,20 +46,28 @@ def _link(graph: Graph, child: Child, tail: Word, head: Word) -> None:
     if not child.is_changed[tail]:
         index = child.counters[CHANGED]
         child.counters[CHANGED] += 1
-        child.is_changed[tail], child.changed[index] = 1, tail
-        child.old_successor[index], child.old_slack[index] = child.successor[tail], child.slack[tail]
+        child.is_changed[tail] = 1
+        child.changed[index] = tail
+        child.old_successor[index] = child.successor[tail]
+        child.old_slack[index] = child.slack[tail]
     slack = reduced(graph, tail, head)
     child.counters[GAIN] += child.slack[tail] - slack
-    child.successor[tail], child.predecessor[head], child.slack[tail] = head, tail, slack
+    child.successor[tail] = head
+    child.predecessor[head] = tail
+    child.slack[tail] = slack
 
 
 @inline
 def undo(child: Child) -> None:
     for index in range(child.counters[CHANGED]):
-        tail, head = child.changed[index], child.old_successor[index]
-        child.successor[tail], child.predecessor[head], child.slack[tail] = head, tail, child.old_slack[index]
+        tail = child.changed[index]
+        head = child.old_successor[index]
+        child.successor[tail] = head
+        child.predecessor[head] = tail
+        child.slack[tail] = child.old_slack[index]
         child.is_changed[tail] = 0
-    child.counters[CHANGED], child.counters[GAIN] = 0, 0
+    child.counters[CHANGED] = 0
+    child.counters[GAIN] = 0
 
 
 @inline
@@ -90,16 +98,20 @@ def _find_subtours(child: Child, cuts: Array) -> Word:
         child.next_segment[index] = child.segment_after[cut]
     count = 0
     for start in range(len(cuts)):
-        size, segment = 0, start
+        size = 0
+        segment = start
         while child.is_changed[cuts[segment]] == 1:
             child.is_changed[cuts[segment]] = 2
             first, stop = _span(child, cuts, segment)
-            size, segment = size + stop - first, int64(child.next_segment[segment])
+            size = size + stop - first
+            segment = int64(child.next_segment[segment])
         if size:
             slot = 0 if size > child.size[0] else count
-            child.size[count], child.some_segment[count] = child.size[0], child.some_segment[0]
+            child.size[count] = child.size[0]
+            child.some_segment[count] = child.some_segment[0]
             slot = slot if count else 0
-            child.size[slot], child.some_segment[slot] = size, start
+            child.size[slot] = size
+            child.some_segment[slot] = start
             count += 1
     for subtour in range(1, count):
         _paint(child, cuts, child.some_segment[subtour], subtour)
@@ -115,8 +127,13 @@ def _cheapest_join(
     Only nodes within `reach` places of a cut are tried. A list is left once its arc could win only if the
     rest of the swap gained more than `margin`.
     """
-    best, best_a, best_b = NONE, 0, 0
-    label, position, successor, slack = child.label, child.position, child.successor, child.slack
+    best = NONE
+    best_a = 0
+    best_b = 0
+    label = child.label
+    position = child.position
+    successor = child.successor
+    slack = child.slack
     segment = start = int64(child.some_segment[subtour])
     while True:
         place, stop = _span(child, cuts, segment)
@@ -134,7 +151,9 @@ def _cheapest_join(
                     if cost < best:
                         cost += reduced(graph, b, a_next)
                     if cost < best:
-                        best, best_a, best_b = cost, int64(a), int64(b)
+                        best = cost
+                        best_a = int64(a)
+                        best_b = int64(b)
             for index in range(graph.first_in[a_next], graph.first_in[a_next + 1]):
                 if graph.in_costs[index] - slack[a] - margin >= best:
                     break
@@ -144,7 +163,9 @@ def _cheapest_join(
                     if cost < best:
                         cost += reduced(graph, a, successor[b])
                     if cost < best:
-                        best, best_a, best_b = cost, int64(a), int64(b)
+                        best = cost
+                        best_a = int64(a)
+                        best_b = int64(b)
             place = max(place + 1, stop - reach) if place + 1 == skip_at else place + 1
         segment = int64(child.next_segment[segment])
         if segment == start:
@@ -157,7 +178,9 @@ def _cheapest_join(
                 if cost < best:
                     cost += reduced(graph, other, successor[a])
                 if cost < best:
-                    best, best_a, best_b = cost, int64(a), other
+                    best = cost
+                    best_a = int64(a)
+                    best_b = other
     return best_a, best_b
 
 
@@ -174,11 +197,13 @@ def adopt(graph: Graph, child: Child, cuts: Array, donor: Array, reach: Word, ma
         for subtour in range(2, count):
             smallest = subtour if child.size[subtour] < child.size[smallest] else smallest
         a, b = _cheapest_join(graph, child, cuts, smallest, reach, margin)
-        a_next, b_next = child.successor[a], child.successor[b]
+        a_next = child.successor[a]
+        b_next = child.successor[b]
         _link(graph, child, a, b_next)
         _link(graph, child, b, a_next)
         target = child.label[child.position[b]]
-        own, other = child.some_segment[smallest], child.some_segment[target]
+        own = child.some_segment[smallest]
+        other = child.some_segment[target]
         _paint(child, cuts, own, target)
         child.next_segment[own], child.next_segment[other] = (
             child.next_segment[other],

@@ -1,0 +1,1 @@
+"""The default method: tabu search on the sparse graph, and recombination."""
