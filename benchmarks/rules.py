@@ -7,21 +7,21 @@ from typing import Any
 
 import click
 import numpy as np
+from cetabu_gpu.methods.rules import prepare_ground
+from cetabu_gpu.search.rules.learning import CrossEntropy
+from cetabu_gpu.search.rules.puzzle import make_puzzle
 
 import cetabu_gpu as cetabu
 from benchmarks.common import data_folder, in_child, load, print_machine, print_table
 from benchmarks.rule_peers import run_rule_peer
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.methods.rules import prepare_ground
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.rules.learning import CrossEntropy
-from cetabu_gpu.search.rules.puzzle import make_puzzle
 
 Row = dict[str, str]
 _ROUNDING = 0.0051  # the best known values have two decimals

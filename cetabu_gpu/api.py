@@ -1,9 +1,9 @@
 """The library's entry points: check the arguments, choose a method, and build what is returned."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.reading import as_problem
-from cetabu_gpu.io.rules.keywords import with_keywords
+from cetabu_gpu.io.rules.keywords import KEYWORDS, Load, Node, NodePairs, Span, Time, WindowsByNode, read_keywords
 from cetabu_gpu.methods.bound import find_bound
 from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, require_tour
 from cetabu_gpu.methods.paper import find_elite
+from cetabu_gpu.methods.routes.conflict import find_conflict
 from cetabu_gpu.methods.task import apply_method
 from cetabu_gpu.methods.thinning import Thinning
 from cetabu_gpu.methods.warmup import compiling_ahead
@@ -23,9 +24,12 @@ from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
+from cetabu_gpu.rules.binding import bind
+from cetabu_gpu.rules.declared import Rules, rules_of
+from cetabu_gpu.rules.explanations import with_conflict
+from cetabu_gpu.rules.time_style import TimeStyle
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
@@ -48,12 +52,21 @@ def solve(
     initial_tours: Iterable[Iterable[Hashable]] | None = None,
     on_progress: OnProgress = None,
     revisit: bool = False,
-    before: Iterable[tuple[Hashable, Hashable]] | None = None,
-    fixed: Iterable[tuple[Hashable, Hashable]] | None = None,
-    windows: Mapping[Any, Any] | None = None,
-    service: Mapping[Any, Any] | None = None,
+    before: NodePairs | None = None,
+    fixed: NodePairs | None = None,
+    windows: WindowsByNode | None = None,
+    service: Mapping[Any, Span] | None = None,
     durations: Any = None,
-    minimise: str | None = None,
+    minimise: Literal["cost", "finish", "lateness", "duration"] | str | Callable[[Any], Any] | None = None,
+    traffic: Mapping[Any, Any] | None = None,
+    late: float | Mapping[Any, float] | None = None,
+    finish_in_window: bool | None = None,
+    optional: bool | Mapping[Any, float] | None = None,
+    capacity: Load | None = None,
+    deliveries: Mapping[Any, Load] | None = None,
+    pickups: Mapping[Any, Load] | None = None,
+    shipments: Iterable[tuple[Node, Node, Load]] | None = None,
+    breaks: Iterable[tuple[Time, Time, Span]] | None = None,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -95,10 +108,26 @@ def solve(
     durations
         The matrix that drives the clock. By default the costs do.
     minimise
-        "cost" (the default), or "finish" for the time when the route is done.
+        "cost" (the default), "finish" for the time when the route is done, "duration" for the time from a free
+        departure to the finish, or "lateness". Or a function that gets a (k, n) array of tours and returns k values.
+    traffic
+        For a time, a factor on the durations or a matrix of its own. It holds until the next such time.
+    late
+        The price of a unit of time by which a service starts after its last window: for all stops, or by node.
+    finish_in_window
+        Each service must also end inside its window.
+    optional
+        For a node, the penalty for leaving it out. With True, as many stops as possible are served.
+    capacity, deliveries, pickups
+        What the vehicle can carry, and by node what it brings and what it takes along. An amount may be a sequence.
+    shipments
+        Triples (a, b, amount), loaded at a and unloaded at b.
+    breaks
+        Triples (earliest, latest, length). Each break starts inside its window, unless the route is done by then.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """
+    keywords = {name: value for name, value in locals().items() if name in KEYWORDS and value is not None}
     settings = read_settings(
         config,
         method=method,
@@ -108,19 +137,16 @@ def solve(
         time_limit=time_limit,
         target=target,
         prove=prove,
-        minimise=minimise,
+        minimise=None if callable(minimise) else minimise,
     )
     route = Route.of(as_problem(problem), start, end, closed)
     watch = Watch(settings.time_limit, on_progress)
-    initial = _initial_tours(route, initial_tours)
-    clock = None if durations is None else _as_durations(durations)
-    rules = with_keywords(route.problem, before, fixed, windows, service, clock)
-    rules = rules or (Rules() if settings.minimise == "finish" else None)
-    if rules and (rules.describe() or rules.durations is not None or settings.minimise == "finish"):
+    rules = _rules_asked(route, keywords, minimise or (None if settings.minimise == "cost" else settings.minimise))
+    initial = _initial_tours(route, initial_tours, rules)
+    if rules:
         if revisit or settings.method != "auto":
-            raise InputError(
-                f"{'revisit' if revisit else f'The method {settings.method}'} cannot honour rules or times."
-            )
+            what = "revisit" if revisit else f"The method {settings.method}"
+            raise InputError(f"{what} cannot honour rules, times or another objective.")
         return _solve(route, rules, settings, initial, watch)
     if not revisit:
         with _naming_a_way_out(route):
@@ -129,11 +155,27 @@ def solve(
     return paths.walked(_solve(paths.route, None, settings, initial, watch))
 
 
-def _as_durations(durations: Any) -> Problem:
-    try:
-        return as_problem(durations)
-    except InputError as error:
-        raise InputError(f"durations: {error}") from None
+def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules | None:
+    """The problem's own and the keywords'. None if they ask for nothing."""
+    if not keywords and route.problem.rules is None and minimise in (None, "cost"):
+        return None
+    rules, blanket = read_keywords(route, keywords, as_problem)
+    if callable(minimise):
+        rules = replace(rules, minimise="function", function=minimise)
+    elif minimise:
+        rules = replace(rules, minimise=minimise)
+    rules = bind(rules, route, blanket)
+    has_own_clock = rules.durations is not None and not rules.has_spare_durations
+    return rules if rules.describe() or has_own_clock or rules.minimise != "cost" else None
+
+
+def time_style(problem: Problem, options: Mapping[str, Any]) -> TimeStyle:
+    """The form in which a solve with these options was given its times."""
+    keywords = {name: options[name] for name in ("traffic", "breaks") if options.get(name)}
+    if not keywords:
+        return (rules_of(problem) or Rules()).style
+    route = Route.of(problem, options.get("start"), options.get("end"), options.get("closed"))
+    return read_keywords(route, keywords, as_problem)[0].style
 
 
 def _without_rules(problem: Any, what: str) -> Problem:
@@ -147,7 +189,8 @@ def _naming_a_way_out(route: Route) -> Iterator[None]:
     try:
         yield
     except NoTourError as error:
-        raise NoTourError(f"{error}{way_out(route)}", error.proven) from None
+        causes = [f" {note}" for note in route.problem.notes if "violate" in note]
+        raise NoTourError(f"{error}{''.join(causes)}{way_out(route)}", error.proven) from None
 
 
 def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[Array], watch: Watch) -> Result:
@@ -155,9 +198,16 @@ def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[
         compiling_ahead(settings, 0 if rules else route.nodes) as start_helper,
         session(watch, settings.threads, start_helper) as budget,
     ):
-        backends = Backends(settings.backend, budget.workers)
-        best = find_tour(route, rules, settings, backends, initial, budget)
-        return build_result(route, settings, backends.used, best, watch, rules)
+        # We cannot know that the caller's function takes arrays on a device.
+        is_on_host = rules and rules.function and settings.backend == "auto"
+        backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
+        try:
+            best = find_tour(route, rules, settings, backends, initial, budget)
+            return build_result(route, settings, backends.used, best, watch, rules)
+        except NoTourError as error:
+            if rules is None or rules.function or not error.proven or len(rules.edges):
+                raise
+            raise with_conflict(error, route, rules, find_conflict(route, rules, error.conflict, budget)) from None
 
 
 def preprocess(
@@ -243,7 +293,7 @@ def bound_and_cause(
     return best.objective.bound(best.bound), watch.stopped_by or "converged"
 
 
-def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None) -> list[Array]:
+def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None, rules: Rules | None) -> list[Array]:
     if not isinstance(tours, Iterable | None):
         raise InputError(f"initial_tours must be a list of tours, not {tours!r}.")
     listed: list[Any] = [] if tours is None else list(tours)
@@ -251,4 +301,7 @@ def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None) -> 
         isinstance(listed[0], str | int | float | np.number) or route.problem.has_label(listed[0])
     ):  # a single tour
         listed = [listed]
-    return [route.tour(tour, f"initial tour {number}") for number, tour in enumerate(listed, start=1)]
+    return [
+        route.tour(tour, f"initial tour {number}", rules.optional if rules else ())
+        for number, tour in enumerate(listed, start=1)
+    ]

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cetabu_gpu.methods.rules import prepare_ground
+from cetabu_gpu.search.rules.puzzle import make_puzzle
 
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.io.rules.keywords import with_keywords
-from cetabu_gpu.methods.rules import prepare_ground
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.rules.puzzle import make_puzzle
 from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
 

@@ -26,7 +26,9 @@ def check_options(options: dict[str, Any], seeds: int) -> tuple[dict[str, Any], 
         raise InputError(f"{name} is not an option of solve.")
     if not isinstance(seeds, int) or not 1 <= seeds <= 10_000:
         raise InputError(f"seeds must be a whole number from 1 to 10,000, not {seeds!r}.")
-    settings = read_settings(options.get("config"), **{name: options.get(name) for name in _SETTINGS})
+    settings = read_settings(
+        options.get("config"), **{name: options.get(name) for name in _SETTINGS if not callable(options.get(name))}
+    )
     # An iterator would be used up by the first problem, and the others would lose their rules.
     options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
     return options | {"config": load_config(options.get("config"))}, settings

@@ -26,10 +26,8 @@ def plan_solve(job: Job, settings: Settings, seeds: int) -> Plan:
     results = [outcome.result for outcome in outcomes if isinstance(outcome.result, Result)]
     if seeds == 1 or not results:
         return outcomes[0]
-    best = min(
-        results,
-        key=lambda result: (result.finish if result.minimised == "finish" else result.cost, result.status != "optimal"),
-    )
+    # Where as many stops as possible are served, a lower objective need not be better. A proof always is.
+    best = min(results, key=lambda result: (result.status != "optimal", result.objective))
     if best.status == "optimal" or best.stopped_by == "target":
         return next(outcome for outcome in outcomes if outcome.result is best)
     limit = None if settings.time_limit is None else settings.time_limit / 4

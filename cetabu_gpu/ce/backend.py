@@ -1,11 +1,15 @@
-"""What the CE loop asks of a CPU or a GPU."""
+"""What CE and the chains ask of a CPU or a GPU."""
 
 from collections.abc import Callable, Sized
+from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
+from cpu_fallback.chain_moves import Neighbourhood
+from cpu_fallback.chains import Chains, Steps
+from cpu_fallback.function_chains import Candidates
 
 # A backend's own data, which may live on a device.
 Model: TypeAlias = Any
@@ -13,7 +17,7 @@ Elite: TypeAlias = tuple[Any, Any]  # tours, and their costs
 
 
 class Backend(Protocol):
-    """Bound to one matrix of non-negative integers, and perhaps to a rulebook, whose scores are then the costs.
+    """Bound to one matrix of non-negative integers, and perhaps to rules, whose scores are then the costs.
 
     Given the same calls, all backends agree bit for bit.
     """
@@ -34,3 +38,38 @@ class Backend(Protocol):
 
     def to_host(self, elite: Elite) -> tuple[Array, Array]:
         """The elite's tours, one a row, and their costs."""
+
+    # Chains, which need rules. Their arrays live where the backend keeps them.
+
+    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
+        """Start a chain at each route."""
+
+    def advance_chains(self, chains: Chains, near: Neighbourhood, steps: Steps) -> None:
+        """Take some steps in every chain, with the rules' own objective."""
+
+    def count_feasible(self, chains: Chains) -> int:
+        """How many chains stand at a route without a fault."""
+
+    def replace_worst(self, chains: Chains, keys: Any, count: int) -> None:
+        """Copy the chains with the lowest keys over those with the highest. Ties go to the lower number."""
+
+    def lowest(self, keys: Any, *columns: Any) -> list[Any]:
+        """Bring each column's entry for the first chain with the lowest key to the host."""
+
+    def propose(self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: Any) -> Candidates:
+        """The first half of a step for the caller's own function: write each chain's neighbours out as tours."""
+
+    def choose(
+        self, chains: Chains, near: Neighbourhood, stream: np.uint64, noise_unit: float, faults: Any, values: Any
+    ) -> None:
+        """The second half: move each chain by its neighbours' values."""
+
+    def upload(self, array: Array) -> Any: ...
+
+    def download(self, array: Any) -> Array: ...
+
+    def as_floats(self, values: Any) -> Any:
+        """A copy of what the caller's function returned, where the backend keeps its arrays."""
+
+    def current(self) -> AbstractContextManager[Any]:
+        """Make the backend's device the current one, for the caller's function."""

@@ -14,7 +14,7 @@ from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
-from cpu_fallback.rulebook import Rulebook
+from cpu_fallback.rules import EncodedRules
 
 # Sampled steps (tours times nodes) for each CPU thread. The CPU takes a second or two for this many,
 # which is what importing CuPy and starting a device are expected to cost.
@@ -33,7 +33,8 @@ class Backends:
         self._request = request
         self._workers = workers
         self._backend: Backend | None = None
-        self.used = "cpu"
+        self._used = "cpu"
+        self._others: list[Backends] = []
         if request.startswith("cuda"):  # fail before any work, also where the method never samples
             open_device(self._device)
 
@@ -44,24 +45,52 @@ class Backends:
     def release(self) -> None:
         self._backend = None
 
-    def run(self, costs: Array, steps: int, job: Callable[[Backend], Outcome], book: Rulebook | None = None) -> Outcome:
-        """Run a job of so many sampled steps. It may be begun again on the CPU, with the same outcome."""
-        worthwhile = self._request == "auto" and steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
-        if self._request.startswith("cuda") or (worthwhile and has_cupy()):
+    def repays_a_gpu(self, steps: float) -> bool:
+        """Whether a job of so many steps of a walk is worth starting a device for."""
+        return steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
+
+    def has_gpu(self, repays: bool) -> bool:
+        """Whether a job would run on a GPU. It starts the device, to be sure."""
+        if self._request == "auto" and repays and has_cupy():
+            try:
+                open_device(self._device)
+            except BackendError as error:
+                self._give_up_gpu(error)
+            return self._request == "auto"
+        return self._request.startswith("cuda")
+
+    def _give_up_gpu(self, error: BackendError) -> None:
+        if not isinstance(error, NoDeviceError):
+            warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=3)
+        self._request = "cpu"
+        self._backend = None
+
+    def apart(self) -> "Backends":
+        """For a job in another thread. What it has used counts as used here."""
+        other = Backends(self._request, self._workers)
+        self._others.append(other)
+        return other
+
+    @property
+    def used(self) -> str:
+        return max([self._used, *(other.used for other in self._others)])  # "cuda" sorts after "cpu"
+
+    def run(
+        self, costs: Array, repays: bool, job: Callable[[Backend], Outcome], rules: EncodedRules | None = None
+    ) -> Outcome:
+        """Run a job, on a GPU if that is asked for or repaid. It may be begun again on the CPU, with the same outcome."""
+        if self.has_gpu(repays):
             try:
                 with explained():
                     if not isinstance(self._backend, CudaBackend):
-                        self._backend = CudaBackend(costs, open_device(self._device), book)
+                        self._backend = CudaBackend(costs, open_device(self._device), rules)
                     outcome = job(self._backend)
-                self.used = self._backend.name
+                self._used = self._backend.name
                 return outcome
             except BackendError as error:
                 if self._request != "auto":
                     raise
-                if not isinstance(error, NoDeviceError):
-                    warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=2)
-                self._request = "cpu"
-                self._backend = None
+                self._give_up_gpu(error)
         if not isinstance(self._backend, CpuBackend):
-            self._backend = CpuBackend(costs, self._workers, book)
+            self._backend = CpuBackend(costs, self._workers, rules)
         return job(self._backend)

@@ -25,4 +25,4 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
         return backend.to_host(last)[0]
 
     with budget.stage("ce"):
-        return backends.run(costs, plan.samples * plan.iterations * len(costs), job)
+        return backends.run(costs, backends.repays_a_gpu(plan.samples * plan.iterations * len(costs)), job)

@@ -1,18 +1,22 @@
-"""No GPU is trusted until a tiny CE run has come out the same on it as on the CPU."""
+"""No GPU is trusted until a tiny run of CE and of the chains has come out the same on it as on the CPU."""
 
 import threading
 
 import numpy as np
 
+from cetabu_gpu.ce.backend import Backend
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.trial_days import any_moves, busy_day
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
+from cpu_fallback.chains import FAULT_SHIFT, Steps
+from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
-from cpu_fallback.rulebook import Rulebook
 
+_NODES = 41
 _devices: dict[int, Device] = {}
 _lock = threading.Lock()
 
@@ -29,50 +33,41 @@ def open_device(number: int) -> Device:
 
 
 def _self_check(device: Device) -> None:
-    """Cover both samplers, both cost widths, both homes of the bits, and tours that take several launches.
-
-    The small elite brings scans, tails and dead ends.
-    """
-    nodes = 41
+    """Cover every kernel, both cost widths, both homes of the bits, and work that takes several launches."""
     generator = np.random.default_rng(0)
-    plan = Plan(uniform_table(nodes), samples=200, elite=15, iterations=3, smoothing=0.4)
     short = device._replace(limits=device.limits._replace(turns=device.limits.turns // 50))
     no_shared_memory = device._replace(limits=device.limits._replace(shared_per_block=0))
-    narrow, wide = (generator.integers(highest, size=(nodes, nodes)) for highest in (10, 2**40))
-    cases = (narrow, short, None), (wide, no_shared_memory, None), (narrow, short, _some_rules(narrow, generator))
-    for costs, variant, book in cases:
-        own = plan if book is None else plan._replace(iterations=1)
+    narrow, wide = (generator.integers(highest, size=(_NODES, _NODES)) for highest in (10, 2**40))
+    day = busy_day(_NODES)
+    cases = [
+        (_learn, narrow, None, short),
+        (_learn, wide, None, no_shared_memory),
+        (_anneal, day.costs, day, short),
+    ]
+    for job, costs, rules, variant in cases:
         with Workers(1) as workers:
-            on_cpu, on_gpu = (
-                backend.to_host(cross_entropy(backend, own, 0, lambda: True, lambda _: None))
-                for backend in (CpuBackend(costs, workers, book), CudaBackend(costs, variant, book))
-            )
-        if not all(map(np.array_equal, on_cpu, on_gpu)):
+            on_cpu = job(CpuBackend(costs, workers, rules))
+        if not all(map(np.array_equal, on_cpu, job(CudaBackend(costs, variant, rules)))):
             raise BackendError(
                 f"The self-check failed: {device.name} and the CPU gave different tours. "
                 "Use --backend cpu, and please report the output of `cetabu doctor`."
             )
 
 
-def _some_rules(costs: Array, generator: np.random.Generator) -> Rulebook:
-    """Each node follows the one of half its number, and has two windows. The dearest arcs are forbidden."""
-    nodes = len(costs)
-    own = np.arange(len(costs))
-    opens = np.repeat(3 * own, 2) + np.tile([0, 40], nodes)
-    return Rulebook(
-        costs=costs,
-        times=costs.T.copy(),
-        first_window=np.arange(0, 2 * nodes + 1, 2, dtype=np.uint32),
-        opens=opens,
-        closes=opens + 30,
-        deadline=opens[1::2] + 30,
-        setup=generator.integers(3, size=nodes),
-        place=own % 5,
-        first_before=np.clip(np.arange(nodes + 1) - 2, 0, nodes - 3).astype(np.uint32),
-        before=(own[2:-1] // 2).astype(np.uint16),
-        column=own % 3,
-        forbidden=9,
-        horizon=1000,
-        is_timed=1,
-        scores_finish=0,
-    )
+def _learn(backend: Backend) -> list[Array]:
+    """The small elite brings scans, tails and dead ends."""
+    plan = Plan(uniform_table(_NODES), samples=200, elite=15, iterations=3, smoothing=0.4)
+    return list(backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None)))
+
+
+def _anneal(backend: Backend) -> list[Array]:
+    plan = Plan(uniform_table(_NODES + 1), samples=60, elite=4, iterations=1)
+    samples, scores = backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None))
+    routes = np.insert(samples, _NODES // 2, _NODES + 1, axis=1)  # with the break
+    chains, near = backend.load_chains(routes, any_moves(_NODES + 1, routes.shape[1] - 1))
+    backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
+    backend.replace_worst(chains, chains.energies, 1)
+    stops = backend.upload(np.arange(routes.shape[1], dtype=np.uint16))
+    candidates = backend.propose(chains, near, stream(1), 5, stops)
+    backend.choose(chains, near, stream(1), 0.1, candidates.faults, backend.as_floats(np.arange(20) % 7 / 3))
+    return [samples, scores, *map(backend.download, (*chains, *candidates))]

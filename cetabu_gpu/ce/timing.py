@@ -1,4 +1,4 @@
-"""Time CE preprocessing on each backend, beside the textbook sampler."""
+"""Time CE preprocessing on each backend, beside the textbook sampler, and time the chains."""
 
 import time
 from collections import defaultdict
@@ -12,10 +12,13 @@ from cetabu_gpu.ce.backend import Backend, Elite
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.ce.loop import Plan, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
+from cetabu_gpu.ce.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.model.settings import CrossEntropyParams
+from cpu_fallback.chain_moves import MOST_MOVES
+from cpu_fallback.chains import Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 
@@ -26,6 +29,9 @@ _STAGES = {
     "count_arcs": "count",
     "to_host": "transfer",
 }
+_JOBS = 60
+_FEWEST_STEPS = 50
+_CHAINS = 1024  # enough to fill a large GPU
 _TEXTBOOK_CELLS = 200_000_000  # tours times n squared, for each iteration
 
 
@@ -104,7 +110,7 @@ def _time_backend(
     costs = route.problem.costs.astype(np.int64)
     started = time.perf_counter()
     small = plan._replace(samples=min(plan.samples, plan.elite), iterations=2)
-    Backends(name, workers).run(costs, 0, lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
+    Backends(name, workers).run(costs, False, lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
     warmed = time.perf_counter()
 
     def job(backend: Backend) -> tuple[dict[str, float], Array]:
@@ -113,7 +119,35 @@ def _time_backend(
         last = cross_entropy(timed, plan, seed, lambda: True, lambda elite: between and between(backend, elite))
         return timed.seconds, timed.to_host(last)[0]
 
-    seconds, elite = Backends(name, workers).run(costs, 0, job)
+    seconds, elite = Backends(name, workers).run(costs, False, job)
     sampled = time.perf_counter()
     kept_arcs(route, elite, 1.5)
     return {**seconds, "graph": time.perf_counter() - sampled}, warmed - started, elite
+
+
+def time_chains(backends: list[str], threads: int | None, routes_costed: int) -> list[dict[str, Any]]:
+    """Routes costed a second on each backend, with the same work on each: jobs with due dates, in a GPU's batches."""
+    rules = jobs_with_due_dates(_JOBS)
+    count = max(1, min(_CHAINS, routes_costed // (_FEWEST_STEPS * MOST_MOVES)))
+    steps = max(1, routes_costed // (count * MOST_MOVES))
+    routes = np.tile(np.arange(rules.route_length, dtype=np.uint16), (count, 1))
+    plan = Steps(stream(0), steps, MOST_MOVES, temperature=100, fault_price=2**50, most_faults=2**30)
+    rows = []
+    ends = []
+
+    def job(backend: Backend) -> float:
+        chains, near = backend.load_chains(routes, any_moves(rules.end + 1, rules.end - 1))
+        backend.advance_chains(chains, near, plan._replace(count=1))  # which loads the kernel
+        started = time.perf_counter()
+        backend.advance_chains(chains, near, plan._replace(first=1))
+        seconds = time.perf_counter() - started
+        ends.append(backend.download(chains.orders))
+        return seconds
+
+    with Workers(threads) as workers:
+        for name in backends:
+            seconds = Backends(name, workers).run(rules.costs, False, job, rules)
+            speed = count * MOST_MOVES * steps / seconds
+            agrees = np.array_equal(ends[-1], ends[0])
+            rows.append({"backend": name, "nodes": _JOBS, "routes_per_second": speed, "agrees_with_cpu": agrees})
+    return rows

@@ -9,6 +9,8 @@ from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import status_line, tell
 from cetabu_gpu.model.errors import BackendError, InputError
 
+_ROUTES_A_SAMPLE = 10  # so that the chains' work follows the size that is asked of CE
+
 
 @click.command()
 @click.option("--sizes", default="200,600", show_default=True, metavar="N,N,...", help="The numbers of nodes.")
@@ -17,8 +19,8 @@ from cetabu_gpu.model.errors import BackendError, InputError
 @shared.running
 @shared.as_json
 def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **options: Any) -> int:
-    """Time CE on each backend, beside a textbook sampler."""
-    from cetabu_gpu.ce.timing import time_preprocessing
+    """Time CE and the chains on each backend, beside a textbook sampler."""
+    from cetabu_gpu.ce.timing import time_chains, time_preprocessing
     from cetabu_gpu.cli.machine import describe_machine
     from cetabu_gpu.model.settings import make_settings
 
@@ -34,6 +36,8 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
         for size in nodes:
             show(f"n = {size}")
             rows += time_preprocessing(size, settings.ce, backends, settings.threads, settings.seed)
+        show("chains")
+        chains = time_chains(backends, settings.threads, _ROUTES_A_SAMPLE * samples * iterations)
     threads = settings.threads or machine["cores"]
     if as_json:
         report = {
@@ -43,7 +47,7 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
             "samples": samples,
             "iterations": iterations,
         }
-        click.echo(json.dumps(report | {"results": rows}))
+        click.echo(json.dumps(report | {"results": rows, "chains": chains}))
     else:
         click.echo(f"{iterations} iterations of {samples:,} tours, {threads} threads of {machine['cpu']}")
         click.echo(f"{'n':>6}  {'sampler':9}{'tours/s':>11}{'seconds':>10}{'speed-up':>10}  by stage")
@@ -52,8 +56,12 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
             stages += f" (scaled up from {row['timed_share']:.1%})" if "timed_share" in row else ""
             figures = f"{row['tours_per_second']:>11,.0f}{row['seconds']:>10.2f}{row['speed_up']:>10.1f}"
             click.echo(f"{row['nodes']:>6}  {row['backend']:9}{figures}  {stages}")
-    if not all(row.get("agrees_with_cpu", True) for row in rows):
-        tell("error: The GPU's elite differs from the CPU's. Please report this, with the output of --json.")
+        for row in chains:
+            click.echo(
+                f"Chains on {row['nodes']} jobs, {row['backend']}: {row['routes_per_second']:,.0f} routes costed a second"
+            )
+    if not all(row.get("agrees_with_cpu", True) for row in rows + chains):
+        tell("error: The GPU's result differs from the CPU's. Please report this, with the output of --json.")
         return 2
     return 0
 

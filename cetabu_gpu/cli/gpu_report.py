@@ -10,6 +10,7 @@ from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import status_line
 from cetabu_gpu.model.errors import BackendError
 
+_ROUTES_A_SAMPLE = 400
 _RULED_SAMPLES = 5000  # in an iteration, where both backends must do the same work
 
 
@@ -32,7 +33,7 @@ _RULED_SAMPLES = 5000  # in an iteration, where both backends must do the same w
 def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int:
     """Check and time each GPU beside the CPU, and write a report to send us."""
     from cetabu_gpu.ce.self_check import open_device
-    from cetabu_gpu.ce.timing import time_preprocessing
+    from cetabu_gpu.ce.timing import time_chains, time_preprocessing
     from cetabu_gpu.cli.machine import describe_machine
     from cetabu_gpu.io.writing import atomic, check_writable
     from cetabu_gpu.model.settings import make_settings
@@ -50,6 +51,8 @@ def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int
             backends = ["cpu", *report["self_check"]]
             show("timing the paper's CE")
             report["paper_ce"] = time_preprocessing(nodes, params, backends, None)
+            show("timing the chains")
+            report["chains"] = time_chains(backends, None, _ROUTES_A_SAMPLE * samples)
             show("timing solves with rules")
             report["rules"] = [
                 _time_rules(max(20, nodes // 6), name, min(samples, _RULED_SAMPLES), time_limit) for name in backends
@@ -86,11 +89,16 @@ def _time_rules(nodes: int, backend: str, samples: int, time_limit: float) -> di
 def _summarise(report: dict[str, Any], output: Path) -> int:
     rules = report.get("rules", [])
     paper = report.get("paper_ce", [])[1:]
-    agrees = all(row["agrees_with_cpu"] for row in paper) and all(row["tour"] == rules[0]["tour"] for row in rules)
+    chains = report.get("chains", [])
+    agrees = all(row["agrees_with_cpu"] for row in paper + chains) and all(
+        row["tour"] == rules[0]["tour"] for row in rules
+    )
     for ce, ruled in zip(paper, rules, strict=False):
         click.echo(
             f"{ce['backend']:8} the paper's CE {ce['seconds']:.2f} s, a solve with rules {ruled['seconds']:.2f} s"
         )
+    for row in chains:
+        click.echo(f"{row['backend']:8} {row['routes_per_second']:,.0f} routes costed a second")
     verdict = "The backends agree." if agrees else "The backends DISAGREE."
     click.echo(
         report["failure"] or (verdict if report["self_check"] else f"No GPU. {report['machine']['no_gpu_because']}")

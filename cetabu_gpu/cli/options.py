@@ -30,6 +30,26 @@ def _one_or_more(_: click.Context, __: click.Parameter, values: tuple[str, ...])
     return list(values) if len(values) > 1 else values[0] if values else None
 
 
+def _amounts(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        numbers = [float(part) for part in (text or "").replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter(f'"{text}" is not a number, or several with commas between them.') from None
+    return [int(number) if number.is_integer() else number for number in numbers] or None
+
+
+def _periods(_: click.Context, __: click.Parameter, pairs: tuple[tuple[str, str], ...]) -> list[Any] | None:
+    def pace(text: str) -> Any:
+        from cetabu_gpu.io.reading import load_file
+
+        try:
+            return float(text)
+        except ValueError:
+            return load_file(text)
+
+    return [(time, pace(text)) for time, text in pairs] or None
+
+
 def _or_none(_: click.Context, __: click.Parameter, values: tuple[Any, ...]) -> tuple[Any, ...] | None:
     return values or None
 
@@ -50,9 +70,19 @@ reading = _together(
     ),
     click.option("--form", metavar="NAME", help="matrix, arcs or stops, where a table could be more than one."),
     click.option(
-        "--stops", type=PATH, metavar="FILE", help="A table of each stop's windows, service and predecessors."
+        "--stops", type=PATH, metavar="FILE", help="A table of each stop's windows, service, loads and other rules."
     ),
     click.option("--time-unit", metavar="UNIT", help="seconds, minutes or hours, where the matrix does not tell."),
+    click.option(
+        "--column",
+        "columns",
+        nargs=2,
+        multiple=True,
+        metavar="ROLE[:UNIT] HEADING",
+        help="What a column of --stops holds. May be repeated.",
+    ),
+    click.option("--speed", type=float, metavar="KMH", help="Turn distances into the times that drive the clock."),
+    click.option("--durations", type=PATH, metavar="FILE", help="A matrix of travel times for the clock."),
 )
 route = _together(
     click.option("--start", metavar="NODE", help="The first stop, by label or else by index from 0."),
@@ -85,15 +115,45 @@ solving = _together(
     click.option(
         "--fixed", nargs=2, multiple=True, metavar="A B", callback=_or_none, help="B comes right after A. Likewise."
     ),
-    click.option("--minimise", "--minimize", metavar="WHAT", help="cost, or the finish time.  [default: cost]"),
+    click.option(
+        "--minimise", "--minimize", metavar="WHAT", help="cost, finish, duration or lateness.  [default: cost]"
+    ),
+    click.option(
+        "--traffic",
+        nargs=2,
+        multiple=True,
+        metavar="TIME FACTOR|FILE",
+        callback=_periods,
+        help="From then on, legs take so many times as long, or that matrix's times. May be repeated.",
+    ),
+    click.option("--late", type=float, metavar="PRICE", help="Allow lateness, at this price for each unit of time."),
+    click.option("--finish-in-window", is_flag=True, default=None, help="Each service must end inside its window."),
+    click.option(
+        "--may-skip",
+        "optional",
+        is_flag=True,
+        default=None,
+        help="Leave out stops that do not fit, or at their penalties.",
+    ),
+    click.option("--capacity", metavar="AMOUNT[,...]", callback=_amounts, help="What the vehicle can carry."),
+    click.option(
+        "--break",
+        "breaks",
+        nargs=3,
+        multiple=True,
+        metavar="EARLIEST LATEST LENGTH",
+        callback=_or_none,
+        help="A break that starts in this window. May be repeated.",
+    ),
 )
 
 
 def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
-    from cetabu_gpu.io.reading import load_stops
+    from cetabu_gpu.io.reading import load_file
     from cetabu_gpu.io.source import Options
 
-    options["stops"] = load_stops(options["stops"])
+    options["stops"] = load_file(options["stops"])
+    options["durations"] = load_file(options["durations"])
     return {item.name: options.pop(item.name) for item in fields(Options)}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cetabu_gpu.cli import options as shared
-from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line
+from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line, tell
 
 
 @click.command()
@@ -27,7 +27,7 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line
     type=shared.PATH,
     multiple=True,
     metavar="FILE",
-    help="Write a .tour, .json or .csv file.",
+    help="Write a .tour, .json, .csv, .gpx or .geojson file.",
 )
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw the solve into a .png, .svg or .pdf file.")
 @shared.as_json
@@ -40,31 +40,36 @@ def solve(
     **options: Any,
 ) -> int:
     """Find a tour for the costs in FILE, or in standard input for -."""
+    from cetabu_gpu.io.maps import MAP_SUFFIXES, check_has_places
     from cetabu_gpu.io.tours import TOUR_SUFFIXES, read_tours, write_tour
-    from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable
+    from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable, write_or_beside
 
     for path in output:
-        check_writable(path, TOUR_SUFFIXES, source=Path(file))
+        for source in filter(None, (Path(file), options["stops"], options["durations"])):
+            check_writable(path, TOUR_SUFFIXES, source)
     if plot:
         check_writable(plot, PLOT_SUFFIXES)
         from cetabu_gpu.plotting import save_plot
     with status_line() as show:
         show("reading")
         problem = shared.load_problem(file, options)
+        for path in output:
+            if path.suffix.lower() in MAP_SUFFIXES:
+                check_has_places(path, problem)
         tours = [tour for path in initial for tour in read_tours(path, problem)]
         from cetabu_gpu import api
 
         result = api.solve(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
+    style = api.time_style(problem, options)
     try:  # whichever of the two fails, the other still delivers the tour
-        for path in output:
-            write_tour(path, result, problem.rules)
+        faults = [write_or_beside(path, lambda own: write_tour(own, result, problem, style)) for path in output]
     finally:
         if as_json:
             click.echo(json.dumps(result.to_dict() | {"notes": problem.notes}))
         else:
-            print_summary(result, problem)
-    if result.stopped_by == "interrupt":
-        return INTERRUPTED
-    if plot:
-        save_plot(plot, problem, result)
-    return 0
+            print_summary(result, problem, style)
+    if plot and result.stopped_by != "interrupt":
+        faults.append(write_or_beside(plot, lambda own: save_plot(own, problem, result)))
+    for fault in filter(None, faults):
+        tell(f"error: {fault}")
+    return INTERRUPTED if result.stopped_by == "interrupt" else 2 if any(faults) else 0

@@ -11,6 +11,7 @@ import click
 if TYPE_CHECKING:
     from cetabu_gpu.model.problem import Problem
     from cetabu_gpu.model.result import Result
+    from cetabu_gpu.rules.time_style import TimeStyle
 
 INTERRUPTED = 130
 _DIRECTION_CODES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
@@ -51,36 +52,51 @@ def status_line() -> Iterator[Callable[[str], None]]:
         yield lambda text: display.update(task, description=plain(text))
 
 
-def print_summary(result: "Result", problem: "Problem") -> None:
-    from cetabu_gpu.io.tours import timetable_columns
+def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
+    from cetabu_gpu.io.timetables import timetable_columns
 
-    quality = result.status
-    times = timetable_columns(result, problem.rules)
-    if result.status != "optimal" and result.lower_bound is not None:
-        # Rounded up, since it is a promise.
-        within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
-        quality += f"{within} (lower bound {number(result.lower_bound)})"
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
     lines = [
-        f"Problem  {plain(result.name)}, {len(result.tour)} stops, {'closed tour' if result.closed else 'open path'}",
+        f"Problem  {plain(result.name)}, {len(problem.costs)} stops, {'closed tour' if result.closed else 'open path'}",
         f"Read as  {plain(problem.read_as)}",
         f"Cost     {number(result.cost)}" + (f" {result.unit}" if result.unit else ""),
-        *(
-            [f"Finish   {times['finish'][0]}" + (" (minimised)" if result.minimised == "finish" else "")]
-            if times
-            else ()
-        ),
-        f"Status   {quality}",
+        *_outcome_of_rules(result, style),
+        f"Status   {_quality(result)}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + (f" ({stages})" if stages else ""),
         *_chain("Stops", result.labels + result.labels[: result.closed]),
         *(_chain("Walk", result.walk_labels) if result.walk_labels else ()),
     ]
-    if times and (result.departures != result.arrivals or any(result.windows or ())):
+    times = timetable_columns(result, style)
+    has_times = result.departures != result.arrivals or any(result.windows or ()) or result.breaks or result.traffic
+    if not has_times:
+        times = {name: cells for name, cells in times.items() if name == "load"}
+    if times:
         labels = ["Stop", *map(plain, result.labels + result.labels[: result.closed])]
-        columns = [[name.capitalize(), *times[name]] for name in ("window", "arrival", "wait", "departure")]
+        columns = [[name.capitalize(), *times[name]] for name in sorted(times, key=lambda name: name != "window")]
         lines += ["", *aligned([list(row) for row in zip(labels, *columns, strict=True)])]
     click.echo("\n".join(lines))
+
+
+def _quality(result: "Result") -> str:
+    if result.status == "optimal" or result.lower_bound is None:
+        return result.status
+    # Rounded up, since it is a promise.
+    within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
+    return f"{result.status}{within} (lower bound {number(result.lower_bound)})"
+
+
+def _outcome_of_rules(result: "Result", style: "TimeStyle") -> Iterator[str]:
+    if result.finish is None:
+        return
+    yield f"Finish   {style.show(result.finish)}" + (" (minimised)" if result.minimised == "finish" else "")
+    if result.objective != (result.finish if result.minimised == "finish" else result.cost) or result.minimised in (
+        "duration",
+        "lateness",
+    ):
+        yield f"Objective {number(result.objective)} ({result.minimised}, with any prices paid)"
+    if result.skipped:
+        yield f"Skipped  {', '.join(map(plain, result.skipped_labels))}"
 
 
 def _chain(title: str, labels: Sequence[object]) -> list[str]:

@@ -1,159 +1,111 @@
-"""CE sampling, elite selection and arc counting on a CUDA device."""
+"""The chains' part of the backend protocol, on a CUDA device. Only the best routes come back to the host."""
 
-import itertools
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.cuda.device import Device
-from cetabu_gpu.cuda.layout import STATE_WORDS, choose_layout
+from cetabu_gpu.cuda.layout import chain_layout
+from cetabu_gpu.cuda.sampling import CudaSampler, OnDevice
 from cetabu_gpu.model.problem import Array
-from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
-from cpu_fallback.rule_sampler import RULE_ATTEMPTS, SCANNED
-from cpu_fallback.rulebook import Rulebook
-
-OnDevice: TypeAlias = Any
-_NULL = np.uint64(0)  # a raw kernel takes any eight bytes as a pointer
-_SMALL_BLOCK = 128
+from cpu_fallback.chain_moves import Neighbourhood
+from cpu_fallback.chains import Chains, Steps
+from cpu_fallback.function_chains import Candidates
 
 
-class DeviceModel(NamedTuple):
-    history: OnDevice  # [node, slot], oldest slots first
-    table: OnDevice  # the same with each row sorted
-    counts: OnDevice  # [node, node], which only a schedule with a tail reads
-    schedule: Schedule
+class CudaBackend(CudaSampler):
+    """The whole backend protocol."""
 
+    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
+        tables = [self.upload(table) for table in (near.heads, near.kinds, near.lengths, near.noise)]
+        return Chains(*map(self.upload, Chains.starting_at(routes))), Neighbourhood(*tables, near.movable)  # type: ignore[call-arg, arg-type]
 
-class CudaBackend:
-    """The backend protocol. The costs go up once, and models and elites stay on the device.
-
-    CuPy checks no argument of a raw kernel, so every scalar is a numpy value of the kernel's own type.
-    """
-
-    def __init__(self, costs: Array, device: Device, book: Rulebook | None = None) -> None:
-        self.name = f"cuda:{device.number}" if device.number else "cuda"
-        self._device = device
-        self._cupy = device.cupy
-        self._nodes = len(costs)
-        self._handle = self._cupy.cuda.Device(device.number)
-        self._book = book
-        self._wide = bool(costs.max() >= 2**32)
+    def advance_chains(self, chains: Chains, near: Neighbourhood, steps: Steps) -> None:
+        count, length = chains.orders.shape
+        layout = chain_layout(length, self._turns_in_a_walk(), steps.moves, count, self._device.limits)
+        state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
         with self._handle:
-            if book is None:
-                words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
-                self._constants = [self._cupy.asarray(words)]
-            else:  # CuPy gives an empty array no address
-                parts = (part for part in book if isinstance(part, np.ndarray))
-                arrays = (np.ascontiguousarray(part if part.size else np.zeros(1, part.dtype)) for part in parts)
-                self._constants = [*map(self._cupy.asarray, arrays), np.int64(book.forbidden), np.int64(book.horizon)]
+            for done in range(0, max(1, steps.count), layout.steps):
+                heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
+                buffers = *self._constants, *self._near(near), *state, steps.stream, *heat
+                for first in range(0, count, layout.chains):
+                    threads = min(layout.chains, count - first) * layout.block
+                    sizes = first, min(layout.steps, steps.count - done), steps.moves
+                    self._launch("advance_chains", threads, buffers, sizes, layout.block, layout.shared_bytes)
+            self.synchronize()  # so that the caller's clock measures the work
 
-    def load_model(self, table: Array) -> DeviceModel:
+    def count_feasible(self, chains: Chains) -> int:
         with self._handle:
-            return self._count(self._cupy.asarray(np.ascontiguousarray(table, np.uint16)))
+            return len(chains.faults) - int(self._cupy.count_nonzero(chains.faults))
 
-    def sample_costs(
-        self, model: DeviceModel, samples: int, stream: np.uint64, keep_going: Callable[[], bool]
-    ) -> OnDevice:
+    def replace_worst(self, chains: Chains, keys: OnDevice, count: int) -> None:
+        total, length = chains.orders.shape
+        if count:
+            with self._handle:
+                ranks = self._cupy.argsort(keys, kind="stable")
+                buffers = ranks, chains.orders, chains.energies, chains.faults, chains.values
+                self._launch("replace_chains", count * length, buffers, (total, count, length))
+
+    def lowest(self, keys: OnDevice, *columns: OnDevice) -> list[Any]:
         with self._handle:
-            return self._draw(model, stream, samples, _NULL, _NULL, keep_going)
+            chain = int(self._cupy.argsort(keys, kind="stable")[0])
+            return [self._cupy.asnumpy(column[chain]) for column in columns]
 
-    def select_elite(
-        self, model: DeviceModel, costs: OnDevice, size: int, stream: np.uint64
-    ) -> tuple[OnDevice, OnDevice]:
+    def propose(
+        self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: OnDevice
+    ) -> Candidates:
+        assert self._rules is not None
+        count, length = chains.orders.shape
+        layout = chain_layout(length, self._turns_in_a_walk(), moves, count, self._device.limits)
         with self._handle:
-            numbers = self._cupy.argsort(costs, kind="stable")[:size]
-            tours = self._cupy.empty((self._nodes, len(numbers)), np.uint16)  # by step, so that stores coalesce
-            return tours, self._draw(model, stream, len(numbers), numbers, tours, lambda: True)
+            tours = self._cupy.empty((count * moves, self._rules.end - self._rules.is_open), np.int32)
+            faults = self._cupy.empty(count * moves, np.int64)
+            buffers = *self._constants, *self._near(near), chains.orders, stops, tours, faults, stream
+            for first in range(0, count, layout.chains):
+                threads = min(layout.chains, count - first) * layout.block
+                self._launch("propose_tours", threads, buffers, (first, moves), layout.block, layout.shared_bytes)
+        return Candidates(tours, faults)
 
-    def count_arcs(self, model: DeviceModel, elite: tuple[OnDevice, OnDevice], kept: int) -> DeviceModel:
-        with self._handle:
-            tours = elite[0]
-            old = model.history
-            history = self._cupy.empty((self._nodes, kept + tours.shape[1]), np.uint16)
-            sizes = self._nodes, old.shape[1], kept, tours.shape[1]
-            self._launch("extend_history", history.size, (old, tours, history), sizes)
-            return self._count(history)
-
-    def to_host(self, elite: tuple[OnDevice, OnDevice]) -> tuple[Array, Array]:
-        with self._handle:
-            return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
-
-    def synchronize(self) -> None:
-        self._handle.synchronize()
-
-    def _count(self, history: OnDevice) -> DeviceModel:
-        """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
-        nodes, slots = history.shape
-        table = self._cupy.empty(history.shape, np.uint16)
-        band = LARGEST_DENSE_COUNTS**2 // nodes
-        for first in range(0, nodes, band):
-            rows = min(band, nodes - first)
-            counts = self._cupy.zeros((rows, nodes), np.uint32)
-            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows))
-            self._launch("fill_table", rows, (counts, table), (nodes, slots, first, rows))
-        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
-
-    def _draw(
+    def choose(
         self,
-        model: DeviceModel,
+        chains: Chains,
+        near: Neighbourhood,
         stream: np.uint64,
-        count: int,
-        numbers: OnDevice,
-        tours: OnDevice,
-        keep_going: Callable[[], bool],
-    ) -> OnDevice:
-        totals = self._cupy.empty(count, np.int64)
-        free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
-        layout = choose_layout(self._nodes, self._device.limits, free)
-        batch = min(layout.batch, count)
-        slots = model.table.shape[1]
-        is_shared = layout.shared_bytes > 0
-        book = self._book
-        may_pause = self._most_turns(model) > layout.turns
-        needs_checkpoints = may_pause or not is_shared
-        checkpoints = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_checkpoints else _NULL
-        if book is None:
-            kernel = "draw_tours"
-            inputs = [model.table, model.counts]
-            shape = [self._wide, *model.schedule]
-        else:
-            kernel = "draw_ruled_tours"
-            inputs = [model.table]
-            shape = [book.is_timed, book.scores_finish]
-        for first in range(0, count, batch):
-            size = min(batch, count - first)
-            for launch in itertools.count():
-                unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else _NULL
-                buffers = *self._constants, *inputs, numbers, checkpoints, unfinished, totals, tours, stream
-                sizes = *shape, self._nodes, slots, first, size, count, is_shared, layout.turns, launch > 0
-                self._launch(kernel, size, buffers, sizes, layout.block, layout.shared_bytes)
-                if not may_pause or not int(unfinished[0]):
-                    break
-                if first and not keep_going():
-                    return totals[:first]
-            if first + size < count:
-                self.synchronize()  # or the clock and Ctrl-C would be checked while all is still queued
-                if not keep_going():
-                    return totals[: first + size]
-        return totals
-
-    def _most_turns(self, model: DeviceModel) -> int:
-        """What a tour takes if every step goes as badly as it can."""
-        words = self._nodes // 32 + 1
-        if self._book is None:
-            return self._nodes * (model.schedule.attempts + 2 * model.table.shape[1] + words)
-        lists = int(np.diff(self._book.first_before).max()) + 2 * int(np.diff(self._book.first_window).max())
-        return self._nodes * (RULE_ATTEMPTS + SCANNED) * (1 + lists + 3 * words)
-
-    def _launch(
-        self,
-        kernel: str,
-        threads: int,
-        buffers: tuple[Any, ...],
-        sizes: tuple[int, ...],
-        block: int = _SMALL_BLOCK,
-        shared_bytes: int = 0,
+        noise_unit: float,
+        faults: OnDevice,
+        values: OnDevice,
     ) -> None:
-        arguments = (*buffers, *map(np.uint32, sizes))
-        self._device.kernels[kernel]((-(-threads // block),), (block,), arguments, shared_mem=shared_bytes)
+        count, length = chains.orders.shape
+        moves = len(faults) // count
+        layout = chain_layout(length, length, moves, count, self._device.limits)
+        state = chains.orders, chains.faults, chains.values, chains.best_orders, chains.best_values
+        buffers = *self._near(near), *state, faults, values, stream, np.float64(noise_unit)
+        with self._handle:
+            self._launch(
+                "choose_tours", count * layout.block, buffers, (length, moves), layout.block, layout.shared_bytes
+            )
+
+    def upload(self, array: Array) -> OnDevice:
+        with self._handle:
+            return self._cupy.asarray(np.ascontiguousarray(array))
+
+    def download(self, array: OnDevice) -> Array:
+        with self._handle:
+            return self._cupy.asnumpy(array)
+
+    def as_floats(self, values: Any) -> OnDevice:
+        with self._handle:
+            return self._cupy.array(values, dtype=np.float64, order="C")
+
+    def current(self) -> Any:
+        return self._handle
+
+    def _near(self, near: Neighbourhood) -> tuple[Any, ...]:
+        return near.heads, near.kinds, near.lengths, near.noise, np.uint32(len(near.heads)), np.uint32(near.movable)
+
+    def _turns_in_a_walk(self) -> int:
+        """At most. A route that leaves freely is walked again for each window that it passes over."""
+        rules = self._rules
+        assert rules is not None
+        second_windows = len(rules.windows) - len(rules.stops)
+        walk = rules.route_length + second_windows + len(rules.pace.periods)
+        return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs)

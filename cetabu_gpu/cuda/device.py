@@ -8,19 +8,35 @@ from typing import Any, NamedTuple
 from cetabu_gpu.cuda.layout import STATE_WORDS, Limits
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.quiet import hiding_warnings
-from cpu_fallback.model import DRAWS_PER_STEP, LONGEST_TAIL
-from cpu_fallback.rule_sampler import LOOK_AHEAD, RULE_ATTEMPTS, SCANNED
+from cpu_fallback import chain_moves, chains, model, moves, rule_sampler, rules
+from cpu_fallback.kernel_tools import random_numbers
 
-_CONSTANTS = {
-    "DRAWS_PER_STEP": DRAWS_PER_STEP,
-    "LONGEST_TAIL": LONGEST_TAIL,
-    "STATE_WORDS": STATE_WORDS,
-    "RULE_ATTEMPTS": RULE_ATTEMPTS,
-    "SCANNED": SCANNED,
-    "LOOK_AHEAD": LOOK_AHEAD,
+# The constants that the kernels share with their twins on the CPU.
+_SHARED = {
+    model: "DRAWS_PER_STEP LONGEST_TAIL",
+    rule_sampler: "RULE_ATTEMPTS SCANNED LOOK_AHEAD",
+    rules: "AMOUNTS FACTOR_SHIFT HARD REQUIRED ADJACENT TOGETHER DELIVERED LOADED",
+    moves: "NO_MOVE SWAP REVERSAL",
+    chain_moves: "MOST_MOVES HEAD_SLOTS PUSH TWO_ARCS TURN_ROUND TRADE",
+    chains: "FAR FAULT_SHIFT",
+    random_numbers: "NOISE_BITS",
 }
-OPTIONS = ("--std=c++17", *(f"-D{name}={value}u" for name, value in _CONSTANTS.items()))
-KERNELS = ("draw_tours", "draw_ruled_tours", "extend_history", "count_arcs", "fill_table")
+_CONSTANTS = {name: getattr(module, name) for module, names in _SHARED.items() for name in names.split()}
+_DEFINITIONS = [f"-D{name}={value}" for name, value in (_CONSTANTS | {"STATE_WORDS": STATE_WORDS}).items()]
+# With floats, the backends agree only if neither fuses a multiplication with an addition.
+OPTIONS = ("--std=c++17", "--fmad=false", *_DEFINITIONS)
+KERNELS = (
+    "draw_tours",
+    "draw_ruled_tours",
+    "extend_history",
+    "count_arcs",
+    "fill_table",
+    "advance_chains",
+    "replace_chains",
+    "propose_tours",
+    "choose_tours",
+)
+_FILES = ("kernels.cu", "walk.cu", "rule_kernels.cu", "chain_kernels.cu")
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
 
 
@@ -38,7 +54,7 @@ class Device(NamedTuple):
 
 def kernel_source() -> str:
     folder = importlib.resources.files("cetabu_gpu.cuda")
-    return "\n".join(folder.joinpath(name).read_text(encoding="utf-8") for name in ("kernels.cu", "rule_kernels.cu"))
+    return "\n".join(folder.joinpath(name).read_text(encoding="utf-8") for name in _FILES)
 
 
 def load_cupy() -> Any:

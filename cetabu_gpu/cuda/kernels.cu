@@ -17,11 +17,16 @@ struct Key {
     u32 low, high;
 };
 
-__device__ __forceinline__ Key derive(u64 stream, u64 tour) {
-    u64 word = stream + tour * 0x9E3779B97F4A7C15ull;
+// `derive` of cpu_fallback/kernel_tools/random_numbers.py.
+__device__ __forceinline__ u64 mix(u64 key, u64 index) {
+    u64 word = key + index * 0x9E3779B97F4A7C15ull;
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ull;
     word = (word ^ (word >> 27)) * 0x94D049BB133111EBull;
-    word ^= word >> 31;
+    return word ^ (word >> 31);
+}
+
+__device__ __forceinline__ Key derive(u64 stream, u64 tour) {
+    const u64 word = mix(stream, tour);
     return Key{(u32)word, (u32)(word >> 32)};
 }
 
@@ -124,7 +129,9 @@ __device__ __forceinline__ bool walk_by_rejection(
             if ((++walk.clock & last_draw) == attempts) walk = Walk{walk.clock, SUM, 0, 0};
         } else if (walk.phase != SUM) {
             walk.amount -= found;
-        } else if (walk.amount += found, walk.cursor == slots) {
+        } else {
+            walk.amount += found;
+            if (walk.cursor < slots) continue;
             const u32 ticket = draw(key, walk.clock | last_draw, walk.amount ? walk.amount : writer.nodes - step);
             walk = Walk{walk.clock, walk.amount ? PICK : PICK_ANY, 0, ticket};
         }
@@ -136,7 +143,8 @@ __device__ __forceinline__ bool walk_by_rejection(
 // So the list stays in registers and the warp does not diverge.
 __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key, Unvisited unvisited, TourWriter& writer) {
     u32 left[LONGEST_TAIL];
-    u32 index = 0, word = unvisited.word(0);
+    u32 index = 0;
+    u32 word = unvisited.word(0);
 #pragma unroll
     for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
         TURN(0, 2);
@@ -162,7 +170,8 @@ __device__ __forceinline__ void finish_tail(const u32* counts, u32 tail, Key key
         }
         const u32 ticket = draw(key, (step + 1) * DRAWS_PER_STEP - 1, total ? total : remaining);
         // Sums are compared in place. Taken out of their words, they would need registers of their own.
-        u32 place = total ? 0 : ticket, chosen = 0;
+        u32 place = total ? 0 : ticket;
+        u32 chosen = 0;
 #pragma unroll
         for (u32 rank = 0; rank < LONGEST_TAIL; ++rank) {
             place += total && rank < remaining && left[rank] <= (ticket << 16 | 0xFFFF);
@@ -185,32 +194,39 @@ extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     u32 wide, u32 attempts, u32 tail,
     u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
-    extern __shared__ u32 shared_words[];
+    extern __shared__ __align__(8) u32 shared_words[];
     const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
-    if (thread >= count) return;
     const u32 tour = first + thread;
-    const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
-    const Checkpoint checkpoint{checkpoints ? checkpoints + thread : checkpoints, count};
+    const Checkpoint checkpoint{checkpoints && thread < count ? checkpoints + thread : checkpoints, count};
     const Unvisited unvisited = is_shared ? Unvisited{shared_words + threadIdx.x, blockDim.x} : checkpoint.bits();
+    // No lane returns before the warp meets again, which would be undefined before Volta.
+    bool is_at_work = thread < count && !(resumes && checkpoint[0] == DONE);
+    const Key key = derive(stream, numbers && is_at_work ? (u64)numbers[tour] : tour);
     TourWriter writer{costs, tours, wide, nodes, all_tours, tour, 0, 0};
-    Walk walk{DRAWS_PER_STEP, DRAW, 0, 0};
-    if (resumes) {
-        if (checkpoint[0] == DONE) return;
-        walk = Walk{checkpoint[1], checkpoint[0], checkpoint[2], checkpoint[3]};
-        writer.here = checkpoint[4], writer.total = checkpoint.wide(5);
-        copy_bits(checkpoint.bits(), unvisited, nodes);
-    } else {
-        fill_bits(unvisited, nodes);
+    if (is_at_work) {
+        Walk walk{DRAWS_PER_STEP, DRAW, 0, 0};
+        if (resumes) {
+            walk = Walk{checkpoint[1], checkpoint[0], checkpoint[2], checkpoint[3]};
+            writer.here = checkpoint[4];
+            writer.total = checkpoint.wide(5);
+            copy_bits(checkpoint.bits(), unvisited, nodes);
+        } else {
+            fill_bits(unvisited, nodes);
+        }
+        is_at_work = walk_by_rejection(table, slots, attempts, nodes - tail, turns, key, unvisited, walk, writer);
+        if (checkpoints) checkpoint[0] = is_at_work ? DONE : walk.phase;
+        if (!is_at_work) {
+            checkpoint[1] = walk.clock;
+            checkpoint[2] = walk.cursor;
+            checkpoint[3] = walk.amount;
+            checkpoint[4] = writer.here;
+            checkpoint.put_wide(5, writer.total);
+            copy_bits(unvisited, checkpoint.bits(), nodes);
+            atomicAdd(unfinished, 1u);
+        }
     }
-    if (!walk_by_rejection(table, slots, attempts, nodes - tail, turns, key, unvisited, walk, writer)) {
-        checkpoint[0] = walk.phase, checkpoint[1] = walk.clock, checkpoint[2] = walk.cursor, checkpoint[3] = walk.amount;
-        checkpoint[4] = writer.here, checkpoint.put_wide(5, writer.total);
-        copy_bits(unvisited, checkpoint.bits(), nodes);
-        atomicAdd(unfinished, 1u);
-        return;
-    }
-    if (checkpoints) checkpoint[0] = DONE;
     __syncwarp();
+    if (!is_at_work) return;
     finish_tail(counts, tail, key, unvisited, writer);
     writer.go(0, 0);
     totals[writer.tour] = writer.total;
@@ -220,9 +236,11 @@ extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
 extern "C" __global__ void extend_history(
     const u16* old, const u16* tours, u16* history, u32 nodes, u32 old_slots, u32 kept, u32 elite
 ) {
-    const u32 slots = kept + elite, cell = blockIdx.x * blockDim.x + threadIdx.x;
+    const u32 slots = kept + elite;
+    const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
     if (cell >= nodes * slots) return;
-    const u32 place = cell / slots, slot = cell % slots;
+    const u32 place = cell / slots;
+    const u32 slot = cell % slots;
     if (slot < kept) {
         history[cell] = old[place * old_slots + old_slots - kept + slot];
     } else {

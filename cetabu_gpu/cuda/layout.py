@@ -1,6 +1,8 @@
-"""How the samplers are launched on a given device. Plain arithmetic, without CuPy."""
+"""How the kernels are launched on a given device. Plain arithmetic, without CuPy."""
 
 from typing import NamedTuple
+
+from cpu_fallback.chain_moves import MOST_MOVES
 
 LARGEST_BLOCK = 128  # the kernel's launch bound
 _WARP = 32
@@ -9,6 +11,7 @@ _STEPS_IN_A_LAUNCH = 600_000
 # Loop turns, one after another, in one launch. Even at a whole microsecond each that is a tenth of those two seconds.
 _TURNS_IN_A_LAUNCH = 200_000
 _RESIDENT_THREADS = 1024  # at most, on a multiprocessor, by the kernels' launch bounds
+_RESIDENT_CHAIN_THREADS = 512  # at least, by the registers of a whole walk
 STATE_WORDS = 8  # what a thread keeps between launches, beside its bits
 
 
@@ -41,3 +44,21 @@ def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> Layout:
     # Threads that do not fit a multiprocessor together run one wave after another, and share the turns.
     resident = min(_RESIDENT_THREADS, limits.shared_per_multiprocessor // (4 * words * block) * block)
     return Layout(block, 4 * words * block, batch, words, max(1, limits.turns // -(-each // resident)))
+
+
+class ChainLayout(NamedTuple):
+    block: int  # threads, of which each costs one move
+    shared_bytes: int
+    chains: int  # in one launch
+    steps: int  # likewise
+
+
+def chain_layout(length: int, turns_in_a_walk: int, moves: int, chains: int, limits: Limits) -> ChainLayout:
+    """Blocks that do not fit the device together run one wave after another, and share a launch's turns."""
+    block = -(-moves // _WARP) * _WARP
+    shared_bytes = 3 * 8 * MOST_MOVES + 2 * 2 * length
+    resident = min(_RESIDENT_CHAIN_THREADS // MOST_MOVES, limits.shared_per_multiprocessor // shared_bytes)
+    wave = max(1, resident) * limits.multiprocessors
+    walks = max(1, limits.turns // turns_in_a_walk)
+    in_a_launch = min(chains, wave * max(1, walks // 2))
+    return ChainLayout(block, shared_bytes, in_a_launch, max(1, walks // -(-in_a_launch // wave) - 1))

@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.io.rules.clocks import settle_clock
 from cetabu_gpu.io.rules.stops import read_stops
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.rules import SECONDS, Rules
+from cetabu_gpu.rules.declared import Rules, rules_of
+from cetabu_gpu.rules.time_style import TimeStyle
 
 _SAMPLED = 300  # rows and columns in which patterns are sought, so that a large matrix reads no slower
 _OUTLIER = 5  # a marker stands this many times above all true costs
 _NEAR_ZERO = 0.02  # of the median cost. Where true costs come that close to zero, zeros are no surprise.
 
 
-def finish(problem: Problem, source: Source) -> Problem:
+def finish(problem: Problem, source: Source, durations: Problem | None = None) -> Problem:
     options = source.options
     costs = problem.costs
     if options.value is not None and not source.chose_value:
@@ -39,24 +41,35 @@ def finish(problem: Problem, source: Source) -> Problem:
         source.notes.append(
             f'Took {marker:.15g} as a cost like any other. If it means "no arc", give --missing {marker:.15g}.'
         )
-    rules = _with_stops(problem, source)
-    account = _account(source) + (f"; {rules.describe()}" if rules and rules.describe() else "")
-    return replace(problem, costs=costs, notes=tuple(source.notes), unit=source.unit, read_as=account, rules=rules)
+    rules = _with_options(replace(problem, costs=costs), durations, source)
+    account = [_account(source), rules.describe() if rules else ""]
+    if source.columns_read:
+        account.append(f"columns {', '.join(source.columns_read)}")
+    return replace(
+        problem,
+        costs=costs,
+        notes=tuple(source.notes),
+        unit=source.unit,
+        read_as="; ".join(filter(None, account)),
+        rules=rules,
+        is_geographic=problem.coordinates is not None and (problem.is_geographic or source.is_geographic),
+    )
 
 
-def _with_stops(problem: Problem, source: Source) -> Rules | None:
-    """The problem's own rules, with the unit of the clock and the table of stops that the options give."""
-    rules = problem.rules
-    asked = source.options.time_unit
-    has_own_clock = rules is not None and rules.durations is not None
-    known = (rules and rules.time_unit) or (None if has_own_clock else source.unit)
-    if asked and known and asked != known:
-        raise source.error(f"--time-unit says {asked}, but its clock runs in {known}.")
-    unit = asked or (known if known in SECONDS else None)
-    source.unit = source.unit if has_own_clock else source.unit or unit
-    if source.options.stops is None:
-        return rules and replace(rules, time_unit=unit)
-    return (rules or Rules()).joined(read_stops(source.options.stops, problem, unit, source))
+def _with_options(problem: Problem, durations: Problem | None, source: Source) -> Rules | None:
+    """The problem's own rules, with the clock and the table of stops that the options give."""
+    options = source.options
+    own = rules_of(problem)
+    if own and own.durations is not None and (options.transpose or options.undirected):
+        turned = own.durations.T
+        own = replace(own, durations=np.minimum(turned, own.durations) if options.undirected else turned)
+    rules = settle_clock(own or Rules(), problem, durations, source)
+    if options.stops is not None:
+        return rules.joined(read_stops(options.stops, problem, rules.style, source))
+    if options.columns:
+        raise source.error("--column names the columns of a table of stops, so it needs --stops.")
+    has_own_clock = rules.durations is not None or rules.style != TimeStyle.of_costs(source.unit)
+    return rules if own or has_own_clock else None
 
 
 def _account(source: Source) -> str:

@@ -31,6 +31,7 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
     )
     source.form = "a list of stops, with great-circle distances"
     source.unit = "km"
+    source.is_geographic = True
     return _problem(haversine, np.radians(points), labels, points[:, ::-1], source)
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,11 @@ from cetabu_gpu.io.binary.workbooks import is_workbook, read_workbook
 from cetabu_gpu.io.documents.forms import read_document
 from cetabu_gpu.io.documents.loading import load_document
 from cetabu_gpu.io.finishing import finish
+from cetabu_gpu.io.maps import declared_encoding, is_map, kml_in_archive, read_map
 from cetabu_gpu.io.objects import read_object
-from cetabu_gpu.io.rules.stops import StopsFile
+from cetabu_gpu.io.rules.stop_table import frame_as_text
 from cetabu_gpu.io.rules.tsptw import read_tsptw
-from cetabu_gpu.io.source import Options, Source
+from cetabu_gpu.io.source import FileData, Options, Source
 from cetabu_gpu.io.tables.forms import read_text_table
 from cetabu_gpu.io.text import decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
@@ -30,6 +31,8 @@ def as_problem(given: Any) -> Problem:
     """A path is read. An object is taken as it is, without the search for markers that `read` makes."""
     if isinstance(given, str | os.PathLike):
         return read(given)
+    if isinstance(given, FileData):
+        return parse_file(given.data, given.name)
     if isinstance(given, Problem):
         return given
     problem = read_object(given, source := Source("matrix"))
@@ -50,8 +53,11 @@ def read(
     undirected: bool = False,
     coordinates: Sequence[str | int] | None = None,
     form: str | None = None,
-    stops: str | os.PathLike[str] | None = None,
+    stops: Any = None,
     time_unit: str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | Sequence[tuple[str, str]] | None = None,
+    speed: float | None = None,
+    durations: Any = None,
 ) -> Problem:
     """Read a file in any of the forms in docs/formats.md, or an object that `solve` takes. `-` is standard input.
 
@@ -76,25 +82,62 @@ def read(
     form
         "matrix", "arcs" or "stops", for a table that could be more than one.
     stops
-        A CSV file or workbook with each stop's windows, service time and predecessors.
+        A CSV file, a workbook or a DataFrame with each stop's rules, such as its windows and its service time.
     time_unit
-        "seconds", "minutes", "hours" or "days": the matrix's unit, where the file does not tell it.
+        "seconds", "minutes", "hours" or "days": the clock's unit, where the file does not tell it.
+    columns
+        For the table of stops, the heading of each role, such as {"earliest:hhmm": "von", "ignore": ["printed"]}.
+    speed
+        In km an hour. It turns distances into the times that drive the clock.
+    durations
+        A matrix of travel times for the clock, in any form that `solve` takes.
 
     What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """
     options = Options(
-        value, sheet, encoding, decimal, transpose, missing, undirected, coordinates, form, load_stops(stops), time_unit
+        value=value,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        transpose=transpose,
+        missing=missing,
+        undirected=undirected,
+        coordinates=coordinates,
+        form=form,
+        stops=load_stops(stops),
+        time_unit=time_unit,
+        columns=columns,
+        speed=speed,
+        durations=durations,
     )
     if isinstance(path, str | os.PathLike):
         return _warned(_read_file(read_bytes(Path(path)), str(path), options), str(path))
     source = Source("matrix", options)
-    return _warned(finish(read_object(path, source), source))
+    if path is stops:
+        source.spare_columns = []
+    return _warned(finish(read_object(path, source), source, _durations(options)))
 
 
-def load_stops(path: Any) -> StopsFile | None:
-    if not isinstance(path, str | os.PathLike | None):
-        raise InputError(f"stops must be the path of a file, not {type(path).__name__}.")
-    return None if path is None else StopsFile(str(path), read_bytes(Path(path)))
+def load_file(path: Any) -> FileData | None:
+    return None if path is None else FileData(str(path), read_bytes(Path(path)))
+
+
+def load_stops(given: Any) -> FileData | None:
+    if hasattr(given, "columns") and hasattr(given, "notna"):
+        return FileData("stops", frame_as_text(given))
+    if not isinstance(given, str | os.PathLike | None):
+        raise InputError(f"stops must be the path of a file or a DataFrame, not {type(given).__name__}.")
+    return load_file(given)
+
+
+def _durations(options: Options) -> Problem | None:
+    given = load_file(options.durations) if isinstance(options.durations, str | os.PathLike) else options.durations
+    try:
+        if isinstance(given, FileData):
+            return parse_file(given.data, given.name, encoding=options.encoding, decimal=options.decimal)
+        return None if given is None else as_problem(given)
+    except InputError as error:
+        raise InputError(f"durations: {error}") from None
 
 
 def _warned(problem: Problem, place: str | None = None) -> Problem:
@@ -112,11 +155,13 @@ def parse_file(data: bytes, path: str, **options: Any) -> Problem:
 def _read_file(data: bytes, path: str, options: Options) -> Problem:
     source = Source("standard input" if path == "-" else path, options)
     source.spare_columns = [] if options.stops and options.stops.data == data else None
-    problem = finish(_parse(unpacked(data, source), source), source)
+    problem = finish(_parse(unpacked(data, source), source), source, _durations(options))
     return replace(problem, name=Path(source.place).stem) if problem.name.startswith(source.place) else problem
 
 
 def _parse(data: bytes, source: Source) -> Problem:
+    if kml := kml_in_archive(data, source):
+        return read_map(kml, source)
     if is_workbook(data) and not is_npz(data):
         return read_workbook(data, source)
     if source.options.sheet is not None:
@@ -124,7 +169,8 @@ def _parse(data: bytes, source: Source) -> Problem:
     for opening, reader in ((b"PK\x03\x04", read_npz), (b"\x93NUMPY", read_npy), (b"MATLAB ", read_mat)):
         if data.startswith(opening) and (reader is not read_mat or b"MAT-file" in data[:30]):
             return reader(data, source)
-    return _parse_text(decode(data, source, source.options.encoding), source)
+    text = decode(data, source, source.options.encoding or declared_encoding(data))
+    return read_map(text, source) if is_map(text) else _parse_text(text, source)
 
 
 def _parse_text(text: str, source: Source) -> Problem:

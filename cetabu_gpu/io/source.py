@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,13 @@ _MOST_NAMED = 6
 _RULES = {"time windows", "service times", "precedences"}
 
 
+class FileData(NamedTuple):
+    """Contents and not a path, so that it can travel to a worker and be a part of a journal's key."""
+
+    name: str
+    data: bytes
+
+
 @dataclass(frozen=True)
 class Options:
     """How to read. They are the keywords of `read`, which explains them."""
@@ -51,6 +58,9 @@ class Options:
     form: str | None = None
     stops: Any = None
     time_unit: str | None = None
+    columns: Any = None
+    speed: float | None = None
+    durations: Any = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -92,6 +102,9 @@ class Source:
     left_out: list[str] = field(default_factory=list)
     may_hide_markers: bool = True
     chose_value: bool = False
+    is_unit_assumed: bool = False  # so that --time-unit may name another
+    is_geographic: bool = False
+    columns_read: list[str] = field(default_factory=list)  # of the table of --stops, each with its role
     spare_columns: list[str] | None = None  # where the file is its own table of --stops: those that may hold rules
 
     @property

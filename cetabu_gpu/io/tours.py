@@ -1,51 +1,40 @@
-"""Tour files: TSPLIB's .tour, the result as JSON, and a CSV of legs."""
+"""Tour files: TSPLIB's .tour, the result as JSON, a CSV of legs, and map files."""
 
 import csv
 import json
 import re
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from cetabu_gpu.io.documents.loading import load_json
+from cetabu_gpu.io.maps import MAP_SUFFIXES, write_geojson, write_gpx
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
 from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
+from cetabu_gpu.io.timetables import timetable_columns
 from cetabu_gpu.io.tsplib.problems import is_tsplib, split_parts
 from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import RESULT_VERSION, Result
 from cetabu_gpu.model.route import Indices
-from cetabu_gpu.model.rules import Rules
+from cetabu_gpu.rules.time_style import TimeStyle
 
-TOUR_SUFFIXES = (".tour", ".json", ".csv")
+TOUR_SUFFIXES = (".tour", ".json", ".csv", *MAP_SUFFIXES)
 _LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]
 
 
-def write_tour(path: Path, result: Result, rules: Rules | None = None) -> None:
+def write_tour(path: Path, result: Result, problem: Problem, style: TimeStyle) -> None:
+    suffix = path.suffix.lower()
     with atomic(path) as file:
-        if path.suffix.lower() == ".json":
+        if suffix == ".json":
             file.write(json.dumps(result.to_dict()) + "\n")
-        elif path.suffix.lower() == ".csv":
-            table = csv.writer(file, lineterminator="\n")
-            total = Decimal(0)
-            if not all(str(label).isascii() for label in result.labels):
-                file.write("\ufeff")  # or Excel reads it in the local code page
-            extra = _passed_stops(result) | timetable_columns(result, rules)
-            extra.pop("finish", None)
-            table.writerow(_LEG_COLUMNS + list(extra))
-            for place, leg in enumerate([0, *result.legs]):
-                stop = place % len(result.tour)
-                total = total + Decimal(repr(leg))
-                table.writerow(
-                    [
-                        result.tour[stop],
-                        as_text_cell(result.labels[stop]),
-                        leg,
-                        total,
-                        *(cells[place] for cells in extra.values()),
-                    ]
-                )
+        elif suffix == ".csv":
+            _write_legs(file, result, style)
+        elif suffix == ".gpx":
+            write_gpx(file, result, problem, style)
+        elif suffix == ".geojson":
+            write_geojson(file, result, problem, style)
         else:
             kind = "Length" if result.closed else "Open path of length"
             file.write(f"NAME: {clean_label(result.name)}.tour\nCOMMENT: {kind} {result.cost}\nTYPE: TOUR\n")
@@ -54,23 +43,18 @@ def write_tour(path: Path, result: Result, rules: Rules | None = None) -> None:
             file.write("-1\nEOF\n")
 
 
-def timetable_columns(result: Result, rules: Rules | None) -> dict[str, list[str]]:
-    """By column, a text for each stop and for the way home. They are times of day if the input had such."""
-    if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
-        return {}
-    show = (rules or Rules()).show
-    home = [""] if result.closed else []
-
-    def window(pairs: list[list[float | None]]) -> str:
-        return " ".join("-".join("" if time is None else show(time) for time in pair) for pair in pairs)
-
-    return {
-        "arrival": [*map(show, result.arrivals + ([result.finish] if result.closed else []))],
-        "wait": [*map(show, result.waits), *home],
-        "departure": [*map(show, result.departures), *home],
-        "window": [*map(window, result.windows), *home],
-        "finish": [show(result.finish)],
-    }
+def _write_legs(file: IO[str], result: Result, style: TimeStyle) -> None:
+    if not all(str(label).isascii() for label in result.labels):
+        file.write("\ufeff")  # or Excel reads it in the local code page
+    extra = _passed_stops(result) | timetable_columns(result, style)
+    table = csv.writer(file, lineterminator="\n")
+    table.writerow(_LEG_COLUMNS + list(extra))
+    total = Decimal(0)
+    for place, leg in enumerate([0, *result.legs]):
+        stop = place % len(result.tour)
+        total += Decimal(repr(leg))
+        own = [cells[place] for cells in extra.values()]
+        table.writerow([result.tour[stop], as_text_cell(result.labels[stop]), leg, total, *own])
 
 
 def _passed_stops(result: Result) -> dict[str, list[str]]:

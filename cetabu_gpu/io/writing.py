@@ -1,9 +1,10 @@
 """Write files whole or not at all: the means, and generated instances."""
 
+import itertools
 import os
 import secrets
 import shutil
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -49,6 +50,20 @@ def atomic(path: Path, binary: bool = False) -> Iterator[IO[Any]]:
             draft.replace(path.resolve())
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_or_beside(path: Path, write: Callable[[Path], None]) -> str | None:
+    """If the file cannot be written, as when a spreadsheet holds it open, try beside it. Returns what went wrong."""
+    try:
+        write(path)
+    except InputError as error:
+        names = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in itertools.count(1))
+        try:
+            write(other := next(name for name in names if not os.path.lexists(name)))
+        except InputError:
+            return str(error)
+        return f"{error} It was saved as {other} instead."
+    return None
 
 
 def _draft(path: Path) -> Path:

@@ -9,16 +9,17 @@ from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.auto import solve_auto
 from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
-from cetabu_gpu.methods.rules import apply_rules
+from cetabu_gpu.methods.routes.own_objective import apply_function
+from cetabu_gpu.methods.routes.search import apply_rules
 from cetabu_gpu.methods.task import Method, Task, apply_method
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.explanations import check_order
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.rules.order import check_order
 
 METHODS: dict[str, Method] = {
     "auto": solve_auto,
@@ -44,19 +45,25 @@ def find_tour(
     """Fixed arcs, and precedences that the ends imply, leave a plain problem. Other rules need their own method."""
     if rules is None:
         return apply_method(solve_as_asked, route, settings, backends, initial, budget)
-    first = (route.start or 0) if route.closed else route.start
-    last = route.ends[0] if len(route.ends) == 1 else None
-    is_implied = (rules.before[:, 0] == first) | (rules.before[:, 1] == last)
-    may_be_barred = (
-        rules.durations is not None and np.isinf(rules.durations[~np.eye(len(rules.durations), dtype=bool)]).any()
-    )
-    if rules.windows or settings.minimise == "finish" or may_be_barred or not is_implied.all():
-        if len(rules.edges):
-            raise InputError(
-                f"{route.problem.name}: edges that are fixed in either direction cannot be combined with other rules."
-            )
-        return apply_rules(route, rules, settings, backends, initial, budget)
-    if len(rules.fixed) or len(rules.before):
-        check_order(route, rules)
-    plain = replace(route, fixed=rules.fixed, edges=rules.edges)
-    return apply_method(solve_as_asked, plain, settings, backends, initial, budget)
+    if _leave_a_plain_problem(route, rules):
+        if len(rules.fixed) or len(rules.before):
+            check_order(route, rules)
+        plain = replace(route, fixed=rules.fixed, edges=rules.edges)
+        return apply_method(solve_as_asked, plain, settings, backends, initial, budget)
+    if len(rules.edges):
+        raise InputError(
+            f"{route.problem.name}: edges that are fixed in either direction cannot be combined with other rules."
+        )
+    if rules.function:
+        return apply_function(route, rules, settings, backends, initial, budget)
+    return apply_rules(route, rules, settings, backends, initial, budget)
+
+
+def _leave_a_plain_problem(route: Route, rules: Rules) -> bool:
+    if rules.has_clock or rules.minimise != "cost" or rules.optional or rules.shipments:
+        return False
+    if rules.capacity and rules.amounts:
+        return False
+    if rules.durations is not None and np.isinf(rules.durations[~np.eye(len(rules.durations), dtype=bool)]).any():
+        return False
+    return bool(((rules.before[:, 0] == route.first) | (rules.before[:, 1] == route.last)).all())

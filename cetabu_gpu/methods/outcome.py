@@ -8,9 +8,10 @@ import numpy as np
 from cetabu_gpu.model.errors import CetabuError, NoTourError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.model.rules import Rules
 from cetabu_gpu.model.settings import Settings
-from cetabu_gpu.model.timetable import timetable
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.explanations import ways_out
+from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
 
@@ -19,20 +20,38 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
     if best.value < math.inf:
         return
     name = route.problem.name
-    kind = "tour" if route.closed else "path"
     if best.bound > best.objective.forbidden - 1:
-        fault = (
-            "needs a forbidden move"
-            if rules is None
-            else "breaks a rule" + (" or misses a window" if rules.windows else "")
-        )
-        raise NoTourError(f"{name}: no {kind} exists, because every order of the nodes {fault}.")
-    when, longer = (" in the time given", "a longer") if watch.stopped_by == "time_limit" else ("", "a")
-    raise NoTourError(
-        f"{name}: no {kind} was found{when}, but one may exist. "
-        f"Give {longer} time limit, or ask for a proof (--prove).",
-        proven=False,
-    )
+        raise NoTourError(f"{name}: no {route.kind} exists, because every order of the nodes {_fault(rules)}.")
+    message = f"{name}: no {route.kind} was found, but one may exist. Give a time limit"
+    if watch.stopped_by == "time_limit":
+        message = f"{name}: no {route.kind} was found in the time given, but one may exist. Give a longer time limit"
+    if rules and rules.minimise == "function":
+        raise NoTourError(f"{message}, or an initial tour that the function accepts.", proven=False)
+    raise NoTourError(f"{message}, or ask for a proof (--prove). {ways_out(rules) if rules else ''}".strip(), False)
+
+
+def _fault(rules: Rules | None) -> str:
+    if rules is None:
+        return "needs a forbidden move"
+    others = {
+        "misses a window": rules.windows,
+        "exceeds the capacity": rules.capacity and rules.amounts,
+        "is rejected by the function": rules.minimise == "function",
+    }
+    return " or ".join(["breaks a rule", *(fault for fault, applies in others.items() if applies)])
+
+
+def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
+    if best.settled and best.objective.exact:
+        return best.value, 0.0
+    bound, is_comparable = best.objective.bound_among_equals(math.ceil(best.bound), best.total)
+    if bound == -math.inf or not (settings.method == "auto" or settings.prove or best.settled):
+        return None, None
+    bound = min(best.value, bound)
+    if bound == best.value and is_comparable:
+        return bound, 0.0
+    gap = (best.value - bound) / abs(bound) if bound and is_comparable else math.inf
+    return bound, None if gap == math.inf else gap
 
 
 def build_result(
@@ -41,26 +60,21 @@ def build_result(
     require_tour(route, best, watch, rules)
     best.objective.check_exact(best.tour)
     stops = best.objective.stops(best.tour)
-    bound = None
-    gap = None
-    if best.settled and best.objective.exact:
-        bound = best.value
-        gap = 0.0
-    elif settings.method == "auto" or settings.prove or best.settled:
-        bound = min(best.value, best.objective.bound(math.ceil(best.bound)))
-        gap = (best.value - bound) / abs(bound) if bound else None
-    finished = "optimal" if best.settled else "converged" if settings.method == "auto" else "iterations"
+    bound, gap = _bound_and_gap(settings, best)
+    is_optimal = best.settled and (bound is None or best.objective.confirms(best.tour, bound))
+    finished = "optimal" if is_optimal else "converged" if settings.method == "auto" else "iterations"
     legs = route.legs(stops)
+    tour = stops.tolist()
     result = Result(
         name=route.problem.name,
-        tour=stops.tolist(),
-        labels=[route.problem.labels[stop] for stop in stops.tolist()],
-        cost=best.value if settings.minimise == "cost" else sum(legs) if route.problem.integral else math.fsum(legs),
+        tour=tour,
+        labels=[route.problem.labels[stop] for stop in tour],
+        cost=route.sum_of(legs),
         legs=legs,
         closed=route.closed,
-        status="optimal" if best.settled else "feasible",
+        status="optimal" if is_optimal else "feasible",
         lower_bound=bound,
-        gap=gap if gap != math.inf else None,
+        gap=gap,
         stopped_by=watch.stopped_by or finished,
         method=settings.method,
         backend=backend,
@@ -69,20 +83,40 @@ def build_result(
         timings=watch.timings,
         history=best.history,
         unit=route.problem.unit,
-        minimised=settings.minimise,
+        minimised=rules.minimise if rules else settings.minimise,
+        objective=best.value,
     )
-    return result if rules is None else _with_timetable(result, route, rules, best.objective.has_exact_times)
+    if rules is None or (rules.minimise == "function" and not rules.describe()):
+        return result
+    return _with_timetable(result, route, rules)
 
 
-def _with_timetable(result: Result, route: Route, rules: Rules, exact: bool) -> Result:
+def _with_timetable(result: Result, route: Route, rules: Rules) -> Result:
     """The last check of the tour, against the caller's own rules."""
-    table = timetable(route, rules, np.array(result.tour), exact)
+    stops = np.array(result.tour)
+    table = timetable(route, rules, stops) or timetable(route, rules, stops, exact=False)
+    if table is not None and rules.minimise != "function" and table.objective != result.objective:
+        table = timetable(route, rules, stops, exact=False)  # a window is met only within rounding error
     if table is None:
         raise CetabuError(
             f"{result.name}: the tour that was found breaks a rule. This is a fault of cetabu's: please report it."
         )
-    windows = [
-        [[time if math.isfinite(time) else None for time in w] for w in rules.windows.get(stop, ())]
-        for stop in result.tour
-    ]
-    return replace(result, windows=windows, **table._asdict())
+    skipped = sorted(rules.optional.keys() - set(result.tour))
+    return replace(
+        result,
+        windows=[[list(map(_finite, window)) for window in rules.windows.get(stop, ())] for stop in result.tour],
+        skipped=skipped,
+        skipped_labels=[route.problem.labels[stop] for stop in skipped],
+        traffic=[[_finite(own.start), own.factor if own.durations is None else None] for own in rules.traffic] or None,
+        arrivals=table.arrivals,
+        waits=table.waits,
+        departures=table.departures,
+        lateness=table.lateness,
+        breaks=table.breaks,
+        loads=table.loads,
+        finish=table.finish,
+    )
+
+
+def _finite(time: float) -> float | None:
+    return time if math.isfinite(time) else None

@@ -34,9 +34,6 @@ class Objective(Protocol):
     def exact(self) -> bool: ...
 
     @property
-    def has_exact_times(self) -> bool: ...
-
-    @property
     def forbidden(self) -> int:
         """A tour with this total or more is not allowed."""
 
@@ -46,6 +43,15 @@ class Objective(Protocol):
         """From the caller's own numbers, and inf for a tour that is not allowed."""
 
     def bound(self, total: Fraction | int) -> float: ...
+
+    def tier(self, total: int) -> int:
+        """Where as many stops as possible are served: how much a tour skips. That ranks it before its value."""
+
+    def bound_among_equals(self, bound: int, total: int) -> tuple[float, bool]:
+        """The caller's bound for the tours of this total's tier, and whether no tour has a better tier."""
+
+    def confirms(self, tour: Array, bound: float) -> bool:
+        """Whether a bound that settles the codes is close enough to the caller's own value to prove the tour."""
 
     def tolerance(self, total: int) -> int: ...
 
@@ -74,8 +80,13 @@ class Encoding:
     def nodes(self) -> int:
         return self.route.nodes
 
-    @property
-    def has_exact_times(self) -> bool:
+    def tier(self, total: int) -> int:
+        return 0
+
+    def bound_among_equals(self, bound: int, total: int) -> tuple[float, bool]:
+        return self.bound(bound), True
+
+    def confirms(self, tour: Array, bound: float) -> bool:
         return True
 
     def value(self, tour: Array) -> float:

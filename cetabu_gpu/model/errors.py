@@ -1,5 +1,7 @@
 """The errors that cetabu raises on purpose."""
 
+from collections.abc import Iterable
+
 
 class CetabuError(Exception):
     """The base of our errors. The message names the cause and the place."""
@@ -16,10 +18,15 @@ class BackendError(CetabuError, RuntimeError):
 
 
 class NoTourError(CetabuError, ValueError):
-    """No tour avoids the forbidden arcs. `proven` is false where one may exist but none was found."""
+    """No tour keeps the rules and avoids the forbidden arcs.
+
+    `proven` is false where one may exist but none was found. `conflict` holds the indices of a few stops that cannot
+    all be served, even without the rest, and is empty where none are known.
+    """
 
     exit_status = 3
 
-    def __init__(self, message: str, proven: bool = True) -> None:
+    def __init__(self, message: str, proven: bool = True, conflict: Iterable[int] = ()) -> None:
         super().__init__(message)
         self.proven = proven
+        self.conflict = list(conflict)

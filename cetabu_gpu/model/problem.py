@@ -7,18 +7,32 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
-from cetabu_gpu.model.rules import Rules
 
 Array: TypeAlias = NDArray[Any]
 EXACT_FLOATS = 2**53
 _LARGEST_COST = 1e300
+
+
+class FileRules(Protocol):
+    """What a route needs to know of the rules that a file holds. `cetabu_gpu.rules` has the rest."""
+
+    @property
+    def start(self) -> int | None: ...
+
+    @property
+    def end(self) -> int | None: ...
+
+    @property
+    def closed(self) -> bool: ...
+
+    def describe(self) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +59,8 @@ class Problem:
         How the input was understood, in one line.
     rules
         The precedences, windows and route that a file asks for, or None. Its contents are private.
+    is_geographic
+        Whether the coordinates are a longitude and a latitude.
     """
 
     costs: Array = field(repr=False)
@@ -55,7 +71,8 @@ class Problem:
     integral: bool = False
     unit: str | None = None
     read_as: str = field(default="", repr=False)
-    rules: Rules | None = field(default=None, repr=False)
+    rules: FileRules | None = field(default=None, repr=False)
+    is_geographic: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         costs, is_whole = unmasked(self.costs)

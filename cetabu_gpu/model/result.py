@@ -15,7 +15,7 @@ def _json_label(label: Any) -> str | int | float:
 
 
 class Progress(NamedTuple):
-    """A moment of a solve. `cost` is the best so far, and None before the first tour."""
+    """A moment of a solve. `cost` is the best objective so far, and None before the first tour."""
 
     stage: str
     seconds: float
@@ -31,7 +31,7 @@ class Result:
     name
         The problem's name.
     tour, labels
-        The nodes in order, each once, as indices from 0 and as labels.
+        The stops that are served, in order, as indices from 0 and as labels.
     cost, legs
         The total and each leg, from the caller's own costs. A closed tour's last leg is the way home.
     closed
@@ -39,7 +39,7 @@ class Result:
     status
         "optimal" if the bound proves it, and otherwise "feasible".
     lower_bound, gap
-        No tour costs less than the bound, and gap = (cost - bound) / |bound|. The paper's methods give a
+        No tour has an objective below the bound, and gap = (objective - bound) / |bound|. The paper's methods give a
         bound only with `prove`. The gap is None where it has no finite value.
     stopped_by
         "optimal", "converged", "iterations", "target", "time_limit", "callback" or "interrupt".
@@ -54,11 +54,24 @@ class Result:
     walk, walk_labels
         With `revisit`, every stop that the route passes, with the way home. Otherwise None.
     minimised
-        "cost" or "finish". The bound, the gap, the status and the history refer to it.
+        "cost", "finish", "lateness", "duration", or "function" for the caller's own.
     finish, arrivals, waits, departures
         With rules, when the route is done, and each stop's times in the tour's order. Otherwise None.
     windows
         With rules, each stop's [earliest, latest] pairs in the tour's order. An open side is None.
+    objective
+        What is minimised, plus the prices paid for lateness and for skipped stops. The bound, the gap, the status
+        and the history refer to it.
+    lateness
+        With rules, how late each stop's service is, in the tour's order. A late return counts as the start's.
+    skipped, skipped_labels
+        The optional stops that are left out.
+    loads
+        Where anything is carried, the load as the vehicle leaves each stop. Otherwise None.
+    breaks
+        With rules, the [start, end] of each break that is taken.
+    traffic
+        With traffic, each period's [start, factor]. The factor is None for a period with a matrix.
     """
 
     name: str
@@ -86,11 +99,23 @@ class Result:
     waits: list[float] | None = field(default=None, repr=False)
     departures: list[float] | None = field(default=None, repr=False)
     windows: list[list[list[float | None]]] | None = field(default=None, repr=False)
+    objective: float = field(default=math.nan, repr=False)
+    lateness: list[float] | None = field(default=None, repr=False)
+    skipped: list[int] = field(default_factory=list, repr=False)
+    skipped_labels: list[Hashable] = field(default_factory=list, repr=False)
+    loads: list[Any] | None = field(default=None, repr=False)
+    breaks: list[list[float]] | None = field(default=None, repr=False)
+    traffic: list[list[float | None]] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.objective != self.objective:  # not given, as in a file of an earlier release
+            object.__setattr__(self, "objective", self.finish if self.minimised == "finish" else self.cost)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with the format's version."""
         values = {"version": RESULT_VERSION} | {item.name: getattr(self, item.name) for item in fields(self)}
         values["labels"] = list(map(_json_label, self.labels))
+        values["skipped_labels"] = list(map(_json_label, self.skipped_labels))
         values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
         values["history"] = [moment._asdict() for moment in self.history]
         return values
@@ -98,6 +123,7 @@ class Result:
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`. Other keys are passed over."""
-        own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.default is MISSING}
+        needed = {item.name for item in fields(cls) if item.default is MISSING and item.default_factory is MISSING}
+        own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
         own["history"] = [Progress(**moment) for moment in own["history"]]
         return cls(**own)

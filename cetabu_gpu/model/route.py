@@ -5,13 +5,18 @@ import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.rules import Pairs, pairs_of
+
+Pairs: TypeAlias = Array  # of nodes, one pair a row
+
+
+def pairs_of(nodes: Any = ()) -> Pairs:
+    return np.array(nodes, np.int64).reshape(-1, 2)
 
 
 class Indices(list[int]):
@@ -78,6 +83,20 @@ class Route:
         return self.closed or (self.start in (None, stops[0]) and (not self.ends or stops[-1] in self.ends))
 
     @property
+    def first(self) -> int | None:
+        """The stop that every route begins with, if there is one."""
+        return (self.start or 0) if self.closed else self.start
+
+    @property
+    def last(self) -> int | None:
+        """The stop that every open path ends with, if there is one."""
+        return self.ends[0] if len(self.ends) == 1 else None
+
+    @property
+    def kind(self) -> str:
+        return "tour" if self.closed else "path"
+
+    @property
     def nodes(self) -> int:
         """The size of the closed tours that kernels see."""
         return len(self.problem.costs) + (not self.closed)
@@ -93,7 +112,7 @@ class Route:
         at = int(np.argmax(tour == first))
         return np.concatenate([tour[at + (not self.closed) :], tour[:at]]).astype(np.int64)
 
-    def tour(self, nodes: Iterable[Hashable], place: str) -> Array:
+    def tour(self, nodes: Iterable[Hashable], place: str, may_lack: Iterable[int] = ()) -> Array:
         """A kernel's view of the caller's tour, given by indices or by names."""
         size = len(self.problem.costs)
         if isinstance(nodes, str) or not isinstance(nodes, Iterable):
@@ -103,9 +122,11 @@ class Route:
             if isinstance(nodes, Indices) and set(nodes) <= set(range(size))
             else self._indices(list(nodes), place)
         )
-        if len(stops) == size + 1 and stops[0] == stops[-1]:
+        if len(stops) > 1 and stops[0] == stops[-1]:
             stops.pop()
         visits = np.bincount(np.array(stops, np.int64), minlength=size)
+        for node in may_lack if stops else ():
+            visits[node] = max(visits[node], 1)
         for node in np.flatnonzero(visits != 1)[:1]:
             raise InputError(f'{place}: it visits "{self.problem.labels[node]}" {visits[node]} times, not once.')
         if not self.has_its_ends(stops):
@@ -131,7 +152,7 @@ class Route:
 
     def legs(self, stops: Array) -> list[float]:
         """The caller's own cost of each leg."""
-        legs = self.problem.costs[stops, following(stops)][: self.leg_count]
+        legs = self.problem.costs[stops, following(stops)][: len(stops) - (not self.closed or len(stops) == 1)]
         if legs.dtype.kind == ("i" if self.problem.integral else "f"):
             return list(legs.tolist())
         return [int(leg) if self.problem.integral and leg != math.inf else float(leg) for leg in legs.tolist()]
@@ -141,7 +162,9 @@ class Route:
         stops = self.stops(tour)
         if not self.has_its_ends(stops) or (len(self.fixed) + len(self.edges) and not self.has_its_arcs(stops)):
             return math.inf
-        legs = self.legs(stops)
+        return self.sum_of(self.legs(stops))
+
+    def sum_of(self, legs: list[float]) -> float:
         try:
             return sum(legs) if self.problem.integral else math.fsum(legs)
         except OverflowError:
@@ -150,7 +173,7 @@ class Route:
     def check_reachable(self, allowed: Array) -> None:
         """Raise `NoTourError` where the allowed arcs plainly hold no tour. Clears their diagonal."""
         np.fill_diagonal(allowed, False)
-        kind = "tour" if self.closed else "path"
+        kind = self.kind
         names = [f'"{label}"' for label in self.problem.labels]
         for axis, fault in ((0, "nothing leads to"), (1, "nothing leads away from")):
             for node in np.flatnonzero(~allowed.any(axis=axis))[:1]:

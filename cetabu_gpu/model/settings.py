@@ -10,6 +10,7 @@ from typing import Any
 from cetabu_gpu.model.errors import InputError
 
 METHODS = ("auto", "paper-a", "paper-b", "paper-c")
+OBJECTIVES = ("cost", "finish", "lateness", "duration")
 CONFIG_VERSION = 1
 
 
@@ -63,6 +64,12 @@ class RecombinationParams:
 
 
 @dataclass(frozen=True)
+class ChainParams:
+    batch: int | None = _number(None, 1, 2**20, optional=True)
+    evaluations: int | None = _number(None, 1, 10**18, optional=True)
+
+
+@dataclass(frozen=True)
 class Settings:
     method: str = _text("auto", "|".join(METHODS), "one of " + ", ".join(METHODS))
     backend: str = _text("auto", r"auto|cpu|cuda(:\d{1,3})?", "auto, cpu, cuda or cuda:N")
@@ -71,10 +78,11 @@ class Settings:
     time_limit: float | None = _number(None, 0, math.inf, Real, optional=True)
     target: float | None = _number(None, -math.inf, math.inf, Real, optional=True)
     prove: bool = _switch(False)
-    minimise: str = _text("cost", "cost|finish", "cost or finish")
+    minimise: str = _text("cost", "|".join(OBJECTIVES), "cost or finish, lateness or duration")
     ce: CrossEntropyParams = CrossEntropyParams()
     tabu: TabuParams = TabuParams()
     recombination: RecombinationParams = RecombinationParams()
+    chains: ChainParams = ChainParams()
 
 
 _AUTO = Settings(

@@ -76,6 +76,7 @@ class ShortestPaths:
             tour=tour,
             labels=[labels[stop] for stop in tour],
             cost=cost,
+            objective=cost,
             legs=legs,
             lower_bound=bound,
             gap=gap,

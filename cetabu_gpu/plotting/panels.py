@@ -22,6 +22,7 @@ _MOST_STOPS = 50
 _MOST_LABELS = 30
 _BLUE = "#1f5fa8"
 _RED = "#c8442c"
+_GREEN = "#3a9a5c"
 _AMBER = "#e0a030"
 
 
@@ -34,8 +35,7 @@ def _new_axes(count: int = 1) -> Any:
 def plot_history(result: Result, ax: Axes | None = None) -> Axes:
     """The best cost over time, with the lower bound."""
     ax = ax or _new_axes()
-    value = result.finish if result.minimised == "finish" else result.cost
-    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, value)], float).T
+    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, result.objective)], float).T
     ax.step(seconds, costs, where="post", color="0.55", linewidth=1)
     stages = np.array([moment.stage for moment in result.history])
     for stage in dict.fromkeys(stages):
@@ -61,6 +61,9 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
     ax.plot(*points[0], "s", color=_RED)
     for label, point in zip(result.labels if len(points) <= _MOST_LABELS else (), points, strict=False):
         ax.annotate(str(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
+    if result.skipped:
+        ax.plot(*np.asarray(problem.coordinates)[result.skipped].T, "x", color="0.45", label="skipped")
+        ax.legend(frameon=False, fontsize=8)
     ax.set(title="Route", xticks=[], yticks=[])
     ax.set_aspect("equal", "datalim")
     ax.spines[:].set_visible(False)
@@ -68,7 +71,7 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
 
 
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
-    """Each stop's windows, wait and service, for a result with rules."""
+    """Each stop's windows, wait, service, lateness and load, with the breaks and the rush hours, for a result with rules."""
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         raise InputError("The timeline cannot be drawn, because the result has no times.")
     ax = ax or _new_axes()
@@ -86,16 +89,38 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
         ax.barh(at, closes - opens, 0.8, opens, color="0.87", label="window")
     ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
     ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=_BLUE, label="service")
+    _add_rules(ax, result, result.finish + margin)
     times = np.append(np.column_stack([arrivals, departures]), ([result.finish] if result.closed else []))
     ax.plot(times, np.append(rows.repeat(2), ([0] if result.closed else [])), color="0.25", linewidth=0.8)
     is_short = len(rows) <= _MOST_LABELS
     ax.set_yticks(
         rows if is_short else [], list(map(str, result.labels)) if is_short else [], fontsize=8, parse_math=False
     )
-    ax.set(title="Timeline", xlabel="time", xlim=(first - margin, result.finish + margin), ylim=(len(rows) - 0.4, -0.6))
+    skipped = ", ".join(map(str, result.skipped_labels)) if len(result.skipped) < 6 else f"{len(result.skipped)} stops"
+    ax.set_title(f"Timeline, without {skipped}" if skipped else "Timeline", parse_math=False)
+    ax.set(xlabel="time", xlim=(first - margin, result.finish + margin), ylim=(len(rows) - 0.4, -0.6))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="lower left", fontsize=8)
+    handles = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
+    ax.legend(handles.values(), handles.keys(), frameon=False, loc="lower left", fontsize=8)
     return ax
+
+
+def _add_rules(ax: Axes, result: Result, end: float) -> None:
+    periods: list[Any] = result.traffic or []
+    for (start, factor), until in zip(periods, [*(period[0] for period in periods[1:]), end], strict=False):
+        if factor is None:
+            ax.axvline(start, color=_RED, alpha=0.25, linewidth=0.6)
+        elif factor > 1:
+            ax.axvspan(start, max(start, until), color=_RED, alpha=0.08, linewidth=0, label="rush hour")
+    for start, until in result.breaks or ():
+        ax.axvspan(start, until, color=_GREEN, alpha=0.25, linewidth=0, label="break")
+    begins = np.add(result.arrivals or [], result.waits or [])
+    begins[0] = result.finish if result.closed else begins[0]
+    if late := [row for row, time in enumerate(result.lateness or ()) if time]:
+        lateness = np.array(result.lateness)[late]
+        ax.barh(late, lateness, 0.45, begins[late] - lateness, color=_RED, label="late")
+    for row, load in enumerate(result.loads or () if len(result.tour) <= _MOST_LABELS else ()):
+        ax.annotate(f"load {load}", (1, row), xycoords=("axes fraction", "data"), ha="right", va="center", fontsize=7)
 
 
 def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:

@@ -10,6 +10,8 @@ from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route, plot_timeline
+from cetabu_gpu.rules.declared import rules_of
+from cetabu_gpu.rules.time_style import NUMBER
 from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
@@ -32,8 +34,8 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
         _add_probabilities(bottom, problem, result)
     else:
         timeline = plot_timeline(result, bottom.subplots())
-        if (rules := problem.rules) and rules.shows_clock:
-            timeline.xaxis.set_major_formatter(lambda time, _: rules.show(time))
+        if (rules := rules_of(problem)) and rules.style.form != NUMBER:
+            timeline.xaxis.set_major_formatter(lambda time, _: rules.style.show(time).replace(" ", "\n"))
     with atomic(path, binary=True) as file, hiding_warnings(message="Glyph"):  # a label in a script that the font lacks
         figure.savefig(
             file,

@@ -14,6 +14,7 @@ class Budget(NamedTuple):
     workers: Workers
     is_over: Callable[[], bool] = lambda: False  # whether further work would be of no use
     deadline: float = math.inf  # of this share, on the watch's clock
+    is_cancelled: Callable[[], bool] = lambda: False  # for work in a thread of its own
 
     @property
     def threads(self) -> int:
@@ -33,7 +34,8 @@ class Budget(NamedTuple):
 
     def in_time(self) -> bool:
         """Asked inside a parallel step. It does not look at the best tour, so the threads cannot sway the result."""
-        return self.watch.keep_going() and (self.deadline == math.inf or self.watch.seconds < self.deadline)
+        is_in_its_share = self.deadline == math.inf or self.watch.seconds < self.deadline
+        return self.watch.keep_going() and is_in_its_share and not self.is_cancelled()
 
     def keep_going(self) -> bool:
         return not self.is_over() and self.in_time()

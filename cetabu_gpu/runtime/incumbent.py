@@ -53,15 +53,21 @@ class Incumbent:
         value = self.objective.value(tour)
         # Until there is a tour, the nearest miss is kept. One that only the codes allow is not.
         is_nearer = self.value == math.inf and self.objective.forbidden <= total < self.total
-        if value < self.value or is_nearer:
-            self.tour = tour.astype(np.uint16)
-            self.total = total
-            self.value = value
-            if value < math.inf:
-                self._record(value)
-                if self._target is not None and value <= self._target:
-                    self._watch.stop("target")
-                self._watch.report()
+        tier = self.objective.tier
+        is_better = (tier(total), value, total) < (tier(self.total), self.value, self.total) and value < math.inf
+        if not (is_better or is_nearer):
+            return
+        if tier(total) < tier(self.total):
+            self.history.clear()  # those tours served fewer stops
+        is_news = value < self.value or not self.history
+        self.tour = tour.astype(np.uint16)
+        self.total = total
+        self.value = value
+        if value < math.inf and is_news:
+            self._record(value)
+            if self._target is not None and value <= self._target and not tier(total):
+                self._watch.stop("target")
+            self._watch.report()
 
     def note(self, total: int) -> None:
         """Record the total of a tour that is still on a device, and will be offered later."""

@@ -36,6 +36,12 @@ def derive(key: Word, index: Word) -> Word:
 
 
 @inline
+def bits(word: Word, first: Word, count: Word) -> Word:
+    """Some bits of a random word, as a number of their own."""
+    return int64(word >> np.uint64(first)) & (1 << count) - 1
+
+
+@inline
 def below(key: Word, counter: Word, limit: Word) -> Word:
     """Draw number `counter` of a key, in [0, limit), for a limit under 2^32."""
     return int64(((derive(key, counter) >> HALF) * np.uint64(limit)) >> HALF)

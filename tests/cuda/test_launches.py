@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from cetabu_gpu.search.rules.lists import ranked_prior
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.ce import choice
@@ -13,7 +14,6 @@ from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
 from cetabu_gpu.model.generators import generate
-from cetabu_gpu.search.rules.lists import ranked_prior
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests.cuda.stand_in import build_driver
 from tests.support import QUICK_CE, planted_rules, python, ruled_ground, uniform

@@ -9,10 +9,10 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
+from cetabu_gpu.search.rules import widening
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.methods import rules as method
-from cetabu_gpu.search.rules import widening
 from tests import naive
 from tests.support import check_result, planted_rules, uniform
 

@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-
 from cetabu_gpu.search.rules.beam import search_beam
 from cetabu_gpu.search.rules.local import anneal, descend
 from cetabu_gpu.search.rules.moves import Path, _least_lateness, load, make_move
+
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive

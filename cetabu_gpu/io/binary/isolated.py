@@ -63,7 +63,24 @@ def _sheets(data: bytes, most_bytes: int) -> bytes:
             sheets.append(
                 [about.name, about.visible == SheetVisibleEnum.Visible, sheet.to_python(skip_empty_area=False)]
             )
+    if data.startswith(b"\xd0\xcf"):
+        _mark_failed_formulas(data, {name: rows for name, _, rows in sheets})
     return json.dumps(sheets, default=_encode_cell).encode()
+
+
+def _mark_failed_formulas(data: bytes, sheets: dict[str, list[list[Any]]]) -> None:
+    """In an xls file, calamine gives an error, and a formula without a value, as an empty cell. xlrd tells them."""
+    import xlrd
+
+    for sheet in xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True).sheets():
+        rows = sheets.get(sheet.name, [])
+        for row in range(sheet.nrows):
+            for column, cell in enumerate(sheet.row(row)):
+                if cell.ctype == xlrd.XL_CELL_ERROR or (cell.ctype == xlrd.XL_CELL_TEXT and not cell.value):
+                    rows += [[] for _ in range(row + 1 - len(rows))]
+                    rows[row] += [""] * (column + 1 - len(rows[row]))
+                    is_error = cell.ctype == xlrd.XL_CELL_ERROR
+                    rows[row][column] = xlrd.error_text_from_code.get(cell.value, "#N/A") if is_error else None
 
 
 def _variables(data: bytes, most_bytes: int) -> bytes:

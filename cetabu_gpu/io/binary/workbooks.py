@@ -101,9 +101,11 @@ def _load_apart(data: bytes, what: str, source: Source) -> dict[str, Grid]:
     except ValueError as error:
         raise source.error(f"it is not a readable {what} ({error}).") from None
     chosen = _chosen(sheets, lambda sheet: bool(sheet[0]), source)
-    return {
-        name: Grid.of([[cell_text(decode_cell(x)) for x in row] for row in rows]) for name, (_, rows) in chosen.items()
-    }
+
+    def text(cell: Any) -> str:
+        return Uncalculated("=") if cell is None else cell_text(decode_cell(cell))
+
+    return {name: Grid.of([list(map(text, row)) for row in rows]) for name, (_, rows) in chosen.items()}
 
 
 def _load_xlsx(data: bytes, archive: Any, source: Source) -> dict[str, Grid]:

@@ -108,7 +108,7 @@ def not_a_number(cell: str, mark: str) -> str:
     """Why a cell was refused."""
     shown = cell.strip() if len(cell) < 40 else cell[:37] + "..."
     if isinstance(cell, Uncalculated):
-        return UNCALCULATED
+        return f'{UNCALCULATED} If they are meant to be empty, give --missing "=".'
     if is_number(str.__str__(cell)):
         return f'"{shown}" does not fit the decimal mark "{mark}" that other cells use.'
     return (

@@ -7,16 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cetabu_gpu.io.cells.words import LENGTH_UNITS, TIME_UNITS
-from cetabu_gpu.model.rules import SECONDS
+from cetabu_gpu.model.units import MILLIMETRES, SECONDS
 
-_MILLIMETRES: dict[str, int | str] = {
-    "mm": 1,
-    "cm": 10,
-    "feet": "304.8",
-    "metres": 1000,
-    "km": 10**6,
-    "miles": 1_609_344,
-}
 _MONEY = {"€": "EUR", "eur": "EUR", "$": "dollars", "usd": "dollars", "£": "GBP", "gbp": "GBP", "chf": "CHF"}
 _UNITS = {word: unit for unit, spellings in (TIME_UNITS | LENGTH_UNITS).items() for word in spellings} | _MONEY
 _AMOUNT = r"\d(?:[\d.,'\u00a0\u202f]*\d)?"
@@ -72,6 +64,6 @@ def kind_and_size(unit: str) -> tuple[str, Fraction]:
     """Units of one kind convert by their sizes. Each currency is a kind of its own."""
     if unit in SECONDS:
         return "time", Fraction(SECONDS[unit])
-    if unit in _MILLIMETRES:
-        return "length", Fraction(_MILLIMETRES[unit])
+    if unit in MILLIMETRES:
+        return "length", MILLIMETRES[unit]
     return unit, Fraction(1)

@@ -56,7 +56,9 @@ def waypoints(scopes: list[dict[str, Any]], source: Source) -> tuple[list[str], 
         raise not_all_to_all(source)
     labels = told_apart(names_in(sides[0]))  # OSRM names a waypoint after its street
     try:
-        return labels, np.array(places[0], float).reshape(len(places[0]), 2)
+        points = np.array(places[0], float).reshape(len(places[0]), 2)
+        source.is_geographic = True
+        return labels, points
     except (ValueError, TypeError, OverflowError):
         return labels, None
 
@@ -75,6 +77,8 @@ def read_geojson(document: dict[str, Any], source: Source) -> Problem:
     properties = list[dict[str, Any]]()
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         geometry = feature.get("geometry") if isinstance(feature, dict) else None
+        if geometry and isinstance(feature.get("properties"), dict) and feature["properties"].get("role") == "route":
+            continue  # the line that `-o route.geojson` draws through the stops
         if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
             raise source.error("it is not a point. Only points can be stops.", f"feature {number}")
         own = geometry.get("coordinates")

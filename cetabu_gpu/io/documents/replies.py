@@ -12,6 +12,8 @@ from cetabu_gpu.io.cells.words import FROM, TO, ends_named, names_a_measure, wor
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.time_style import TimeStyle
 
 Element = dict[str, Any]
 _ends = functools.lru_cache(maxsize=64)(ends_named)  # every element has the same few keys
@@ -19,6 +21,8 @@ _DEEPEST = 6
 _SAMPLED = 500
 _MOST_FIELDS = 100  # a larger object is a table keyed by name, whose cells would take long to go through
 _NOT_MEASURED = {"index", "status", "code", "lat", "lon", "lng", "latitude", "longitude", "id", "offset"}
+_SLOWEST_WALK = 2.2  # km an hour. In seconds taken as minutes, a motorway is just below it.
+_VIOLATIONS = (3, 5, 6, 7, 8, 9, 10, 11)  # HERE's codes for a route that exists, against an option
 _FINE = {None, 0, 200, "OK", "ROUTE_EXISTS", "ok"}
 
 
@@ -35,6 +39,7 @@ def find_elements(value: Any, depth: int = 0) -> list[tuple[int, int, Element]] 
     children = (
         value.values() if isinstance(value, dict) else value if isinstance(value, list) and len(value) == 1 else ()
     )
+    children = [child for child in children if not (isinstance(value, dict) and child is value.get("shapes"))]
     found = (
         find_elements(child, depth + 1) for child in children if depth < _DEEPEST and isinstance(child, dict | list)
     )
@@ -82,7 +87,23 @@ def _has_failed(element: Element) -> bool:
     return has_error or any(isinstance(sign, list | dict) or sign not in _FINE for sign in signs)
 
 
-def costs_of_elements(elements: list[tuple[int, int, Element]], document: Any, source: Source) -> Array:
+def _refuse_a_broken_stream(elements: list[tuple[int, int, Element]], source: Source) -> None:
+    """Google ends a stream that fails with an error in the place of an element."""
+    for *_, element in elements:
+        if (
+            list(element) == ["error"]
+            and isinstance(element["error"], dict)
+            and _is_indexed([own[2] for own in elements])
+        ):
+            cause = element["error"].get("message") or element["error"].get("status")
+            raise source.error(f"the reply broke off before all pairs had come: {cause}")
+
+
+def costs_of_elements(
+    elements: list[tuple[int, int, Element]], document: Any, source: Source
+) -> tuple[Array, Rules | None]:
+    """The costs, and the reply's durations where something else is minimised."""
+    _refuse_a_broken_stream(elements, source)
     if not all(isinstance(index, int) and index >= 0 for pair in elements for index in pair[:2]):
         raise source.error("an element's index is not a whole number from 0 up.")
     tails = {pair[0] for pair in elements}
@@ -101,10 +122,43 @@ def costs_of_elements(elements: list[tuple[int, int, Element]], document: Any, s
     if not choices:
         raise source.error("none of its elements holds a duration or a distance.")
     name = choices[source.choose(choices, *DURATIONS, *DISTANCES)]
+    clock = next((own for key in DURATIONS for own in choices if own.casefold() == key), name)
+    costs = _table(name, elements, measured, size, source)
+    describe_reply(name, document, source)
+    source.direction = "origins are from"
+    is_bing = clock.casefold() == "travelduration"
+    unit = _bings_unit(measured, source) if is_bing else "seconds"
+    source.is_unit_assumed = is_bing
+    if clock == name or name.casefold() not in DISTANCES:
+        source.unit = unit if is_bing and clock == name else source.unit
+        return costs, None
+    return costs, spare_clock(_table(clock, elements, measured, size, source), unit)
+
+
+def spare_clock(durations: Array, unit: str | None) -> Rules:
+    return Rules(durations=durations, has_spare_durations=True, style=TimeStyle(unit))
+
+
+def _bings_unit(measured: list[dict[str, Any]], source: Source) -> str | None:
+    """A reply does not name it. It is minutes unless seconds were asked for, which the speeds then betray."""
+    pairs = [(own.get("travelDistance"), own.get("travelDuration")) for own in measured]
+    speeds = [
+        60 * km / time for km, time in pairs if type(km) in (int, float) and type(time) in (int, float) and time > 0
+    ]
+    if speeds and np.median(speeds) < _SLOWEST_WALK and not source.options.time_unit:
+        source.notes.append("As minutes its durations would be slower than a walk. Name their unit with --time-unit.")
+        return None
+    return source.options.time_unit or "minutes"
+
+
+def _table(
+    name: str, elements: list[tuple[int, int, Element]], measured: list[dict[str, Any]], size: int, source: Source
+) -> Array:
     costs = np.full((size, size), np.nan)
     for (tail, head, element), own in zip(elements, measured, strict=True):
         # Google leaves out a value of 0, and Bing gives -1 for a pair without a route.
-        value = own.get(name, 0 if element.get("condition") == "ROUTE_EXISTS" and own else None)
+        has_route = element.get("condition") == "ROUTE_EXISTS" or str(element.get("duration")).endswith("s")
+        value = own.get(name, 0 if has_route and own else None)
         if value is not None and (not isinstance(value, int | float) or abs(value) > 1e300):
             raise source.error(f"its {name} is not a number.", f"from {tail} to {head}")
         value = math.inf if value is None or value < 0 else value
@@ -113,8 +167,6 @@ def costs_of_elements(elements: list[tuple[int, int, Element]], document: Any, s
                 "it has two costs, as a reply for several departure times does.", f"from {tail} to {head}"
             )
         costs[tail, head] = value
-    describe_reply(name, document, source)
-    source.direction = "origins are from"
     return np.where(np.isnan(costs), np.inf, costs)
 
 
@@ -135,6 +187,15 @@ def flat_arrays(holder: dict[str, Any]) -> dict[str, list[list[Any]]]:
                     cells = [None if error else cell for cell, error in zip(cells, errors, strict=True)]
                 tables[key] = [cells[first : first + size] for first in range(0, len(cells), size)]
     return tables
+
+
+def note_violations(holder: dict[str, Any], source: Source) -> None:
+    errors = holder.get("errorCodes")
+    if isinstance(errors, list) and (count := sum(error in _VIOLATIONS for error in errors)):
+        source.notes.append(
+            f"Took {count:,} routes that exist but violate an option of the request as forbidden. "
+            "To allow them, set their errorCodes to 0."
+        )
 
 
 def _names_costs(key: str) -> bool:

@@ -6,11 +6,14 @@ from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
 
 _FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}
-_FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
+FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
 
 
 def fleet_size(document: dict[str, Any]) -> int:
-    sizes = (document[key] for key in _FLEET_SIZES if isinstance(document.get(key), int | list))
+    sizes = (document[key] for key in FLEET_SIZES if isinstance(document.get(key), int | list))
+    fleet = document.get("fleet_data")
+    if isinstance(fleet, dict) and isinstance(fleet.get("vehicle_locations"), list):
+        return len(fleet["vehicle_locations"])
     return max((size if isinstance(size, int) else len(size) for size in sizes), default=1)
 
 

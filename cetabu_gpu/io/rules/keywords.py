@@ -1,125 +1,283 @@
-"""The rule keywords of `solve`, checked and turned into `Rules`."""
+"""The rule keywords of `solve`: their types, and how each is checked and turned into `Rules`."""
 
 import datetime
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.rules.times import TimeReader
+from cetabu_gpu.io.rules.clocks import in_clock_unit, with_durations
+from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.rules import SECONDS, Pairs, Rules, Windows, merged, pairs_of
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.route import Pairs, Route, pairs_of
+from cetabu_gpu.rules.binding import Blanket
+from cetabu_gpu.rules.declared import MOST_BREAKS, Amount, Break, Period, Rules, Shipment, Windows, merged, rules_of
+from cetabu_gpu.rules.time_style import TimeStyle
+
+Node: TypeAlias = Hashable  # a label, or else an index
+Span: TypeAlias = float | str | datetime.timedelta
+Time: TypeAlias = float | str | datetime.time | datetime.datetime | datetime.timedelta
+Load: TypeAlias = float | Sequence[float]
+NodePairs: TypeAlias = Iterable[tuple[Node, Node]]
+WindowsByNode: TypeAlias = Mapping[Any, tuple[Time | None, Time | None] | Sequence[tuple[Time | None, Time | None]]]
 
 _ENDLESS = 10**300  # the most that is sure to fit a float
+_FACTORS = (1e-4, 1e4)  # of traffic. Beyond these, a change of pace would magnify rounding too far.
 
 
-def with_keywords(
-    problem: Problem, before: Any, fixed: Any, windows: Any, service: Any, durations: Problem | None
-) -> Rules | None:
-    """The problem's own rules, and those of the keywords. None if there are none."""
-    if all(keyword is None for keyword in (before, fixed, windows, service, durations)):
-        return problem.rules
-    own = problem.rules or Rules()
-    unit = (durations.unit if durations else own.time_unit or problem.unit) or ""
-    times = TimeReader(unit if unit in SECONDS else None, "read(..., time_unit=...), or give plain numbers")
-    listed = _by_node(problem, windows, "windows")
-    given = Rules(
-        before=_pairs(problem, before, "before"),
-        fixed=_pairs(problem, fixed, "fixed"),
-        windows={node: _windows(value, times, f'windows, "{problem.labels[node]}"') for node, value in listed.items()},
-        service={
-            node: _service(value, times, f'service, "{problem.labels[node]}"')
-            for node, value in _by_node(problem, service, "service").items()
-        },
-        durations=None if durations is None else _aligned(durations, problem),
-        time_unit=times.unit,
-        shows_clock=times.saw_clock,
+def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[Any], Problem]) -> tuple[Rules, Blanket]:
+    """The problem's own rules joined with those of the keywords, and what is asked of all stops at once."""
+    problem = route.problem
+    own = rules_of(problem) or Rules(style=TimeStyle.of_costs(problem.unit))
+    if given.get("durations") is not None:
+        own = with_durations(own, problem, _matrix(as_matrix, given["durations"], "durations"))
+    reader = _Reader(route, own, as_matrix)
+    reader.times.find_first_day(_dates_in([given.get(name) for name in ("windows", "traffic", "breaks")]))
+    blanket = Blanket(
+        late=None if given.get("late") is None or _is_by_node(given["late"]) else _price(given["late"], "late"),
+        finish_in_window=_switch(given.get("finish_in_window"), "finish_in_window"),
+        may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
-    return own.joined(given)
+    fields = {name: read(reader, given[name], name) for name, read in _READERS.items() if given.get(name) is not None}
+    rules = replace(own.joined(Rules(**fields, style=reader.times.style)), optional=fields.get("optional", {}))
+    if len(rules.breaks) > MOST_BREAKS:
+        raise InputError(f"breaks: {len(rules.breaks)} is past the limit of {MOST_BREAKS}.")
+    return rules, blanket
 
 
 def _is_list(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
-    )
+    is_text_or_mapping = isinstance(value, str | bytes | Mapping)
+    return isinstance(value, Iterable) and not is_text_or_mapping and getattr(value, "ndim", 1) > 0
 
 
-def _pairs(problem: Problem, given: Any, role: str) -> Pairs:
-    if given is not None and not _is_list(given):
-        raise InputError(f"{role} must be a list of pairs of nodes, such as [(a, b)], not {given!r}.")
-    pairs = []
-    for pair in () if given is None else getattr(given, "values", given) if hasattr(given, "columns") else given:
-        if not _is_list(pair) or isinstance(pair, set | frozenset) or len(pair := list(pair)) != 2:
-            raise InputError(f"{role} must be a list of pairs of nodes, such as [(a, b)], but it holds {pair!r}.")
-        pairs.append([problem.index_of(node, role) for node in pair])
-        if pairs[-1][0] == pairs[-1][1]:
-            raise InputError(f'{role}: a pair names "{problem.labels[pairs[-1][0]]}" twice.')
-    return pairs_of(pairs)
+def _is_by_node(value: Any) -> bool:
+    return hasattr(value, "items") or _is_list(value)
 
 
-def _by_node(problem: Problem, given: Any, role: str) -> dict[int, Any]:
-    """From a mapping, or from a list with an entry for each node."""
-    if given is None:
-        return {}
-    if hasattr(given, "items") and not hasattr(given, "columns"):
-        entries = [(problem.index_of(node, role), value) for node, value in given.items()]
-    elif _is_list(given) and not hasattr(given, "columns") and len(given := list(given)) == len(problem.costs):
-        entries = list(enumerate(given))
-    else:
-        raise InputError(
-            f"{role} must map nodes to times, or be a list with an entry for each of the {len(problem.costs)} nodes."
-        )
-    if len({node for node, _ in entries}) < len(entries):
-        raise InputError(f"{role} names a node twice, by its label and by its index.")
-    return {node: value for node, value in entries if value is not None}
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64) and value == value
 
 
-def _time(value: Any, times: TimeReader, place: str) -> float:
-    if isinstance(value, np.timedelta64):
-        value = datetime.timedelta(seconds=value / np.timedelta64(1, "s"))
-    if isinstance(value, str | datetime.time | datetime.timedelta):
-        return times.read(cell_text(value), place)
-    if not isinstance(value, Real | Decimal) or isinstance(value, bool) or value != value:
-        raise InputError(f"{place}: {value!r} is not a time.")
+def _number(value: Any) -> float:
     return max(-_ENDLESS, min(int(value), _ENDLESS)) if isinstance(value, Integral) else float(value)
 
 
-def _windows(value: Any, times: TimeReader, place: str) -> Windows:
-    listed = list(value) if _is_list(value) else []
-    pairs = [list(pair) if _is_list(pair) else [] for pair in listed] if any(map(_is_list, listed)) else [listed]
-    if any(len(pair) != 2 for pair in pairs):
-        raise InputError(f"{place}: a window is a pair (earliest, latest), not {value!r}.")
-    sides = (
-        (-math.inf if a is None else _time(a, times, place), math.inf if b is None else _time(b, times, place))
-        for a, b in pairs
+def _price(value: Any, place: str) -> float:
+    if not _is_number(value) or not 0 <= _number(value) < _ENDLESS:
+        raise InputError(f"{place}: it must be a finite number from 0 up, not {value!r}.")
+    return _number(value)
+
+
+def _amount(value: Any, place: str) -> Amount:
+    amount = tuple(_price(number, place) for number in (value if _is_list(value) else [value]))
+    if not amount:
+        raise InputError(f"{place}: an amount is a number, or a list with one for each kind of load.")
+    return amount
+
+
+def _switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_ | None):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _matrix(as_matrix: Callable[[Any], Problem], given: Any, role: str) -> Problem:
+    try:
+        return as_matrix(given)
+    except InputError as error:
+        raise InputError(f"{role}: {error}") from None
+
+
+def _as_date(value: Any) -> datetime.datetime | None:
+    if isinstance(value, np.datetime64):
+        value = value.astype("M8[us]").item()
+    if isinstance(value, datetime.datetime) and value == value:
+        return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
+    return parse_date(value) if isinstance(value, str) else None
+
+
+def _dates_in(value: Any, depth: int = 0) -> Iterator[datetime.datetime]:
+    if date := _as_date(value):
+        yield date
+    elif isinstance(value, Mapping | list | tuple) and depth < 4:
+        for part in [*value, *value.values()] if isinstance(value, Mapping) else value:
+            yield from _dates_in(part, depth + 1)
+
+
+def _rows(given: Any, role: str, example: str) -> Iterator[list[Any]]:
+    """The entries of a list, each of as many parts as the example has."""
+    wanted = f"{role} must be a list of {example}"
+    if not _is_list(given):
+        raise InputError(f"{wanted}, not {given!r}.")
+    for row in given.itertuples(index=False) if hasattr(given, "columns") else given:
+        parts = list(row) if _is_list(row) and not isinstance(row, set | frozenset) else []
+        if len(parts) != example.rpartition("(")[2].count(",") + 1:
+            raise InputError(f"{wanted}, but it holds {row!r}.")
+        yield parts
+
+
+class _Reader:
+    def __init__(self, route: Route, own: Rules, as_matrix: Callable[[Any], Problem]) -> None:
+        self._route = route
+        self._problem = route.problem
+        self._as_matrix = as_matrix
+        self.times = TimeReader(own.style, "read(..., time_unit=...) or --time-unit, or give plain numbers")
+        start_windows = own.windows.get(route.first) if route.first is not None else None
+        self._shift: Window | None = (start_windows[0][0], start_windows[-1][1]) if start_windows else None
+
+    def _by_node(self, given: Any, role: str) -> Iterator[tuple[int, Any, str]]:
+        """From a mapping, or from a list with an entry for each node. The last part names the entry for a message."""
+        problem = self._problem
+        size = len(problem.costs)
+        if hasattr(given, "items") and not hasattr(given, "columns"):
+            entries = [(problem.index_of(node, role), value) for node, value in given.items()]
+        elif _is_list(given) and not hasattr(given, "columns") and len(given := list(given)) == size:
+            entries = list(enumerate(given))
+        else:
+            raise InputError(
+                f"{role} must map nodes to values, or be a list with an entry for each of the {size} nodes."
+            )
+        if len({node for node, _ in entries}) < len(entries):
+            raise InputError(f"{role} names a node twice, by its label and by its index.")
+        return ((node, value, f'{role}, "{problem.labels[node]}"') for node, value in entries if value is not None)
+
+    def _time(self, value: Any, place: str) -> float:
+        if date := _as_date(value):
+            return self.times.date(date, place)
+        if isinstance(value, np.timedelta64):
+            value = datetime.timedelta(seconds=value / np.timedelta64(1, "s"))
+        if isinstance(value, datetime.time):
+            return self.times.moment(value.isoformat(), place)
+        if isinstance(value, str | datetime.timedelta):
+            return self.times.moment(cell_text(value), place)
+        if not _is_number(value):
+            raise InputError(f"{place}: {value!r} is not a time.")
+        return _number(value)
+
+    def _time_in_shift(self, value: Any, place: str) -> float:
+        """A time of day that the shift has only after midnight is taken there."""
+        time = self._time(value, place)
+        if self._shift and _is_of_a_day(value) and time < self._shift[0] and time + self.times.day <= self._shift[1]:
+            return time + self.times.day
+        return time
+
+    def _span(self, value: Any, place: str) -> float:
+        if _as_date(value) or not 0 <= (time := self._time(value, place)) < math.inf:
+            raise InputError(f"{place}: the time must be a number from 0 up, not {value!r}.")
+        return time
+
+    def _sides(self, value: Any, place: str) -> tuple[list[Window], bool]:
+        """A stop's windows, and whether they are all in times of day."""
+        listed = list(value) if _is_list(value) else []
+        pairs = [list(pair) if _is_list(pair) else [] for pair in listed] if any(map(_is_list, listed)) else [listed]
+        if any(len(pair) != 2 for pair in pairs):
+            raise InputError(f"{place}: a window is a pair (earliest, latest), not {value!r}.")
+        sides = [
+            (-math.inf if a is None else self._time(a, place), math.inf if b is None else self._time(b, place))
+            for a, b in pairs
+        ]
+        return sides, all(side is None or _is_of_a_day(side) for pair in pairs for side in pair)
+
+    def windows(self, given: Any, role: str) -> dict[int, Windows]:
+        entries = {node: (*self._sides(value, place), place) for node, value, place in self._by_node(given, role)}
+        if self._route.first in entries:
+            sides = entries[self._route.first or 0][0]
+            if len(sides) == 1 and self.times.runs_past_midnight(sides[0]):
+                sides[0] = sides[0][0], sides[0][1] + self.times.day
+            self._shift = min(sides)[0], max(closes for _, closes in sides)
+        windows = {}
+        for node, (sides, is_of_a_day, place) in entries.items():
+            is_at_night = is_of_a_day and self._shift and self.times.style.unit and self._passes_midnight(self._shift)
+            if self._shift and is_at_night and node != self._route.first:
+                windows[node] = self.times.within_shift(sides, self._shift, place)
+            else:
+                windows[node] = merged(sides, place)
+        return windows
+
+    def _passes_midnight(self, shift: Window) -> bool:
+        return 0 < shift[0] < self.times.day < shift[1] < shift[0] + self.times.day
+
+    def pairs(self, given: Any, role: str) -> Pairs:
+        return pairs_of([self._pair(row, role) for row in _rows(given, role, "pairs of nodes, such as [(a, b)]")])
+
+    def _pair(self, nodes: list[Any], role: str) -> tuple[int, int]:
+        first, second = (self._problem.index_of(node, role) for node in nodes)
+        if first == second:
+            raise InputError(f'{role}: a pair names "{self._problem.labels[first]}" twice.')
+        return first, second
+
+    def spans(self, given: Any, role: str) -> dict[int, float]:
+        return {node: self._span(value, place) for node, value, place in self._by_node(given, role)}
+
+    def prices(self, given: Any, role: str) -> dict[int, float]:
+        """One price for all, and `optional=True`, are in the blanket."""
+        if not _is_by_node(given) and (role == "late" or isinstance(given, bool | np.bool_)):
+            return {}
+        return {node: _price(value, place) for node, value, place in self._by_node(given, role)}
+
+    def amounts(self, given: Any, role: str) -> dict[int, Amount]:
+        return {node: _amount(value, place) for node, value, place in self._by_node(given, role)}
+
+    def capacity(self, given: Any, role: str) -> Amount:
+        return _amount(given, role)
+
+    def shipments(self, given: Any, role: str) -> tuple[Shipment, ...]:
+        rows = _rows(given, role, "triples (pickup, drop, amount)")
+        return tuple(Shipment(*self._pair(row[:2], role), _amount(row[2], role)) for row in rows)
+
+    def breaks(self, given: Any, role: str) -> tuple[Break, ...]:
+        breaks = []
+        for number, row in enumerate(_rows(given, role, "triples (earliest, latest, length)"), start=1):
+            place = f"break {number}"
+            earliest = -math.inf if row[0] is None else self._time_in_shift(row[0], place)
+            latest = self._time_in_shift(row[1], place)
+            merged([(earliest, latest)], place)
+            breaks.append(Break(earliest, latest, self._span(row[2], place)))
+        return tuple(breaks)
+
+    def traffic(self, given: Any, role: str) -> tuple[Period, ...]:
+        entries = given.items() if hasattr(given, "items") else _rows(given, role, "pairs (time, factor or matrix)")
+        periods: dict[float, Period] = {}
+        for time, pace in entries:
+            place = f"traffic from {time}"
+            start = self._time_in_shift(time, place)
+            if start in periods or not math.isfinite(start):
+                raise InputError(f"{place}: each period needs a finite time of its own.")
+            if isinstance(pace, Real | Decimal) or getattr(pace, "ndim", 1) == 0:
+                if not _FACTORS[0] <= pace <= _FACTORS[1] or isinstance(pace, bool):
+                    raise InputError(f"{place}: a factor must be above 0, from 0.0001 to 10,000, not {pace!r}.")
+                periods[start] = Period(start, _number(pace))
+            else:
+                matrix = _matrix(self._as_matrix, pace, place)
+                periods[start] = Period(start, 1, in_clock_unit(matrix, self._problem, self.times.style.unit, place))
+        return tuple(periods[start] for start in sorted(periods))
+
+
+def _is_of_a_day(value: Any) -> bool:
+    return isinstance(value, datetime.time) or (
+        isinstance(value, str) and is_time_of_day(value) and not _as_date(value)
     )
-    return merged(list(sides), place)
 
 
-def _service(value: Any, times: TimeReader, place: str) -> float:
-    if not 0 <= (time := _time(value, times, place)) < math.inf:
-        raise InputError(f"{place}: the time must be a number from 0 up, not {value!r}.")
-    return time
-
-
-def _aligned(durations: Problem, problem: Problem) -> Array:
-    """Where both have labels, they are matched by name."""
-    size = len(problem.costs)
-    plain = list(range(len(problem.costs)))
-    if len(durations.costs) != size:
-        raise InputError(f"durations: it has {len(durations.costs)} nodes, but {problem.name} has {size}.")
-    if plain in (list(durations.labels), list(problem.labels)) and set(durations.labels) != set(problem.labels):
-        return durations.costs
-    order = [durations.label_index(label) for label in problem.labels]
-    if None in order:
-        raise InputError(f'durations: it has no node "{problem.labels[order.index(None)]}".')
-    return (
-        durations.costs
-        if order == plain or list(durations.labels) == plain
-        else durations.costs[np.ix_(np.array(order), np.array(order))]
-    )
+# Each keyword is a field of `Rules`. Windows come first, since they set the shift that other times lie in.
+_READERS: dict[str, Callable[[_Reader, Any, str], Any]] = {
+    "windows": _Reader.windows,
+    "before": _Reader.pairs,
+    "fixed": _Reader.pairs,
+    "service": _Reader.spans,
+    "traffic": _Reader.traffic,
+    "late": _Reader.prices,
+    "optional": _Reader.prices,
+    "capacity": _Reader.capacity,
+    "deliveries": _Reader.amounts,
+    "pickups": _Reader.amounts,
+    "shipments": _Reader.shipments,
+    "breaks": _Reader.breaks,
+}
+KEYWORDS = (*_READERS, "durations", "finish_in_window")

@@ -1,202 +1,230 @@
-"""The table of --stops: a name column, and any of earliest, latest, service, after and before."""
+"""The table of --stops: a column that names the stops, and columns of rules."""
 
 import math
-import re
-from typing import NamedTuple
+from collections import defaultdict
+from dataclasses import replace
 
-from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets
-from cetabu_gpu.io.cells.numbers import decimal_mark, is_text
-from cetabu_gpu.io.cells.words import COUNTERS, unit_named, words
-from cetabu_gpu.io.rules.times import TimeReader
-from cetabu_gpu.io.source import Options, Source
-from cetabu_gpu.io.tables.grid import Grid, split, width
-from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES
-from cetabu_gpu.io.tables.named_layout import name_key
-from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
-from cetabu_gpu.io.tables.stop_lists import NAME_WORDS
-from cetabu_gpu.io.text import clean_label, decode, unpacked
+from cetabu_gpu.io.cells.numbers import decimal_mark, parse
+from cetabu_gpu.io.rules.doubts import refuse_doubtful_numbers
+from cetabu_gpu.io.rules.headings import (
+    FINISH,
+    MOMENTS,
+    NOTHING,
+    ORDERS,
+    TIMES,
+    Column,
+    Table,
+    find_columns,
+    may_be_a_rule,
+    split_windows,
+    unit_in,
+)
+from cetabu_gpu.io.rules.stop_table import (
+    NEEDS_A_HEADER,
+    StopFinder,
+    find_table,
+    name_column,
+    refuse_namesakes,
+    stop_names,
+)
+from cetabu_gpu.io.rules.times import TimeReader, Window, parse_date, unix_date
+from cetabu_gpu.io.source import FileData, Options, Source
+from cetabu_gpu.io.text import unpacked
+from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.model.rules import SECONDS, Rules, merged, pairs_of
+from cetabu_gpu.model.route import pairs_of
+from cetabu_gpu.model.units import SECONDS
+from cetabu_gpu.rules.declared import Amount, Rules, Windows, merged
+from cetabu_gpu.rules.time_style import TimeStyle
 
-_ROLES = {
-    "earliest": {"earliest", "opens", "open", "opening", "ready"},
-    "latest": {"latest", "closes", "close", "closing", "due", "deadline"},
-    "service": {"service"},
-    "after": {"after", "predecessor", "predecessors"},
-    "before": {"before", "successor", "successors"},
-}
-# A column of such a name holds a rule that would be lost if it were passed over.
-_RULE_WORDS = {"window", "windows", "from", "until", "to", "start", "end", "fixed", "duration", "tw", "hours"}
-_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,][0-5]\d")
-_ORDERS = {"after", "before"}
-_COLUMNS = "earliest (or opens), latest (or closes), service, after and before"
+_NEXT_DAY = "Only the start's window may run past midnight. Write 6:00 of the next day as 30:00."
 
 
-class StopsFile(NamedTuple):
-    """Contents and not a path, so that it can travel to a worker and be a part of a journal's key."""
-
-    name: str
-    data: bytes
-
-
-def read_stops(file: StopsFile, problem: Problem, time_unit: str | None, reading: Source) -> Rules:
-    options = Options(encoding=reading.options.encoding, decimal=reading.decimal, stops=file)
+def read_stops(file: FileData, problem: Problem, style: TimeStyle, reading: Source) -> Rules:
+    given = reading.options
+    options = Options(encoding=given.encoding, decimal=given.decimal, stops=file, columns=given.columns)
     source = Source(file.name, options, reading.notes)
-    grid, top, columns = _find_table(unpacked(file.data, source), source)
-    header = [clean_label(cell) for cell in grid.rows[top]]
-    rows = [row + [""] * (len(header) - len(row)) for row in grid.rows[top + 1 :]]
-    if not rows:
-        raise source.error("it has a header, but lists no stops.")
-    timed = [column for role, column in columns.items() if role not in _ORDERS]
-    mark = decimal_mark([[row[column] for column in timed] for row in rows], source, grid.delimiter == ";")
-    times = TimeReader(time_unit, "--time-unit (time_unit= in Python)", mark)
-    if time_unit is None and len({_unit(header[column]) for column in timed} - {None}) > 1:
-        raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
-    named = _name_column(header, rows, set(columns.values()), problem, source)
-    check_spaced_rows(grid, top + 1, len(grid.rows), len(header), source)
-    _refuse_clocks_without_colons(header, rows, columns, times, source)
-    others = [column for column, name in enumerate(header) if column != named and column not in columns.values()]
+    stops = StopFinder(problem)
+    table, units, grid = find_table(unpacked(file.data, source), stops, source)
+    found = find_columns(table, stops.names_stops, source)
+    for index, cell in enumerate(units):
+        if index in found and found[index].role in TIMES:
+            found[index] = found[index]._replace(unit=found[index].unit or unit_in(cell))
+    free = [index for index in range(len(table.header)) if index not in found]
+    asked = [column.index for column in found.values() if column.role == "name"]
+    named = asked[0] if asked else name_column(table, free, stops, source)
+    others = [index for index in free if index != named]
     if reading.spare_columns is not None:
-        others = [column for column in others if header[column] in reading.spare_columns]
-    for column in others:
-        if _may_be_a_rule(header, rows, column, named, problem):
+        others = [index for index in others if table.header[index] in reading.spare_columns]
+    _account_for(others, table, named, stops, source)
+
+    columns = [found[index] for index in sorted(found) if found[index].role not in ("name", "ignore")]
+    if not columns and not found:
+        raise source.error(NEEDS_A_HEADER)
+    numeric = [[row[column.index] for column in columns if column.role not in ORDERS] for row in table.rows]
+    mark = decimal_mark(numeric, source, grid.delimiter == ";")
+    times = TimeReader(style, "--time-unit (time_unit= in Python)", mark)
+    if style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
+        raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
+    refuse_doubtful_numbers(table, columns, style.unit, mark, source)
+
+    places = [f"{file.name}, row {line}" for line in table.lines]
+    nodes = [stops.one(name, place) for name, place in zip(stop_names(table, named, stops), places, strict=True)]
+    refuse_namesakes(table, nodes, named, source)
+    rows = _Rows(table, columns, stops, times, mark, source)
+    for node, row, place in zip(nodes, table.rows, places, strict=True):
+        rows.read(node, row, place)
+    reading.columns_read = [f'"{table.header[named]}" as name', *map(_described, columns)]
+    return rows.rules()
+
+
+def _described(column: Column) -> str:
+    return f'"{column.heading}" as {column.role}' + (f" ({column.unit})" if column.unit else "")
+
+
+def _account_for(others: list[int], table: Table, named: int, stops: StopFinder, source: Source) -> None:
+    for index in others:
+        if may_be_a_rule(table, index, named, stops.names_stops):
+            heading = table.header[index] or index + 1
             raise source.error(
-                f'the column "{header[column] or column + 1}" looks like a rule. The rules are {_COLUMNS}. '
-                "Rename it or take it out."
+                f'the column "{heading}" looks like a rule. Give its role with --column ROLE "{heading}", '
+                f'or pass it over with --column ignore "{heading}".'
             )
-    source.leave_out([header[column] for column in others if header[column]])
-    windows = dict[int, list[tuple[float, float]]]()
-    service = dict[int, float]()
-    before = list[tuple[int, int]]()
-    for row, line in zip(rows, grid.lines[top + 1 :], strict=True):
-        place = f"{file.name}, row {line}"
-        if width(row) > len(header):
-            raise source.error(f"it has {width(row)} cells, where the header has {len(header)}.", f"row {line}")
-        node = _node(row[named], problem, place)
-        cells = {role: row[i].strip() for role, i in columns.items() if row[i].strip()}
-        own = {role: _time(row[columns[role]], header[columns[role]], times, place) for role in cells.keys() - _ORDERS}
-        if own.keys() & {"earliest", "latest"}:
-            window = own.get("earliest", -math.inf), own.get("latest", math.inf)
-            if window[0] > window[1] and ":" in cells["latest"]:
-                closing = f"it closes ({cells['latest']}) before it opens ({cells['earliest']})."
-                raise source.error(f"{closing} Write 6:00 of the next day as 30:00.", f"row {line}")
-            windows.setdefault(node, []).extend(merged([window], place))
-        if "service" in own and (own["service"] < 0 or service.setdefault(node, own["service"]) != own["service"]):
-            raise source.error("a stop needs one service time, from 0 up.", f"row {line}")
-        before += [(other, node) for other in _nodes(cells.get("after", ""), problem, place)]
-        before += [(node, other) for other in _nodes(cells.get("before", ""), problem, place)]
-        if (node, node) in before:
-            raise source.error("a stop cannot come before or after itself.", f"row {line}")
-    return Rules(
-        before=pairs_of(before),
-        windows={node: merged(own, file.name) for node, own in windows.items()},
-        service=service,
-        time_unit=time_unit,
-        shows_clock=times.saw_clock,
-    )
+    source.leave_out([table.header[index] for index in others if table.header[index]])
 
 
-def _may_be_a_rule(header: list[str], rows: list[list[str]], column: int, named: int, problem: Problem) -> bool:
-    """By its heading, or because it holds nothing but times of day, or nothing but other stops' names."""
-    cells = [(row[column].strip(), row[named].strip()) for row in rows if row[column].strip()]
-    are_clocks = all(re.match(r"\d\d?:\d\d", cell) for cell, _ in cells)
-    are_stops = all(is_text(cell) and cell != own and _find(cell, problem) is not None for cell, own in cells)
-    return bool(_RULE_WORDS & set(words(header[column])) or (cells and (are_clocks or are_stops)))
+class _Rows:
+    """Gathers the rules row by row. A repeated row gives its stop further windows."""
 
+    def __init__(
+        self, table: Table, columns: list[Column], stops: StopFinder, times: TimeReader, mark: str, source: Source
+    ) -> None:
+        self._stops = stops
+        self._times = times
+        self._mark = mark
+        self._source = source
+        self._by_role: dict[str, list[Column]] = defaultdict(list)
+        for column in columns:
+            self._by_role[column.role].append(column)
+        self._check_roles()
+        self._windows: dict[int, list[Window]] = defaultdict(list)
+        self._places: dict[int, str] = {}
+        self._values: dict[str, dict[int, float | Amount]] = defaultdict(dict)
+        self._before: list[tuple[int, int]] = []
+        for column in columns:
+            if column.role in MOMENTS:
+                cells = table.filled(column.index)
+                sides = [side for cell in cells for pair in split_windows(cell) or [[cell]] for side in pair]
+                numbers = [parse(side, mark) for side in sides if column.unit == "unix"]
+                self._dates = [*getattr(self, "_dates", ()), *sides, *map(unix_date, filter(math.isfinite, numbers))]
+        times.find_first_day(getattr(self, "_dates", ()))
 
-def _refuse_clocks_without_colons(
-    header: list[str], rows: list[list[str]], columns: dict[str, int], times: TimeReader, source: Source
-) -> None:
-    """As plain numbers, `0830` and `8.30` would be so many of the matrix's units."""
-    own = [columns[role] for role in ("earliest", "latest") if role in columns and not _unit(header[columns[role]])]
-    cells = [row[column].strip() for row in rows for column in own if row[column].strip()]
-    is_dotted = times.unit in ("seconds", "minutes") and all(_DOTTED_CLOCK.fullmatch(cell) for cell in cells)
-    for cell in cells:
-        if is_dotted or re.fullmatch(r"0\d[0-5]\d", cell):
-            raise source.error(
-                f'"{cell}" could be a number or a time of day. Write times as 8:30, or put the unit in the '
-                'headings, as in "opens (min)".'
+    def _check_roles(self) -> None:
+        by_role = self._by_role
+        closing = [*by_role["latest"], *by_role[FINISH]]
+        sides = sorted([by_role["earliest"], closing], key=len)
+        are_paired = len(sides[1]) < 2 or len(sides[0]) == len(sides[1])
+        is_mixed = by_role[FINISH] and (by_role["latest"] or by_role["window"])
+        is_doubled = by_role["window"] and sides[1]
+        repeated = [closing] if is_mixed else [sides[1]] if not are_paired else []
+        repeated += [[*sides[1], *by_role["window"]]] if is_doubled else []
+        repeated += [by_role[role] for role in ("service", "penalty", "late") if len(by_role[role]) > 1]
+        for own in repeated[:1]:
+            raise self._source.error(
+                f'"{own[-1].heading}" is not the only column for {own[0].role}. Give each window a row of its own, '
+                f'or pass one over with --column ignore "{own[-1].heading}".'
             )
 
+    def read(self, node: int, row: list[str], place: str) -> None:
+        def cells(role: str) -> list[tuple[str, Column, str]]:
+            own = ((row[column.index].strip(), column) for column in self._by_role[role])
+            is_empty = NOTHING if role not in ORDERS else {word for word in NOTHING if self._stops.find(word) is None}
+            return [
+                ("" if cell.casefold() in is_empty else cell, column, f'{place}, column "{column.heading}"')
+                for cell, column in own
+            ]
 
-def _roles_in(row: list[str], source: Source) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for column, cell in enumerate(row):
-        for role in (role for role, own in _ROLES.items() if own & set(words(cell)) and len(words(cell)) < 5):
-            if columns.setdefault(role, column) != column or list(columns.values()).count(column) > 1:
-                raise source.error(
-                    f'"{cell.strip()}" is not the only column for {role}. Give each window a row of its own.'
+        self._places.setdefault(node, place)
+        opening = cells("earliest")
+        closing = cells("latest") + cells(FINISH)
+        for index in range(max(len(opening), len(closing))):
+            sides = [own[index] if own else ("", None, "") for own in (opening, closing)]
+            if sides[0][0] or sides[1][0]:
+                self._windows[node].append((self._side(*sides[0], -math.inf), self._side(*sides[1], math.inf)))
+        for cell, column, where in cells("window"):
+            if (listed := split_windows(cell) if cell else []) is None:
+                raise InputError(f'{where}: "{cell}" is not a window such as 8:00-12:00. {_settle(column)}')
+            for opens, closes in listed:
+                self._windows[node].append(
+                    (self._side(opens, column, where, -math.inf), self._side(closes, column, where, math.inf))
                 )
-    return columns
+        for role in ("service", "penalty", "late"):
+            for cell, column, where in cells(role):
+                if cell:
+                    self._keep(role, node, self._number(cell, column, where), place)
+        for role in ("delivery", "pickup"):
+            if any(cell for cell, *_ in cells(role)):
+                self._keep(role, node, tuple(self._number(cell or "0", *rest) for cell, *rest in cells(role)), place)  # type: ignore[arg-type]
+        for role in ORDERS:
+            for other in [
+                self._stops.one(name, where) for cell, _, where in cells(role) for name in self._stops.names(cell)
+            ]:
+                if other == node:
+                    raise InputError(f"{place}: a stop cannot come before or after itself.")
+                self._before.append((other, node) if role == "after" else (node, other))
 
+    def _side(self, cell: str, column: Column | None, where: str, if_empty: float) -> float:
+        if not cell.strip() or column is None:
+            return if_empty
+        if if_empty > 0 and ":" not in cell and parse_date(cell):
+            raise InputError(f'{where}: "{cell}" could mean the start or the end of that day. Give it a time.')
+        try:
+            return self._times.moment(cell, where, column.unit)
+        except InputError as error:
+            raise InputError(f"{error} {_settle(column)}" if "neither" in str(error) else str(error)) from None
 
-def _find_table(data: bytes, source: Source) -> tuple[Grid, int, dict[str, int]]:
-    """The grid, its header's row, and the column of each rule."""
-    if is_workbook(data):
-        grids = list(load_sheets(data, source).values())
-        if has_cells_merged_downward(data, source):
-            raise source.error("it has cells merged over several rows. Unmerge them, and give each row its values.")
-    else:
-        text = re.sub(r"\Asep=.\n", "\n", decode(data, source, source.options.encoding))
-        lines = [
-            line for line in text.split("\n")[:MOST_TITLES] if any(own & set(words(line)) for own in _ROLES.values())
-        ]
-        counts = {mark: max((line.count(mark) for line in lines), default=0) for mark in "\t;|,"}
-        delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else " "
-        grids = [with_whole_headings(Grid.of(split(text, delimiter, source), delimiter))]
-    found = []
-    for grid in grids:
-        headers = (
-            (top, _roles_in(row, source))
-            for top, row in enumerate(grid.rows[:MOST_TITLES])
-            if sum(bool(c.strip()) for c in row) > 1 or not row[0].strip()
+    def _number(self, cell: str, column: Column, where: str) -> float:
+        number = self._times.span(cell, where, column.unit) if column.role == "service" else parse(cell, self._mark)
+        if not 0 <= number < math.inf:
+            raise InputError(f'{where}: "{cell}" is not a number from 0 up. {_settle(column)}')
+        return int(number) if number % 1 == 0 else number
+
+    def _keep(self, role: str, node: int, value: float | Amount, place: str) -> None:
+        if self._values[role].setdefault(node, value) != value:
+            raise InputError(f"{place}: a stop needs one {'service time' if role == 'service' else role}, but has two.")
+
+    def _night_shift(self) -> int | None:
+        """The stop with the longest window that runs past midnight. It must turn out to be the start."""
+        lengths = {
+            node: own[0][1] - own[0][0] for node, own in self._windows.items() if self._times.runs_past_midnight(own[0])
+        }
+        node = max(lengths, key=lengths.__getitem__, default=None)
+        if node and len(self._windows) == 1:
+            raise InputError(f"{self._places[node]}: it closes before it opens. {_NEXT_DAY}")
+        return node
+
+    def _merged_windows(self, night_shift: int | None) -> dict[int, Windows]:
+        if night_shift is None:
+            return {node: merged(own, self._places[node]) for node, own in self._windows.items()}
+        opens, closes = self._windows[night_shift][0]
+        shift = opens, closes + self._times.day
+        return {node: self._times.within_shift(own, shift, self._places[node]) for node, own in self._windows.items()}
+
+    def rules(self) -> Rules:
+        night_shift = self._night_shift()
+        windows = self._merged_windows(night_shift)
+        values: dict[str, dict[int, object]] = self._values  # type: ignore[assignment]
+        fields = {"service": "service", "late": "late", "deliveries": "delivery", "pickups": "pickup"}
+        rules = Rules(
+            before=pairs_of(self._before),
+            windows=windows,
+            finishing=frozenset(windows if self._by_role[FINISH] else ()),
+            night_shift=night_shift,
+            style=self._times.style,
+            **{name: values[role] for name, role in fields.items()},  # type: ignore[arg-type]
         )
-        found += [(grid, top, columns) for top, columns in [next((h for h in headers if h[1]), (0, {}))] if columns]
-    if len(found) != 1:
-        raise source.error(
-            "several of its sheets hold rules." if found else f"it needs a header with a name and any of {_COLUMNS}."
-        )
-    return found[0]
+        return replace(rules, penalties=values["penalty"]) if self._by_role["penalty"] else rules  # type: ignore[arg-type]
 
 
-def _name_column(header: list[str], rows: list[list[str]], taken: set[int], problem: Problem, source: Source) -> int:
-    """The one that names most of the problem's stops, and among equals one that is called name."""
-
-    def merit(column: int) -> tuple[int, bool, bool]:
-        parts = set(words(header[column]))
-        known = sum(_find(row[column], problem) is not None for row in rows)
-        return known, bool(parts & set(NAME_WORDS)), bool(parts & COUNTERS)
-
-    free = [column for column in range(len(header)) if column not in taken]
-    if not free:
-        raise source.error("it needs a column with the stops' names.")
-    return max([column for column in free if merit(column)[1]] or free, key=merit)
-
-
-def _find(cell: str, problem: Problem) -> int | None:
-    name = clean_label(cell)
-    if (index := problem.label_index(name)) is not None:
-        return index
-    alike = [index for index, label in enumerate(problem.labels) if name_key(str(label)) == name_key(name) != ""]
-    return alike[0] if len(alike) == 1 else None
-
-
-def _node(cell: str, problem: Problem, place: str) -> int:
-    index = _find(cell, problem)
-    return problem.index_of(clean_label(cell), place) if index is None else index
-
-
-def _nodes(cell: str, problem: Problem, place: str) -> list[int]:
-    names = [cell] if cell and _find(cell, problem) is not None else re.split(r"[;,|+]", cell)
-    return [_node(name, problem, place) for name in names if name.strip()]
-
-
-def _unit(heading: str) -> str | None:
-    """These columns all hold times, so even a lone `(h)` is a unit."""
-    unit = "minutes" if words(heading)[-1:] == ["m"] else unit_named(f"time {heading}")
-    return unit if unit in SECONDS else None
-
-
-def _time(cell: str, heading: str, times: TimeReader, place: str) -> float:
-    """A heading such as `Service (min)` gives its plain numbers a unit."""
-    return times.read(cell, f'{place}, column "{heading}"', _unit(heading))
+def _settle(column: Column) -> str:
+    return f'If the column is no {column.role}, give --column ignore "{column.heading}", or its role.'

@@ -11,6 +11,7 @@ from cetabu_gpu.io.geometry import on_a_plane, on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, counts_up, is_remark
+from cetabu_gpu.io.tables.odd_rows import is_end_marker, is_row_of_totals, is_row_of_units
 from cetabu_gpu.io.tables.spaced import check_spaced_rows
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.problem import Problem
@@ -95,8 +96,18 @@ def bare_stop_columns(grid: Grid) -> StopColumns | None:
 
 
 def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
-    rows = grid.rows[columns.top :]
     header = columns.header
+    if header and is_row_of_units(grid.rows[columns.top]):
+        columns = columns._replace(top=columns.top + 1)
+    rows = grid.rows[columns.top :]
+    has_no_place = rows and not all(_has_coordinates(rows[-1:], axis) for axis in columns.axes)
+    if len(rows) > 1 and (
+        (is_end_marker(rows[-1]) and len(rows) < 999) or (has_no_place and is_row_of_totals(rows[-1]))
+    ):
+        source.notes.append(f"Left out row {grid.lines[-1]}, which is no stop.")
+        rows = rows[:-1]
+    if not rows:
+        raise source.error("it has a header, but lists no stops.")
     while len(rows) > 1 and width(rows[-1]) == 1 and is_remark(rows[-1], grid) and _is_footnote(rows[-1][0]):
         rows = rows[:-1]
     check_spaced_rows(grid, columns.top, columns.top + len(rows), len(header), source)

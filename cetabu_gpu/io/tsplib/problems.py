@@ -10,7 +10,7 @@ from cetabu_gpu.io.geometry import all_distances
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
-from cetabu_gpu.io.tsplib.rules import FIXED_SECTIONS, fixed_edges, precedences, time_windows, without_count
+from cetabu_gpu.io.tsplib.rules import FIXED_SECTIONS, fixed_edges, precedences, read_scale, time_windows, without_count
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 
@@ -87,6 +87,9 @@ def read_tsplib(text: str, source: Source) -> Problem:
     listed = next((name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in sections), None)
     labels = numbering = [str(node + 1) for node in range(size)]
     points = None
+    scale = read_scale(header, source)
+    if scale > 1 and (kind == "GEO" or problem_type == "SOP"):
+        raise source.error("SCALE cannot be honoured for GEO distances or precedences. Take it out.")
     is_solid = kind.endswith("3D") or (
         listed == "NODE_COORD_SECTION" and "THREED" in header.get("NODE_COORD_TYPE", "").upper()
     )
@@ -96,8 +99,9 @@ def read_tsplib(text: str, source: Source) -> Problem:
         layout = header.get("EDGE_WEIGHT_FORMAT", "FULL_MATRIX").upper()
         line, body = sections["EDGE_WEIGHT_SECTION"]
         costs = _weights(line, without_count(body, size) if problem_type == "SOP" else body, layout, size, source)
+        costs = np.floor(costs * scale + 0.5) if scale > 1 else costs
     elif kind in DISTANCES and listed == "NODE_COORD_SECTION" and points is not None:
-        costs = all_distances(DISTANCES[kind], points if kind.endswith("3D") else points[:, :2])
+        costs = all_distances(DISTANCES[kind], scale * (points if kind.endswith("3D") else points[:, :2]))
         source.direction = f"{kind} distances, the same both ways"
         if size > 1 and np.median(costs[0, 1:]) < _FEW_UNITS and (points % 1).any():
             source.notes.append(
@@ -110,10 +114,14 @@ def read_tsplib(text: str, source: Source) -> Problem:
         raise source.error(f'EDGE_WEIGHT_TYPE "{kind}" is not one of EXPLICIT, {", ".join(DISTANCES)}.')
     if points is not None and (kind == "GEO" or ("EDGE_WEIGHT_UNIT_OF_MEASUREMENT" in header and kind == "EXPLICIT")):
         points = (degrees(points) if kind == "GEO" else points)[:, ::-1]  # latitude comes first in these files
+        source.is_geographic = True
     rules = precedences(costs) if problem_type == "SOP" else None
     rules = time_windows(sections, header, numbering, source) if has_windows else rules
     if fixed := fixed_edges(
-        sections, numbering, problem_type not in ("ATSP", "ATSPTW", "SOP") and np.array_equal(costs, costs.T), source
+        sections,
+        numbering,
+        problem_type not in ("ATSP", "SOP") and not has_windows and np.array_equal(costs, costs.T),
+        source,
     ):
         rules = replace(rules or fixed, fixed=fixed.fixed, edges=fixed.edges)
     source.form = "a TSPLIB file"

@@ -7,7 +7,8 @@ import numpy as np
 from cetabu_gpu.io.cells.numbers import parse_all
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.model.rules import Rules, merged, pairs_of
+from cetabu_gpu.model.route import pairs_of
+from cetabu_gpu.rules.declared import Rules, merged
 
 Sections = dict[str, tuple[int, str]]
 FIXED_SECTIONS = ("FIXED_EDGES_SECTION", "FIXED_EDGES")
@@ -41,6 +42,13 @@ def fixed_edges(sections: Sections, numbering: list[str], is_symmetric: bool, so
     return Rules(edges=pairs_of(nodes)) if is_symmetric else Rules(fixed=pairs_of(nodes))
 
 
+def read_scale(header: dict[str, str], source: Source) -> int:
+    """LKH-3 multiplies distances by it before it rounds them, and all times too."""
+    if not re.fullmatch(r"0*[1-9]\d{0,9}", header.get("SCALE", "1")):
+        raise source.error(f'SCALE must be a whole number from 1 up, not "{header["SCALE"][:40]}".')
+    return int(header.get("SCALE", "1"))
+
+
 def time_windows(sections: Sections, header: dict[str, str], numbering: list[str], source: Source) -> Rules:
     """As LKH-3 writes them for TYPE TSPTW. SERVICE_TIME is for every stop but the depot."""
     index = {float(number): node for node, number in enumerate(numbering)}
@@ -53,16 +61,17 @@ def time_windows(sections: Sections, header: dict[str, str], numbering: list[str
             raise source.error(f"each line of {name} needs a node's number and {columns - 1} times.", f"line {line}")
         return numbers.reshape(-1, columns).tolist()
 
+    scale = read_scale(header, source)
     depot = next((index[row[0]] for row in table("DEPOT_SECTION", 1)), 0)
     usual = parse_all([header.get("SERVICE_TIME", "0")], ".")[0]
     if not 0 <= usual < np.inf:
         raise source.error("SERVICE_TIME must be a number from 0 up.")
-    service = {node: float(usual) for node in index.values() if usual and node != depot}
+    service = {node: float(usual) * scale for node in index.values() if usual and node != depot}
     windows: dict[int, list[tuple[float, float]]] = {}
     for number, opens, closes in table("TIME_WINDOW_SECTION", 3):
-        windows.setdefault(index[number], []).append((opens, closes))
+        windows.setdefault(index[number], []).append((opens * scale, closes * scale))
     return Rules(
         windows={node: merged(own, f"{source.place}, node {numbering[node]}") for node, own in windows.items()},
-        service=service | {index[number]: time for number, time in table("SERVICE_TIME_SECTION", 2)},
+        service=service | {index[number]: time * scale for number, time in table("SERVICE_TIME_SECTION", 2)},
         start=depot,
     )

@@ -1,0 +1,165 @@
+"""CE sampling, elite selection and arc counting on a CUDA device."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from cetabu_gpu.cuda.arguments import upload_rules
+from cetabu_gpu.cuda.device import Device
+from cetabu_gpu.cuda.layout import STATE_WORDS, choose_layout
+from cetabu_gpu.model.problem import Array
+from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
+from cpu_fallback.rule_sampler import RULE_ATTEMPTS, SCANNED
+from cpu_fallback.rules import EncodedRules
+
+OnDevice: TypeAlias = Any
+_NULL = np.uint64(0)  # a raw kernel takes any eight bytes as a pointer
+_SMALL_BLOCK = 128
+
+
+class DeviceModel(NamedTuple):
+    history: OnDevice  # [node, slot], oldest slots first
+    table: OnDevice  # the same with each row sorted
+    counts: OnDevice  # [node, node], which only a schedule with a tail reads
+    schedule: Schedule
+
+
+class CudaSampler:
+    """CE's part of the backend protocol. The costs go up once, and models and elites stay on the device.
+
+    CuPy checks no argument of a raw kernel, so every scalar is a numpy value of the kernel's own type.
+    """
+
+    def __init__(self, costs: Array, device: Device, rules: EncodedRules | None = None) -> None:
+        self.name = f"cuda:{device.number}" if device.number else "cuda"
+        self._device = device
+        self._cupy = device.cupy
+        self._nodes = len(costs)
+        self._handle = self._cupy.cuda.Device(device.number)
+        self._rules = rules
+        self._wide = bool(costs.max() >= 2**32)
+        with self._handle:
+            if rules is None:
+                words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
+                self._constants = [self._cupy.asarray(words)]
+            else:
+                self._constants = upload_rules(self._cupy, rules)
+
+    def load_model(self, table: Array) -> DeviceModel:
+        with self._handle:
+            return self._count(self._cupy.asarray(np.ascontiguousarray(table, np.uint16)))
+
+    def sample_costs(
+        self, model: DeviceModel, samples: int, stream: np.uint64, keep_going: Callable[[], bool]
+    ) -> OnDevice:
+        with self._handle:
+            return self._draw(model, stream, samples, _NULL, _NULL, keep_going)
+
+    def select_elite(
+        self, model: DeviceModel, costs: OnDevice, size: int, stream: np.uint64
+    ) -> tuple[OnDevice, OnDevice]:
+        with self._handle:
+            numbers = self._cupy.argsort(costs, kind="stable")[:size]
+            tours = self._cupy.empty((self._nodes, len(numbers)), np.uint16)  # by step, so that stores coalesce
+            return tours, self._draw(model, stream, len(numbers), numbers, tours, lambda: True)
+
+    def count_arcs(self, model: DeviceModel, elite: tuple[OnDevice, OnDevice], kept: int) -> DeviceModel:
+        with self._handle:
+            tours = elite[0]
+            old = model.history
+            history = self._cupy.empty((self._nodes, kept + tours.shape[1]), np.uint16)
+            sizes = self._nodes, old.shape[1], kept, tours.shape[1]
+            self._launch("extend_history", history.size, (old, tours, history), sizes)
+            return self._count(history)
+
+    def to_host(self, elite: tuple[OnDevice, OnDevice]) -> tuple[Array, Array]:
+        with self._handle:
+            return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
+
+    def synchronize(self) -> None:
+        self._handle.synchronize()
+
+    def _count(self, history: OnDevice) -> DeviceModel:
+        """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
+        nodes, slots = history.shape
+        table = self._cupy.empty(history.shape, np.uint16)
+        band = LARGEST_DENSE_COUNTS**2 // nodes
+        for first in range(0, nodes, band):
+            rows = min(band, nodes - first)
+            counts = self._cupy.zeros((rows, nodes), np.uint32)
+            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows))
+            self._launch("fill_table", rows, (counts, table), (nodes, slots, first, rows))
+        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
+
+    def _draw(
+        self,
+        model: DeviceModel,
+        stream: np.uint64,
+        count: int,
+        numbers: OnDevice,
+        tours: OnDevice,
+        keep_going: Callable[[], bool],
+    ) -> OnDevice:
+        totals = self._cupy.empty(count, np.int64)
+        free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
+        layout = choose_layout(self._nodes, self._device.limits, free)
+        batch = min(layout.batch, count)
+        slots = model.table.shape[1]
+        is_shared = layout.shared_bytes > 0
+        turns = layout.turns
+        may_pause = self._most_turns(model) > turns
+        needs_checkpoints = may_pause or not is_shared
+        checkpoints = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_checkpoints else _NULL
+        if self._rules is None:
+            kernel = "draw_tours"
+            inputs = [model.table, model.counts]
+            shape = [self._wide, *model.schedule]
+        else:
+            kernel = "draw_ruled_tours"
+            inputs = [model.table]
+            shape = []
+            turns = max(1, turns // self._most_windows())
+        for first in range(0, count, batch):
+            size = min(batch, count - first)
+            for launch in itertools.count():
+                unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else _NULL
+                buffers = *self._constants, *inputs, numbers, checkpoints, unfinished, totals, tours, stream
+                sizes = *shape, self._nodes, slots, first, size, count, is_shared, turns, launch > 0
+                self._launch(kernel, size, buffers, sizes, layout.block, layout.shared_bytes)
+                if not may_pause or not int(unfinished[0]):
+                    break
+                if first and not keep_going():
+                    return totals[:first]
+            if first + size < count:
+                self.synchronize()  # or the clock and Ctrl-C would be checked while all is still queued
+                if not keep_going():
+                    return totals[: first + size]
+        return totals
+
+    def _most_turns(self, model: DeviceModel) -> int:
+        """What a tour takes if every step goes as badly as it can."""
+        words = self._nodes // 32 + 1
+        if self._rules is None:
+            return self._nodes * (model.schedule.attempts + 2 * model.table.shape[1] + words)
+        stops = self._rules.stops
+        longest_list = int((stops["end_predecessor"] - stops["first_predecessor"]).max())
+        return self._nodes * (RULE_ATTEMPTS + SCANNED) * (1 + longest_list + 3 * words) * self._most_windows()
+
+    def _most_windows(self) -> int:
+        """Of one stop. A turn of the sampler may look at them all."""
+        assert self._rules is not None
+        return int((self._rules.stops["last_window"] - self._rules.stops["first_window"]).max()) + 1
+
+    def _launch(
+        self,
+        kernel: str,
+        threads: int,
+        buffers: tuple[Any, ...],
+        sizes: tuple[int, ...],
+        block: int = _SMALL_BLOCK,
+        shared_bytes: int = 0,
+    ) -> None:
+        arguments = (*buffers, *map(np.uint32, sizes))
+        self._device.kernels[kernel]((-(-threads // block),), (block,), arguments, shared_mem=shared_bytes)

@@ -1,0 +1,81 @@
+"""An object of a request, whose every key is used, known to be harmless, or named in a refusal."""
+
+import difflib
+import math
+from typing import Any
+
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.rules.declared import Amount, Windows, merged
+
+# Keys that people add to any request for their own use.
+_REMARKS = {"name", "description", "label", "comment", "note", "notes", "address", "metadata", "title", "color"}
+
+
+class Fields:
+    def __init__(self, values: Any, what: str, source: Source) -> None:
+        self._what = what
+        self._source = source
+        if not isinstance(values, dict):
+            raise self.error("it must be an object.")
+        self._values: dict[str, Any] = values
+        self._known = set(_REMARKS)
+
+    def error(self, message: str) -> InputError:
+        return self._source.error(message, self._what)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        self._known.add(key)
+        return default if self._values.get(key) is None else self._values[key]
+
+    def inner(self, key: str) -> "Fields":
+        return Fields(self.get(key, {}), f"{self._what}, {key}".removeprefix(", "), self._source)
+
+    def listed(self, key: str) -> list[Any]:
+        if not isinstance(values := self.get(key, []), list):
+            raise self.error(f"{key} must be a list.")
+        return values
+
+    def each(self, key: str, noun: str) -> list["Fields"]:
+        def name(number: int, own: Any) -> Any:
+            return own.get("id", number) if isinstance(own, dict) else number
+
+        return [
+            Fields(own, f"{noun} {name(number, own)}", self._source) for number, own in enumerate(self.listed(key), 1)
+        ]
+
+    def checked(self, value: Any, key: str) -> float:
+        if type(value) not in (int, float) or not 0 <= value < 1e300:
+            raise self.error(f"{value!r} is not a number from 0 up, as {key} must be.")
+        return value
+
+    def number(self, key: str, default: float = 0) -> float:
+        return self.checked(self.get(key, default), key)
+
+    def amount(self, key: str) -> Amount:
+        value = self.get(key, [])
+        return tuple(self.checked(own, key) for own in (value if isinstance(value, list) else [value]))
+
+    def place(self, value: Any, size: int) -> int:
+        if type(value) not in (int, float) or not 0 <= value < size or value % 1:
+            raise self.error(f"{value!r} is not a location of the matrix: a number from 0 to {size - 1}.")
+        return int(value)
+
+    def windows(self, pairs: Any) -> Windows:
+        if not isinstance(pairs, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+            raise self.error("a time window is a pair [earliest, latest].")
+        sides = [(self.checked(a, "a time"), math.inf if b is None else self.checked(b, "a time")) for a, b in pairs]
+        return merged(sides, f"{self._source.place}, {self._what}")
+
+    def only_at(self, key: str, *defaults: Any) -> None:
+        """A key that does no harm for as long as it has its default."""
+        if self.get(key, defaults[0]) not in defaults:
+            raise self.error(f"it has {key}, which would change the answer, and cetabu cannot honour it.")
+
+    def finish(self, *harmless: str) -> None:
+        known = self._known | set(harmless)
+        for key, value in self._values.items():
+            if key not in known and value not in (None, [], {}, ""):
+                close = difflib.get_close_matches(key, sorted(known - _REMARKS), 1, 0.8)
+                way_out = f'The format\'s key is "{close[0]}".' if close else "Take it out if it does not matter."
+                raise self.error(f'it has "{key}", which cetabu cannot honour. {way_out}')

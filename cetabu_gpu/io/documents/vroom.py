@@ -1,0 +1,125 @@
+"""VROOM's requests for one vehicle."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cetabu_gpu.io.documents.days import Day, Task, as_problem
+from cetabu_gpu.io.documents.fields import Fields
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.rules.declared import Break
+
+MatrixReader = Callable[[Any, str], Array]  # of a table and its name. It keeps the diagonal.
+_RULES = ("time_window", "time_windows", "breaks", "priority")
+_LOADS = ("delivery", "pickup", "amount")
+_PER_HOUR = 3600  # the default, by which a second costs one
+
+
+def _objects(value: Any) -> list[dict[str, Any]]:
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+
+
+def is_vroom_with_rules(request: dict[str, Any]) -> bool:
+    """Any other request of VROOM's is read as its matrix alone."""
+    vehicles = _objects(request.get("vehicles"))
+    jobs = _objects(request.get("jobs"))
+    if len(vehicles) != 1 or not request.keys() & {"matrices", "matrix"}:
+        return False
+    has_loads = vehicles[0].get("capacity") and any(job.get(key) for job in jobs for key in _LOADS)
+    has_rules = any(item.get(key) for item in vehicles + jobs for key in _RULES)
+    return bool(has_rules or has_loads or request.get("shipments") or vehicles[0].get("costs"))
+
+
+def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Source) -> Problem:
+    request = Fields(document, "", source)
+    vehicle = request.each("vehicles", "vehicle")[0]
+    costs, durations = _matrices(request, vehicle, read_matrix, source)
+    day = _read_vehicle(vehicle, len(costs))
+    skills = vehicle.listed("skills")
+    vehicle.finish("id", "type", "steps")
+    for job in request.each("jobs", "job"):
+        loads = {"delivery": job.amount("delivery") or job.amount("amount"), "pickup": job.amount("pickup")}
+        priority = _priority(job, skills)
+        day.tasks.append(_task(job, "job", len(costs))._replace(priority=priority, **loads))  # type: ignore[arg-type]
+    for shipment in request.each("shipments", "shipment"):
+        if not all(isinstance(shipment.get(kind), dict) for kind in ("pickup", "delivery")):
+            raise shipment.error("a shipment needs a pickup and a delivery.")
+        priority = _priority(shipment, skills)
+        steps = [
+            _task(shipment.inner(kind), kind, len(costs))._replace(priority=priority) for kind in ("pickup", "delivery")
+        ]
+        day.add_shipment(steps[0], steps[1], shipment.amount("amount"))
+        shipment.finish("id")
+    request.finish("options")
+    return as_problem(day, costs, durations, source)
+
+
+def _matrices(
+    request: Fields, vehicle: Fields, read_matrix: MatrixReader, source: Source
+) -> tuple[Array, Array | None]:
+    """The costs, and the durations unless they are the same."""
+    profile = request.inner("matrices").inner(str(vehicle.get("profile", "car")))
+    tables = {name: profile.get(name) for name in ("durations", "distances", "costs") if profile.get(name)}
+    profile.finish()
+    if request.get("matrix"):
+        tables.setdefault("durations", request.get("matrix"))
+    if "durations" not in tables:
+        raise vehicle.error("its profile has no matrix of durations.")
+    matrices = {name: read_matrix(table, name) for name, table in tables.items()}
+    if len({len(matrix) for matrix in matrices.values()}) > 1:
+        raise source.error(f"{' and '.join(matrices)} differ in size.")
+    durations = matrices["durations"]
+    rates = vehicle.inner("costs")
+    per_hour = rates.number("per_hour", _PER_HOUR)
+    per_km = rates.number("per_km")
+    if rates.number("fixed"):
+        source.notes.append("Left out the vehicle's fixed cost, which is the same for every route.")
+    rates.only_at("per_task_hour", 0)
+    rates.finish()
+    if (per_hour, per_km) != (_PER_HOUR, 0):
+        if "costs" in matrices or (per_km and "distances" not in matrices):
+            raise rates.error("per_hour and per_km need a matrix of distances, and none of costs.")
+        matrices["costs"] = (durations * per_hour * 1000 + matrices.get("distances", 0) * per_km * 3600) / 3_600_000
+        matrices["costs"][matrices["costs"] != matrices["costs"]] = float("inf")  # no route, at a rate of 0
+    name = list(matrices)[source.choose(list(matrices), "costs", "durations")]
+    source.unit = {"durations": "seconds", "distances": "metres"}.get(name)
+    return matrices[name], None if name == "durations" else durations
+
+
+def _read_vehicle(vehicle: Fields, size: int) -> Day:
+    ends = {}
+    for end in ("start", "end"):
+        index = vehicle.get(f"{end}_index")
+        if index is None and vehicle.get(end):
+            raise vehicle.error(f"its {end} needs a {end}_index in the matrix.")
+        ends[end] = None if index is None else Task(end, vehicle.place(index, size), point=vehicle.get(end))
+    shift = vehicle.windows([vehicle.get("time_window")])[0] if vehicle.get("time_window") else None
+    vehicle.only_at("speed_factor", 1)
+    breaks = []
+    for pause in vehicle.each("breaks", "breaks, break"):
+        windows = pause.windows(pause.get("time_windows", []))
+        if len(windows) != 1:
+            raise pause.error("cetabu honours breaks with one time window each.")
+        breaks.append(Break(*windows[0], pause.number("service")))
+        pause.finish("id")
+    return Day(ends["start"], ends["end"], shift, vehicle.amount("capacity"), tuple(breaks), unit="seconds")
+
+
+def _priority(job: Fields, skills: list[Any]) -> int:
+    if any(skill not in skills for skill in job.listed("skills")):
+        raise job.error("it needs skills that the vehicle lacks. Take it out.")
+    return int(job.number("priority"))
+
+
+def _task(step: Fields, kind: str, size: int) -> Task:
+    task = Task(
+        name=str(step.get("id", "")),
+        place=step.place(step.get("location_index"), size),
+        kind=kind,
+        windows=step.windows(step.get("time_windows", [])),
+        service=step.number("service"),
+        setup=step.number("setup"),
+        point=step.get("location"),
+    )
+    step.finish(*_LOADS if kind == "job" else ())
+    return task

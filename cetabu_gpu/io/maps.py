@@ -1,0 +1,157 @@
+"""Map files: stops from GPX, KML and KMZ, and the route as GPX or GeoJSON."""
+
+import json
+import re
+from typing import IO, Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from cetabu_gpu.io.binary.arrays import open_archive
+from cetabu_gpu.io.cells.words import constraints_named
+from cetabu_gpu.io.geometry import on_the_globe
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.text import clean_label, decode, told_apart
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.rules.time_style import TimeStyle
+
+MAP_SUFFIXES = (".gpx", ".geojson")
+_OPENING = re.compile(r"(?s)\s*(<[?!].*?>\s*)*<(\w+:)?(gpx|kml)\b")
+_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_GPX = "http://www.topografix.com/GPX/1/1"
+Point = tuple[str, str | None, str | None]  # a name, a latitude and a longitude
+
+
+def is_map(text: str) -> bool:
+    return (
+        text.lstrip()[:1] == "<"
+        and (_OPENING.match(text[:300]) or re.search(r"<(\w+:)?(gpx|kml)\b", text[:20_000])) is not None
+    )
+
+
+def declared_encoding(data: bytes) -> str | None:
+    """That of an XML file, if it is not UTF-8 or UTF-16, which are told by their bytes."""
+    match = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
+    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
+
+
+def kml_in_archive(data: bytes, source: Source) -> str | None:
+    """The main document of a KMZ file. None for any other archive."""
+    if not data.startswith(b"PK\x03\x04") or not re.search(rb"(?i)\.kml", data):
+        return None
+    with open_archive(data, "KMZ file", source) as archive:
+        names = [name for name in archive.namelist() if name.lower().endswith(".kml") and "__MACOSX" not in name]
+        contents = archive.read(min(names, key=lambda name: name.count("/"))) if names else None
+    return (contents and decode(contents, source, source.options.encoding or declared_encoding(contents))) or None
+
+
+def read_map(text: str, source: Source) -> Problem:
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import fromstring
+
+    try:
+        root = fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL))
+    except DefusedXmlException:
+        raise source.error("it declares XML entities, which are not expanded. Save it without them.") from None
+    except ElementTree.ParseError as error:
+        raise source.error(f"it is not valid XML ({error}).") from None
+    points = _gpx_points(root, source) if root.tag.endswith("gpx") else _kml_points(root, source)
+    if not points:
+        raise source.error("it holds no waypoints or placemarks. A recorded track or a line is no list of stops.")
+    coordinates = np.empty((len(points), 2))
+    for index, (name, *texts) in enumerate(points):
+        try:
+            coordinates[index] = [float(text or "") for text in texts]
+        except ValueError:
+            coordinates[index] = np.nan
+        if not np.isfinite(coordinates[index]).all():
+            raise source.error("its coordinates are not two numbers.", f'stop {index + 1} ("{name}")')
+    names = [clean_label(point[0]) for point in points]
+    return on_the_globe(coordinates, told_apart(names) if any(names) else [], source)
+
+
+def _gpx_points(root: Any, source: Source) -> list[Point]:
+    """The waypoints, or else the points of its one route."""
+    waypoints = root.findall("{*}wpt")
+    routes = root.findall("{*}rte")
+    if not waypoints and len(routes) > 1:
+        raise source.error(f"it holds {len(routes)} routes and no waypoints. Save the one that is meant.")
+    found = waypoints or root.findall("{*}rte/{*}rtept")
+    points = [(point.findtext("{*}name", ""), point.get("lat"), point.get("lon")) for point in found]
+    if (waypoints and routes) or root.findall("{*}trk"):
+        source.notes.append(
+            f"Took its {'waypoints' if waypoints else 'route'}, and left out its other routes and tracks."
+        )
+    return points[:-1] if not waypoints and len(points) > 1 and points[0] == points[-1] else points
+
+
+def _kml_points(root: Any, source: Source) -> list[Point]:
+    points: list[Point] = []
+    placemarks = root.findall(".//{*}Placemark")
+    for placemark in placemarks:
+        for point in placemark.findall(".//{*}Point"):
+            longitude, latitude, *_ = [*point.findtext("{*}coordinates", "").split(","), None]
+            points.append((placemark.findtext("{*}name", ""), latitude, longitude))
+    if others := sum(placemark.find(".//{*}Point") is None for placemark in placemarks):
+        source.notes.append(f"Left out {others} of its placemarks, which are not points.")
+    if root.find(".//{*}NetworkLink") is not None:
+        raise source.error("it links to other files, whose stops would be lost. Export the map with its data.")
+    fields = {field.get("name", "") for tag in ("Data", "SimpleData") for field in root.findall(f".//{{*}}{tag}")}
+    source.leave_out(sorted(name for name in fields if constraints_named([name])), "field")
+    return points
+
+
+def check_has_places(path: object, problem: Problem) -> None:
+    if problem.coordinates is None or not problem.is_geographic:
+        raise InputError(f"{path}: a map file needs each stop's latitude and longitude, and {problem.name} has none.")
+
+
+def _visits(result: Result, problem: Problem) -> list[dict[str, Any]]:
+    """Each stop in order, and the way home."""
+    assert problem.coordinates is not None
+    stops = result.tour + result.tour[: result.closed]
+    visits = [{"name": str(problem.labels[stop]), "point": problem.coordinates[stop].tolist()} for stop in stops]
+    if result.arrivals and result.departures:
+        for visit, arrival in zip(visits, [*result.arrivals, result.finish], strict=False):
+            visit["arrival"] = arrival
+        for visit, departure in zip(visits, result.departures, strict=False):
+            visit["departure"] = departure
+    return visits
+
+
+def write_geojson(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    visits = _visits(result, problem)
+    features = []
+    for order, visit in enumerate(visits[: len(result.tour)]):
+        times = {key: style.show(visit[key]) for key in ("arrival", "departure") if key in visit}
+        properties = {"name": visit["name"], "order": order} | times
+        features.append(
+            {"type": "Feature", "geometry": {"type": "Point", "coordinates": visit["point"]}, "properties": properties}
+        )
+    if len(visits) > 1:
+        line = {"type": "LineString", "coordinates": [visit["point"] for visit in visits]}
+        about = {"name": result.name, "cost": result.cost, "role": "route"}
+        features.append({"type": "Feature", "geometry": line, "properties": about})
+    file.write(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
+
+
+def write_gpx(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    """GPX's own time needs a date and a zone, so other times go into the description."""
+    root = ElementTree.Element("gpx", version="1.1", creator="cetabu", xmlns=_GPX)
+    route = ElementTree.SubElement(root, "rte")
+    ElementTree.SubElement(route, "name").text = _NOT_IN_XML.sub("\ufffd", result.name)
+    for visit in _visits(result, problem):
+        longitude, latitude = visit["point"]
+        degrees = {"lat": latitude, "lon": longitude - 360 if longitude >= 180 else longitude}
+        point = ElementTree.SubElement(
+            route, "rtept", {key: np.format_float_positional(own, trim="0") for key, own in degrees.items()}
+        )
+        if "arrival" in visit and (moment := style.moment(visit["arrival"])) and moment.tzinfo:
+            ElementTree.SubElement(point, "time").text = moment.isoformat()
+        ElementTree.SubElement(point, "name").text = _NOT_IN_XML.sub("\ufffd", visit["name"])
+        if times := [f"{key} {style.show(visit[key])}" for key in ("arrival", "departure") if key in visit]:
+            ElementTree.SubElement(point, "desc").text = ", ".join(times)
+    ElementTree.indent(root)
+    file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n')

@@ -1,0 +1,105 @@
+"""What drives the clock: the costs, a matrix of its own, or distances at a speed. Units are converted here."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from cetabu_gpu.io.cells.words import words
+from cetabu_gpu.io.rules.times import NEEDS_A_SPEED
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.units import MILLIMETRES, SECONDS
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.time_style import DISTANCE, TimeStyle
+
+
+def _aligned(matrix: Problem, problem: Problem, role: str) -> Array:
+    """Where both have labels, they are matched by name."""
+    size = len(problem.costs)
+    plain = list(range(size))
+    if len(matrix.costs) != size:
+        raise InputError(f"{role}: it has {len(matrix.costs)} nodes, but {problem.name} has {size}.")
+    if plain in (list(matrix.labels), list(problem.labels)) and set(matrix.labels) != set(problem.labels):
+        return matrix.costs
+    order = [matrix.label_index(label) for label in problem.labels]
+    if None in order:
+        raise InputError(f'{role}: it has no node "{problem.labels[order.index(None)]}". Its labels must be the same.')
+    if order == plain or list(matrix.labels) == plain:
+        return matrix.costs
+    return matrix.costs[np.ix_(np.array(order), np.array(order))]
+
+
+def in_clock_unit(matrix: Problem, problem: Problem, unit: str | None, role: str) -> Array:
+    """A matrix of travel times, in the problem's order."""
+    if matrix.unit in MILLIMETRES:
+        raise InputError(f"{role}: it is in {matrix.unit}, and {NEEDS_A_SPEED}")
+    times = _aligned(matrix, problem, role)
+    if matrix.unit in SECONDS and unit in SECONDS and matrix.unit != unit:
+        return times * float(SECONDS[matrix.unit]) / SECONDS[unit]
+    return times
+
+
+def with_durations(rules: Rules, problem: Problem, durations: Problem) -> Rules:
+    """Times that were read before keep their unit."""
+    if rules.durations is not None and not rules.has_spare_durations:
+        raise InputError("durations: the problem has durations of its own.")
+    unit = durations.unit if durations.unit in SECONDS else None
+    if rules.style.unit in SECONDS and (rules.windows or rules.service):
+        unit = rules.style.unit
+    times = in_clock_unit(durations, problem, unit, "durations")
+    return replace(rules, durations=times, has_spare_durations=False, style=replace(rules.style, unit=unit))
+
+
+def settle_clock(rules: Rules, problem: Problem, durations: Problem | None, source: Source) -> Rules:
+    """By the options of `read`, and by what the file itself tells."""
+    options = source.options
+    asked = options.time_unit
+    if options.speed is not None and durations is not None:
+        raise source.error("--speed and --durations both give the clock its times. Choose one.")
+    if options.speed is not None:
+        unit = asked or (rules.style.unit if rules.style.unit in SECONDS else "minutes")
+        return replace(
+            rules, durations=_at_speed(problem, unit, source), style=TimeStyle(unit), has_spare_durations=True
+        )
+    if durations is not None:
+        unit = (rules.style.unit if rules.windows and rules.style.unit in SECONDS else None) or asked or durations.unit
+        times = in_clock_unit(durations, problem, unit, "--durations")
+        return replace(rules, durations=times, style=TimeStyle(unit), has_spare_durations=True)
+    known = rules.style.unit
+    if rules.durations is None and known is None:
+        known = TimeStyle.of_costs(source.unit).unit or (DISTANCE if _names_a_distance(source) else None)
+    if asked and known and asked != known and not source.is_unit_assumed:
+        if known not in SECONDS and not (known == DISTANCE and source.unit is None and not _is_a_service(source)):
+            raise source.error(f"--time-unit says {asked}, but its costs are distances, and {NEEDS_A_SPEED}")
+        if known in SECONDS:
+            raise source.error(f"--time-unit says {asked}, but its clock runs in {known}.")
+    if rules.durations is None and asked:
+        source.unit = asked
+    return replace(rules, style=replace(rules.style, unit=asked or known))
+
+
+def _is_a_service(source: Source) -> bool:
+    return source.form in ("a routing reply", "a routing request")
+
+
+def _names_a_distance(source: Source) -> bool:
+    """Distances on a plane have no unit, and the benchmarks that have them take them as times."""
+    return (
+        bool({"distance", "distances", "length"} & set(words(source.value_name or ""))) and "Euclid" not in source.form
+    )
+
+
+def _at_speed(problem: Problem, unit: str, source: Source) -> Array:
+    speed = source.options.speed
+    if not isinstance(speed, Real) or isinstance(speed, bool) or not 0 < float(speed) < math.inf:
+        raise InputError(f"speed must be a number of km an hour above 0, not {speed!r}.")
+    length = source.unit
+    if length is None:
+        length = "metres" if _is_a_service(source) else "km"
+        source.notes.append(f"Its costs have no unit, so --speed takes them as {length}.")
+    if length not in MILLIMETRES:
+        raise source.error(f"--speed needs distances, but its costs are in {length}.")
+    return problem.costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (float(speed) * SECONDS[unit])

@@ -1,0 +1,109 @@
+"""The rules of order: the plain check, and the same rules on the nodes of a path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Pairs, Route, pairs_of
+from cetabu_gpu.rules.declared import Rules
+from cpu_fallback.rules import ADJACENT, BEFORE, TOGETHER
+
+
+class ContradictionError(Exception):
+    """No tour exists. The message has a {} for each of the nodes, and then for each of the times."""
+
+    def __init__(self, message: str, nodes: list[int], times: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.nodes = nodes
+        self.times = times
+
+
+class PathOrder(NamedTuple):
+    """The nodes are the stops, then an open path's start, and last the end, which is a closed tour's way home."""
+
+    first: int
+    required: Array
+    allowed: Array  # [tail, head]
+    before: Array  # [a, b], between required nodes
+    fixed: Pairs  # likewise
+    loose: Array  # rows of (a, b, kind), for the pairs that bind only if their stops are served
+
+
+def keeps_order(route: Route, rules: Rules, stops: Array) -> bool:
+    """Whether the right stops are served, in an order that is allowed. A pair binds where both are served."""
+    place = np.full(len(route.problem.costs), -1)
+    place[stops] = np.arange(len(stops))
+    if not len(stops) or not route.has_its_ends(stops) or not set(np.flatnonzero(place < 0)) <= rules.optional.keys():
+        return False
+    if any((place[own.pickup] < 0) != (place[own.drop] < 0) for own in rules.shipments):
+        return False
+
+    def distances(pairs: Pairs) -> Array:
+        places = place[pairs]
+        return np.diff(places[(places >= 0).all(axis=1)]).ravel()
+
+    def is_next(distance: Array) -> Array:
+        return (distance % len(stops) if route.closed else distance) == 1
+
+    edges = distances(rules.edges)
+    is_joined = is_next(distances(rules.fixed)).all() and (is_next(edges) | is_next(-edges)).all()
+    return bool(is_joined and (distances(rules.precedences) > 0).all())
+
+
+def as_a_path(route: Route, rules: Rules) -> PathOrder:
+    size = len(route.problem.costs)
+    nodes = route.nodes + 1
+    end = nodes - 1
+    required = np.ones(nodes, bool)
+    required[list(rules.optional)] = False
+    precedences = rules.precedences
+    fixed = np.unique(rules.fixed, axis=0)
+    binding = precedences[required[precedences].all(axis=1)]
+    _check_ends(route, binding if route.closed else np.vstack([binding, fixed[required[fixed].all(axis=1)]]))
+
+    allowed = np.zeros((nodes, nodes), bool)
+    allowed[:size, :size] = np.isfinite(route.problem.costs)
+    if rules.durations is not None:
+        allowed[:size, :size] &= np.isfinite(rules.durations)
+    if route.closed:
+        first = route.start or 0
+        allowed[:, end] = allowed[:, first]
+        allowed[:, first] = False
+        allowed[first, end] = required[:size].sum() == 1
+        fixed[:, 1] = np.where(fixed[:, 1] == first, end, fixed[:, 1])
+    else:
+        first = size
+        allowed[first, :size] = True
+        allowed[list(route.ends) or slice(size), end] = True
+        ends = [(first, route.start), (route.last, end)]
+        fixed = np.vstack([fixed, pairs_of([pair for pair in ends if None not in pair])])
+
+    is_binding = required[fixed].all(axis=1)
+    loose = [(a, b, ADJACENT) for a, b in fixed[~is_binding].tolist()]
+    loose += [(a, b, BEFORE) for a, b in precedences[~required[precedences].all(axis=1)].tolist()]
+    loose += [(own.pickup, own.drop, TOGETHER) for own in rules.shipments if own.pickup in rules.optional]
+    _fix_arcs(allowed, fixed[is_binding])
+    np.fill_diagonal(allowed, False)
+    before = np.zeros((nodes, nodes), bool)
+    before[binding[:, 0], binding[:, 1]] = True
+    return PathOrder(first, required, allowed, before, fixed[is_binding], np.array(loose, np.int64).reshape(-1, 3))
+
+
+def _check_ends(route: Route, pairs: Pairs) -> None:
+    for a, b in pairs[(pairs[:, 1] == route.first) | (pairs[:, 0] == route.last)][:1].tolist():
+        if b == route.first:
+            raise ContradictionError("{} must come before {}, but {} is the start", [a, b, b])
+        raise ContradictionError("{} must come before {}, but {} is the end", [a, b, a])
+
+
+def _fix_arcs(allowed: Array, fixed: Pairs) -> None:
+    for side, relation in ((0, "after"), (1, "before")):
+        for node in np.flatnonzero(np.bincount(fixed[:, side], minlength=1) > 1)[:1]:
+            others = fixed[fixed[:, side] == node, 1 - side][:2].tolist()
+            raise ContradictionError(f"both {{}} and {{}} must come right {relation} {{}}", [*others, int(node)])
+    for a, b in fixed[~allowed[fixed[:, 0], fixed[:, 1]]][:1].tolist():
+        raise ContradictionError("the move from {} to {} is both fixed and forbidden", [a, b])
+    allowed[fixed[:, 0]] = False
+    allowed[:, fixed[:, 1]] = False
+    allowed[fixed[:, 0], fixed[:, 1]] = True

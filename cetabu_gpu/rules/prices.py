@@ -1,0 +1,206 @@
+"""The objective as whole numbers in one unit: arcs, time, lateness and skipped stops.
+
+What must be rounded is rounded down, so a bound on the totals is a bound on the caller's objective.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, Encoding, encode
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.numbers import as_exact, decimals_of, most_decimals
+from cetabu_gpu.rules.times import Scale, Times
+from cpu_fallback.rules import HARD, REQUIRED
+
+_FINEST = 2**56  # the largest total where prices are rounded
+_PRICE_BITS = 61  # of the sum of the fixed-point prices
+_GUIDE_BITS = 40  # of the dearest arc, where arcs only guide the moves
+
+
+class Prices(NamedTuple):
+    """On the nodes of a `PathOrder`. The caller's objective is offset + unit * total."""
+
+    costs: Array  # [tail, head]. Where they are not paid they guide the moves.
+    late: Array
+    penalty: Array
+    time_price: int
+    shift: int
+    pays_arcs: bool
+    costs_are_a_floor: bool  # whether no route scores less than the sum of its arcs
+    forbidden: int
+    unit: Fraction
+    offset: Fraction
+    exact: bool
+    rounding: int = 0  # by how much a total may differ from the caller's objective
+    tier: int = 0  # what a point of importance costs: more than any route's objective. 0 if no stop has any.
+    encoding: Encoding | None = None  # where the objective is the arcs alone, which then has the last three's work
+
+
+def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[Array, float] | None) -> Prices:
+    """With the stops and the value of a known tour, the codes are as fine as what can beat it allows."""
+    nodes = route.nodes + 1
+    late = np.full(nodes, HARD, np.int64)
+    penalty = np.full(nodes, REQUIRED, np.int64)
+    if rules.late or rules.optional or rules.minimise == "lateness":
+        return _Mixed(route, rules, times, known[1] if known else math.inf).prices()
+    if times is not None and rules.minimises_time:
+        scale = times.scale
+        # Without waits and setups the time is the sum of the arcs' times, which is far easier to search on.
+        is_a_sum = not (rules.windows or rules.setup or rules.traffic or rules.breaks)
+        return Prices(
+            costs=_time_costs(route, rules, times),
+            late=late,
+            penalty=penalty,
+            time_price=int(not is_a_sum),
+            shift=0,
+            pays_arcs=is_a_sum,
+            costs_are_a_floor=True,
+            forbidden=scale.horizon,
+            unit=scale.unit,
+            offset=scale.exact_origin if rules.minimise == "finish" else Fraction(0),
+            exact=scale.exact,
+            rounding=2 * scale.slack,
+        )
+    size = len(route.problem.costs)
+    known_tour = np.append(known[0], np.arange(size, route.nodes)) if known else None
+    encoding = encode(route, known_tour, spare=True)
+    costs = np.zeros((nodes, nodes), np.int64)
+    costs[:-1, :-1] = encoding.costs
+    costs[:-1, -1] = encoding.costs[:, route.start or 0 if route.closed else size]
+    return Prices(
+        costs=costs,
+        late=late,
+        penalty=penalty,
+        time_price=0,
+        shift=0,
+        pays_arcs=True,
+        costs_are_a_floor=True,
+        forbidden=encoding.forbidden,
+        unit=encoding.unit,
+        offset=Fraction(0),
+        exact=encoding.exact,
+        encoding=encoding,
+    )
+
+
+def _time_costs(route: Route, rules: Rules, times: Times) -> Array:
+    if route.closed or rules.minimise != "duration":
+        return times.travel
+    costs = times.travel.copy()
+    costs[-2] = 0  # a duration begins at the first stop
+    return costs
+
+
+class _Mixed:
+    """An objective with prices of lateness or penalties in it."""
+
+    def __init__(self, route: Route, rules: Rules, times: Times | None, known_value: float) -> None:
+        self._route = route
+        self._rules = rules
+        self._times = times
+        self._size = len(route.problem.costs)
+        self._pays_arcs = rules.minimise == "cost"
+        self._prices_time = rules.minimises_time or bool(rules.late)
+        self._scale = times.scale if times and self._prices_time else Scale(0, Fraction(1), 0, 0, True)
+        self._arcs = route.problem.costs.astype(float)
+        np.fill_diagonal(self._arcs, 0)
+        # Codes cannot be negative. So each leg is raised by as much, and so is each penalty, which stands for a leg.
+        self._lowest = float(self._arcs.min()) if self._pays_arcs else 0.0
+        self._offset = Fraction(as_exact(self._lowest)) * (self._size - (not route.closed))
+        if rules.minimise == "finish":
+            self._offset += self._scale.exact_origin
+        self._dearest = min(2 * (known_value - float(self._offset)) or math.inf, 1e300)  # that can matter
+        self._rates = {node: Fraction(as_exact(price)) for node, price in rules.late.items()}
+        if route.closed and route.first in self._rates:
+            self._rates[self._size] = self._rates[route.start or 0]
+        self._all_rates = sum(self._rates.values(), Fraction(rules.minimises_time))
+
+    def _highest_total(self) -> Fraction:
+        raised = np.minimum(self._arcs - self._lowest, self._dearest)
+        arcs = raised.max(axis=1, where=self._arcs < np.inf, initial=0).sum() if self._pays_arcs else 0
+        penalties = sum(min(own - self._lowest, self._dearest) for own in self._rules.optional.values())
+        return Fraction(min(arcs + penalties, 1e305) * 1.001) + self._all_rates * self._scale.unit * self._scale.horizon
+
+    def _decimals(self) -> int | None:
+        rules = self._rules
+        arcs = self._arcs[self._arcs - self._lowest <= self._dearest] if self._pays_arcs else ()
+        rate_digits = decimals_of(rules.late.values())
+        if rate_digits is None or not self._scale.exact:
+            return None
+        time_digits = len(str(self._scale.unit.denominator)) - 1
+        penalties = [own for own in rules.optional.values() if own - self._lowest <= self._dearest]
+        return most_decimals(decimals_of(arcs), decimals_of(penalties), time_digits + rate_digits)
+
+    def prices(self) -> Prices:
+        rules = self._rules
+        nodes = self._route.nodes + 1
+        tiers = sum(rules.importance.values()) + 1
+        highest = self._highest_total()
+        room = min(LARGEST_TOTAL // (2 * nodes + 2 * len(rules.breaks)), _FINEST) // tiers - 2 * nodes
+        digits = self._decimals()
+        exact = digits is not None and highest * 10**digits < min(room, 2**52)
+        shift = 0
+        if exact:
+            unit = Fraction(1, 10 ** (digits or 0))
+        else:
+            unit = Fraction(2) ** _bits_of((highest or Fraction(1)) / room)
+            shift = min(_PRICE_BITS, _PRICE_BITS - _bits_of(self._all_rates * self._scale.unit / unit or Fraction(1)))
+        top = math.ceil(highest / unit) + nodes
+        per_time = self._scale.unit / unit * 2**shift
+
+        def codes(values: Array) -> Array:
+            raised = np.minimum(values - self._lowest, min(self._dearest, float(highest))) * float(1 / unit)
+            return (np.rint(raised) if exact else np.floor(raised)).astype(np.int64)
+
+        late = np.full(nodes, HARD, np.int64)
+        late[list(self._rates)] = [int(rate * per_time) for rate in self._rates.values()]
+        penalty = np.full(nodes, REQUIRED, np.int64)
+        penalty[list(rules.optional)] = codes(np.array(list(rules.optional.values()), float))
+        penalty[list(rules.importance)] += np.array([top * points for points in rules.importance.values()], np.int64)
+        time_price = int(per_time) if rules.minimises_time else 0
+        if self._times and rules.minimises_time:
+            rate = time_price / 2**shift * (1 if exact else 1 - 2**-50)
+            costs = np.floor(_time_costs(self._route, rules, self._times) * rate).astype(np.int64)
+        else:
+            costs = self._on_the_path(codes(self._arcs) if self._pays_arcs else self._guide(top))
+        blur = math.ceil(2 * self._scale.slack * self._all_rates * self._scale.unit / unit) + 2 * nodes + (top >> 49)
+        return Prices(
+            costs=costs,
+            late=late,
+            penalty=penalty,
+            time_price=time_price,
+            shift=shift,
+            pays_arcs=self._pays_arcs,
+            costs_are_a_floor=rules.minimise != "lateness",
+            forbidden=top * tiers,
+            unit=unit,
+            offset=self._offset,
+            exact=exact,
+            rounding=0 if exact else blur,
+            tier=top if rules.importance else 0,
+        )
+
+    def _guide(self, top: int) -> Array:
+        """For lateness alone, the travel times say which arcs are good. Each stays below any total."""
+        times = self._arcs if self._rules.durations is None else self._rules.durations.astype(float)
+        is_arc = np.isfinite(times) & ~np.eye(self._size, dtype=bool)
+        times = np.where(is_arc, np.maximum(times, 0), 0)
+        return np.floor(times * (min(top - 1, 2**_GUIDE_BITS) / max(times.max(), 1e-280))).astype(np.int64)
+
+    def _on_the_path(self, arcs: Array) -> Array:
+        nodes = self._route.nodes + 1
+        costs = np.zeros((nodes, nodes), np.int64)
+        costs[: self._size, : self._size] = arcs
+        if self._route.closed:
+            costs[:-1, -1] = arcs[:, self._route.start or 0]
+        return costs
+
+
+def _bits_of(number: Fraction) -> int:
+    """The exponent of a power of two that is above the number, and at most four times it."""
+    return number.numerator.bit_length() - number.denominator.bit_length() + 1

@@ -1,0 +1,349 @@
+"""The steps of ruin and recreate, after Christiaens and Vanden Berghe (2020).
+
+Strings of stops are cut out round a stop and its nearest neighbours, wherever in the route they stand. Each is put
+back at its cheapest place. A stop that fits nowhere stays out at its penalty, so there is always a route.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.search.routes.placing import (
+    Details,
+    Draft,
+    Insertion,
+    cheapest_place,
+    copy_draft,
+    go_on,
+    insert,
+    update,
+)
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, below, derive, one_in, uniform
+from cpu_fallback.moves import no_move
+from cpu_fallback.rules import AMOUNTS, REQUIRED, EncodedRules
+from cpu_fallback.scoring import pair_faults, score_of, walk_route
+from cpu_fallback.walk import FAULTS, objective, saved_state, serve, start
+
+OUT = 0xFFFF  # the place of a stop that is not served
+_LISTED = 0xFFFE  # likewise, if it is about to be tried
+NO_PARTNER = -1
+_NEARBY_OUT = 8  # stops that are out and near the ruin, which are tried with the removed ones
+_RANDOM_OUT = 3  # and so many from anywhere
+_FORCED = 8  # in one step of so many, penalties are not weighed: a far group may pay where no stop of it does alone
+_FORBIDDEN_ARCS = 2.5  # a required stop that is out weighs as much as so many, so that it goes in between two
+# The counters of a step's draws.
+_CENTRE, _SIZE, _ORDER, _FORCING, _NOISE, _BREAK, _DUE, _STRINGS = range(8)
+_STRAYS = 1000
+_SHUFFLE = 2000
+_PLACES = 100_000
+_RANDOMLY, _BY_WIDTH, _BY_PENALTY = range(3)
+
+
+class Stops(NamedTuple):
+    """What the steps know of the stops. It does not change."""
+
+    neighbours: Array  # [node, rank], nearest first, from itself on
+    into: Array  # [head, tail], the costs transposed
+    ordering: Array  # [node, other]: -1 if the other must come earlier, and 1 if later. Empty without precedences.
+    partner: Array  # the other stop of a shipment that must be put in with it, or NO_PARTNER
+    is_pinned: Array
+    width: Array  # of its windows
+    guide: float  # the weight of the arcs' costs, where they are not paid
+    has_loose_pairs: bool
+
+
+class Search(NamedTuple):
+    """One worker's memory."""
+
+    current: Draft
+    trial: Draft
+    details: Details  # of the trial
+    position: Array  # in the current draft, or OUT
+    pending: Array  # the stops to put back
+    keys: Array  # by which those are sorted
+    route: Array  # scratch for a whole route
+    route_position: Array
+    best_route: Array
+    best_score: Array  # one number
+
+
+class Slice(NamedTuple):
+    steps: int
+    temperature: float
+    longest_string: int
+    key: np.uint64
+
+
+@inline
+def _penalty(rules: EncodedRules, node: Word) -> float:
+    penalty = rules.stops[uint64(node)].penalty
+    return _FORBIDDEN_ARCS * rules.forbidden if penalty == REQUIRED else float(penalty)
+
+
+@helper
+def _write_route(rules: EncodedRules, draft: Draft, search: Search) -> Word:
+    """The draft as a whole route, with its breaks and with all else behind the end. Returns its score."""
+    route = search.route
+    position = search.route_position
+    for node in range(len(position)):
+        position[node] = OUT
+    state = start(rules, 0)
+    length = 0
+    for node in draft.order[: draft.count[0]]:
+        if len(draft.due) and node:
+            state = go_on(rules, draft.due, state, node)
+        for token in range(rules.end + 1, len(route)):
+            if state.taken >> (token - rules.end - 1) & 1 and position[token] == OUT:
+                position[token] = length
+                length += 1
+        position[node] = length
+        length += 1
+    for node in range(len(route)):
+        if position[node] == OUT:
+            position[node] = length
+            length += 1
+        route[position[node]] = node
+    value, faults = walk_route(rules, route, no_move())
+    return score_of(rules, value, faults + pair_faults(rules, position, no_move()))
+
+
+@helper
+def _energy(rules: EncodedRules, stops: Stops, search: Search) -> tuple[float, float]:
+    """The trial's objective without the penalties, and with its faults and its guide priced in."""
+    draft = search.trial
+    count = draft.count[0]
+    arcs = 0.0
+    for place in range(count - 1):
+        arcs += draft.leg[place]
+    faults = 0
+    value = arcs
+    if len(search.details.states):
+        last = saved_state(search.details.states[count - 1])
+        faults = last.faults
+        value = float(objective(rules, last))
+    elif rules.is_timed:
+        for place in range(1, count):
+            faults += serve(rules, draft.order[place - 1], draft.order[place], draft.clock[place - 1])[1]
+    penalties = 0.0
+    for place in range(1, count - 1):
+        penalties -= max(0, rules.stops[draft.order[place]].penalty)
+    missing = 0
+    for node in range(1, rules.end):
+        penalties += max(0, rules.stops[node].penalty)
+        missing += rules.stops[node].penalty == REQUIRED
+    for place in range(1, count - 1):
+        missing -= rules.stops[draft.order[place]].penalty == REQUIRED
+    value += penalties
+    if stops.has_loose_pairs:
+        _write_route(rules, draft, search)
+        faults += pair_faults(rules, search.route_position, no_move())
+    weight = _FORBIDDEN_ARCS * missing + (faults / rules.breach + 2 * _FORBIDDEN_ARCS if faults else 0.0)
+    value += weight * rules.forbidden
+    return value, value + (0.0 if rules.pays_arcs else stops.guide * arcs)
+
+
+@inline
+def _list(stops: Stops, search: Search, node: Word, count: Word) -> Word:
+    """Mark a stop, and its partner, to be put back. Returns the new number of such stops."""
+    while node != NO_PARTNER and not stops.is_pinned[node] and search.position[node] != _LISTED:
+        search.position[node] = _LISTED
+        search.pending[count] = node
+        count += 1
+        node = stops.partner[node]
+    return count
+
+
+@helper
+def _move_a_break(rules: EncodedRules, draft: Draft, key: Word) -> None:
+    """Half the time it is then due as late as it may be."""
+    number = below(key, 0, len(draft.due))
+    earliest = rules.pace.breaks[number].earliest
+    latest = min(rules.pace.breaks[number].latest, rules.breach)
+    draft.due[number] = min(latest, earliest + int(2 * uniform(key, 1) * (latest - earliest)))
+
+
+@helper
+def _ruin(rules: EncodedRules, stops: Stops, search: Search, longest: Word, key: Word) -> Word:
+    """Make the trial from the current draft. Returns how many stops are pending."""
+    current = search.current
+    served = current.count[0]
+    wanted = 2 + below(key, _SIZE, 2 * longest)
+    near = stops.neighbours[1 + below(key, _CENTRE, rules.end - 1)]
+    count = 0
+    taken_in = 0
+    for rank in range(len(near)):
+        place = int64(search.position[near[rank]])
+        if place == OUT and taken_in < _NEARBY_OUT:
+            taken_in += 1
+            count = _list(stops, search, int64(near[rank]), count)
+        elif place < _LISTED and count - taken_in < wanted:
+            length = 1 + below(key, _STRINGS + 2 * rank, min(longest, wanted - count + taken_in))
+            first = max(1, place - below(key, _STRINGS + 2 * rank + 1, length))
+            for cut in range(first, min(first + length, served - 1)):
+                count = _list(stops, search, int64(current.order[cut]), count)
+    node = below(key, _STRAYS, rules.end)
+    strays = 0
+    for _ in range(rules.end if served <= rules.end else 0):
+        node = node + 1 if node + 1 < rules.end else 0
+        is_required = rules.stops[node].penalty == REQUIRED
+        if search.position[node] == OUT and strays < (_NEARBY_OUT if is_required else _RANDOM_OUT):
+            is_drawn = is_required or one_in(1 + (rules.end + 1 - served) // _RANDOM_OUT, key, _PLACES + node)
+            strays += is_drawn
+            count = _list(stops, search, node, count) if is_drawn else count
+    trial = search.trial
+    copy_draft(current, trial)
+    kept = 0
+    first_cut = served
+    last_cut = 0
+    for place in range(served):
+        if search.position[current.order[place]] == _LISTED:
+            first_cut = min(first_cut, kept)
+            last_cut = kept
+        else:
+            trial.order[kept] = current.order[place]
+            trial.leg[kept] = current.leg[place]
+            trial.clock[kept] = current.clock[place]
+            trial.latest[kept] = current.latest[place]
+            kept += 1
+    trial.count[0] = kept
+    if len(trial.due) and one_in(4, key, _BREAK):
+        _move_a_break(rules, trial, derive(key, _DUE))
+    update(rules, trial, search.details, 1 if len(search.details.states) else min(first_cut, kept - 1), last_cut)
+    return count
+
+
+@inline
+def _allowed_places(stops: Stops, draft: Draft, node: Word) -> tuple[Word, Word]:
+    """The first and the last place that a node may follow, by the precedences."""
+    first = 0
+    last = draft.count[0] - 2
+    if len(stops.ordering):
+        relation = stops.ordering[node]
+        for place in range(last + 1):
+            if relation[draft.order[place]] < 0:
+                first = place
+            elif relation[draft.order[place]] > 0:
+                return first, place - 1
+    return first, last
+
+
+@inline
+def _last_with_room(rules: EncodedRules, details: Details, first: Word, last: Word) -> Word:
+    """A shipment's drop must come before the first leg that its load overfills."""
+    for place in range(first, last + 1):
+        for kind in range(AMOUNTS):
+            if details.aboard[place, kind] > rules.capacity[kind]:
+                return place - 1
+    return last
+
+
+@helper
+def _remove(rules: EncodedRules, search: Search, place: Word) -> None:
+    draft = search.trial
+    draft.count[0] -= 1
+    for moved in range(place, draft.count[0]):
+        draft.order[moved] = draft.order[moved + 1]
+    update(rules, draft, search.details, place, draft.count[0])
+
+
+@helper
+def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, is_forced: Word, key: Word) -> None:
+    """A shipment's pickup is followed by its drop, and both go in or neither."""
+    draft = search.trial
+    details = search.details
+    partner = stops.partner[node]
+    if partner != NO_PARTNER and stops.ordering[node, partner] < 0:
+        return
+    limit = _penalty(rules, node) + (_penalty(rules, partner) if partner != NO_PARTNER else 0.0)
+    limit = max(limit, rules.forbidden / 2) if is_forced else limit
+    guide = 1.0 if rules.pays_arcs else stops.guide
+    is_walked = len(details.states) > 0
+    faults = details.states[draft.count[0] - 1, FAULTS] if is_walked else 0
+    pickup = -1  # its place
+    while True:
+        first, last = _allowed_places(stops, draft, node)
+        if pickup >= 0 and rules.has_loads:
+            last = _last_with_room(rules, details, first, last)
+        is_pickup = partner != NO_PARTNER and pickup < 0
+        wanted = Insertion(node, first, last, limit, stops.into[node], guide, derive(key, _PLACES + node))
+        place = cheapest_place(rules, draft, details, wanted, is_pickup) + 1
+        if place:
+            insert(rules, draft, details, place, node)
+        if not (place and is_pickup):
+            break
+        pickup = place
+        node = partner
+    is_misjudged = (
+        is_walked and rules.is_timed and 0 < details.states[draft.count[0] - 1, FAULTS] - faults < rules.breach
+    )
+    if place and is_misjudged:
+        _remove(rules, search, place)
+    if pickup >= 0 and (is_misjudged or not place):
+        _remove(rules, search, pickup)
+
+
+@helper
+def _sort_pending(rules: EncodedRules, stops: Stops, search: Search, count: Word, key: Word) -> None:
+    """Required stops mostly come first."""
+    way = max(0, below(key, _ORDER, 4) - 1)
+    for index in range(count):
+        node = search.pending[index]
+        rank = uniform(key, _SHUFFLE + index)
+        if way == _BY_WIDTH:
+            rank += stops.width[node]
+        elif way == _BY_PENALTY:
+            rank = -_penalty(rules, node) * (1 + rank)
+        if way != _BY_PENALTY and rules.stops[node].penalty != REQUIRED:
+            rank = (rank + 1) * rules.forbidden
+        while index and search.keys[index - 1] > rank:
+            search.keys[index] = search.keys[index - 1]
+            search.pending[index] = search.pending[index - 1]
+            index -= 1
+        search.keys[index] = rank
+        search.pending[index] = node
+
+
+@helper
+def _adopt_trial(rules: EncodedRules, search: Search, value: float) -> None:
+    copy_draft(search.trial, search.current)
+    may_gain = rules.leaves_freely and len(rules.windows) > len(rules.stops)  # by a later departure than the draft's
+    if value < search.best_score[0] * (1 + 1e-12) or search.best_score[0] >= rules.forbidden or may_gain:
+        score = _write_route(rules, search.trial, search)
+        if score < search.best_score[0]:
+            search.best_score[0] = score
+            for place in range(len(search.route)):
+                search.best_route[place] = search.route[place]
+
+
+@inline
+def _find_places(search: Search) -> None:
+    for node in range(len(search.position)):
+        search.position[node] = OUT
+    for place in range(search.current.count[0]):
+        search.position[search.current.order[place]] = place
+
+
+@kernel
+def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Array, plan: Slice) -> None:
+    """Put the newcomers into the current draft in their order, and then take some steps of annealing."""
+    copy_draft(search.current, search.trial)
+    update(rules, search.trial, search.details, 1, rules.end)
+    for node in newcomers:
+        _put_back(rules, stops, search, int64(node), 0, plan.key)
+    value, energy = _energy(rules, stops, search)
+    _adopt_trial(rules, search, value)
+    for step in range(plan.steps):
+        key = derive(plan.key, step)
+        _find_places(search)
+        count = _ruin(rules, stops, search, plan.longest_string, key)
+        _sort_pending(rules, stops, search, count, key)
+        for index in range(count):
+            _put_back(rules, stops, search, int64(search.pending[index]), int64(one_in(_FORCED, key, _FORCING)), key)
+        value, new_energy = _energy(rules, stops, search)
+        if new_energy <= energy + plan.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
+            if new_energy == energy:  # mostly the same route again
+                copy_draft(search.trial, search.current)
+            else:
+                _adopt_trial(rules, search, value)
+            energy = new_energy

@@ -1,0 +1,195 @@
+"""Ruin and recreate as an engine: a first route at once, and then coolings of the best one."""
+
+import itertools
+import os
+
+import numpy as np
+
+from cetabu_gpu.rules.tightening import Tightened
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.routes.engine import Elite, Report
+from cetabu_gpu.search.routes.placing import Details, Draft
+from cetabu_gpu.search.routes.ruin import NO_PARTNER, Search, Slice, Stops, run_slice
+from cpu_fallback.kernel_tools.compiling import Array
+from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.rules import HARD, LOADED, REQUIRED, TOGETHER, EncodedRules
+
+P = lambda name, value: float(os.environ.get(name, value))
+_NEIGHBOURS = 48  # enough to find twenty stops to cut, even where most are out
+_STRING = int(P("STRING", 10))  # stops
+_HEAT = P("HEAT", 1.0)  # the first temperature, over the mean arc
+_COOLING = P("COOL", 50.0)  # the first temperature over the last
+# Where stops are skipped, what counts is their penalties. Routes then differ in whole stretches.
+_SKIPPING_HEAT = P("SHEAT", 2.0)  # over the mean penalty
+_SKIPPING_STRING = int(P("SSTRING", 20))
+_GUIDE = P("GUIDE", 0.2)  # where time is minimised, the weight of the time on the road, which waits would hide
+_WALKS = 2  # without a time limit, where their number must not depend on the threads
+_FIRST_STEPS = P("FIRST", 3.0)  # for each stop
+_MOST_FIRST_WORK = 1_000_000  # steps times stops
+_WORK_IN_A_SLICE = 200_000  # likewise: some 10 ms
+_FEWEST_SLICES = 12
+_WALKED_WORK = 8  # how many times longer a step takes where the rules need the whole walk
+_NOBODY = np.zeros(0, np.uint16)
+
+
+def _nearest(costs: Array, transposed: Array) -> Array:
+    distance = np.minimum(costs, transposed)
+    np.fill_diagonal(distance, -1)
+    count = min(_NEIGHBOURS, len(costs))
+    nearest = np.sort(np.argpartition(distance, count - 1, axis=1)[:, :count], axis=1)
+    ranks = np.argsort(np.take_along_axis(distance, nearest, 1), axis=1, kind="stable")
+    return np.take_along_axis(nearest, ranks, 1).astype(np.uint16)
+
+
+def _describe_stops(rules: EncodedRules, known: Tightened, loose_pairs: Array, shipments: Array) -> Stops:
+    nodes = rules.end + 1
+    is_pinned = np.zeros(nodes, bool)
+    is_pinned[[0, rules.end]] = True
+    is_required = rules.stops["penalty"] == REQUIRED
+    for arcs in (known.allowed[0], known.allowed[:, -1]):  # an open path's named start and end
+        if rules.is_open and arcs.sum() == 1:
+            is_pinned |= arcs & is_required
+    ordering = np.zeros((0, 0), np.int8)
+    if len(rules.pairs):
+        ordering = known.before.view(np.int8) - known.before.T.view(np.int8)
+        ordered = loose_pairs[loose_pairs["kind"] != TOGETHER]
+        ordering[ordered["first"], ordered["second"]] = 1
+        ordering[ordered["second"], ordered["first"]] = -1
+    partner = np.full(nodes, NO_PARTNER, np.int64)
+    for pickup, drop in shipments.tolist():
+        is_free = (partner[[pickup, drop]] == NO_PARTNER).all() and not is_pinned[[pickup, drop]].any()
+        if is_free and len(ordering) and (rules.cargo[pickup, LOADED].any() or not is_required[pickup]):
+            partner[[pickup, drop]] = drop, pickup
+            ordering[pickup, drop] = 1
+            ordering[drop, pickup] = -1
+    into = np.ascontiguousarray(rules.costs.T)
+    closes = rules.windows["closes"][rules.stops["last_window"]]
+    return Stops(
+        neighbours=_nearest(rules.costs, into),
+        into=into,
+        ordering=np.ascontiguousarray(ordering),
+        partner=partner,
+        is_pinned=is_pinned,
+        width=(np.minimum(closes, rules.breach) - rules.stops["opens"]).astype(float),
+        guide=_GUIDE if rules.time_price else 1e-9,
+        has_loose_pairs=len(loose_pairs) > 0,
+    )
+
+
+class RuinAndRecreate:
+    """An effort is a step: one ruin, and its repair."""
+
+    growth = 2.0
+
+    def __init__(
+        self, rules: EncodedRules, known: Tightened, pairs: tuple[Array, Array], elite: Elite, seed: int
+    ) -> None:
+        """`pairs` are the loose ones, and the shipments."""
+        self._rules = rules
+        self._stops = _describe_stops(rules, known, *pairs)
+        self._elite = elite
+        self._seed = seed
+        self._runs = itertools.count()
+        self._nodes = rules.end + 1
+        is_soft = bool((rules.stops["late_price"] != HARD).any())
+        self._is_walked = bool(is_soft or rules.is_paced or rules.has_loads or not rules.pays_arcs)
+        self._work = self._nodes * (_WALKED_WORK if self._is_walked else 1)
+        self._nearest_miss: Search | None = None  # the last search, for as long as there is no tour
+        self.first_effort = min(_FIRST_STEPS * self._nodes, _MOST_FIRST_WORK / self._work)
+
+    def _search_from(self, order: Array) -> Search:
+        rules = self._rules
+        length = rules.route_length
+        search = Search(
+            current=Draft.empty(rules),
+            trial=Draft.empty(rules),
+            details=Details.empty(self._nodes if self._is_walked else 0),
+            position=np.zeros(self._nodes, np.uint16),
+            pending=np.zeros(self._nodes, np.uint16),
+            keys=np.zeros(self._nodes),
+            route=np.zeros(length, np.uint16),
+            route_position=np.zeros(length, np.uint16),
+            best_route=np.arange(length, dtype=np.uint16),
+            best_score=np.array([2**62]),
+        )
+        search.current.order[: len(order)] = order
+        search.current.count[0] = len(order)
+        return search
+
+    def build_first_route(self, budget: Budget, best: Incumbent) -> None:
+        """Required stops go in first, and among them the narrowest windows."""
+        stops = self._stops
+        search = self._search_from(np.flatnonzero(stops.is_pinned))
+        penalties = self._rules.stops["penalty"]
+        order = np.lexsort((stops.width, -penalties, penalties != REQUIRED))
+        newcomers = order[~stops.is_pinned[order]].astype(np.uint16)
+        for part in np.array_split(newcomers, 1 + len(newcomers) * self._work // (20 * _WORK_IN_A_SLICE)):
+            run_slice(self._rules, stops, search, part, Slice(0, 0.0, _STRING, stream(self._seed, "first route")))
+            if not budget.in_time():
+                break
+        self._nearest_miss = search
+        best.offer(search.best_route)
+
+    def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
+        if self._rules.end < 2:
+            return Report(0, None)
+        if best.has_tour or self._nearest_miss is None:
+            order = best.tour[: int(np.argmax(best.tour == self._rules.end)) + 1]
+            order = order[order < self._nodes]
+        else:
+            order = self._nearest_miss.current.order[: self._nearest_miss.current.count[0]]
+        runs = [next(self._runs) for _ in range(budget.threads if budget.is_timed else _WALKS)]
+        searches = [self._search_from(order) for _ in runs]
+        scores = [0] * len(runs)
+
+        def task(worker: int, item: int) -> None:
+            scores[item] = self._cool(searches[item], effort, runs[item], budget, best if worker == 0 else None)
+
+        with budget.stage("ruin"):
+            budget.workers.each(len(runs), task)
+            for search in searches:
+                best.offer(search.best_route)
+                if search.best_score[0] < self._rules.forbidden:
+                    self._elite.add(search.best_route, int(search.best_score[0]))
+        self._nearest_miss = max(searches, key=lambda search: int(search.current.count[0]))
+        return Report(effort, min(scores))
+
+    def _schedule(self, search: Search, run: int) -> tuple[float, float, int]:
+        """The first and the last temperature, and the longest string."""
+        rules = self._rules
+        order = search.current.order[: search.current.count[0]]
+        legs = rules.costs[order[:-1], order[1:]]
+        legs = legs[legs < rules.forbidden]
+        heat = _HEAT * max(float(legs.mean()) if len(legs) else 0, 0.1)
+        if not rules.pays_arcs and not rules.time_price:  # lateness alone: that of a typical stop, for a typical leg
+            prices = np.maximum(rules.stops["late_price"], 0) / 2**rules.price_shift
+            heat = _HEAT * float(prices.mean() * np.median(rules.times[order[:-1], order[1:]]))
+        penalties = rules.stops["penalty"][rules.stops["penalty"] != REQUIRED]
+        if len(order) < self._nodes and len(penalties) and _SKIPPING_HEAT * penalties.mean() > heat:
+            hot = _SKIPPING_HEAT * float(penalties.mean())
+            return hot, hot / _COOLING, _SKIPPING_STRING
+        return heat, heat / _COOLING, _STRING
+
+    def _cool(self, search: Search, steps: float, run: int, budget: Budget, best: Incumbent | None) -> int:
+        """Returns the best score of the last half, which is this run's own. The calling thread offers as it goes."""
+        first, last, string = self._schedule(search, run)
+        slices = int(max(_FEWEST_SLICES, steps * self._work // _WORK_IN_A_SLICE))
+        early_score = 2**62
+        early_route = search.best_route.copy()
+        for number, temperature in enumerate(np.geomspace(first or 1, last or 1, slices).tolist()):
+            if number == slices // 2:
+                early_score = int(search.best_score[0])
+                early_route = search.best_route.copy()
+                search.best_score[0] = 2**62
+            plan = Slice(max(1, int(steps / slices)), temperature, string, stream(self._seed, "ruin", run, number))
+            run_slice(self._rules, self._stops, search, _NOBODY, plan)
+            if best and budget.is_timed and search.best_score[0] < best.total and number % _FEWEST_SLICES == 0:
+                best.offer(search.best_route)
+            if not budget.in_time():
+                break
+        own_score = int(search.best_score[0])
+        if early_score < own_score:
+            search.best_score[0] = early_score
+            search.best_route[:] = early_route
+        return own_score

@@ -1,0 +1,243 @@
+"""Annealed chains on the CPU. `cetabu_gpu/cuda/chain_kernels.cu` gives the same routes.
+
+In a step, a chain draws some moves and costs the route that each makes. Each energy is lowered by noise, and the chain
+takes the lowest, if that is below where it stands. Ties go to the first move.
+
+The noise is drawn first. So the CPU can give a route up once it cannot win, and still agree with a GPU that walks all.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.chain_moves import Neighbourhood, draw_move, roll
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.fixed_point import scaled
+from cpu_fallback.kernel_tools.random_numbers import NOISE_BITS, derive
+from cpu_fallback.moves import NO_MOVE, REVERSAL, Move, make_move, no_move, source
+from cpu_fallback.rules import HARD, REQUIRED, EncodedRules
+from cpu_fallback.scoring import pair_faults, score_of, walk_route
+from cpu_fallback.walk import (
+    CLOCK,
+    PRICE,
+    STATE_WIDTH,
+    objective,
+    save_state,
+    saved_state,
+    serve,
+    setup_time,
+    start,
+    step,
+)
+
+FAR = 2**62
+FAULT_SHIFT = 24  # bits after the point, in the price of a fault
+
+
+class Chains(NamedTuple):
+    """By chain. The arrays live where the backend keeps them."""
+
+    orders: Array  # [chain, place]
+    energies: Array  # of the present route
+    faults: Array
+    values: Array  # the present route's by the caller's own function, where there is one
+    best_orders: Array
+    best_scores: Array
+    best_values: Array
+
+    @classmethod
+    def starting_at(cls, routes: Array) -> "Chains":
+        count = len(routes)
+        return cls(
+            orders=np.array(routes, np.uint16),
+            energies=np.full(count, FAR, np.int64),
+            faults=np.full(count, FAR, np.int64),
+            values=np.full(count, np.inf),
+            best_orders=np.array(routes, np.uint16),
+            best_scores=np.full(count, FAR, np.int64),
+            best_values=np.full(count, np.inf),
+        )
+
+
+class Steps(NamedTuple):
+    """Some steps at one temperature."""
+
+    stream: np.uint64
+    count: int
+    moves: int  # of each chain in each step
+    temperature: int
+    fault_price: int  # in fixed point
+    most_faults: int  # that are priced, so that the energy cannot overflow
+    first: int = 0  # the number of the first step, so that a run is the same however it is cut into slices
+
+
+class Walked(NamedTuple):
+    """A chain's present route, walked. One worker's memory."""
+
+    position: Array
+    states: Array  # [place, field]
+    waited: Array  # by place, the waits so far
+    late_prices: Array  # by place, the sum of the prices of the stops so far that are late
+
+    @classmethod
+    def empty(cls, length: int) -> "Walked":
+        waited, late_prices = np.zeros((2, length), np.int64)
+        return cls(np.zeros(length, np.uint16), np.zeros((length, STATE_WIDTH), np.int64), waited, late_prices)
+
+
+class Bound(NamedTuple):
+    """What a route's state is at least."""
+
+    here: int
+    clock: int
+    price: int
+    faults: int
+
+
+def has_quick_bound(rules: EncodedRules) -> bool:
+    """Whether a segment that is moved in time moves all its stops by at most as much, and changes nothing else."""
+    has_one_window_each = len(rules.windows) == len(rules.stops)
+    is_steady = not (rules.is_paced or rules.leaves_freely)
+    return has_one_window_each and is_steady and bool((rules.stops["penalty"] == REQUIRED).all())
+
+
+@inline
+def _energy(steps: Steps, value: Word, faults: Word) -> Word:
+    return value + scaled(min(faults, steps.most_faults), steps.fault_price, FAULT_SHIFT)
+
+
+@helper
+def _walk_from(rules: EncodedRules, order: Array, walked: Walked, first: Word) -> None:
+    state = saved_state(walked.states[first - 1])
+    for place in range(first, len(order)):
+        last = state
+        state = step(rules, state, order[place])
+        save_state(walked.states[place], state)
+        if rules.is_timed and state.here != last.here:
+            stop = rules.stops[state.here]
+            begin = state.clock - setup_time(rules, last.here, state.here)
+            is_late = stop.late_price != HARD and begin > max(stop.closes, stop.opens)
+            wait = begin - last.clock - rules.times[last.here, state.here]
+            # Past a hard window the clock is turned back, so no delay is sure to get beyond a stop that has one.
+            may_turn_back = stop.late_price == HARD and stop.closes < rules.breach
+            walked.waited[place] = walked.waited[place - 1] + (rules.breach if may_turn_back else max(0, wait))
+            walked.late_prices[place] = walked.late_prices[place - 1] + (stop.late_price if is_late else 0)
+
+
+@inline
+def _through(rules: EncodedRules, order: Array, walked: Walked, bound: Bound, first: Word, last: Word) -> Bound:
+    """Go on through a segment of the present route in O(1). Lateness is convex in the time by which it is moved."""
+    first = uint64(first)
+    last = uint64(last)
+    head = order[first]
+    cost = rules.costs[uint64(bound.here), head]
+    price = bound.price + (cost if rules.pays_arcs else 0)
+    faults = bound.faults + (rules.breach if cost >= rules.forbidden else 0)
+    inside = walked.states[last, PRICE] - walked.states[first, PRICE]
+    clock = 0
+    if rules.is_timed:
+        entered, missed = serve(rules, bound.here, head, bound.clock)
+        faults += missed
+        stop = rules.stops[head]
+        late = entered - stop.setup - stop.closes
+        price += scaled(max(0, late), max(0, stop.late_price), rules.price_shift)
+        delay = entered - walked.states[first, CLOCK]
+        delay = min(delay, max(0, delay - (walked.waited[last] - walked.waited[first])))
+        change = scaled(abs(delay), walked.late_prices[last] - walked.late_prices[first], rules.price_shift)
+        rounding = int64(last - first) + 1 if rules.price_shift else 0
+        inside = max(0, inside + (change if delay > 0 else -change) - rounding)
+        clock = walked.states[last, CLOCK] + delay
+    return Bound(int64(order[last]), int64(clock), int64(price + inside), int64(faults))
+
+
+@inline
+def _least_energy(rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps) -> Word:
+    before = saved_state(walked.states[uint64(move.first - 1)])
+    bound = Bound(before.here, before.clock, before.price, before.faults)
+    bound = _through(rules, order, walked, bound, move.right_start, move.last)
+    if move.left_end + 1 < move.right_start:
+        bound = _through(rules, order, walked, bound, move.left_end + 1, move.right_start - 1)
+    bound = _through(rules, order, walked, bound, move.first, move.left_end)
+    bound = _through(rules, order, walked, bound, move.last + 1, rules.end)
+    return _energy(steps, bound.price + scaled(max(0, bound.clock), rules.time_price, rules.price_shift), bound.faults)
+
+
+@inline
+def _cost_move(
+    rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps, limit: Word
+) -> tuple[Word, Word]:
+    """The objective and the faults after a move. The objective is FAR if the energy is sure to reach the limit."""
+    faults = 0
+    if len(rules.pairs):
+        faults = pair_faults(rules, walked.position, move)
+        if _energy(steps, 0, faults) >= limit:
+            return FAR, 0
+    if rules.leaves_freely and len(rules.windows) > len(rules.stops):
+        value, walk_faults = walk_route(rules, order, move)
+        return value, faults + walk_faults
+    state = saved_state(walked.states[uint64(move.first - 1)])
+    for place in range(move.first, len(order)):
+        state = step(rules, state, order[source(move, place)])
+        if state.price >= limit or (state.faults and _energy(steps, state.price, state.faults) >= limit):
+            return FAR, 0
+    return objective(rules, state), faults + state.faults
+
+
+@inline
+def _note_if_best(rules: EncodedRules, chains: Chains, chain: Word, value: Word, faults: Word) -> None:
+    if score_of(rules, value, faults) < chains.best_scores[chain]:
+        chains.best_scores[chain] = score_of(rules, value, faults)
+        for place in range(chains.orders.shape[1]):
+            chains.best_orders[chain, place] = chains.orders[chain, place]
+
+
+@kernel
+def advance_chain(
+    rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: int, steps: Steps, walked: Walked, screens: bool
+) -> None:
+    """`screens` says whether the rules have a quick bound."""
+    order = chains.orders[chain]
+    for place in range(len(order)):
+        walked.position[order[place]] = place
+    save_state(walked.states[0], start(rules, 0))
+    _walk_from(rules, order, walked, 1)
+    value, faults = walk_route(rules, order, no_move())
+    faults += pair_faults(rules, walked.position, no_move())
+    _note_if_best(rules, chains, chain, value, faults)
+    chain_key = derive(steps.stream, chain)
+    for number in range(steps.first, steps.first + steps.count):
+        key = derive(chain_key, number)
+        chosen = no_move()
+        lowest = _energy(steps, value, faults)
+        for index in range(steps.moves):
+            dice = roll(key, index, near.movable)
+            move = draw_move(near, order, walked.position, dice)
+            limit = lowest + (steps.temperature * int64(near.noise[uint64(dice.noise)]) >> NOISE_BITS)
+            if screens and move.kind != REVERSAL and _least_energy(rules, order, walked, move, steps) >= limit:
+                continue
+            new_value, new_faults = _cost_move(rules, order, walked, move, steps, limit)
+            if new_value != FAR and _energy(steps, new_value, new_faults) < limit:
+                lowest += _energy(steps, new_value, new_faults) - limit
+                chosen = move
+                value = new_value
+                faults = new_faults
+        if chosen.kind != NO_MOVE:
+            make_move(order, walked.position, chosen)
+            _walk_from(rules, order, walked, chosen.first)
+            _note_if_best(rules, chains, chain, value, faults)
+    chains.energies[chain] = _energy(steps, value, faults)
+    chains.faults[chain] = faults
+
+
+@kernel
+def probe_moves(
+    rules: EncodedRules, near: Neighbourhood, order: Array, position: Array, key: Word, rises: Array
+) -> None:
+    """By how much some moves raise a route's objective. It is infinite for one that adds a fault."""
+    value, faults = walk_route(rules, order, no_move())
+    faults += pair_faults(rules, position, no_move())
+    for index in range(len(rises)):
+        move = draw_move(near, order, position, roll(key, index, near.movable))
+        new_value, new_faults = walk_route(rules, order, move)
+        is_worse = new_faults + pair_faults(rules, position, move) > faults
+        rises[index] = np.inf if is_worse else new_value - value

@@ -1,0 +1,70 @@
+"""What a whole route scores: the walk, and the rules that bind pairs of stops wherever they stand."""
+
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.moves import Move, inverse, no_move, source
+from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules
+from cpu_fallback.walk import State, objective, start, step
+
+
+@inline
+def score_of(rules: EncodedRules, value: Word, faults: Word) -> Word:
+    """A route with faults scores `forbidden` and how far it is off."""
+    return rules.forbidden + faults if faults else value
+
+
+@inline
+def pair_faults(rules: EncodedRules, position: Array, move: Move) -> Word:
+    """For the pairs that a route breaks after a move."""
+    back = inverse(move)
+    end = int64(source(back, position[rules.end]))
+    broken = 0
+    for index in range(len(rules.pairs)):
+        pair = rules.pairs[index]
+        first = int64(source(back, position[pair.first]))
+        second = int64(source(back, position[pair.second]))
+        if pair.kind == TOGETHER:
+            broken += (first <= end) != (second <= end)
+        elif first <= end and second <= end:
+            between = second - first - 1
+            if pair.kind == ADJACENT:
+                for token in range(rules.end + 1, len(position)):  # a break parts no stops
+                    between -= first < int64(source(back, position[token])) < second
+            broken += between != 0 if pair.kind == ADJACENT else between < 0
+    return min(broken, rules.end) * rules.breach
+
+
+@inline
+def may_gain_by_leaving_later(rules: EncodedRules, state: State) -> Word:
+    """Whether a closing window holds the departure back. A later one may then reach other windows."""
+    return rules.leaves_freely and len(rules.windows) > len(rules.stops) and not state.slack and not state.faults
+
+
+@helper
+def walk_route(rules: EncodedRules, order: Array, move: Move) -> tuple[Word, Word]:
+    """The objective and the faults of a route after a move, from its best departure. Pairs are not looked at."""
+    not_before = 0
+    lowest = 0
+    while True:
+        state = start(rules, not_before)
+        for place in range(1, len(order)):
+            state = step(rules, state, order[source(move, place)])
+        if state.faults and not_before:
+            return lowest, 0
+        value = objective(rules, state)
+        lowest = min(lowest, value) if not_before else value
+        if not may_gain_by_leaving_later(rules, state):
+            return lowest, state.faults
+        not_before = state.departure + 1
+
+
+@kernel
+def score_routes(rules: EncodedRules, routes: Array, position: Array, scores: Array) -> None:
+    """`position` is scratch. If it is empty, the routes are known to keep their pairs."""
+    for index in range(len(scores)):
+        order = routes[index]
+        value, faults = walk_route(rules, order, no_move())
+        if len(position):
+            for place in range(len(order)):
+                position[order[place]] = place
+            faults += pair_faults(rules, position, no_move())
+        scores[index] = score_of(rules, value, faults)

@@ -1,0 +1,248 @@
+"""The one step that takes a route's state from a stop to the next. Every engine settles the rules by it.
+
+`cetabu_gpu/cuda/walk.cu` is its twin, and `cetabu_gpu/rules/timetable.py` the plain check.
+
+A step never refuses. It adds to the state's `faults`, so that a search can tell a near miss from a wide one.
+A stop that is late for a hard window turns the clock back, so that its lateness counts once.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from cpu_fallback.driving import drive
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
+from cpu_fallback.kernel_tools.fixed_point import scaled
+from cpu_fallback.rules import AMOUNTS, DELIVERED, HARD, LOADED, REQUIRED, EncodedRules
+
+Amounts: TypeAlias = tuple[Word, Word, Word, Word]
+
+
+class State(NamedTuple):
+    here: int
+    clock: int  # when the service here begins, after any setup
+    price: int  # of the arcs, the lateness and the skipped stops so far
+    faults: int
+    departure: int  # from the start. It stays 0 unless the route leaves freely.
+    slack: int  # how much further the departure could be put off
+    period: int  # of traffic
+    taken: int  # a bit for each break so far
+    pending: int  # those of them that pause the coming leg
+    load: Amounts  # what has been picked up and is still aboard
+    peak: Amounts  # the highest load so far, with the deliveries that were aboard then
+
+
+# A state in an array: its single numbers, and then the two rows of amounts.
+HERE, CLOCK, PRICE, FAULTS, DEPARTURE, SLACK, PERIOD, TAKEN, PENDING, LOAD = range(10)
+PEAK = LOAD + AMOUNTS
+STATE_WIDTH = PEAK + AMOUNTS
+
+
+@inline
+def state_at(here: Word, clock: Word, price: Word, faults: Word) -> State:
+    """The state of a route without traffic, breaks, loads or a free departure."""
+    zero = int64(0)
+    nothing = (zero, zero, zero, zero)
+    return State(int64(here), int64(clock), int64(price), int64(faults), zero, zero, zero, zero, zero, nothing, nothing)
+
+
+@inline
+def save_state(row: Array, state: State) -> None:
+    row[HERE] = state.here
+    row[CLOCK] = state.clock
+    row[PRICE] = state.price
+    row[FAULTS] = state.faults
+    row[DEPARTURE] = state.departure
+    row[SLACK] = state.slack
+    row[PERIOD] = state.period
+    row[TAKEN] = state.taken
+    row[PENDING] = state.pending
+    for kind in range(AMOUNTS):
+        row[LOAD + kind] = state.load[kind]
+        row[PEAK + kind] = state.peak[kind]
+
+
+@inline
+def saved_state(row: Array) -> State:
+    return State(
+        here=row[HERE],
+        clock=row[CLOCK],
+        price=row[PRICE],
+        faults=row[FAULTS],
+        departure=row[DEPARTURE],
+        slack=row[SLACK],
+        period=row[PERIOD],
+        taken=row[TAKEN],
+        pending=row[PENDING],
+        load=(row[LOAD], row[LOAD + 1], row[LOAD + 2], row[LOAD + 3]),
+        peak=(row[PEAK], row[PEAK + 1], row[PEAK + 2], row[PEAK + 3]),
+    )
+
+
+@inline
+def _plus(amounts: Amounts, row: Array) -> Amounts:
+    return amounts[0] + row[0], amounts[1] + row[1], amounts[2] + row[2], amounts[3] + row[3]
+
+
+@inline
+def _larger(one: Amounts, other: Amounts) -> Amounts:
+    return max(one[0], other[0]), max(one[1], other[1]), max(one[2], other[2]), max(one[3], other[3])
+
+
+@inline
+def _overload(peak: Amounts, capacity: Array) -> Word:
+    first_two = max(0, peak[0] - capacity[0]) + max(0, peak[1] - capacity[1])
+    return first_two + max(0, peak[2] - capacity[2]) + max(0, peak[3] - capacity[3])
+
+
+@inline
+def _carry(rules: EncodedRules, there: Word, load: Amounts, peak: Amounts) -> tuple[Amounts, Amounts, Word]:
+    """The new load and peak, and the overload that is added. A delivery was aboard on every earlier leg."""
+    new_load = _plus(load, rules.cargo[there, LOADED])
+    new_peak = _larger(_plus(peak, rules.cargo[there, DELIVERED]), new_load)
+    return new_load, new_peak, _overload(new_peak, rules.capacity) - _overload(peak, rules.capacity)
+
+
+@inline
+def _window_at(windows: Array, stop: Any, time: Word) -> tuple[Word, Word]:
+    """The first of a stop's windows that has not closed by then, or else its last."""
+    opens = stop.opens
+    closes = stop.closes
+    window = stop.first_window
+    while window < stop.last_window and closes < time:
+        window += 1
+        opens = windows[window].opens
+        closes = windows[window].closes
+    return opens, closes
+
+
+@inline
+def setup_time(rules: EncodedRules, tail: Word, head: Word) -> Word:
+    stop = rules.stops[uint64(head)]
+    return stop.setup if stop.setup and stop.place != rules.stops[uint64(tail)].place else 0
+
+
+@inline
+def serve(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Word, Word]:
+    """The step's quick filter: the clock at the head at the best pace, and by how much it misses a hard window."""
+    stop = rules.stops[uint64(head)]
+    arrival = clock + rules.times[uint64(tail), uint64(head)]
+    opens, closes = _window_at(rules.windows, stop, arrival)
+    begin = max(arrival, opens)
+    missed = max(0, begin - closes) if stop.late_price == HARD else 0
+    return begin - missed + setup_time(rules, tail, head), missed
+
+
+@inline
+def latest_clock(rules: EncodedRules, tail: Word, head: Word, latest: Word) -> tuple[Word, Word]:
+    """`serve` backward: the latest clock at the tail that keeps the head's, and by how much even that is missed."""
+    stop = rules.stops[uint64(head)]
+    begin = latest - setup_time(rules, tail, head)
+    window = stop.last_window
+    while rules.windows[uint64(window)].opens > begin and window > stop.first_window:
+        window -= 1
+    own = rules.windows[uint64(window)]
+    is_soft = window == stop.last_window and stop.late_price != HARD
+    arrival = max(own.opens, begin if is_soft else min(begin, own.closes))
+    return arrival - rules.times[uint64(tail), uint64(head)], max(0, own.opens - begin)
+
+
+@inline
+def start(rules: EncodedRules, not_before: Word) -> State:
+    """The state at node 0, for a route that begins at this time or as soon after it as it may."""
+    state = state_at(0, 0, 0, 0)
+    stop = rules.stops[0]
+    opens, closes = _window_at(rules.windows, stop, not_before)
+    clock = max(not_before, opens)
+    late = max(0, clock - closes)
+    load = state.load
+    peak = state.peak
+    overload = 0
+    if rules.has_loads:
+        load, peak, overload = _carry(rules, 0, load, peak)
+    return State(
+        here=state.here,
+        clock=int64(clock),
+        price=int64(0 if stop.late_price == HARD else scaled(late, stop.late_price, rules.price_shift)),
+        faults=int64(overload + (late if stop.late_price == HARD else 0)),
+        departure=int64(clock if rules.leaves_freely else 0),
+        slack=int64(closes - clock if rules.leaves_freely else 0),
+        period=state.period,
+        taken=state.taken,
+        pending=state.pending,
+        load=load,
+        peak=peak,
+    )
+
+
+@inline
+def _missed_breaks(breaks: Array, taken: Word, finish: Word) -> Word:
+    """A break that is not taken needs the route to be done by its latest time."""
+    overdue = 0
+    for number in range(len(breaks)):
+        if not taken >> number & 1:
+            overdue += max(0, finish - breaks[number].latest)
+    return overdue
+
+
+@inline
+def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: Word) -> State:
+    """`step`, passing over the windows that close before a time."""
+    here, clock, price, faults, departure, slack, period, taken, pending, load, peak = state
+    if here == rules.end:  # a skipped stop, or a break that is not taken
+        penalty = rules.stops[there].penalty if there < rules.end else 0
+        faults += rules.breach if penalty == REQUIRED else 0
+        price += max(penalty, 0)
+    elif there > rules.end:  # a break, which pauses the coming leg
+        number = there - rules.end - 1
+        is_misplaced = taken >> number != 0 or (here == 0 and rules.is_open != 0)
+        faults += rules.breach if is_misplaced else 0
+        taken |= 1 << number
+        pending |= 1 << number
+    else:
+        cost = rules.costs[uint64(here), uint64(there)]
+        faults += rules.breach if cost >= rules.forbidden else 0
+        price += cost if rules.pays_arcs else 0
+        if rules.has_loads:
+            load, peak, overload = _carry(rules, there, load, peak)
+            faults += overload
+        if rules.is_timed:
+            arrival = clock + rules.times[uint64(here), uint64(there)]
+            if here == 0 and rules.is_open:
+                arrival = max(clock, arrival - clock)
+                departure = arrival if rules.leaves_freely else departure
+            elif rules.is_paced:
+                leaves = clock + rules.stops[uint64(here)].service
+                leg = drive(rules.pace, here, there, leaves, period, pending)
+                arrival = min(leg.ready, clock + rules.breach)
+                period = leg.period
+                faults += min(leg.overdue, rules.breach)
+            stop = rules.stops[uint64(there)]
+            opens, closes = _window_at(rules.windows, stop, max(arrival, not_before))
+            clock = max(arrival, opens)
+            late = max(0, clock - closes)
+            if stop.late_price == HARD:
+                faults += late
+                clock -= late
+            else:
+                price += scaled(late, stop.late_price, rules.price_shift)
+            if rules.leaves_freely:  # leaving later shortens the wait here
+                delay = max(0, min(clock - arrival, slack))
+                departure += delay
+                slack = min(slack - delay, closes - clock)
+            clock += setup_time(rules, here, there)
+            if there == rules.end and rules.is_paced:
+                faults += min(_missed_breaks(rules.pace.breaks, taken, clock), rules.breach)
+        here = int64(there)
+        pending = int64(0)
+    return State(here, clock, price, faults, departure, slack, period, taken, pending, load, peak)
+
+
+@inline
+def step(rules: EncodedRules, state: State, there: Word) -> State:
+    """Go on to the next entry of a route."""
+    return step_not_before(rules, state, there, 0)
+
+
+@inline
+def objective(rules: EncodedRules, state: State) -> Word:
+    """What is minimised so far, with the prices paid."""
+    return state.price + scaled(max(0, state.clock - state.departure), rules.time_price, rules.price_shift)
