@@ -37,6 +37,24 @@ def files_in(*folders: str) -> list[str]:
     return [name for name in references() if name.partition("/")[0] in folders]
 
 
+Row = dict[str, str]
+_ROUNDING = 0.0051  # the best known values have two decimals
+
+
+def rows_of(folder: str, *prefixes: str) -> list[Row]:
+    """Of a folder's own table of best known values."""
+    with (data_folder() / folder / "best_known.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["file"].startswith(prefixes or "")]
+    return [row | {"path": f"{folder}/{row['file']}"} for row in rows]
+
+
+def excess(value: float, best: float | str) -> float:
+    """In per cent. Where the best is 0, any excess counts as 100."""
+    if abs(value - float(best)) < _ROUNDING:
+        return 0.0
+    return 100 * (value / float(best) - 1) if float(best) else 100.0
+
+
 def load(name: str) -> cetabu.Problem:
     """A public file such as paper/ftv170.atsp, or a generated instance such as road:300 or road:300:7."""
     if ":" in name:

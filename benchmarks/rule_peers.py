@@ -16,7 +16,7 @@ _BARRED = 1_000_000  # an arc against a precedence
 
 def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
     """The cost of the peer's tour, or inf if it has none that keeps the rules."""
-    from cetabu_gpu.model.timetable import timetable
+    from cetabu_gpu.rules.timetable import timetable
 
     from cetabu_gpu.model.route import Route
 

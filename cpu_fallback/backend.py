@@ -8,7 +8,7 @@ import numpy as np
 
 from cpu_fallback import function_chains
 from cpu_fallback.chain_moves import Neighbourhood
-from cpu_fallback.chains import Chains, Steps, Walked, advance_chain, has_quick_bound, probe_moves
+from cpu_fallback.chains import Chains, Steps, Walked, advance_chain, advance_screened_chain, has_quick_bound, probe_moves
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.threads import Workers
@@ -81,10 +81,10 @@ class CpuBackend:
         rules = self._rules
         assert rules is not None
         walked = [Walked.empty(rules.route_length) for _ in range(self._workers.count)]
-        screens = has_quick_bound(rules)
+        kernel = advance_screened_chain if has_quick_bound(rules) else advance_chain
 
         def advance(worker: int, chain: int) -> None:
-            advance_chain(rules, near, chains, chain, steps, walked[worker], screens)
+            kernel(rules, near, chains, chain, steps, walked[worker])
 
         self._workers.each(len(chains.orders), advance)
 
@@ -146,5 +146,5 @@ class CpuBackend:
             draw_tours(model, stream, numbers, self._scratch[worker], tours)
         else:
             unvisited = Unvisited.empty(len(self._costs))
-            draw_ruled_tours(self._rules.for_sampling(), model.table, stream, numbers, unvisited, tours, scores)
+            draw_ruled_tours(self._rules, model.table, stream, numbers, unvisited, tours, scores)
         return tours

@@ -19,6 +19,9 @@ from cpu_fallback.rules import HARD, REQUIRED, EncodedRules
 from cpu_fallback.scoring import pair_faults, score_of, walk_route
 from cpu_fallback.walk import (
     CLOCK,
+    HERE,
+    as_steady,
+    is_steady,
     PRICE,
     STATE_WIDTH,
     objective,
@@ -91,13 +94,12 @@ class Bound(NamedTuple):
     here: int
     clock: int
     price: int
-    faults: int
 
 
 def has_quick_bound(rules: EncodedRules) -> bool:
     """Whether a segment that is moved in time moves all its stops by at most as much, and changes nothing else."""
     has_one_window_each = len(rules.windows) == len(rules.stops)
-    is_steady = not (rules.is_paced or rules.leaves_freely)
+    is_steady = not (rules.is_paced or rules.leaves_freely or rules.has_loads)
     return has_one_window_each and is_steady and bool((rules.stops["penalty"] == REQUIRED).all())
 
 
@@ -106,71 +108,85 @@ def _energy(steps: Steps, value: Word, faults: Word) -> Word:
     return value + scaled(min(faults, steps.most_faults), steps.fault_price, FAULT_SHIFT)
 
 
-@helper
+@inline
 def _walk_from(rules: EncodedRules, order: Array, walked: Walked, first: Word) -> None:
-    state = saved_state(walked.states[first - 1])
+    state = saved_state(walked.states[uint64(first - 1)])
+    waited = walked.waited[uint64(first - 1)]
+    late_prices = walked.late_prices[uint64(first - 1)]
     for place in range(first, len(order)):
         last = state
-        state = step(rules, state, order[place])
-        save_state(walked.states[place], state)
-        if rules.is_timed and state.here != last.here:
-            stop = rules.stops[state.here]
+        state = step(rules, state, order[uint64(place)])
+        save_state(walked.states[uint64(place)], state)
+        if rules.is_timed and is_steady(rules) and state.here != last.here:
+            stop = rules.stops[uint64(state.here)]
             begin = state.clock - setup_time(rules, last.here, state.here)
-            is_late = stop.late_price != HARD and begin > max(stop.closes, stop.opens)
-            wait = begin - last.clock - rules.times[last.here, state.here]
+            is_soft = stop.late_price != HARD
             # Past a hard window the clock is turned back, so no delay is sure to get beyond a stop that has one.
-            may_turn_back = stop.late_price == HARD and stop.closes < rules.breach
-            walked.waited[place] = walked.waited[place - 1] + (rules.breach if may_turn_back else max(0, wait))
-            walked.late_prices[place] = walked.late_prices[place - 1] + (stop.late_price if is_late else 0)
+            may_turn_back = not is_soft and stop.closes < rules.breach
+            wait = begin - last.clock - rules.times[uint64(last.here), uint64(state.here)]
+            waited += rules.breach if may_turn_back else max(0, wait)
+            late_prices += stop.late_price if is_soft and begin > stop.closes else 0
+        walked.waited[uint64(place)] = waited
+        walked.late_prices[uint64(place)] = late_prices
 
 
 @inline
 def _through(rules: EncodedRules, order: Array, walked: Walked, bound: Bound, first: Word, last: Word) -> Bound:
     """Go on through a segment of the present route in O(1). Lateness is convex in the time by which it is moved."""
+    before = uint64(first - 1)
     first = uint64(first)
     last = uint64(last)
     head = order[first]
-    cost = rules.costs[uint64(bound.here), head]
-    price = bound.price + (cost if rules.pays_arcs else 0)
-    faults = bound.faults + (rules.breach if cost >= rules.forbidden else 0)
-    inside = walked.states[last, PRICE] - walked.states[first, PRICE]
+    price = bound.price
+    inside = walked.states[last, PRICE] - walked.states[before, PRICE]
+    if rules.pays_arcs:
+        price += rules.costs[uint64(bound.here), head]
+        inside -= rules.costs[order[before], head]
     clock = 0
     if rules.is_timed:
-        entered, missed = serve(rules, bound.here, head, bound.clock)
-        faults += missed
-        stop = rules.stops[head]
-        late = entered - stop.setup - stop.closes
-        price += scaled(max(0, late), max(0, stop.late_price), rules.price_shift)
-        delay = entered - walked.states[first, CLOCK]
+        arrival = bound.clock + rules.times[uint64(bound.here), head]
+        delay = arrival - walked.states[first, CLOCK]
+        if (bound.here == 0 and rules.is_open) or rules.stops[head].late_price == HARD:
+            delay = serve(rules, bound.here, head, bound.clock)[0] - walked.states[first, CLOCK]
+            delay = min(delay, 0) if bound.here == 0 and rules.is_open and bound.clock else delay
         delay = min(delay, max(0, delay - (walked.waited[last] - walked.waited[first])))
-        change = scaled(abs(delay), walked.late_prices[last] - walked.late_prices[first], rules.price_shift)
-        rounding = int64(last - first) + 1 if rules.price_shift else 0
-        inside = max(0, inside + (change if delay > 0 else -change) - rounding)
+        late_prices = walked.late_prices[last] - walked.late_prices[before]
+        if rules.price_shift:
+            change = scaled(abs(delay), late_prices, rules.price_shift)
+            inside += (change if delay > 0 else -change) - int64(last - before) - 1  # each stop's price is rounded
+        else:
+            inside += delay * late_prices
         clock = walked.states[last, CLOCK] + delay
-    return Bound(int64(order[last]), int64(clock), int64(price + inside), int64(faults))
+    return Bound(int64(order[last]), int64(clock), int64(price + max(0, inside)))
 
 
 @inline
-def _least_energy(rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps) -> Word:
-    before = saved_state(walked.states[uint64(move.first - 1)])
-    bound = Bound(before.here, before.clock, before.price, before.faults)
+def _least_objective(rules: EncodedRules, order: Array, walked: Walked, move: Move) -> tuple[Word, Word]:
+    """After an exchange: of the whole route, and of what comes after the moved places."""
+    before = walked.states[uint64(move.first - 1)]
+    bound = Bound(before[HERE], before[CLOCK], before[PRICE])
     bound = _through(rules, order, walked, bound, move.right_start, move.last)
     if move.left_end + 1 < move.right_start:
         bound = _through(rules, order, walked, bound, move.left_end + 1, move.right_start - 1)
     bound = _through(rules, order, walked, bound, move.first, move.left_end)
+    moved = bound.price
     bound = _through(rules, order, walked, bound, move.last + 1, rules.end)
-    return _energy(steps, bound.price + scaled(max(0, bound.clock), rules.time_price, rules.price_shift), bound.faults)
+    whole = bound.price + scaled(max(0, bound.clock), rules.time_price, rules.price_shift)
+    return whole, whole - moved
 
 
 @inline
 def _cost_move(
-    rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps, limit: Word
+    rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps, limits: tuple[Word, Word]
 ) -> tuple[Word, Word]:
-    """The objective and the faults after a move. The objective is FAR if the energy is sure to reach the limit."""
+    """The objective and the faults after a move. The objective is FAR if the energy is sure to reach its limit.
+
+    The first limit holds up to the last moved place, and the second after it.
+    """
     faults = 0
     if len(rules.pairs):
         faults = pair_faults(rules, walked.position, move)
-        if _energy(steps, 0, faults) >= limit:
+        if _energy(steps, 0, faults) >= limits[1]:
             return FAR, 0
     if rules.leaves_freely and len(rules.windows) > len(rules.stops):
         value, walk_faults = walk_route(rules, order, move)
@@ -178,6 +194,7 @@ def _cost_move(
     state = saved_state(walked.states[uint64(move.first - 1)])
     for place in range(move.first, len(order)):
         state = step(rules, state, order[source(move, place)])
+        limit = limits[0] if place <= move.last else limits[1]
         if state.price >= limit or (state.faults and _energy(steps, state.price, state.faults) >= limit):
             return FAR, 0
     return objective(rules, state), faults + state.faults
@@ -193,9 +210,23 @@ def _note_if_best(rules: EncodedRules, chains: Chains, chain: Word, value: Word,
 
 @kernel
 def advance_chain(
-    rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: int, steps: Steps, walked: Walked, screens: bool
+    rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: int, steps: Steps, walked: Walked
 ) -> None:
-    """`screens` says whether the rules have a quick bound."""
+    _advance(rules, near, chains, chain, steps, walked, False)
+
+
+@kernel
+def advance_screened_chain(
+    rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: int, steps: Steps, walked: Walked
+) -> None:
+    """The same for rules that have a quick bound, by which most moves are turned down without a walk."""
+    _advance(as_steady(rules), near, chains, chain, steps, walked, True)
+
+
+@inline
+def _advance(  # noqa: PLR0917 - the kernels' own, and one constant
+    rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: Word, steps: Steps, walked: Walked, screens: bool
+) -> None:
     order = chains.orders[chain]
     for place in range(len(order)):
         walked.position[order[place]] = place
@@ -213,9 +244,12 @@ def advance_chain(
             dice = roll(key, index, near.movable)
             move = draw_move(near, order, walked.position, dice)
             limit = lowest + (steps.temperature * int64(near.noise[uint64(dice.noise)]) >> NOISE_BITS)
-            if screens and move.kind != REVERSAL and _least_energy(rules, order, walked, move, steps) >= limit:
-                continue
-            new_value, new_faults = _cost_move(rules, order, walked, move, steps, limit)
+            still_to_pay = 0
+            if screens and move.kind != REVERSAL:
+                least, still_to_pay = _least_objective(rules, order, walked, move)
+                if least >= limit:
+                    continue
+            new_value, new_faults = _cost_move(rules, order, walked, move, steps, (limit - still_to_pay, limit))
             if new_value != FAR and _energy(steps, new_value, new_faults) < limit:
                 lowest += _energy(steps, new_value, new_faults) - limit
                 chosen = move

@@ -14,7 +14,7 @@ from cpu_fallback.kernel_tools.random_numbers import HALF, derive, draw
 from cpu_fallback.model import DRAWS_PER_STEP
 from cpu_fallback.rules import EncodedRules
 from cpu_fallback.scoring import score_of
-from cpu_fallback.walk import State, objective, serve, start, state_at, step
+from cpu_fallback.walk import State, as_steady, objective, serve, start, state_at, step
 
 RULE_ATTEMPTS = 6  # a learnt row has few distinct heads, so more draws would only repeat them
 SCANNED = 64  # unvisited nodes in the fallback. That bounds a step's work, and later nodes are seldom ready.
@@ -81,6 +81,7 @@ def draw_ruled_tours(
     rules: EncodedRules, table: Array, stream: Word, numbers: Array, unvisited: Unvisited, tours: Array, scores: Array
 ) -> None:
     """Draw and score the tours of a stream that `numbers` name. They visit every node, and hold no breaks."""
+    rules = as_steady(rules)  # the other rules would take more registers than a GPU's thread has
     following, preceding, holds = unvisited
     for index in range(len(numbers)):
         key = derive(stream, numbers[index])
@@ -99,5 +100,4 @@ def draw_ruled_tours(
                 holds[node] = 0
             tours[index, place] = node
             state = step(rules, state, node)
-            state = state_at(state.here, state.clock, state.price, state.faults)  # which keeps the rest in no register
         scores[index] = score_of(rules, objective(rules, state), state.faults)

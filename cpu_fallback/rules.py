@@ -81,10 +81,6 @@ class EncodedRules(NamedTuple):
     is_open: int  # node 0 is no stop, and times[0, head] is when a route that starts at the head may do so
     leaves_freely: int  # the departure is put off as far as that shortens the route's duration
 
-    def for_sampling(self) -> "EncodedRules":
-        """The rules that a sampler looks at. The others would take more registers than a GPU's thread has."""
-        return self._replace(is_paced=0, has_loads=0, leaves_freely=0)
-
     @property
     def route_length(self) -> int:
         return self.end + 1 + len(self.pace.breaks)

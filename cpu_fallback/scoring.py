@@ -3,7 +3,7 @@
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.moves import Move, inverse, no_move, source
 from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules
-from cpu_fallback.walk import State, objective, start, step
+from cpu_fallback.walk import State, as_steady, is_steady, objective, start, step
 
 
 @inline
@@ -39,15 +39,24 @@ def may_gain_by_leaving_later(rules: EncodedRules, state: State) -> Word:
     return rules.leaves_freely and len(rules.windows) > len(rules.stops) and not state.slack and not state.faults
 
 
+@inline
+def _walk(rules: EncodedRules, order: Array, move: Move, not_before: Word) -> State:
+    state = start(rules, not_before)
+    for place in range(1, len(order)):
+        state = step(rules, state, order[source(move, place)])
+    return state
+
+
 @helper
 def walk_route(rules: EncodedRules, order: Array, move: Move) -> tuple[Word, Word]:
     """The objective and the faults of a route after a move, from its best departure. Pairs are not looked at."""
+    if is_steady(rules):
+        state = _walk(as_steady(rules), order, move, 0)
+        return objective(rules, state), state.faults
     not_before = 0
     lowest = 0
     while True:
-        state = start(rules, not_before)
-        for place in range(1, len(order)):
-            state = step(rules, state, order[source(move, place)])
+        state = _walk(rules, order, move, not_before)
         if state.faults and not_before:
             return lowest, 0
         value = objective(rules, state)

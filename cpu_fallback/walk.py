@@ -246,3 +246,39 @@ def step(rules: EncodedRules, state: State, there: Word) -> State:
 def objective(rules: EncodedRules, state: State) -> Word:
     """What is minimised so far, with the prices paid."""
     return state.price + scaled(max(0, state.clock - state.departure), rules.time_price, rules.price_shift)
+
+
+@inline
+def is_steady(rules: EncodedRules) -> Word:
+    return not (rules.is_paced or rules.has_loads or rules.leaves_freely)
+
+
+@inline
+def as_steady(rules: EncodedRules) -> EncodedRules:
+    """The rules without traffic, breaks, loads or a free departure.
+
+    Code that is inlined with these constants keeps only a third of the state, which then fits the registers.
+    """
+    off = int64(0)
+    return EncodedRules(
+        costs=rules.costs,
+        times=rules.times,
+        stops=rules.stops,
+        windows=rules.windows,
+        predecessors=rules.predecessors,
+        pairs=rules.pairs,
+        cargo=rules.cargo,
+        capacity=rules.capacity,
+        pace=rules.pace,
+        end=rules.end,
+        forbidden=rules.forbidden,
+        breach=rules.breach,
+        time_price=rules.time_price,
+        price_shift=rules.price_shift,
+        pays_arcs=rules.pays_arcs,
+        is_timed=rules.is_timed,
+        is_paced=off,
+        has_loads=off,
+        is_open=rules.is_open,
+        leaves_freely=off,
+    )

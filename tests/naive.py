@@ -123,73 +123,48 @@ def subtour_lp(costs):
     return linprog([costs[i][j] for i, j in pairs], cuts, [-1] * len(cuts), degrees, [1] * len(degrees)).fun
 
 
-def serve(book, tail, head, clock):
-    """The clock after the head's setup, and how late it is."""
-    arrival, own = clock + int(book.times[tail, head]), range(*book.first_window[head : head + 2])
-    window = next((index for index in own if arrival <= book.closes[index]), own[-1])
-    begin = min(max(arrival, int(book.opens[window])), int(book.closes[window]))
-    return begin + int(book.setup[head]) * (book.place[tail] != book.place[head]), max(0, arrival - begin)
+def serve(rules, tail, head, clock):
+    """For hard windows alone: the clock after the head's setup, and how late it is."""
+    stop = rules.stops[head]
+    arrival = clock + int(rules.times[tail, head])
+    own = rules.windows[stop["first_window"] : stop["last_window"] + 1].tolist()
+    opens, closes = next((window for window in own if arrival <= window[1]), own[-1])
+    begin = min(max(arrival, opens), closes)
+    return begin + int(stop["setup"]) * (rules.stops[tail]["place"] != stop["place"]), max(0, arrival - begin)
 
 
-def score(book, path):
-    clock, faults = 0, sum(book.horizon for arc in arcs(path, False) if book.costs[arc] >= book.forbidden)
-    for arc in arcs(path, False) if book.is_timed else ():
-        clock, late = serve(book, *arc, clock)
+def score(rules, path):
+    clock, faults = 0, sum(rules.breach for arc in arcs(path, False) if rules.costs[arc] >= rules.forbidden)
+    for arc in arcs(path, False) if rules.is_timed else ():
+        clock, late = serve(rules, *arc, clock)
         faults += late
-    return book.forbidden + faults if faults else clock if book.scores_finish else cost(book.costs, path, False)
+    return rules.forbidden + faults if faults else clock if rules.time_price else cost(rules.costs, path, False)
 
 
-def predecessors(book, node):
-    return set(book.before[slice(*book.first_before[node : node + 2])].tolist())
+def predecessors(rules, node):
+    stop = rules.stops[node]
+    return set(rules.predecessors[stop["first_predecessor"] : stop["end_predecessor"]].tolist())
 
 
-def draw_ruled_tour(book, table, stream, number):
+def draw_ruled_tour(rules, table, stream, number):
     """The sampler for rules, as docs/rules.md gives it."""
     pick, tour, left, clock = picker(stream, number), [0], list(range(1, len(table) - 1)), 0
 
     def is_ready(node):
-        if node not in left or book.costs[tour[-1], node] >= book.forbidden or predecessors(book, node) & set(left):
+        if node not in left or rules.costs[tour[-1], node] >= rules.forbidden or predecessors(rules, node) & set(left):
             return False
-        time, late = serve(book, tour[-1], node, clock) if book.is_timed else (0, 0)
-        in_reach = (other == node or time + book.times[node, other] <= book.deadline[other] for other in left[:3])
-        return not book.is_timed or (not late and time <= book.deadline[node] + book.setup[node] and all(in_reach))
+        time, late = serve(rules, tour[-1], node, clock) if rules.is_timed else (0, 0)
+        in_reach = (other == node or time + rules.times[node, other] <= rules.stops["deadline"][other] for other in left[:3])
+        return not rules.is_timed or (not late and time <= rules.stops["deadline"][node] + rules.stops["setup"][node] and all(in_reach))
 
     while left:
         drawn = (pick(sorted(table[tour[-1]]), 128 * len(tour) + attempt) for attempt in range(6))
         node = next(filter(is_ready, drawn), None)
         if node is None:
             node = min(
-                filter(is_ready, left[:64]), key=lambda n: book.costs[tour[-1], n] - book.column[n], default=left[0]
+                filter(is_ready, left[:64]), key=lambda n: rules.costs[tour[-1], n] - rules.stops["column"][n], default=left[0]
             )
-        clock = serve(book, tour[-1], node, clock)[0] if book.is_timed else 0
+        clock = serve(rules, tour[-1], node, clock)[0] if rules.is_timed else 0
         tour.append(node)
         left.remove(node)
     return [*tour, len(table) - 1]
-
-
-def under_rules(costs, tour, closed=True, before=(), fixed=(), windows=None, service=None, durations=None, **_):
-    """A tour's cost, finish and departures as the docs define them, in exact decimals. None if it breaks a rule."""
-
-    def exact(value):
-        return value if abs(value) == math.inf else Fraction(repr(value))
-
-    legs, windows = arcs(tour, closed), {node: sorted(own) for node, own in (windows or {}).items()}
-    times = [(durations or costs)[a][b] for a, b in legs]
-    if any(tour.index(a) > tour.index(b) for a, b in before) or not set(fixed) <= set(legs):
-        return None
-    if math.inf in times or cost(costs, tour, closed) == math.inf:
-        return None
-    clock, departures = exact(windows[tour[0]][0][0]) if tour[0] in windows else 0, []
-    for stop, time in zip(tour, [0, *times], strict=False):
-        starts = [
-            max(clock + exact(time), exact(a))
-            for a, b in windows.get(stop, [(-math.inf, math.inf)])
-            if clock + exact(time) <= exact(b)
-        ]
-        if not starts:
-            return None
-        departures.append(clock := min(starts) + exact((service or {}).get(stop, 0)))
-    clock += exact(times[-1]) if closed and times else 0
-    if closed and tour[0] in windows and clock > max(exact(b) for _, b in windows[tour[0]]):
-        return None
-    return {"cost": sum(exact(costs[a][b]) for a, b in legs), "finish": clock, "departures": departures}

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cetabu_gpu.methods.rules import prepare_ground
-from cetabu_gpu.search.rules.puzzle import make_puzzle
+from cetabu_gpu.methods.routes.preparation import prepare_space
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.encoded import Effort, encode_problem
 
-from cetabu_gpu.bounds.assignment import solve_assignment
-from cetabu_gpu.io.rules.keywords import with_keywords
+from cetabu_gpu.api import _rules_asked
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Route
@@ -94,14 +94,16 @@ def planted_rules(kind, nodes, seed=0):
     return costs, rules
 
 
-def ruled_ground(kind, nodes):
-    """What the engines for rules search, with a budget and an empty incumbent."""
+def encoded(costs, start=None, end=None, closed=True, minimise="cost", **keywords):
+    """The encoded problem for some keywords of `solve`, and what its engines search."""
+    route = Route.of(Problem(np.array(costs)), start, end, closed)
+    problem = encode_problem(route, _rules_asked(route, keywords, minimise) or Rules(), Effort())
+    return problem, prepare_space(problem, True, 0, Budget(Watch(), Workers(1)))[0]
+
+
+def planted_space(kind, nodes):
     costs, given = planted_rules(kind, nodes)
-    route, watch = Route(Problem(costs)), Watch()
-    rules = with_keywords(route.problem, given["before"], None, given.get("windows"), given.get("service"), None)
-    puzzle = make_puzzle(route, rules, given["minimise"], lambda: True)
-    ground = prepare_ground(puzzle, solve_assignment(puzzle.relaxed_costs(), lambda: True), 0)
-    return ground, Budget(watch, Workers(1)), Incumbent(puzzle, watch)
+    return encoded(costs, **given)[1]
 
 
 def check_result(costs, result):

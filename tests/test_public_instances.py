@@ -30,22 +30,20 @@ def test_awkward_files_give_the_expected_answer(row, cli):
         assert json.loads(out)["cost"] == pytest.approx(float(row["cost"]), rel=1e-14)
 
 
-@pytest.mark.parametrize("row", public_rows("saved/expected.csv"))
-def test_files_as_tools_save_them_give_the_expected_answer(row, cli, monkeypatch):
-    monkeypatch.chdir(DATA / "saved")
-    check_case(row, cli)
-
-
-@pytest.mark.parametrize("row", public_rows("rules/expected.csv"))
-def test_files_with_rules_give_the_expected_answer(row, cli, monkeypatch):
-    monkeypatch.chdir(DATA / "rules")
-    check_case(row, cli)
-
-
-def check_case(row, cli):
+@pytest.mark.parametrize(
+    "folder, row",
+    [
+        pytest.param(folder, *case.values, marks=case.marks, id=f"{folder}/{case.id}")
+        for folder in ("saved", "rules", "clock", "work", "stops", "formats")
+        for case in public_rows(f"{folder}/expected.csv")
+    ],
+)
+def test_a_case_gives_the_expected_answer(folder, row, cli, monkeypatch):
+    monkeypatch.chdir(DATA / folder)
     status, out, err = cli("solve", row["file"], "--json", *row["options"].split())
-    if row["cost"].startswith("exit"):
-        assert f"exit {status}" == row["cost"], err
+    answers = row["cost"].split(" or ")
+    if status:
+        assert f"exit {status}" in answers, err
     else:
-        assert status == 0 and json.loads(out)["cost"] == pytest.approx(float(row["cost"]), rel=1e-8), err
+        assert json.loads(out)[row.get("field") or "cost"] == pytest.approx(float(answers[0]), rel=1e-8), err
     assert row.get("says", "") in err

@@ -62,7 +62,7 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
     const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= count) return;
     Rules rules = RULES_FROM_PARAMETERS;
-    rules.is_paced = 0;  // as in `EncodedRules.for_sampling`. The compiler then drops their part of the state.
+    rules.is_paced = 0;  // as in `as_steady`. The compiler then drops their part of the state.
     rules.has_loads = 0;
     rules.leaves_freely = 0;
     const u32 tour = first + thread;

@@ -42,7 +42,7 @@ def _fault(rules: Rules | None) -> str:
 
 
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
-    if best.settled and best.objective.exact:
+    if best.settled and best.objective.exact and best.objective.confirms(best.tour, best.value):
         return best.value, 0.0
     bound, is_comparable = best.objective.bound_among_equals(math.ceil(best.bound), best.total)
     if bound == -math.inf or not (settings.method == "auto" or settings.prove or best.settled):

@@ -48,7 +48,7 @@ class EncodedProblem:
     original: Array  # by the kernels' number, the node of the `PathOrder`
     known: Tightened  # in the kernels' numbers
     loose_pairs: Array  # those of `rules.pairs` that `known` does not hold
-    coded_for: float  # the value of the tour that the codes were fitted to, or inf
+    fitted_to: tuple[Array, float] | None  # the stops and the value of the tour that the codes were made for
 
     @property
     def nodes(self) -> int:
@@ -165,15 +165,25 @@ class EncodedProblem:
             return self.prices.encoding.tolerance(total)
         return 0 if self.exact else int(FLOAT_TOLERANCE * (total - self.tier(total) * self.prices.tier))
 
-    def is_coarse(self, total: int) -> bool:
-        if total >= self.forbidden or self.exact or self.tier(total):
+    def _outranks_the_fitted_tour(self, total: int) -> bool:
+        """A tour that skips less may cost more than the codes can tell."""
+        if self.fitted_to is None or not self.prices.tier:
             return False
+        importance = self.declared.importance
+        return self.tier(total) < sum(importance.values()) - sum(importance.get(stop, 0) for stop in self.fitted_to[0])
+
+    def is_coarse(self, total: int) -> bool:
+        if total >= self.forbidden or self._outranks_the_fitted_tour(total):
+            return total < self.forbidden
         if self.prices.encoding:
             return self.prices.encoding.is_coarse(total)
-        is_new = float(self.prices.unit * total) * _FINER < self.coded_for - float(self.prices.offset)
-        return is_new and self.prices.rounding > _COARSE * self.nodes * total
+        total -= self.tier(total) * self.prices.tier
+        fitted = self.fitted_to[1] - float(self.prices.offset) if self.fitted_to else math.inf
+        return self.prices.rounding > _COARSE * self.nodes * total and float(self.prices.unit * total) * _FINER < fitted
 
     def confirms(self, tour: Array, bound: float) -> bool:
+        if self._outranks_the_fitted_tour(self.total(tour)):
+            return False
         if self.exact or self.prices.encoding or not (table := self.timetable(self.stops(tour))):
             return True
         at_stake = (table.finish - table.arrivals[0]) * sum(self.declared.late.values())
@@ -213,7 +223,7 @@ def encode_problem(
         original=order,
         known=known,
         loose_pairs=arrays.pairs[: len(path.loose)],
-        coded_for=known_tour[1] if known_tour else math.inf,
+        fitted_to=known_tour,
     )
 
 

@@ -23,7 +23,7 @@ class Incumbent:
         self.total = 2 * LARGEST_TOTAL
         self.bound: Fraction | int = 0
         self.history: list[Progress] = []
-        self._coded_at = math.inf  # the value that the codes were made for. Only a better tour can make them finer.
+        self._coded_for: Array | None = None  # the tour that the codes were made for. Only a better one can refine them.
 
     @property
     def has_tour(self) -> bool:
@@ -40,7 +40,7 @@ class Incumbent:
 
     @property
     def needs_finer_unit(self) -> bool:
-        return self.value < self._coded_at and self.objective.is_coarse(self.total)
+        return self.value < math.inf and self.tour is not self._coded_for and self.objective.is_coarse(self.total)
 
     def ends_the_search(self) -> bool:
         return self.settled or self.needs_finer_unit
@@ -83,9 +83,13 @@ class Incumbent:
     def raise_bound(self, bound: Fraction | int) -> None:
         self.bound = max(self.bound, bound)
 
-    def recode(self, objective: Objective) -> None:
-        """Go on in other codes. The tour stays, and the bound starts again."""
+    def recode(self, objective: Objective, tour: Array | None = None) -> None:
+        """Go on in other codes, which may number the tour's nodes anew. The bound starts again."""
         self.objective = objective
+        if tour is not None:
+            self.offer(tour)
+            self.tour = tour
+            self.value = objective.value(tour)
         self.total = objective.total(self.tour)
         self.bound = 0
-        self._coded_at = self.value
+        self._coded_for = self.tour

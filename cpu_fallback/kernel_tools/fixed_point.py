@@ -21,4 +21,4 @@ def _wide_product(typing_context: Any, value: Any, factor: Any, shift: Any) -> A
 @inline
 def scaled(value: Word, factor: Word, shift: Word) -> Word:
     """value * factor // 2**shift, for numbers from 0 up and a shift under 64. The product may need 128 bits."""
-    return _wide_product(int64(value), int64(factor), int64(shift) & 63)
+    return _wide_product(int64(value), int64(factor), int64(shift) & 63) if shift else int64(value * factor)

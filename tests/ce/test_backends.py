@@ -11,7 +11,7 @@ from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from tests import naive
-from tests.support import ruled_ground, uniform
+from tests.support import planted_space, uniform
 
 SPILLED = "host, bits in global memory"
 
@@ -20,7 +20,7 @@ SPILLED = "host, bits in global memory"
 def open_backend(request):
     if request.param == "cpu":
         with Workers(3) as workers:
-            yield lambda costs, book=None, **_: CpuBackend(costs, workers, book)
+            yield lambda costs, rules=None, **_: CpuBackend(costs, workers, rules)
         return
     if request.param != "gpu":
         request.getfixturevalue("unchecked_devices").attributes["MaxSharedMemoryPerBlock"] *= request.param != SPILLED
@@ -28,8 +28,8 @@ def open_backend(request):
         device = open_device(0)
     except NoDeviceError as error:
         pytest.skip(f"needs a real GPU: {error}")
-    yield lambda costs, book=None, **limits: CudaBackend(
-        costs, device._replace(limits=device.limits._replace(**limits)), book
+    yield lambda costs, rules=None, **limits: CudaBackend(
+        costs, device._replace(limits=device.limits._replace(**limits)), rules
     )
 
 
@@ -87,11 +87,11 @@ def test_tours_that_take_several_launches_are_the_same(open_backend):
 @pytest.mark.parametrize("nodes, turns", [(2, 10**9), (31, 10**9), (32, 10**9), (100, 3000)])
 @pytest.mark.parametrize("kind", ["before", "windows", "finish"])
 def test_ruled_tours_and_their_scores_equal_the_oracle(open_backend, kind, nodes, turns):
-    book = ruled_ground(kind, nodes)[0].book
+    rules = planted_space(kind, nodes).rules
     table = np.random.default_rng(0).integers(nodes + 1, size=(nodes + 1, 9))
-    backend, draws = open_backend(book.costs, book, turns=turns), stream(nodes)
-    tours = [naive.draw_ruled_tour(book, table.tolist(), draws, number) for number in range(35)]
+    backend, draws = open_backend(rules.costs, rules, turns=turns), stream(nodes)
+    tours = [naive.draw_ruled_tour(rules, table.tolist(), draws, number) for number in range(35)]
     scores = backend.sample_costs(model := backend.load_model(table), 35, draws, lambda: True)
-    assert on_host(scores) == [naive.score(book, tour) for tour in tours]
-    best = sorted(tours, key=lambda tour: naive.score(book, tour))[:4]
+    assert on_host(scores) == [naive.score(rules, tour) for tour in tours]
+    best = sorted(tours, key=lambda tour: naive.score(rules, tour))[:4]
     assert backend.to_host(backend.select_elite(model, scores, 4, draws))[0].tolist() == best

@@ -1,6 +1,7 @@
 import os
 import shutil
 
+import numba
 import pytest
 
 from cpu_fallback.kernel_tools.threads import Workers
@@ -28,8 +29,8 @@ def install(tmp_path):
     return package
 
 
-def call(package):
-    return python(CALL, cwd=package.parent, env=os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")})
+def call(package, first=""):
+    return python(first + CALL, cwd=package.parent, env=os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")})
 
 
 def test_a_read_only_install_caches_and_a_changed_helper_is_compiled_again(install):
@@ -60,3 +61,24 @@ def test_stopped_workers_have_done_the_first_items():
 def test_a_failure_in_any_worker_reaches_the_caller():
     with Workers(3) as workers, pytest.raises(ZeroDivisionError):
         workers.each(100, lambda _, item: 1 / (item - 70))
+
+
+def test_a_cache_that_cannot_be_written_costs_only_a_compilation(install):
+    """First no folder can be made. Then the disk is full, which a limit on a file's size stands for."""
+    (install.parent / "cache").write_text("")
+    assert [call(install), call(install)] == ["11 0", "11 0"]
+    (install.parent / "cache").unlink()
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
+    assert [call(install, full), call(install), call(install, full)] == ["11 0", "11 0", "11 1"]
+
+
+def test_a_cache_of_another_numba_is_compiled_again(install):
+    assert call(install, "import numba; numba.__version__ = '0.1.0'; ") == "11 0"
+    (theirs,) = (install.parent / "cache" / "cetabu").iterdir()
+    shutil.copytree(theirs, str(theirs).replace("0.1.0", numba.__version__))
+    assert [call(install), call(install)] == ["11 0", "11 1"]
+
+
+def test_numbas_own_cache_serves_where_its_internals_have_changed(install):
+    moved = "import numba.core.caching as caching; del caching.CompileResultCacheImpl; "
+    assert [call(install, moved), call(install, moved)] == ["11 0", "11 1"]

@@ -7,6 +7,7 @@ import os
 import shutil
 import struct
 import subprocess
+import threading
 import types
 import weakref
 from pathlib import Path
@@ -16,9 +17,9 @@ import numpy as np
 from cetabu_gpu.cuda.device import OPTIONS, kernel_source
 
 
-def build_driver(folder, sanitizers=None):
+def build_driver(folder, sanitizers=None, source_code=None):
     """Without sanitizers, the driver counts the warps' turns."""
-    (folder / "kernels.cu").write_text(kernel_source())
+    (folder / "kernels.cu").write_text(source_code or kernel_source())
     driver = folder / "driver"
     checks = [
         "-O1",
@@ -33,7 +34,8 @@ def build_driver(folder, sanitizers=None):
         *(checks if sanitizers else ["-O2", "-DCOUNT_TURNS"]),
     ]
     source = Path(__file__).with_name("host_driver.cpp")
-    subprocess.run([*command, *OPTIONS, f"-I{folder}", source, "-o", driver], check=True)
+    options = [option.replace("--fmad=false", "-ffp-contract=off") for option in OPTIONS]
+    subprocess.run([*command, *options, f"-I{folder}", source, "-o", driver], check=True)
     # Old sanitizer runtimes cannot map their memory under a new kernel's address randomisation.
     fixed = ["setarch", "-R"]
     can_fix = shutil.which("setarch") and subprocess.run([*fixed, "true"], check=False).returncode == 0
@@ -62,7 +64,21 @@ class DeviceArray:
         return len(self._values)
 
     def __getitem__(self, index):
+        parts = index if isinstance(index, tuple) else (index,)
+        index = tuple(part._values if isinstance(part, DeviceArray) else part for part in parts)
         return DeviceArray(self._cupy, np.asarray(self._values[index]), self.device)
+
+    def sum(self, axis):
+        return DeviceArray(self._cupy, self._values.sum(axis=axis), self.device)
+
+    def cumsum(self, axis):
+        return DeviceArray(self._cupy, self._values.cumsum(axis=axis), self.device)
+
+    def min(self):
+        return DeviceArray(self._cupy, np.asarray(self._values.min()), self.device)
+
+    def __float__(self):
+        return float(self.get())
 
     def __int__(self):
         return int(self.get())
@@ -72,6 +88,7 @@ class DeviceArray:
 
     def get(self):
         self._cupy.downloads.append(self._values.size)
+        self._cupy.bytes_copied += self._values.nbytes
         return self._values.copy()
 
 
@@ -87,14 +104,21 @@ class StandIn(types.ModuleType):
             "MaxSharedMemoryPerMultiprocessor": 64 * 1024,
         }  # fmt: skip
         self.compile_error, self.corrupt, self.allocations_left = None, False, float("inf")
-        self.used, self.current, self.uploads, self.downloads, self.launches = 0, [None], [], [], []
+        self.used, self.uploads, self.downloads, self.launches = 0, [], [], []
+        self.bytes_copied = 0
         self.turns = []  # from a driver that counts: (kernel, serial steps, lanes' turns, the longest warp's steps)
         runtime = types.SimpleNamespace(
             getDeviceCount=self._count_devices,
             getDeviceProperties=lambda device: {"name": b"Stand-in %d" % device},
             driverGetVersion=lambda: self.driver_version,
         )
+        self._threads = threading.local()
         self.cuda = types.SimpleNamespace(runtime=runtime, Device=lambda device: _Device(self, device))
+
+    @property
+    def current(self):
+        """Each thread has its own stack of devices."""
+        return vars(self._threads).setdefault("devices", [None])
 
     def _count_devices(self):
         if self.start_error:
@@ -115,7 +139,14 @@ class StandIn(types.ModuleType):
 
     def asarray(self, a):
         self.uploads.append(a.shape)
+        self.bytes_copied += a.nbytes
         return self._allocate(a.copy(order="K"))
+
+    def array(self, obj, dtype, order):
+        return self._allocate(np.array(obj._values if isinstance(obj, DeviceArray) else obj, dtype, order=order))
+
+    def count_nonzero(self, a):
+        return self._allocate(np.array(np.count_nonzero(a._values)))
 
     def empty(self, shape, dtype):
         return self._allocate(np.full(shape, 0x5A5A, dtype))
@@ -146,6 +177,7 @@ class StandIn(types.ModuleType):
         assert device == self.current[-1], "the kernel belongs to another device"
         assert all(type(size) is int and size > 0 for size in grid + block)
         assert block[0] <= min(128 if name.startswith("draw") else 1024, self.attributes["MaxThreadsPerBlock"])
+        assert block[0] <= 64 or name not in ("advance_chains", "propose_tours", "choose_tours")
         assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
         message, buffers = [], []
         for argument in args:
@@ -153,15 +185,16 @@ class StandIn(types.ModuleType):
                 values = argument._values
                 assert values.flags.c_contiguous and argument.device == device
                 message += [
-                    struct.pack("4Q", 1, values.itemsize, values.dtype.kind == "i", values.nbytes),
+                    struct.pack("4Q", 1, values.itemsize, "uif".index(values.dtype.kind), values.nbytes),
                     values.tobytes(),
                 ]
                 buffers.append(values)
             else:
-                assert isinstance(argument, np.integer), (
+                assert isinstance(argument, np.integer | np.float64), (
                     f"{type(argument)} is neither a device array nor a numpy scalar"
                 )
-                message.append(struct.pack("4Q", 0, argument.itemsize, argument.dtype.kind == "i", int(argument)))
+                bits = int.from_bytes(argument.tobytes(), "little")
+                message.append(struct.pack("4Q", 0, argument.itemsize, "uif".index(argument.dtype.kind), bits))
         self.launches.append((name, shared_mem))
         command = [*self.driver, name, *map(str, (grid[0], block[0], shared_mem, self.workers))]
         environment = os.environ | {
@@ -173,7 +206,7 @@ class StandIn(types.ModuleType):
         )
         if done.returncode:
             raise KernelFault(done.stderr.decode()[:2000])
-        self.turns += [(name, *map(int, done.stderr.split()))] if done.stderr else []
+        self.turns += [(name, *map(int, done.stderr.split()[1:]))] if done.stderr.startswith(b"turns") else []
         offset = 0
         for values in buffers:
             values[...] = np.frombuffer(done.stdout, values.dtype, values.size, offset).reshape(values.shape)

@@ -5,18 +5,18 @@ import sys
 
 import numpy as np
 import pytest
-from cetabu_gpu.search.rules.lists import ranked_prior
+from cetabu_gpu.search.routes.graph import ranked_prior
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.ce import choice
 from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
-from cetabu_gpu.cuda.device import compile_for
+from cetabu_gpu.cuda.device import compile_for, kernel_source
 from cetabu_gpu.model.generators import generate
 from cpu_fallback.kernel_tools.random_numbers import stream
-from tests.cuda.stand_in import build_driver
-from tests.support import QUICK_CE, planted_rules, python, ruled_ground, uniform
+from tests.cuda.stand_in import KernelFault, build_driver
+from tests.support import QUICK_CE, planted_rules, python, planted_space, uniform
 
 COSTS = uniform(35)
 FAULTS = {
@@ -45,8 +45,8 @@ def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
 
 @pytest.mark.parametrize("kind", ["before", "windows"])
 def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch, kind):
-    monkeypatch.setattr("cetabu_gpu.methods.rules._MOST_ROUNDS", 1)
-    monkeypatch.setattr("cetabu_gpu.search.rules.widening._FIRST_WIDTH", 1)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.search.routes.beam_search._FIRST_WIDTH", 1)
     costs, rules = planted_rules(kind, 40)
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, "cuda")
@@ -61,9 +61,9 @@ def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devic
 
 @pytest.mark.parametrize("kind", ["before", "windows"])
 def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, tmp_path, kind):
-    unchecked_devices.driver, ground = build_driver(tmp_path), ruled_ground(kind, 600)[0]
-    backend = CudaBackend(ground.book.costs, compile_for(0), ground.book)
-    backend.sample_costs(backend.load_model(ranked_prior(ground.lists)), 32, stream(0), lambda: True)
+    unchecked_devices.driver, space = build_driver(tmp_path), planted_space(kind, 600)
+    backend = CudaBackend(space.rules.costs, compile_for(0), space.rules)
+    backend.sample_costs(backend.load_model(ranked_prior(space.graph)), 32, stream(0), lambda: True)
     steps, turns, _ = np.array([row[1:] for row in unchecked_devices.turns]).T
     assert turns.sum() > 16 * steps.sum() > 0
 
@@ -151,7 +151,7 @@ def test_the_doctor_checks_each_device(cupy, cli, corrupt, verdict):
 def test_the_benchmark_times_each_gpu_and_checks_its_elite(cupy, cli):
     report = json.loads(cli("benchmark", "--sizes", 20, "--samples", 100, "--iterations", 2, "--json").out)
     assert report["machine"]["gpus"] == ["Stand-in 0", "Stand-in 1"]
-    assert [row["backend"] for row in report["results"]] == ["textbook", "cpu", "cuda:0", "cuda:1"]
+    assert [row["backend"] for row in report["results"]] == ["textrules", "cpu", "cuda:0", "cuda:1"]
     assert all(row["agrees_with_cpu"] and row["stages"]["transfer"] > 0 for row in report["results"][1:])
 
 
@@ -168,8 +168,53 @@ def test_a_small_solve_imports_no_optional_package():
 @pytest.mark.parametrize("corrupt", [False, True])
 def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkeypatch, corrupt):
     cupy.corrupt, cupy.devices = corrupt, 1
-    monkeypatch.setattr("cetabu_gpu.methods.rules._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
     status, out, _ = cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01)
     report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
     assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
     assert "self-check failed" in out if corrupt else "agree" in out and len(report["rules"]) == 2
+
+
+@pytest.mark.parametrize("kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "u32 chosen = 0;\n        for")])
+def test_the_host_build_catches_a_lane_that_misses_a_barrier(cupy, tmp_path, kernel, barrier):
+    planted = kernel_source().replace(barrier, f"if (threadIdx.x == 3) return; {barrier}")
+    cupy.driver = build_driver(tmp_path, source_code=planted)
+    with pytest.raises(KernelFault, match="same barrier"):
+        open_device(0)
+    assert cupy.launches[-1][0] == kernel
+
+
+def test_chains_on_a_gpu_give_the_cpus_tour_and_send_back_only_their_best(unchecked_devices, monkeypatch):
+    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.search.routes.cooling._STAGES", 3)
+    costs, rules = planted_rules("windows", 30)
+    rules |= {"late": 1, "traffic": {100: 2}, "config": {"chains": {"batch": 8, "evaluations": 400}}}
+    on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
+    assert (on_gpu.tour, on_gpu.objective, on_gpu.backend) == (on_cpu.tour, on_cpu.objective, "cuda")
+    assert "advance_chains" in dict(unchecked_devices.launches) and sorted(unchecked_devices.downloads)[-2] == 31
+
+
+def test_the_cpus_engines_work_while_the_gpu_does(unchecked_devices):
+    costs, rules = planted_rules("windows", 60)
+    launches = unchecked_devices.launches
+    seen = set()
+
+    def watch(progress):
+        seen.add((progress.stage, len(launches)))
+        return len({count for stage, count in seen if stage == "ruin"}) > 3
+
+    result = cetabu.solve(costs, backend="cuda", late=1, time_limit=100, on_progress=watch, **rules)
+    assert result.stopped_by == "callback"
+
+
+def test_the_callers_function_gets_its_tours_on_the_device(unchecked_devices):
+    def total_wait(costs):
+        return lambda tours: costs[tours[:, :-1], tours[:, 1:]].cumsum(axis=1).sum(axis=1)
+
+    with unchecked_devices.cuda.Device(0):
+        on_device = unchecked_devices.asarray(COSTS)
+    config = {"chains": {"batch": 256, "evaluations": 256 * 14}}
+    on_gpu = cetabu.solve(COSTS, backend="cuda", minimise=total_wait(on_device), config=config)
+    on_cpu = cetabu.solve(COSTS, minimise=total_wait(COSTS), config=config)
+    assert (on_gpu.tour, on_gpu.objective, on_gpu.backend) == (on_cpu.tour, on_cpu.objective, "cuda")
+    assert 256 * len(COSTS) not in unchecked_devices.downloads

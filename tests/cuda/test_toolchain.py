@@ -2,7 +2,10 @@
 
 import ast
 import importlib.util
+import ctypes
 import inspect
+import os
+from pathlib import Path
 import re
 import warnings
 
@@ -45,6 +48,21 @@ def test_nvrtc_compiles_without_spills_and_at_half_occupancy_or_more(real_cupy, 
         assert layout.shared_bytes and resident * layout.block >= threads / 2
 
 
+def test_the_cuda12_extra_compiles_for_pascal():
+    """CI installs that extra's compiler into a folder of its own, since the two extras cannot share an environment."""
+    folder = Path(os.environ.get("CETABU_NVRTC12", "none"))
+    libraries = sorted(folder.glob("**/libnvrtc-builtins.so.12*")) + sorted(folder.glob("**/libnvrtc.so.12"))
+    require(libraries, "the compiler of CUDA 12 (CETABU_NVRTC12)")
+    nvrtc = [ctypes.CDLL(library) for library in libraries][-1]
+    program = ctypes.c_void_p()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"kernels.cu", 0, None, None)
+    options = [option.encode() for option in (*OPTIONS, "-arch=sm_60", "--ptxas-options=-v")]
+    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
+    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(100_000))
+    assert status == 0, log.value
+    assert set(re.findall(r"entry function '(\w+)' for 'sm_60'", log.value.decode())) == set(KERNELS)
+
+
 def test_every_call_fits_the_installed_cupy(real_cupy):
     used = set()
     for path in (ROOT / "cetabu_gpu" / "cuda").glob("*.py"):
@@ -70,7 +88,7 @@ def test_the_members_that_we_use_exist(real_cupy):
         real_cupy.cuda.Device: ["attributes", "mem_info", "synchronize", "__enter__"],
         real_cupy.RawModule: ["get_function"],
         real_cupy.cuda.MemoryPool: ["free_bytes"],
-        real_cupy.ndarray: ["get", "shape", "size", "__int__", "__len__", "__cuda_array_interface__"],
+        real_cupy.ndarray: ["get", "shape", "size", "min", "__float__", "__int__", "__len__", "__cuda_array_interface__"],
     }
     assert [name for owner, names in members.items() for name in names if not hasattr(owner, name)] == []
     assert re.search(r"grid, block, args, \\?\*, shared_mem", real_cupy.RawKernel.__call__.__doc__)

@@ -7,9 +7,11 @@ import numpy as np
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.methods.auto import solve_auto
-from cetabu_gpu.methods.task import Task
+from cetabu_gpu.methods.auto import first_elite, solve_auto
+from cetabu_gpu.methods.task import Method, Task
 from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.errors import NoTourError
+from cpu_fallback.rules import REQUIRED
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -23,6 +25,10 @@ _BOUND_SHARE = 0.03  # of the time left
 # A large problem that keeps this share of its arcs is nearly a plain one, whose search is far better at that size.
 _LOOSE_NODES = 150
 _LOOSE_SHARE = 0.9
+_STOPS_A_SLOT = 8  # with fewer, insertions find a slot's best path by themselves
+_SLOTS_SHARE = 0.2  # of the time left
+_SLOTS_MEMBERS = 20  # of the one population, which is enough to come within a per cent
+_TIME_BITS = 30
 
 
 def raise_bound(problem: EncodedProblem, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
@@ -37,17 +43,54 @@ def is_nearly_plain(problem: EncodedProblem) -> bool:
     return is_large and not problem.declared.windows and problem.known.allowed.mean() > _LOOSE_SHARE
 
 
+def _solve_plain(costs: Array, method: Method, settings: Settings, budget: Budget) -> tuple[Incumbent, Array]:
+    """The costs are floats, with inf for a forbidden arc. Returns the tour from node 0 too."""
+    plain = Incumbent(encoding := encode(Route(Problem(costs, integral=True))), Watch())
+    task = Task(encoding, replace(settings, time_limit=None, prove=False), Backends("cpu", budget.workers))
+    method(task, budget._replace(is_over=plain.ends_the_search), plain)
+    return plain, np.roll(plain.tour, -int(plain.tour.argmin()))
+
+
 def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Budget, best: Incumbent) -> list[Array]:
     """The plain method gives a bound, and a tour that is then put in order."""
     costs = problem.relaxed_costs()
     if costs.max(where=costs < problem.forbidden, initial=0) >= EXACT_FLOATS or not budget.keep_going():
         return []
-    encoding = encode(Route(Problem(np.where(costs < problem.forbidden, costs, np.inf), integral=True)))
-    plain = Incumbent(encoding, Watch())
-    task = Task(encoding, replace(settings, time_limit=None, prove=False), Backends("cpu", budget.workers))
-    solve_auto(task, budget._replace(is_over=plain.ends_the_search), plain)
+    plain, tour = _solve_plain(np.where(costs < problem.forbidden, costs, np.inf), solve_auto, settings, budget)
     if plain.has_tour:
-        best.raise_bound(int(encoding.bound(min(-(-plain.bound // 1), plain.total, encoding.forbidden))))
-    route = problem.in_order(np.roll(plain.tour, -int(plain.tour.argmin())))
-    best.offer(route)
+        best.raise_bound(int(plain.objective.bound(min(-(-plain.bound // 1), plain.total))))
+    best.offer(route := problem.in_order(tour))
     return [route]
+
+
+def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Array | None:
+    """Where many stops share a few windows: the quickest route that serves one slot after the other.
+
+    Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
+    """
+    rules = problem.rules
+    stops = rules.stops
+    is_booked = (stops["closes"] < stops["closes"][-1]) | (stops["opens"] > 0)
+    is_booked &= stops["penalty"] == REQUIRED
+    is_booked[[0, -1]] = False
+    windows, slots = np.unique(np.column_stack([stops["opens"], stops["closes"]])[is_booked], axis=0, return_inverse=True)
+    if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= is_booked.sum() / _STOPS_A_SLOT:
+        return None
+    nodes = np.array([0, *np.flatnonzero(is_booked), rules.end])
+    ranks = np.array([-1, *np.argsort(np.argsort(windows.sum(axis=1)))[slots.ravel()], len(windows)])
+    onward = ranks - ranks[:, None]
+    square = np.ix_(nodes, nodes)
+    times = rules.times[square] >> max(0, rules.breach.bit_length() - _TIME_BITS)
+    costs = np.where((onward >= 0) & (onward <= 1) & (rules.costs[square] < rules.forbidden), times, np.inf)
+    costs[-1, 0] = 0
+    try:
+        plain, tour = _solve_plain(costs, _first_tours, settings, budget.share(_SLOTS_SHARE))
+    except NoTourError:
+        return None
+    return nodes[tour] if plain.has_tour else None
+
+
+def _first_tours(task: Task, budget: Budget, best: Incumbent) -> None:
+    _, rounds = first_elite(task, budget, best)
+    if rounds:
+        rounds.breed_with_elite(_SLOTS_MEMBERS, budget)

@@ -1,9 +1,11 @@
 """The method for problems with rules: several engines round one incumbent, and a bound."""
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,13 @@ from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.routes.alongside import chains_alongside
 from cetabu_gpu.methods.routes.portfolio import Portfolio
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, raise_bound, solve_without_rules
+from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, raise_bound, route_through_slots, solve_without_rules
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
+from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.annealing import Annealing
@@ -62,15 +65,33 @@ def apply_rules(
     while True:
         job = Job(problem, settings, backends, effort.is_thorough)
         solve_with_rules(job, given, budget._replace(is_over=best.ends_the_search), best)
-        if not best.needs_finer_unit or budget.watch.stopped_by:
+        if budget.watch.stopped_by:
+            return best
+        stops = problem.stops(best.tour)
+        value = best.value
+        if _may_be_blurred(problem, best):
+            unpriced = replace(rules, minimise="cost", late=dict.fromkeys(rules.late, 0))
+            backends.release()
+            any_tour = apply_rules(route, unpriced, replace(settings, target=None), backends, (), budget)
+            if not any_tour.has_tour:
+                return any_tour
+            stops = any_tour.objective.stops(any_tour.tour)
+            table = timetable(route, rules, stops, exact=False)
+            value = table.objective if table else math.inf
+        elif not best.needs_finer_unit:
             return best
         with budget.stage("prepare"):
             backends.release()
             given = []
-            old = problem
-            problem = encode_problem(route, rules, effort, (old.stops(best.tour), best.value))
-            best.tour = problem.route_of(old.stops(best.tour))
-            best.recode(problem)
+            problem = encode_problem(route, rules, effort, (stops, value))
+            best.recode(problem, problem.route_of(stops))
+
+
+def _may_be_blurred(problem: EncodedProblem, best: Incumbent) -> bool:
+    """Whether rounded times may have hidden a small problem's tours. Where time has no price, they are far finer."""
+    prices_time = problem.declared.minimises_time or any(problem.declared.late.values())
+    is_open_question = not (best.has_tour or best.settled or problem.has_exact_times or problem.fitted_to)
+    return prices_time and is_open_question and problem.rules.end < _ALWAYS_PROVEN
 
 
 def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best: Incumbent) -> list[Array]:
@@ -97,6 +118,8 @@ def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbe
         if not problem.has_only_windows or (problem.rules.is_timed and not is_small):
             ruin = RuinAndRecreate(problem.rules, problem.known, (problem.loose_pairs, problem.shipments), elite, seed)
             ruin.build_first_route(budget, best)
+            if "slots" not in LEFT_OUT and (skeleton := route_through_slots(problem, job.settings, budget)) is not None:
+                ruin.build_first_route(budget, best, skeleton)
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
             return

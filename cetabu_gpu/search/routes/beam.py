@@ -33,7 +33,7 @@ from cetabu_gpu.search.routes.labels import (
 )
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
 from cpu_fallback.rules import ADJACENT, REQUIRED, TOGETHER, EncodedRules
-from cpu_fallback.walk import STATE_WIDTH, State, objective, saved_state, start, state_at, step_not_before
+from cpu_fallback.walk import STATE_WIDTH, State, as_steady, objective, saved_state, start, state_at, step_not_before
 
 _LOOK_AHEAD = 12  # urgent stops that must stay in reach. More seldom rule out a label.
 _ARCS_IN_A_SLICE = 1_000_000
@@ -261,8 +261,8 @@ def _advance(rules: EncodedRules, graph: Graph, beam: Beam) -> bool:
             continue
         progress[EXPANDED] += 1
         label = beam.labels[parent]
-        state = state_at(label[LAST], label[CLOCK], label[PRICE], 0)
         if len(beam.states):
-            state = saved_state(beam.states[parent])
-        work += _expand(rules, graph, beam, parent, state)
+            work += _expand(rules, graph, beam, parent, saved_state(beam.states[parent]))
+        else:
+            work += _expand(as_steady(rules), graph, beam, parent, state_at(label[LAST], label[CLOCK], label[PRICE], 0))
     return True

@@ -81,24 +81,26 @@ def _exchange_gain(costs: Array, order: Array, before: Word, cut: Word, last: Wo
 
 
 @inline
-def _last_within(nodes: Array, position: Array, high: Word) -> Word:
-    """The last place up to `high` at which one of these nodes stands."""
+def _last_within(nodes: Array, first: Word, end: Word, position: Array, high: Word) -> Word:
+    """The last place up to `high` at which one of nodes[first:end] stands."""
     found = 0
-    for node in nodes:
-        place = int64(position[node])
+    for index in range(first, end):
+        place = int64(position[nodes[uint64(index)]])
         found = place if found < place <= high else found
     return found
 
 
 @inline
-def _predecessors(rules: EncodedRules, node: Word) -> Array:
-    stop = rules.stops[uint64(node)]
-    return rules.predecessors[uint64(stop.first_predecessor) : uint64(stop.end_predecessor)]
+def _last_predecessor(rules: EncodedRules, path: Path, place: Word, high: Word) -> Word:
+    stop = rules.stops[path.order[uint64(place)]]
+    return _last_within(rules.predecessors, stop.first_predecessor, stop.end_predecessor, path.position, high)
 
 
 @inline
-def _successors(graph: Graph, node: Word) -> Array:
-    return graph.successors[graph.first_successor[uint64(node)] : graph.first_successor[uint64(node + 1)]]
+def _last_successor(graph: Graph, path: Path, place: Word, high: Word) -> Word:
+    node = path.order[uint64(place)]
+    first = graph.first_successor[node]
+    return _last_within(graph.successors, first, graph.first_successor[uint64(node + 1)], path.position, high)
 
 
 @inline
@@ -116,19 +118,19 @@ def _best_exchange(rules: EncodedRules, graph: Graph, path: Path, join: Join, be
             before = tail
             cut = head - 1
             last = head + step
-            if last >= len(order) - 1 or _last_within(_predecessors(rules, order[last]), position, cut) > before:
+            if last >= len(order) - 1 or _last_predecessor(rules, path, last, cut) > before:
                 break
         elif way == LEFT_GROWS:
             before = tail - 1 - step
             cut = tail
             last = head - 1
-            if before < 0 or _last_within(_successors(graph, order[before + 1]), position, last) > cut:
+            if before < 0 or _last_successor(graph, path, before + 1, last) > cut:
                 break
         elif way == _CUT_FROM_LEFT:
             before = head - 1
             cut = head + step
             last = tail
-            furthest_successor = max(furthest_successor, _last_within(_successors(graph, order[cut]), position, last))
+            furthest_successor = max(furthest_successor, _last_successor(graph, path, cut, last))
             if cut >= last or furthest_successor == last:
                 break
             if furthest_successor > cut:
@@ -137,8 +139,9 @@ def _best_exchange(rules: EncodedRules, graph: Graph, path: Path, join: Join, be
             before = head - 1
             cut = tail - 1 - step
             last = tail
-            for node in _predecessors(rules, order[cut + 1]):
-                place = int64(position[node])
+            stop = rules.stops[order[cut + 1]]
+            for index in range(stop.first_predecessor, stop.end_predecessor):
+                place = int64(position[rules.predecessors[uint64(index)]])
                 nearest_predecessor = place if before < place < nearest_predecessor else nearest_predecessor
             if cut <= before or nearest_predecessor == before + 1:
                 break
@@ -169,7 +172,7 @@ def _try_reversal(rules: EncodedRules, path: Path, move: Move, best: Gain, price
     for place in range(first + 1, last + 1):
         if gain + hope <= best.amount:
             return best
-        if _last_within(_predecessors(rules, order[place]), path.position, last) >= first:
+        if _last_predecessor(rules, path, place, last) >= first:
             return best
         gain += costs[order[place - 1], order[place]] - costs[order[place], order[place - 1]]
     priced = _priced(rules, path, Gain(float(gain), move), best.amount, price) if rules.is_timed else float(gain)

@@ -79,6 +79,7 @@ class Insertion(NamedTuple):
     limit: float  # what it must cost less than
     into: Array  # the cost from each node to it
     guide: float  # the weight of the arcs' costs
+    fault_price: float
     key: np.uint64
 
 
@@ -236,58 +237,73 @@ def _time_taken(draft: Draft, details: Details, place: Word, clock: Word, slack:
 
 
 @inline
-def _estimate(rules: EncodedRules, draft: Draft, details: Details, place: Word, node: Word) -> float:
-    """The change of the objective. It is infinite if a window is missed."""
+def _estimate(rules: EncodedRules, draft: Draft, details: Details, place: Word, wanted: Insertion) -> float:
+    """The change of the objective, with the time by which windows are missed priced in."""
     state = saved_state(details.states[uint64(place)])
-    for head in (int64(node), int64(draft.order[uint64(place + 1)])):
+    for head in (int64(wanted.node), int64(draft.order[uint64(place + 1)])):
         state = go_on(rules, draft.due, state, head)
     old = details.states[uint64(place + 1)]
     if not rules.is_timed:
         return float(state.price - old[PRICE])
-    is_late = state.clock > max(draft.latest[uint64(place + 1)], old[CLOCK])
-    if is_late or (state.faults > old[FAULTS] and not rules.has_loads):
-        return np.inf
+    latest = draft.latest[uint64(place + 1)]
+    faults = state.faults - old[FAULTS] + max(0, state.clock - latest) - max(0, old[CLOCK] - latest)
     outlook = details.outlook[uint64(place + 1)]
     lateness = float(state.clock - old[CLOCK]) * outlook.late_prices
     lateness += float(max(0, state.clock - outlook.due)) * outlook.due_price
     time = _time_taken(draft, details, place + 1, state.clock, state.slack) - state.departure
     time -= _time_taken(draft, details, place + 1, old[CLOCK], old[SLACK]) - old[DEPARTURE]
-    return float(state.price - old[PRICE]) + (lateness + float(time) * rules.time_price) / (1 << rules.price_shift)
+    change = float(state.price - old[PRICE]) + (lateness + float(time) * rules.time_price) / (1 << rules.price_shift)
+    return change + wanted.fault_price * faults
 
 
 @inline
-def _is_on_time(rules: EncodedRules, draft: Draft, place: Word, node: Word) -> Word:
+def _added_lateness(rules: EncodedRules, draft: Draft, place: Word, node: Word) -> Word:
+    """For hard windows, at the best pace."""
+    following = draft.order[uint64(place + 1)]
+    latest = draft.latest[uint64(place + 1)]
     clock, missed = serve(rules, draft.order[uint64(place)], node, draft.clock[uint64(place)])
-    clock, next_missed = serve(rules, node, draft.order[uint64(place + 1)], clock)
-    return missed + next_missed == 0 and clock <= draft.latest[uint64(place + 1)]
+    clock, next_missed = serve(rules, node, following, clock)
+    late = missed + next_missed + max(0, clock - latest)
+    if late:
+        clock, missed = serve(rules, draft.order[uint64(place)], following, draft.clock[uint64(place)])
+        late = max(0, late - missed - max(0, clock - latest))
+    return late
 
 
 @helper
 def cheapest_place(rules: EncodedRules, draft: Draft, details: Details, wanted: Insertion, is_pickup: Word) -> Word:
     """The place that the node should follow, or -1. A forbidden arc may be added where a required stop needs it."""
-    node, first, last, lowest, into, guide, key = wanted
     order = draft.order
+    node = wanted.node
     out_of = rules.costs[node]
     stop = rules.stops[node]
+    first = wanted.first
+    last = wanted.last
     is_walked = len(details.states) > 0
-    if rules.is_timed:
-        first = _first_not_below(draft.latest, first + 1, last + 2, stop.opens) - 1
+    if rules.is_timed and first <= last:  # the places that its windows allow, or else the nearest
+        low = _first_not_below(draft.latest, first + 1, last + 1, stop.opens) - 1
         if stop.late_price == HARD:
-            last = _first_not_below(draft.clock, first, last + 1, rules.windows[stop.last_window].closes + 1) - 1
+            closes = rules.windows[stop.last_window].closes
+            last = max(first, _first_not_below(draft.clock, first, last + 1, closes + 1) - 1)
+        first = min(low, last)
+        last = max(low, last)
+    lowest = wanted.limit
     chosen = -1
     for place in range(first, last + 1):
-        detour = into[order[uint64(place)]] + out_of[order[uint64(place + 1)]] - draft.leg[uint64(place)]
-        cost = guide * detour
-        if cost >= lowest or one_in(_BLINK, key, place):
+        detour = wanted.into[order[uint64(place)]] + out_of[order[uint64(place + 1)]] - draft.leg[uint64(place)]
+        guided = wanted.guide * detour
+        if guided >= lowest or one_in(_BLINK, wanted.key, place):
             continue
-        may_mend = is_walked and (place == 0 or detour <= 0)  # what the quick check cannot see
-        if rules.is_timed and not may_mend and not _is_on_time(rules, draft, place, node):
-            continue
-        if is_walked:
+        cost = guided
+        if rules.is_timed and not (is_walked and place == 0):
+            cost += wanted.fault_price * _added_lateness(rules, draft, place, node)
+        if is_walked and cost < lowest:
             if rules.has_loads and not has_room(rules, details, place, node, is_pickup):
                 continue
             if abs(detour) < rules.forbidden // 2:
-                cost = _estimate(rules, draft, details, place, node) + (0.0 if rules.pays_arcs else cost)
+                cost = _estimate(rules, draft, details, place, wanted) + (0.0 if rules.pays_arcs else guided)
+            else:
+                cost = float(detour)
         if cost < lowest:
             lowest = cost
             chosen = place

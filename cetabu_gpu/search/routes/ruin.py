@@ -2,6 +2,7 @@
 
 Strings of stops are cut out round a stop and its nearest neighbours, wherever in the route they stand. Each is put
 back at its cheapest place. A stop that fits nowhere stays out at its penalty, so there is always a route.
+A hard window may be missed at a price, which tells a near miss from a wide one and opens ways between tight routes.
 """
 
 from typing import NamedTuple
@@ -71,8 +72,15 @@ class Search(NamedTuple):
 class Slice(NamedTuple):
     steps: int
     temperature: float
+    fault_price: float  # of a unit of time by which a hard window is missed
     longest_string: int
     key: np.uint64
+
+
+class Energy(NamedTuple):
+    value: float  # the objective
+    total: float  # with the faults, the missing stops and the guide
+    is_on_time: bool
 
 
 @inline
@@ -109,8 +117,7 @@ def _write_route(rules: EncodedRules, draft: Draft, search: Search) -> Word:
 
 
 @helper
-def _energy(rules: EncodedRules, stops: Stops, search: Search) -> tuple[float, float]:
-    """The trial's objective without the penalties, and with its faults and its guide priced in."""
+def _energy(rules: EncodedRules, stops: Stops, search: Search, fault_price: float) -> Energy:
     draft = search.trial
     count = draft.count[0]
     arcs = 0.0
@@ -125,22 +132,22 @@ def _energy(rules: EncodedRules, stops: Stops, search: Search) -> tuple[float, f
     elif rules.is_timed:
         for place in range(1, count):
             faults += serve(rules, draft.order[place - 1], draft.order[place], draft.clock[place - 1])[1]
-    penalties = 0.0
-    for place in range(1, count - 1):
-        penalties -= max(0, rules.stops[draft.order[place]].penalty)
     missing = 0
-    for node in range(1, rules.end):
-        penalties += max(0, rules.stops[node].penalty)
-        missing += rules.stops[node].penalty == REQUIRED
-    for place in range(1, count - 1):
-        missing -= rules.stops[draft.order[place]].penalty == REQUIRED
-    value += penalties
+    if count <= rules.end:
+        is_out = search.route
+        for node in range(rules.end):
+            is_out[node] = 1
+        for place in range(count):
+            is_out[draft.order[place]] = 0
+        for node in range(1, rules.end):
+            if is_out[node]:
+                value += max(0, rules.stops[node].penalty)
+                missing += rules.stops[node].penalty == REQUIRED
     if stops.has_loose_pairs:
         _write_route(rules, draft, search)
-        faults += pair_faults(rules, search.route_position, no_move())
-    weight = _FORBIDDEN_ARCS * missing + (faults / rules.breach + 2 * _FORBIDDEN_ARCS if faults else 0.0)
-    value += weight * rules.forbidden
-    return value, value + (0.0 if rules.pays_arcs else stops.guide * arcs)
+        missing += 3 * pair_faults(rules, search.route_position, no_move()) // rules.breach
+    value += _FORBIDDEN_ARCS * missing * rules.forbidden
+    return Energy(value, value + fault_price * faults + (0.0 if rules.pays_arcs else stops.guide * arcs), faults == 0)
 
 
 @inline
@@ -248,7 +255,7 @@ def _remove(rules: EncodedRules, search: Search, place: Word) -> None:
 
 
 @helper
-def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, is_forced: Word, key: Word) -> None:
+def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, plan: Slice) -> None:
     """A shipment's pickup is followed by its drop, and both go in or neither."""
     draft = search.trial
     details = search.details
@@ -256,17 +263,16 @@ def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, is_
     if partner != NO_PARTNER and stops.ordering[node, partner] < 0:
         return
     limit = _penalty(rules, node) + (_penalty(rules, partner) if partner != NO_PARTNER else 0.0)
-    limit = max(limit, rules.forbidden / 2) if is_forced else limit
+    if plan.steps and one_in(_FORCED, plan.key, _FORCING):
+        limit = max(limit, rules.forbidden / 2)
     guide = 1.0 if rules.pays_arcs else stops.guide
-    is_walked = len(details.states) > 0
-    faults = details.states[draft.count[0] - 1, FAULTS] if is_walked else 0
     pickup = -1  # its place
     while True:
         first, last = _allowed_places(stops, draft, node)
         if pickup >= 0 and rules.has_loads:
             last = _last_with_room(rules, details, first, last)
         is_pickup = partner != NO_PARTNER and pickup < 0
-        wanted = Insertion(node, first, last, limit, stops.into[node], guide, derive(key, _PLACES + node))
+        wanted = Insertion(node, first, last, limit, stops.into[node], guide, plan.fault_price, derive(plan.key, _PLACES + node))
         place = cheapest_place(rules, draft, details, wanted, is_pickup) + 1
         if place:
             insert(rules, draft, details, place, node)
@@ -274,12 +280,7 @@ def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, is_
             break
         pickup = place
         node = partner
-    is_misjudged = (
-        is_walked and rules.is_timed and 0 < details.states[draft.count[0] - 1, FAULTS] - faults < rules.breach
-    )
-    if place and is_misjudged:
-        _remove(rules, search, place)
-    if pickup >= 0 and (is_misjudged or not place):
+    if pickup >= 0 and not place:
         _remove(rules, search, pickup)
 
 
@@ -305,10 +306,11 @@ def _sort_pending(rules: EncodedRules, stops: Stops, search: Search, count: Word
 
 
 @helper
-def _adopt_trial(rules: EncodedRules, search: Search, value: float) -> None:
+def _adopt_trial(rules: EncodedRules, search: Search, energy: Energy) -> None:
     copy_draft(search.trial, search.current)
     may_gain = rules.leaves_freely and len(rules.windows) > len(rules.stops)  # by a later departure than the draft's
-    if value < search.best_score[0] * (1 + 1e-12) or search.best_score[0] >= rules.forbidden or may_gain:
+    is_promising = energy.is_on_time and (may_gain or energy.value < search.best_score[0] * (1 + 1e-12))
+    if is_promising or search.best_score[0] >= rules.forbidden:
         score = _write_route(rules, search.trial, search)
         if score < search.best_score[0]:
             search.best_score[0] = score
@@ -325,25 +327,32 @@ def _find_places(search: Search) -> None:
 
 
 @kernel
-def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Array, plan: Slice) -> None:
-    """Put the newcomers into the current draft in their order, and then take some steps of annealing."""
+def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Array, plan: Slice) -> int:
+    """Put the newcomers into the current draft in their order, and then take some steps of annealing.
+
+    Returns after how many steps the draft was on time.
+    """
     copy_draft(search.current, search.trial)
     update(rules, search.trial, search.details, 1, rules.end)
     for node in newcomers:
-        _put_back(rules, stops, search, int64(node), 0, plan.key)
-    value, energy = _energy(rules, stops, search)
-    _adopt_trial(rules, search, value)
+        _put_back(rules, stops, search, int64(node), plan)
+    energy = _energy(rules, stops, search, plan.fault_price)
+    _adopt_trial(rules, search, energy)
+    on_time = 0
     for step in range(plan.steps):
         key = derive(plan.key, step)
         _find_places(search)
         count = _ruin(rules, stops, search, plan.longest_string, key)
         _sort_pending(rules, stops, search, count, key)
+        own_plan = Slice(plan.steps, plan.temperature, plan.fault_price, plan.longest_string, key)
         for index in range(count):
-            _put_back(rules, stops, search, int64(search.pending[index]), int64(one_in(_FORCED, key, _FORCING)), key)
-        value, new_energy = _energy(rules, stops, search)
-        if new_energy <= energy + plan.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
-            if new_energy == energy:  # mostly the same route again
-                copy_draft(search.trial, search.current)
-            else:
-                _adopt_trial(rules, search, value)
-            energy = new_energy
+            _put_back(rules, stops, search, int64(search.pending[index]), own_plan)
+        trial = _energy(rules, stops, search, plan.fault_price)
+        allowance = plan.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS
+        if trial.total == energy.total:  # mostly the same route again
+            copy_draft(search.trial, search.current)
+        elif trial.total < energy.total + allowance:
+            _adopt_trial(rules, search, trial)
+            energy = trial
+        on_time += energy.is_on_time
+    return on_time

@@ -18,17 +18,21 @@ from cpu_fallback.rules import HARD, LOADED, REQUIRED, TOGETHER, EncodedRules
 P = lambda name, value: float(os.environ.get(name, value))
 _NEIGHBOURS = 48  # enough to find twenty stops to cut, even where most are out
 _STRING = int(P("STRING", 10))  # stops
-_HEAT = P("HEAT", 1.0)  # the first temperature, over the mean arc
-_COOLING = P("COOL", 50.0)  # the first temperature over the last
+_HEAT = P("HEAT", 3.0)  # the first temperature, over the mean arc
+_COOLING = P("COOL", 100.0)  # the first temperature over the last
 # Where stops are skipped, what counts is their penalties. Routes then differ in whole stretches.
-_SKIPPING_HEAT = P("SHEAT", 2.0)  # over the mean penalty
-_SKIPPING_STRING = int(P("SSTRING", 20))
+_SKIPPING_HEAT = P("SHEAT", 4.0)  # over the mean penalty
+_SKIPPING_STRING = int(P("SSTRING", 15))
 _GUIDE = P("GUIDE", 0.2)  # where time is minimised, the weight of the time on the road, which waits would hide
+_ON_TIME = P("ONT", 0.5)  # the share of steps that the price of lateness aims at
+_PRICE_STEP = P("PS", 1.2)
+_FIRST_PRICE = P("FP", 5.0)  # over the fair one
+_PRICE_RANGE = (P("PMIN", 0.5), P("PMAX", 6))
 _WALKS = 2  # without a time limit, where their number must not depend on the threads
 _FIRST_STEPS = P("FIRST", 3.0)  # for each stop
 _MOST_FIRST_WORK = 1_000_000  # steps times stops
-_WORK_IN_A_SLICE = 200_000  # likewise: some 10 ms
-_FEWEST_SLICES = 12
+_WORK_IN_A_SLICE = 100_000  # likewise: some 10 ms
+_FEWEST_SLICES = 20
 _WALKED_WORK = 8  # how many times longer a step takes where the rules need the whole walk
 _NOBODY = np.zeros(0, np.uint16)
 
@@ -77,6 +81,22 @@ def _describe_stops(rules: EncodedRules, known: Tightened, loose_pairs: Array, s
     )
 
 
+def _fair_price(rules: EncodedRules, stops: Stops) -> float:
+    """Of a unit of time: what short legs cost, or the stops' penalties, for the time that they take."""
+    if not rules.is_timed:
+        return float(rules.forbidden)
+    tails = np.arange(rules.end + 1)[:, None]
+    heads = stops.neighbours[:, 1:_STRING]
+    costs = rules.costs[tails, heads]
+    is_allowed = costs < rules.forbidden
+    if not is_allowed.any():
+        return 1.0
+    time = max(float(rules.times[tails, heads][is_allowed].mean()), 1.0)
+    value = float(costs[is_allowed].mean()) if rules.pays_arcs or rules.time_price else 0.0
+    late_price = float(np.maximum(rules.stops["late_price"], 0).mean()) / 2**rules.price_shift
+    return max(value, float(rules.stops["penalty"].mean()), 1.0) / time + late_price
+
+
 class RuinAndRecreate:
     """An effort is a step: one ruin, and its repair."""
 
@@ -95,6 +115,8 @@ class RuinAndRecreate:
         is_soft = bool((rules.stops["late_price"] != HARD).any())
         self._is_walked = bool(is_soft or rules.is_paced or rules.has_loads or not rules.pays_arcs)
         self._work = self._nodes * (_WALKED_WORK if self._is_walked else 1)
+        self._fair_price = _fair_price(rules, self._stops)
+        self._price = _FIRST_PRICE * self._fair_price
         self._nearest_miss: Search | None = None  # the last search, for as long as there is no tour
         self.first_effort = min(_FIRST_STEPS * self._nodes, _MOST_FIRST_WORK / self._work)
 
@@ -117,15 +139,17 @@ class RuinAndRecreate:
         search.current.count[0] = len(order)
         return search
 
-    def build_first_route(self, budget: Budget, best: Incumbent) -> None:
-        """Required stops go in first, and among them the narrowest windows."""
+    def build_first_route(self, budget: Budget, best: Incumbent, skeleton: Array | None = None) -> None:
+        """Into a route of some stops, if there is one. Required stops go in first, the narrowest windows ahead."""
         stops = self._stops
-        search = self._search_from(np.flatnonzero(stops.is_pinned))
+        skeleton = np.flatnonzero(stops.is_pinned) if skeleton is None else skeleton
+        search = self._search_from(skeleton)
         penalties = self._rules.stops["penalty"]
         order = np.lexsort((stops.width, -penalties, penalties != REQUIRED))
-        newcomers = order[~stops.is_pinned[order]].astype(np.uint16)
+        newcomers = order[~np.isin(order, skeleton)].astype(np.uint16)
+        strict = float(self._rules.forbidden) if self._rules.stops["penalty"].max() >= 0 else self._fair_price * P("FIRSTP", 1000)
         for part in np.array_split(newcomers, 1 + len(newcomers) * self._work // (20 * _WORK_IN_A_SLICE)):
-            run_slice(self._rules, stops, search, part, Slice(0, 0.0, _STRING, stream(self._seed, "first route")))
+            run_slice(self._rules, stops, search, part, Slice(0, 0.0, strict, _STRING, stream(self._seed, "first route")))
             if not budget.in_time():
                 break
         self._nearest_miss = search
@@ -175,6 +199,7 @@ class RuinAndRecreate:
         """Returns the best score of the last half, which is this run's own. The calling thread offers as it goes."""
         first, last, string = self._schedule(search, run)
         slices = int(max(_FEWEST_SLICES, steps * self._work // _WORK_IN_A_SLICE))
+        price = self._price
         early_score = 2**62
         early_route = search.best_route.copy()
         for number, temperature in enumerate(np.geomspace(first or 1, last or 1, slices).tolist()):
@@ -182,8 +207,10 @@ class RuinAndRecreate:
                 early_score = int(search.best_score[0])
                 early_route = search.best_route.copy()
                 search.best_score[0] = 2**62
-            plan = Slice(max(1, int(steps / slices)), temperature, string, stream(self._seed, "ruin", run, number))
-            run_slice(self._rules, self._stops, search, _NOBODY, plan)
+            plan = Slice(max(1, int(steps / slices)), temperature, price, string, stream(self._seed, "ruin", run, number))
+            on_time = run_slice(self._rules, self._stops, search, _NOBODY, plan)
+            price *= 1 / _PRICE_STEP if on_time >= _ON_TIME * plan.steps else _PRICE_STEP if on_time else _PRICE_STEP**3
+            price = min(max(price, self._fair_price * _PRICE_RANGE[0]), self._fair_price * _PRICE_RANGE[1] * (1 if number < 0.85 * slices else 100))
             if best and budget.is_timed and search.best_score[0] < best.total and number % _FEWEST_SLICES == 0:
                 best.offer(search.best_route)
             if not budget.in_time():

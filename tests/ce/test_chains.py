@@ -1,0 +1,80 @@
+"""The chains' part of the backend contract, on seeded mixes of all rules."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import cetabu_gpu as cetabu
+from cetabu_gpu.ce.trial_days import any_moves
+from cetabu_gpu.search.routes.cooling import movable_places
+from cpu_fallback.backend import CpuBackend
+from cpu_fallback.chains import FAULT_SHIFT, Steps, Walked, advance_chain, advance_screened_chain, has_quick_bound
+from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.kernel_tools.threads import Workers
+from tests.ce.test_backends import open_backend  # noqa: F401
+from tests.naive_rules import Day
+from tests.rules.mixes import Mix
+from tests.support import encoded
+
+
+def mixes(seeds, size=14):
+    for seed in seeds:
+        costs, asked = Mix(seed, size).rules()
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                problem, space = encoded(costs, **asked)
+        except cetabu.NoTourError:
+            continue
+        routes = np.tile(np.arange(problem.nodes, dtype=np.uint16), (4, 1))
+        heat = int(np.median(space.rules.costs[space.best_arcs()])) + 1
+        steps = Steps(stream(seed), 8, 3 + seed % 3 * 20, min(heat, 2**48), 2**FAULT_SHIFT, 2**60)
+        yield problem, routes, any_moves(space.nodes, movable_places(space)), steps, Day(costs, **asked)
+
+
+def run(backend, routes, near, steps):
+    chains, near = backend.load_chains(routes, near)
+    backend.advance_chains(chains, near, steps)
+    backend.replace_worst(chains, chains.energies, 1)
+    candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[0]))
+    backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
+    found = [*map(backend.download, (*chains, *candidates)), backend.count_feasible(chains)]
+    return [np.asarray(part).tolist() for part in found + backend.lowest(chains.energies, chains.orders)]
+
+
+def test_every_backend_takes_the_same_steps(open_backend, request):  # noqa: F811
+    cases = list(mixes(range(30) if "bits" not in request.node.name else range(30, 36)))
+    for problem, routes, near, steps, _ in cases:
+        rules = problem.rules
+        with Workers(1) as workers:
+            expected = run(CpuBackend(rules.costs, workers, rules), routes, near, steps)
+        assert run(open_backend(rules.costs, rules, turns=150), routes, near, steps) == expected
+    assert cases
+
+
+def test_a_chains_best_score_is_the_oracles_objective():
+    checked = 0
+    for problem, routes, near, steps, day in mixes(range(200), 6):
+        with Workers(1) as workers:
+            backend = CpuBackend(problem.rules.costs, workers, problem.rules)
+            chains, near = backend.load_chains(routes, near)
+            backend.advance_chains(chains, near, steps._replace(count=40))
+        for route, score in zip(chains.best_orders, chains.best_scores.tolist(), strict=True):
+            assert sorted(route) == list(range(problem.nodes)) and problem.total(route) in (score, 2**61)
+            if score < problem.forbidden and problem.exact and not day.rules.breaks:
+                checked += 1
+                own = problem.bound_among_equals(score, score)[0]
+                assert own == pytest.approx(float(day.rank(problem.stops(route).tolist())[1]), rel=1e-12)
+    assert checked > 100
+
+
+def test_the_quick_bound_turns_down_no_move_that_a_walk_would_take():
+    cases = [case for case in mixes(range(1500), 9) if has_quick_bound(case[0].rules)]
+    for problem, routes, near, steps, _ in cases:
+        ends = []
+        for kernel in (advance_chain, advance_screened_chain):
+            chains, _ = CpuBackend.load_chains(None, routes, near)
+            kernel(problem.rules, near, chains, 0, steps._replace(count=60), Walked.empty(problem.nodes))
+            ends.append([part.tolist() for part in chains])
+        assert ends[0] == ends[1]
+    assert len(cases) > 50
