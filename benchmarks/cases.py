@@ -2,16 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import cetabu_gpu as cetabu
-from benchmarks.common import Row, data_folder, excess, load, rows_of
+from benchmarks.common import Row, data_folder, excess, load, print_table, rows_of
+from cetabu_gpu.methods.routes import engines
 from cetabu_gpu.model.problem import Array
 
-ROADS = {"atsp/poa1001.atsp": 60, "real/belgium500.tsp": 1, "real/valencia273.csv": 60, "real/harz222.json": 60}
+_MOST_MINUTES = 1000  # a matrix with longer legs is taken to be in seconds
 
 
 class Case(NamedTuple):
@@ -29,6 +31,26 @@ class Case(NamedTuple):
     def excess(self, seconds: float | None, **options: Any) -> float:
         result = self.solve(seconds, **options)
         return self.measure(result) if result else math.inf
+
+
+@contextmanager
+def only_engines(*names: str) -> Iterator[None]:
+    everything = engines.ENGINES
+    engines.ENGINES = names
+    try:
+        yield
+    finally:
+        engines.ENGINES = everything
+
+
+def print_quality(title: str, cases: list[Case], seconds: float) -> None:
+    results = [case.solve(seconds) for case in cases]
+    found = np.array([case.measure(own) if own else math.inf for case, own in zip(cases, results, strict=True)])
+    proven = sum(own.status == "optimal" for own in results if own)
+    row = [title, len(cases), np.isfinite(found).sum(), f"{found.mean():.3f}", (found <= 0).sum(), proven]
+    print_table([f"{seconds:g} s each", "Files", "Tours", "Mean %", "At the best known", "Proven"], [row])
+    above_it = [f"{case.name} {own:.2f}" for case, own in zip(cases, found, strict=True) if own > 0]
+    print(f"Median {np.median(found):.3f}. Above it:", ", ".join(above_it), "\n")
 
 
 def above(best: float | str, less: float = 0) -> Callable[[cetabu.Result], float]:
@@ -98,7 +120,8 @@ def slot_day(roads: str, stops: int, booked: float, seed: int, room: float = 1.0
     generator = np.random.default_rng([seed, stops])
     matrix = load(roads).costs
     chosen = generator.permutation(len(matrix))[:stops]
-    costs = np.rint(matrix[np.ix_(chosen, chosen)] * (ROADS.get(roads, 1) if matrix.max() < 1000 else 1)).astype(np.int64)
+    to_seconds = 60 if matrix.max() < _MOST_MINUTES else 1
+    costs = np.rint(matrix[np.ix_(chosen, chosen)] * to_seconds).astype(np.int64)
     np.fill_diagonal(costs, 0)
     service = generator.integers(60, 301, stops) * (np.arange(stops) > 0)
     slots = np.where(generator.random(stops) < booked, generator.integers(generator.integers(4, 7), size=stops), -1)
@@ -106,7 +129,7 @@ def slot_day(roads: str, stops: int, booked: float, seed: int, room: float = 1.0
     legs = costs[tour, np.roll(tour, -1)]
     begins = np.empty(stops, np.int64)
     begins[tour] = np.cumsum([0, *(legs + service[tour])[:-1]])
-    windows = {}
+    windows: dict[int, tuple[int, int]] = {}
     for slot in range(slots.max() + 1):
         members = np.flatnonzero((slots == slot) & (np.arange(stops) > 0))
         if len(members):

@@ -1,5 +1,6 @@
 """Other solvers on problems with rules, each in a child process. Our plain code checks and costs their tours."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -11,27 +12,46 @@ from typing import Any
 import numpy as np
 
 Matrix = list[list[int]]
+_ALL_DAY = 10**9
 _BARRED = 1_000_000  # an arc against a precedence
 
 
 def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
     """The cost of the peer's tour, or inf if it has none that keeps the rules."""
-    from cetabu_gpu.rules.timetable import timetable
-
     from cetabu_gpu.model.route import Route
+    from cetabu_gpu.rules.timetable import timetable
 
     rules = problem.rules
     scale = 1 if problem.integral else 1000
     # Durations are rounded up, so that the peer's tour is on time in the real problem too.
     costs = np.ceil(np.round(np.minimum(problem.costs, _BARRED) * scale, 6)).astype(int).tolist()
     windows = [[round(time * scale) for time in rules.windows[node][0]] for node in sorted(rules.windows)]
-    with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder) / "job.json").write_text(json.dumps([costs, rules.before.tolist(), windows, seconds]))
-        subprocess.run([sys.executable, "-m", "benchmarks.rule_peers", name, file], check=True, capture_output=True)
-        tour = np.array(json.loads(file.read_text()), int)
+    tour = np.array(_in_child(name, costs, rules.before.tolist(), windows, seconds), int)
     route = Route.of(problem, None, None, True)
     is_kept = sorted(tour) == list(range(len(costs))) and timetable(route, rules, tour, exact=False)
     return float(sum(route.legs(tour))) if is_kept else math.inf
+
+
+def run_pyvrp_on_a_day(costs: Any, rules: dict[str, Any], seconds: float) -> float:
+    """The cost of its tour with the penalties of what it skips, or inf if that misses a window."""
+    windows = [rules["windows"].get(stop, (0, _ALL_DAY)) for stop in range(len(costs))]
+    penalties = [rules.get("optional", {}).get(stop) for stop in range(len(costs))]
+    tour = _in_child("pyvrp", costs.tolist(), [], windows, seconds, rules["service"], penalties)
+    clock = 0
+    total = 0.0
+    for here, there in itertools.pairwise([*tour, 0]):
+        clock = max(clock + rules["service"][here] + costs[here, there], windows[there][0])
+        total += costs[here, there] if clock <= windows[there][1] else math.inf
+    skipped = [penalty for stop, penalty in enumerate(penalties) if stop not in tour]
+    return math.inf if None in skipped else float(total + sum(skipped))
+
+
+def _in_child(name: str, *arguments: Any) -> list[int]:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "job.json"
+        file.write_text(json.dumps(arguments))
+        subprocess.run([sys.executable, "-m", "benchmarks.rule_peers", name, file], check=True, capture_output=True)
+        return list(json.loads(file.read_text()))
 
 
 def _lkh(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> list[int]:
@@ -91,13 +111,24 @@ def _ortools(costs: Matrix, before: Matrix, windows: Matrix, seconds: float) -> 
     return tour + ([last] if last else [])
 
 
-def _pyvrp(costs: Matrix, _: Matrix, windows: Matrix, seconds: float) -> list[int]:
+def _pyvrp(costs: Matrix, _: Matrix, windows: Matrix, seconds: float, *day: list[Any]) -> list[int]:
     import pyvrp
     from pyvrp.stop import MaxRuntime
 
     locations = [pyvrp.Location(0, 0) for _ in costs]
     matrix = np.array(costs)
-    clients = [pyvrp.Client(node, tw_early=a, tw_late=b) for node, (a, b) in enumerate(windows) if node]
+    service, penalties = day or ([0] * len(costs), [None] * len(costs))
+    clients = [
+        pyvrp.Client(
+            node,
+            tw_early=windows[node][0],
+            tw_late=windows[node][1],
+            service_duration=service[node],
+            prize=penalties[node] or 0,
+            required=penalties[node] is None,
+        )
+        for node in range(1, len(costs))
+    ]
     shift = {"tw_early": windows[0][0], "tw_late": windows[0][1]}
     data = pyvrp.ProblemData(
         locations, clients, [pyvrp.Depot(0, **shift)], [pyvrp.VehicleType(1, **shift)], [matrix], [matrix]

@@ -8,7 +8,15 @@ import numpy as np
 
 from cpu_fallback import function_chains
 from cpu_fallback.chain_moves import Neighbourhood
-from cpu_fallback.chains import Chains, Steps, Walked, advance_chain, advance_screened_chain, has_quick_bound, probe_moves
+from cpu_fallback.chains import (
+    Chains,
+    Steps,
+    Walked,
+    advance_chain,
+    advance_screened_chain,
+    has_quick_bound,
+    probe_moves,
+)
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.threads import Workers

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.chain_moves import Neighbourhood, draw_move, roll
-from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel, uint64
 from cpu_fallback.kernel_tools.fixed_point import scaled
 from cpu_fallback.kernel_tools.random_numbers import NOISE_BITS, derive
 from cpu_fallback.moves import NO_MOVE, REVERSAL, Move, make_move, no_move, source
@@ -20,10 +20,10 @@ from cpu_fallback.scoring import pair_faults, score_of, walk_route
 from cpu_fallback.walk import (
     CLOCK,
     HERE,
-    as_steady,
-    is_steady,
     PRICE,
     STATE_WIDTH,
+    as_steady,
+    is_steady,
     objective,
     save_state,
     saved_state,
@@ -66,7 +66,7 @@ class Steps(NamedTuple):
     """Some steps at one temperature."""
 
     stream: np.uint64
-    count: int
+    number: int  # of steps
     moves: int  # of each chain in each step
     temperature: int
     fault_price: int  # in fixed point
@@ -137,7 +137,7 @@ def _through(rules: EncodedRules, order: Array, walked: Walked, bound: Bound, fi
     first = uint64(first)
     last = uint64(last)
     head = order[first]
-    price = bound.price
+    price: Word = bound.price
     inside = walked.states[last, PRICE] - walked.states[before, PRICE]
     if rules.pays_arcs:
         price += rules.costs[uint64(bound.here), head]
@@ -224,7 +224,7 @@ def advance_screened_chain(
 
 
 @inline
-def _advance(  # noqa: PLR0917 - the kernels' own, and one constant
+def _advance(
     rules: EncodedRules, near: Neighbourhood, chains: Chains, chain: Word, steps: Steps, walked: Walked, screens: bool
 ) -> None:
     order = chains.orders[chain]
@@ -236,8 +236,8 @@ def _advance(  # noqa: PLR0917 - the kernels' own, and one constant
     faults += pair_faults(rules, walked.position, no_move())
     _note_if_best(rules, chains, chain, value, faults)
     chain_key = derive(steps.stream, chain)
-    for number in range(steps.first, steps.first + steps.count):
-        key = derive(chain_key, number)
+    for step_number in range(steps.first, steps.first + steps.number):
+        key = derive(chain_key, step_number)
         chosen = no_move()
         lowest = _energy(steps, value, faults)
         for index in range(steps.moves):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.kernel_tools.compiling import Array
+from cpu_fallback.kernel_tools.compiling import Array, Records
 
 ENDLESS = 2**59  # a time that no route reaches
 NEVER = 2**63 - 1  # the start of the period after the last
@@ -52,9 +52,9 @@ BREAK = record("earliest", "latest", "length")
 class Pace(NamedTuple):
     """What makes a leg's time depend on when it begins."""
 
-    periods: Array  # of PERIOD. The first has always begun, and the last never does.
+    periods: Records  # of PERIOD. The first has always begun, and the last never does.
     durations: Array  # [layer, tail, head], without service
-    breaks: Array  # of BREAK
+    breaks: Records  # of BREAK
 
 
 class EncodedRules(NamedTuple):
@@ -62,10 +62,10 @@ class EncodedRules(NamedTuple):
 
     costs: Array  # [tail, head]. A forbidden arc costs `forbidden`. Where arcs are not paid, they guide the moves.
     times: Array  # [tail, head], at the best pace and with the service at the tail. One cell unless `is_timed`.
-    stops: Array  # of STOP
-    windows: Array  # of WINDOW
+    stops: Records  # of STOP
+    windows: Records  # of WINDOW
     predecessors: Array  # each required node's direct ones
-    pairs: Array  # of PAIR
+    pairs: Records  # of PAIR
     cargo: Array  # [node, DELIVERED or LOADED, kind]. What is loaded is net of the shipments that are unloaded.
     capacity: Array  # [kind]
     pace: Pace

@@ -198,14 +198,14 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
         taken |= 1 << number
         pending |= 1 << number
     else:
-        cost = rules.costs[uint64(here), uint64(there)]
+        cost: Word = rules.costs[uint64(here), uint64(there)]
         faults += rules.breach if cost >= rules.forbidden else 0
         price += cost if rules.pays_arcs else 0
         if rules.has_loads:
             load, peak, overload = _carry(rules, there, load, peak)
             faults += overload
         if rules.is_timed:
-            arrival = clock + rules.times[uint64(here), uint64(there)]
+            arrival: Word = clock + rules.times[uint64(here), uint64(there)]
             if here == 0 and rules.is_open:
                 arrival = max(clock, arrival - clock)
                 departure = arrival if rules.leaves_freely else departure

@@ -154,15 +154,21 @@ def draw_ruled_tour(rules, table, stream, number):
         if node not in left or rules.costs[tour[-1], node] >= rules.forbidden or predecessors(rules, node) & set(left):
             return False
         time, late = serve(rules, tour[-1], node, clock) if rules.is_timed else (0, 0)
-        in_reach = (other == node or time + rules.times[node, other] <= rules.stops["deadline"][other] for other in left[:3])
-        return not rules.is_timed or (not late and time <= rules.stops["deadline"][node] + rules.stops["setup"][node] and all(in_reach))
+        in_reach = (
+            other == node or time + rules.times[node, other] <= rules.stops["deadline"][other] for other in left[:3]
+        )
+        return not rules.is_timed or (
+            not late and time <= rules.stops["deadline"][node] + rules.stops["setup"][node] and all(in_reach)
+        )
 
     while left:
         drawn = (pick(sorted(table[tour[-1]]), 128 * len(tour) + attempt) for attempt in range(6))
         node = next(filter(is_ready, drawn), None)
         if node is None:
             node = min(
-                filter(is_ready, left[:64]), key=lambda n: rules.costs[tour[-1], n] - rules.stops["column"][n], default=left[0]
+                filter(is_ready, left[:64]),
+                key=lambda n: rules.costs[tour[-1], n] - rules.stops["column"][n],
+                default=left[0],
             )
         clock = serve(rules, tour[-1], node, clock)[0] if rules.is_timed else 0
         tour.append(node)

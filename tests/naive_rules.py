@@ -47,7 +47,11 @@ class Day:
         self.ends = None if rules.end is None else set(rules.end if isinstance(rules.end, list) else [rules.end])
         late = 1 if rules.late is None and rules.minimise == "lateness" else rules.late
         if not isinstance(late, dict):
-            late = {} if late is None else {stop: late for stop in range(self.size) if not self.closed or stop != self.first}
+            late = (
+                {}
+                if late is None
+                else {stop: late for stop in range(self.size) if not self.closed or stop != self.first}
+            )
         self.late = late
         optional = dict.fromkeys(range(self.size), 0) if rules.optional is True else rules.optional
         named = {self.first, *(self.ends if self.ends and len(self.ends) == 1 else ())}

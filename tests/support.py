@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cetabu_gpu.methods.routes.preparation import prepare_space
-from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort, encode_problem
 
 from cetabu_gpu.api import _rules_asked
+from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch

@@ -78,7 +78,7 @@ class Backends:
     def run(
         self, costs: Array, repays: bool, job: Callable[[Backend], Outcome], rules: EncodedRules | None = None
     ) -> Outcome:
-        """Run a job, on a GPU if that is asked for or repaid. It may be begun again on the CPU, with the same outcome."""
+        """Run a job, on a GPU if that is asked for or repaid. It may begin again on the CPU, with the same outcome."""
         if self.has_gpu(repays):
             try:
                 with explained():

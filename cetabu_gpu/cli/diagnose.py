@@ -58,7 +58,7 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
             click.echo(f"{row['nodes']:>6}  {row['backend']:9}{figures}  {stages}")
         for row in chains:
             click.echo(
-                f"Chains on {row['nodes']} jobs, {row['backend']}: {row['routes_per_second']:,.0f} routes costed a second"
+                f"Chains on {row['nodes']} jobs, {row['backend']}: {row['routes_per_second']:,.0f} routes a second"
             )
     if not all(row.get("agrees_with_cpu", True) for row in rows + chains):
         tell("error: The GPU's result differs from the CPU's. Please report this, with the output of --json.")

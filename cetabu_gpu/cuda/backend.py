@@ -24,12 +24,12 @@ class CudaBackend(CudaSampler):
         layout = chain_layout(length, self._turns_in_a_walk(), steps.moves, count, self._device.limits)
         state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
         with self._handle:
-            for done in range(0, max(1, steps.count), layout.steps):
+            for done in range(0, max(1, steps.number), layout.steps):
                 heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
                 buffers = *self._constants, *self._near(near), *state, steps.stream, *heat
                 for first in range(0, count, layout.chains):
                     threads = min(layout.chains, count - first) * layout.block
-                    sizes = first, min(layout.steps, steps.count - done), steps.moves
+                    sizes = first, min(layout.steps, steps.number - done), steps.moves
                     self._launch("advance_chains", threads, buffers, sizes, layout.block, layout.shared_bytes)
             self.synchronize()  # so that the caller's clock measures the work
 

@@ -2,6 +2,9 @@
 // One block runs one chain, whose route lies in shared memory. In a step, each thread costs one move.
 // Every thread of a block reaches every barrier: only `if`s that the whole block agrees on hold one.
 
+// Blocks on a multiprocessor, which leaves each thread 128 registers. Left to itself, the compiler spills to fit more.
+#define RESIDENT_CHAINS 8
+
 struct Neighbourhood {
     const u16 *heads, *kinds, *lengths, *noise;
     int nodes, movable;
@@ -122,7 +125,7 @@ struct Chain {
 
 // Takes `count` steps, from step `first_step` on, in the chains from `first_chain` on.
 // The pass before the first step costs the route as it stands, by the same code as a move.
-extern "C" __global__ void __launch_bounds__(MOST_MOVES) advance_chains(
+extern "C" __global__ void __launch_bounds__(MOST_MOVES, RESIDENT_CHAINS) advance_chains(
     RULE_PARAMETERS, NEIGHBOURHOOD_PARAMETERS,
     u16* orders, i64* energies, i64* all_faults, u16* best_orders, i64* best_scores,
     u64 stream, i64 first_step, i64 temperature, i64 fault_price, i64 most_faults, u32 first_chain, u32 count, u32 moves
@@ -192,7 +195,7 @@ extern "C" __global__ void replace_chains(
 }
 
 // The first half of a step for the caller's own function. The block writes each tour together, so stores coalesce.
-extern "C" __global__ void __launch_bounds__(MOST_MOVES) propose_tours(
+extern "C" __global__ void __launch_bounds__(MOST_MOVES, RESIDENT_CHAINS) propose_tours(
     RULE_PARAMETERS, NEIGHBOURHOOD_PARAMETERS,
     const u16* orders, const u16* __restrict__ original, int* tours, i64* faults, u64 stream, u32 first_chain, u32 moves
 ) {
@@ -217,7 +220,7 @@ extern "C" __global__ void __launch_bounds__(MOST_MOVES) propose_tours(
 }
 
 // The second half. Fewer faults always win, and values decide among equals.
-extern "C" __global__ void __launch_bounds__(MOST_MOVES) choose_tours(
+extern "C" __global__ void __launch_bounds__(MOST_MOVES, RESIDENT_CHAINS) choose_tours(
     NEIGHBOURHOOD_PARAMETERS,
     u16* orders, i64* chain_faults, double* chain_values, u16* best_orders, double* best_values,
     const i64* faults, const double* values, u64 stream, double noise_unit, u32 length, u32 moves

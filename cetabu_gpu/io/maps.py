@@ -92,7 +92,8 @@ def _kml_points(root: Any, source: Source) -> list[Point]:
     placemarks = root.findall(".//{*}Placemark")
     for placemark in placemarks:
         for point in placemark.findall(".//{*}Point"):
-            longitude, latitude, *_ = [*point.findtext("{*}coordinates", "").split(","), None]
+            longitude, _, rest = str(point.findtext("{*}coordinates", "")).partition(",")
+            latitude = rest.partition(",")[0]
             points.append((placemark.findtext("{*}name", ""), latitude, longitude))
     if others := sum(placemark.find(".//{*}Point") is None for placemark in placemarks):
         source.notes.append(f"Left out {others} of its placemarks, which are not points.")

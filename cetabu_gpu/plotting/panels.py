@@ -71,7 +71,7 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
 
 
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
-    """Each stop's windows, wait, service, lateness and load, with the breaks and the rush hours, for a result with rules."""
+    """Each stop's windows, wait, service, lateness and load, with the breaks and the rush hours."""
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         raise InputError("The timeline cannot be drawn, because the result has no times.")
     ax = ax or _new_axes()

@@ -73,7 +73,7 @@ def _with_even_amounts(rules: Rules) -> Rules:
     lengths = {len(amount) for amount in [*rules.amounts, rules.capacity] if amount}
     if len(lengths) > 1:
         raise InputError(
-            f"The capacity and the amounts must have one length, but they have {' and '.join(map(str, sorted(lengths)))} "
+            f"The capacity and the amounts must have one length, but have {' and '.join(map(str, sorted(lengths)))} "
             "numbers. Give a number for each kind of load."
         )
     nothing = (0,) * max(lengths, default=0)

@@ -98,7 +98,7 @@ class EncodedProblem:
         return costs
 
     def route_of(self, stops: Array) -> Array:
-        """The kernels' view of the caller's stops. Other stops, and breaks that are not needed, stand behind the end."""
+        """The kernels' view of the caller's stops. Other stops and unneeded breaks stand behind the end."""
         served = np.argsort(self.original)[stops]
         served = np.roll(served, -int(served.argmin())) if self.route.closed else np.append(0, served)
         served = np.append(served, self.rules.end)

@@ -23,7 +23,9 @@ class Incumbent:
         self.total = 2 * LARGEST_TOTAL
         self.bound: Fraction | int = 0
         self.history: list[Progress] = []
-        self._coded_for: Array | None = None  # the tour that the codes were made for. Only a better one can refine them.
+        self._coded_for: Array | None = (
+            None  # the tour that the codes were made for. Only a better one can refine them.
+        )
 
     @property
     def has_tour(self) -> bool:

@@ -17,6 +17,7 @@ from cpu_fallback.kernel_tools.caching import open_cache
 from cpu_fallback.kernel_tools.linking import helper_options
 
 Array: TypeAlias = NDArray[Any]
+Records: TypeAlias = Any  # a structured array, whose rows have their fields as attributes inside a kernel
 # An integer inside a kernel. Its width and sign are numba's business, and mypy cannot follow them.
 Word: TypeAlias = Any
 int64: Callable[[Word], Word] = np.int64

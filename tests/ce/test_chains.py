@@ -42,8 +42,9 @@ def run(backend, routes, near, steps):
     return [np.asarray(part).tolist() for part in found + backend.lowest(chains.energies, chains.orders)]
 
 
-def test_every_backend_takes_the_same_steps(open_backend, request):  # noqa: F811
-    cases = list(mixes(range(30) if "bits" not in request.node.name else range(30, 36)))
+@pytest.mark.parametrize("open_backend", ["cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
+def test_every_backend_takes_the_same_steps(open_backend):  # noqa: F811
+    cases = list(mixes(range(30)))
     for problem, routes, near, steps, _ in cases:
         rules = problem.rules
         with Workers(1) as workers:
@@ -58,7 +59,7 @@ def test_a_chains_best_score_is_the_oracles_objective():
         with Workers(1) as workers:
             backend = CpuBackend(problem.rules.costs, workers, problem.rules)
             chains, near = backend.load_chains(routes, near)
-            backend.advance_chains(chains, near, steps._replace(count=40))
+            backend.advance_chains(chains, near, steps._replace(number=40))
         for route, score in zip(chains.best_orders, chains.best_scores.tolist(), strict=True):
             assert sorted(route) == list(range(problem.nodes)) and problem.total(route) in (score, 2**61)
             if score < problem.forbidden and problem.exact and not day.rules.breaks:
@@ -74,7 +75,7 @@ def test_the_quick_bound_turns_down_no_move_that_a_walk_would_take():
         ends = []
         for kernel in (advance_chain, advance_screened_chain):
             chains, _ = CpuBackend.load_chains(None, routes, near)
-            kernel(problem.rules, near, chains, 0, steps._replace(count=60), Walked.empty(problem.nodes))
+            kernel(problem.rules, near, chains, 0, steps._replace(number=60), Walked.empty(problem.nodes))
             ends.append([part.tolist() for part in chains])
         assert ends[0] == ends[1]
     assert len(cases) > 50

@@ -121,9 +121,10 @@ def test_reduce_writes_the_graph(cli):
 
 def test_benchmark_prints_each_sampler_at_each_size(cli):
     out = cli("benchmark", "--sizes", "10,20", "--samples", 200, "--iterations", 2, "--backend", "cpu").out
-    assert [line.split()[:2] for line in out.splitlines()[2:]] == [
+    assert [line.split()[:2] for line in out.splitlines()[2:6]] == [
         [size, sampler] for size in ("10", "20") for sampler in ("textbook", "cpu")
     ]
+    assert out.splitlines()[-1].startswith("Chains on cpu")
 
 
 def test_a_failed_write_leaves_the_old_file(cli):

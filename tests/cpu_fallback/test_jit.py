@@ -66,7 +66,8 @@ def test_a_failure_in_any_worker_reaches_the_caller():
 def test_a_cache_that_cannot_be_written_costs_only_a_compilation(install):
     """First no folder can be made. Then the disk is full, which a limit on a file's size stands for."""
     (install.parent / "cache").write_text("")
-    assert [call(install), call(install)] == ["11 0", "11 0"]
+    no_home = f"import os; os.environ['XDG_CACHE_HOME'] = {str(install.parent / 'cache')!r}; "
+    assert [call(install, no_home), call(install, no_home)] == ["11 0", "11 0"]
     (install.parent / "cache").unlink()
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
     assert [call(install, full), call(install), call(install, full)] == ["11 0", "11 0", "11 1"]

@@ -5,14 +5,14 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from cetabu_gpu.search.routes.graph import ranked_prior
 
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.ce.trial_days import any_moves, busy_day, jobs_with_due_dates
-from cpu_fallback.chains import Steps
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
+from cetabu_gpu.search.routes.graph import ranked_prior
 from cpu_fallback.backend import CpuBackend
+from cpu_fallback.chains import Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.model import successor_table

@@ -5,7 +5,6 @@ import sys
 
 import numpy as np
 import pytest
-from cetabu_gpu.search.routes.graph import ranked_prior
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.ce import choice
@@ -14,9 +13,10 @@ from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for, kernel_source
 from cetabu_gpu.model.generators import generate
+from cetabu_gpu.search.routes.graph import ranked_prior
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests.cuda.stand_in import KernelFault, build_driver
-from tests.support import QUICK_CE, planted_rules, python, planted_space, uniform
+from tests.support import QUICK_CE, planted_rules, planted_space, python, uniform
 
 COSTS = uniform(35)
 FAULTS = {
@@ -45,7 +45,7 @@ def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
 
 @pytest.mark.parametrize("kind", ["before", "windows"])
 def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch, kind):
-    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.engines._MOST_ROUNDS", 1)
     monkeypatch.setattr("cetabu_gpu.search.routes.beam_search._FIRST_WIDTH", 1)
     costs, rules = planted_rules(kind, 40)
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
@@ -151,7 +151,7 @@ def test_the_doctor_checks_each_device(cupy, cli, corrupt, verdict):
 def test_the_benchmark_times_each_gpu_and_checks_its_elite(cupy, cli):
     report = json.loads(cli("benchmark", "--sizes", 20, "--samples", 100, "--iterations", 2, "--json").out)
     assert report["machine"]["gpus"] == ["Stand-in 0", "Stand-in 1"]
-    assert [row["backend"] for row in report["results"]] == ["textrules", "cpu", "cuda:0", "cuda:1"]
+    assert [row["backend"] for row in report["results"]] == ["textbook", "cpu", "cuda:0", "cuda:1"]
     assert all(row["agrees_with_cpu"] and row["stages"]["transfer"] > 0 for row in report["results"][1:])
 
 
@@ -168,14 +168,16 @@ def test_a_small_solve_imports_no_optional_package():
 @pytest.mark.parametrize("corrupt", [False, True])
 def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkeypatch, corrupt):
     cupy.corrupt, cupy.devices = corrupt, 1
-    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.engines._MOST_ROUNDS", 1)
     status, out, _ = cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01)
     report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
     assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
     assert "self-check failed" in out if corrupt else "agree" in out and len(report["rules"]) == 2
 
 
-@pytest.mark.parametrize("kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "u32 chosen = 0;\n        for")])
+@pytest.mark.parametrize(
+    "kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "u32 chosen = 0;\n        for")]
+)
 def test_the_host_build_catches_a_lane_that_misses_a_barrier(cupy, tmp_path, kernel, barrier):
     planted = kernel_source().replace(barrier, f"if (threadIdx.x == 3) return; {barrier}")
     cupy.driver = build_driver(tmp_path, source_code=planted)
@@ -185,7 +187,7 @@ def test_the_host_build_catches_a_lane_that_misses_a_barrier(cupy, tmp_path, ker
 
 
 def test_chains_on_a_gpu_give_the_cpus_tour_and_send_back_only_their_best(unchecked_devices, monkeypatch):
-    monkeypatch.setattr("cetabu_gpu.methods.routes.search._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.engines._MOST_ROUNDS", 1)
     monkeypatch.setattr("cetabu_gpu.search.routes.cooling._STAGES", 3)
     costs, rules = planted_rules("windows", 30)
     rules |= {"late": 1, "traffic": {100: 2}, "config": {"chains": {"batch": 8, "evaluations": 400}}}

@@ -1,13 +1,13 @@
 """What real CuPy can check without a device."""
 
 import ast
-import importlib.util
 import ctypes
+import importlib.util
 import inspect
 import os
-from pathlib import Path
 import re
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -88,7 +88,16 @@ def test_the_members_that_we_use_exist(real_cupy):
         real_cupy.cuda.Device: ["attributes", "mem_info", "synchronize", "__enter__"],
         real_cupy.RawModule: ["get_function"],
         real_cupy.cuda.MemoryPool: ["free_bytes"],
-        real_cupy.ndarray: ["get", "shape", "size", "min", "__float__", "__int__", "__len__", "__cuda_array_interface__"],
+        real_cupy.ndarray: [
+            "get",
+            "shape",
+            "size",
+            "min",
+            "__float__",
+            "__int__",
+            "__len__",
+            "__cuda_array_interface__",
+        ],
     }
     assert [name for owner, names in members.items() for name in names if not hasattr(owner, name)] == []
     assert re.search(r"grid, block, args, \\?\*, shared_mem", real_cupy.RawKernel.__call__.__doc__)

@@ -14,7 +14,10 @@ GPX = "<gpx xmlns='http://www.topografix.com/GPX/1/1'>{}</gpx>".format(
     "".join(f"<wpt lat='{lat}' lon='{lon}'><name>{name}</name></wpt>" for name, lat, lon in STOPS)
 )
 KML = "<kml><Folder>{}</Folder></kml>".format(
-    "".join(f"<Placemark><name>{n}</name><Point><coordinates>{x},{y},0</coordinates></Point></Placemark>" for n, y, x in STOPS)
+    "".join(
+        f"<Placemark><name>{n}</name><Point><coordinates>{x},{y},0</coordinates></Point></Placemark>"
+        for n, y, x in STOPS
+    )
 )
 
 
@@ -51,7 +54,9 @@ def test_a_bad_map_is_refused(data, words):
 def test_the_route_goes_back_on_a_map_with_names_and_times(cli):
     Path("stops.gpx").write_text(GPX, encoding="utf-8")
     Path("hours.csv").write_text("name,opens\n007,2026-03-17T08:00Z\n")
-    out = cli("solve", "stops.gpx", "--speed", 30, "--stops", "hours.csv", "-o", "r.gpx", "-o", "r.geojson", "--json").out
+    out = cli(
+        "solve", "stops.gpx", "--speed", 30, "--stops", "hours.csv", "-o", "r.gpx", "-o", "r.geojson", "--json"
+    ).out
     labels = json.loads(out)["labels"]
     assert cetabu.read("r.gpx").labels == cetabu.read("r.geojson").labels == labels
     assert ElementTree.parse("r.gpx").findtext(".//{*}time") == "2026-03-17T08:00:00+00:00"

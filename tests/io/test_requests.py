@@ -14,7 +14,9 @@ REQUESTS = {
     "vroom": {
         "vehicles": [{"id": 1, "start_index": 0, "end_index": 0, "capacity": [4]}],
         "jobs": [{"id": 1, "location_index": 1, "time_windows": [[0, 40]], "service": 5}],
-        "shipments": [{"amount": [3], "pickup": {"id": 3, "location_index": 3}, "delivery": {"id": 2, "location_index": 2}}],
+        "shipments": [
+            {"amount": [3], "pickup": {"id": 3, "location_index": 3}, "delivery": {"id": 2, "location_index": 2}}
+        ],
         "matrices": {"car": {"durations": ROWS}},
     },
     "ortools": {
@@ -40,7 +42,14 @@ REQUESTS = {
         "vehicles": [{"vehicle_id": "van", "type_id": "small", "start_address": {"location_id": "a"}}],
         "vehicle_types": [{"type_id": "small", "capacity": [4]}],
         "services": [{"id": "1", "address": {"location_id": "b"}, "duration": 5, "time_windows": [{"latest": 40}]}],
-        "shipments": [{"id": "s", "size": [3], "pickup": {"address": {"location_id": "d"}}, "delivery": {"address": {"location_id": "c"}}}],
+        "shipments": [
+            {
+                "id": "s",
+                "size": [3],
+                "pickup": {"address": {"location_id": "d"}},
+                "delivery": {"address": {"location_id": "c"}},
+            }
+        ],
         "cost_matrices": [{"location_ids": ["a", "b", "c", "d"], "data": {"times": ROWS}}],
     },
 }

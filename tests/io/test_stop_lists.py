@@ -15,7 +15,13 @@ from tests.support import uniform
 NAMES = ["Depot", "Mill", "Quay", "Forge", "Kiln"]
 MINUTES = uniform(5, 3, 40) + 5
 TOWN = cetabu.Problem(MINUTES, NAMES, unit="minutes")
-DAY = {"Depot": (480, 965, 0), "Mill": (520, 585, 25), "Quay": (660, 735, 10), "Forge": (495, 700, 15), "Kiln": (600, 800, 20)}
+DAY = {
+    "Depot": (480, 965, 0),
+    "Mill": (520, 585, 25),
+    "Quay": (660, 735, 10),
+    "Forge": (495, 700, 15),
+    "Kiln": (600, 800, 20),
+}
 MIDNIGHT = datetime.datetime(2026, 3, 17, tzinfo=datetime.UTC)
 HEADINGS = [
     ("opens", "closes", "service"),
@@ -38,8 +44,19 @@ MOMENTS = [
     ("", lambda time: (MIDNIGHT + datetime.timedelta(minutes=time)).strftime("%d.%m.%Y %H:%M")),
     ("", lambda time: int(MIDNIGHT.timestamp()) + 60 * time),
 ]
-SPANS = [("", str), (" (min)", str), ("_seconds", lambda time: time * 60), ("", "{} min".format), ("", "0:{:02}".format)]
-EXTRAS = {"id": lambda row: 100 + row, "Address": "{} High Street".format, "phone": "555-010{}".format, "amount due": lambda row: 90 + row}
+SPANS = [
+    ("", str),
+    (" (min)", str),
+    ("_seconds", lambda time: time * 60),
+    ("", "{} min".format),
+    ("", "0:{:02}".format),
+]
+EXTRAS = {
+    "id": lambda row: 100 + row,
+    "Address": "{} High Street".format,
+    "phone": "555-010{}".format,
+    "amount due": lambda row: 90 + row,
+}
 
 
 def read(text, problem=TOWN, **options):
@@ -51,11 +68,16 @@ def written_some_way(dice):
     opens, closes, service = dice.choice(HEADINGS)
     unit, moment = dice.choice(MOMENTS)
     span_unit, span = dice.choice(SPANS)
-    columns = {dice.choice(["name", "Customer", "stop_id"]): NAMES, service + span_unit: [span(own[2]) for own in DAY.values()]}
+    columns = {
+        dice.choice(["name", "Customer", "stop_id"]): NAMES,
+        service + span_unit: [span(own[2]) for own in DAY.values()],
+    }
     if dice.random() < 0.2:
         columns["time window" + unit] = [f"{moment(a)} - {moment(b)}" for a, b, _ in DAY.values()]
     else:
-        columns |= {heading + unit: [moment(own[side]) for own in DAY.values()] for side, heading in enumerate((opens, closes))}
+        columns |= {
+            heading + unit: [moment(own[side]) for own in DAY.values()] for side, heading in enumerate((opens, closes))
+        }
     columns |= {name: list(map(cell, range(5))) for name, cell in EXTRAS.items() if dice.random() < 0.2}
     order = dice.sample(list(columns), len(columns))
     rows = dice.sample(list(zip(*(columns[name] for name in order), strict=True)), 5)
@@ -63,7 +85,9 @@ def written_some_way(dice):
 
 
 def test_one_day_in_many_forms_gives_the_same_result_or_a_refusal(cli):
-    expected = cetabu.solve(TOWN, windows={name: own[:2] for name, own in DAY.items()}, service={name: own[2] for name, own in DAY.items()})
+    expected = cetabu.solve(
+        TOWN, windows={name: own[:2] for name, own in DAY.items()}, service={name: own[2] for name, own in DAY.items()}
+    )
     read_rightly = 0
     for seed in range(400):
         text = written_some_way(random.Random(seed))

@@ -80,7 +80,13 @@ def test_the_graphs_open_and_are_written_in_the_same_form(cli):
 
 def test_the_gpu_report_keeps_its_fields(cli):
     def fields(value, path=""):
-        parts = value.items() if isinstance(value, dict) else [("", own) for own in value] if isinstance(value, list) else []
+        parts = (
+            value.items()
+            if isinstance(value, dict)
+            else [("", own) for own in value]
+            if isinstance(value, list)
+            else []
+        )
         return {path}.union(*(fields(own, f"{path}/{key}") for key, own in parts))
 
     cli("gpu-report", "-o", "new.json", "-n", 20, "--samples", 40, "--time-limit", 0.01)

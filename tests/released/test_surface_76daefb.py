@@ -28,14 +28,18 @@ RULES = "--stops stops.csv --before b c --fixed a b --minimise finish --minimize
 
 @pytest.fixture(autouse=True)
 def files(cli):
-    Path("costs.csv").write_text(",a,b,c,d\n" + "".join(f"{'abcd'[i]},{str(row)[1:-1]}\n" for i, row in enumerate(COSTS)))
+    Path("costs.csv").write_text(
+        ",a,b,c,d\n" + "".join(f"{'abcd'[i]},{str(row)[1:-1]}\n" for i, row in enumerate(COSTS))
+    )
     Path("stops.csv").write_text("name,opens,closes,service,after\nc,0:20,1:00,5,b\n")
     Path("places.csv").write_text("name,north,south\na,50,4\nb,50.1,4\nc,50,4.2\n")
 
 
 def test_solve_takes_the_rules():
     rules = {"before": [(3, 1)], "fixed": [(2, 3)], "windows": {2: (10, 12)}, "service": {2: 5}}
-    result = cetabu.solve(COSTS, durations=COSTS, minimise="finish", end=[0], closed=True, revisit=False, **rules)
+    result = cetabu.solve(
+        COSTS, durations=COSTS, minimise="finish", start=0, end=[0], closed=True, revisit=False, **rules
+    )
     assert (result.tour, result.cost, result.waits, result.finish) == ([0, 2, 3, 1], 20, [0, 3, 0, 0], 28)
     assert (result.minimised, result.lower_bound, result.history[-1].cost) == ("finish", 28, 28)
     assert plotting.plot_timeline(result, axes := Figure().subplots()) is plotting.plot_timeline(result=result, ax=axes)
@@ -65,7 +69,10 @@ def test_preprocess_takes_its_keywords():
 )
 def test_the_types_take_their_fields(kind, fields):
     for value in both_ways(getattr(cetabu, kind), fields):
-        assert all(np.array_equal(getattr(value, name), own) if name == "costs" else getattr(value, name) == own for name, own in fields.items())
+        assert all(
+            np.array_equal(getattr(value, name), own) if name == "costs" else getattr(value, name) == own
+            for name, own in fields.items()
+        )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +83,7 @@ def test_the_types_take_their_fields(kind, fields):
         ("solve places.csv --coordinates north south", "km"),
         (f"inspect costs.csv {READING} --stops stops.csv", "Read as"),
         (f"batch costs.csv {READING} {RULES} -o all.jsonl", "1 solved"),
-        (f"bound costs.csv {READING} --end c --end d", "Lower bound"),
+        (f"bound costs.csv {READING} --end c --end d", "7"),
         (f"reduce costs.csv {READING} -o g.cand --method auto --certify --time-limit 50", "Kept"),
         ("gpu-report --output r.json --nodes 20 --samples 40 --time-limit 0.01", "Wrote r.json"),
     ],

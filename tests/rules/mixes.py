@@ -29,10 +29,14 @@ class Mix:
         odd = self.dice.choice([math.inf, math.inf, 10**12])
         share = self.dice.choice(odd_shares)
         nodes = range(self.size)
-        return [[0 if i == j else odd if self.dice.random() < share else self.number(low, 20) for j in nodes] for i in nodes]
+        return [
+            [0 if i == j else odd if self.dice.random() < share else self.number(low, 20) for j in nodes] for i in nodes
+        ]
 
     def pairs(self, most):
-        return [tuple(self.dice.sample(range(self.size), 2)) for _ in range(self.dice.randint(0, most) * (self.size > 1))]
+        return [
+            tuple(self.dice.sample(range(self.size), 2)) for _ in range(self.dice.randint(0, most) * (self.size > 1))
+        ]
 
     def some(self):
         return self.dice.sample(range(self.size), self.dice.randint(0, self.size))
@@ -64,7 +68,9 @@ class Mix:
         rules = {"before": self.pairs(dice.choice([0, 2])), "fixed": self.pairs(dice.choice([0, 0, 2])), **self.route()}
         rules["minimise"] = dice.choice(["cost", "cost", "finish", "lateness", "duration"])
         if dice.random() < 0.8 or rules["minimise"] == "lateness":
-            rules["windows"] = {node: [self.window() for _ in range(dice.choice([1, 1, 2]))] for node in self.some() or [0]}
+            rules["windows"] = {
+                node: [self.window() for _ in range(dice.choice([1, 1, 2]))] for node in self.some() or [0]
+            }
             rules["finish_in_window"] = dice.random() < 0.2
         if dice.random() < 0.5:
             rules["service"] = {node: self.number(0, 8) for node in self.some()}
@@ -82,7 +88,9 @@ class Mix:
         dice = self.dice
         rules = {}
         if has_windows and dice.random() < 0.35:
-            rules["late"] = self.number(0, 5) if dice.random() < 0.5 else {node: self.number(0, 9) for node in self.some() or [0]}
+            rules["late"] = (
+                self.number(0, 5) if dice.random() < 0.5 else {node: self.number(0, 9) for node in self.some() or [0]}
+            )
         if dice.random() < 0.3:
             paces = [0.5, 1, 1.75, 3, self.matrix(0, [0])]
             rules["traffic"] = {self.window()[0]: dice.choice(paces) for _ in range(dice.randint(1, 3))}

@@ -15,7 +15,9 @@ from tests.rules.mixes import Mix
 from tests.support import planted_rules, uniform
 
 LINE = [[0, 10, 20], [10, 0, 10], [20, 10, 0]]
-TOWN = cetabu.Problem([[0, 31, 12, 75], [18, 0, 52, 39], [47, 58, 0, 14], [69, 41, 33, 0]], ["Depot", "Mill", "Quay", "Barn"])
+TOWN = cetabu.Problem(
+    [[0, 31, 12, 75], [18, 0, 52, 39], [47, 58, 0, 14], [69, 41, 33, 0]], ["Depot", "Mill", "Quay", "Barn"]
+)
 IN_ORDER = {"before": [(1, 2)]}
 
 
@@ -43,7 +45,9 @@ def test_a_free_departure_saves_the_wait():
 
 
 def test_skipped_stops_and_loads_are_reported_and_survive_json():
-    result = cetabu.solve(TOWN, optional={"Barn": 1, "Mill": 500}, capacity=[9, 9], deliveries={1: [2, 3], 3: [9, 1]}, pickups={2: [1, 1]})
+    result = cetabu.solve(
+        TOWN, optional={"Barn": 1, "Mill": 500}, capacity=[9, 9], deliveries={1: [2, 3], 3: [9, 1]}, pickups={2: [1, 1]}
+    )
     assert (result.labels, result.skipped_labels, result.objective) == (["Depot", "Quay", "Mill"], ["Barn"], 89)
     assert result.loads == [[2, 3], [3, 4], [1, 1]]
     assert cetabu.Result.from_dict(json.loads(json.dumps(result.to_dict(), allow_nan=False))) == result
@@ -98,7 +102,9 @@ def test_a_full_day_of_slots_has_a_tour():
 def test_a_conflict_is_a_few_stops_and_allows_for_detours():
     costs = uniform(60, highest=20) + 5
     windows = {7: (30, 31), 9: (30, 32), **dict.fromkeys(range(20, 40), (0, 900))}
-    with pytest.raises(cetabu.NoTourError, match=r'"7" \(30 to 31\) and "9" \(30 to 32\).*--may-skip.*--late') as caught:
+    with pytest.raises(
+        cetabu.NoTourError, match=r'"7" \(30 to 31\) and "9" \(30 to 32\).*--may-skip.*--late'
+    ) as caught:
         cetabu.solve(costs, windows=windows)
     assert pickle.loads(pickle.dumps(caught.value)).conflict == [7, 9]
     # Alone, stop 2 is out of reach by its direct arc, but not by way of stop 1.

@@ -54,7 +54,7 @@ def _sheets(data: bytes, most_bytes: int) -> bytes:
 
     _cap_memory(10 * most_bytes)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    sheets = []
+    sheets: list[Any] = []
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)

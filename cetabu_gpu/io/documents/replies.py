@@ -141,7 +141,7 @@ def spare_clock(durations: Array, unit: str | None) -> Rules:
 
 def _bings_unit(measured: list[dict[str, Any]], source: Source) -> str | None:
     """A reply does not name it. It is minutes unless seconds were asked for, which the speeds then betray."""
-    pairs = [(own.get("travelDistance"), own.get("travelDuration")) for own in measured]
+    pairs: list[Any] = [(own.get("travelDistance"), own.get("travelDuration")) for own in measured]
     speeds = [
         60 * km / time for km, time in pairs if type(km) in (int, float) and type(time) in (int, float) and time > 0
     ]

@@ -60,9 +60,9 @@ def settle_clock(rules: Rules, problem: Problem, durations: Problem | None, sour
     if options.speed is not None and durations is not None:
         raise source.error("--speed and --durations both give the clock its times. Choose one.")
     if options.speed is not None:
-        unit = asked or (rules.style.unit if rules.style.unit in SECONDS else "minutes")
+        timed_in = asked or (rules.style.unit if rules.style.unit in SECONDS else None) or "minutes"
         return replace(
-            rules, durations=_at_speed(problem, unit, source), style=TimeStyle(unit), has_spare_durations=True
+            rules, durations=_at_speed(problem, timed_in, source), style=TimeStyle(timed_in), has_spare_durations=True
         )
     if durations is not None:
         unit = (rules.style.unit if rules.windows and rules.style.unit in SECONDS else None) or asked or durations.unit

@@ -37,8 +37,10 @@ def refuse_doubtful_numbers(table: Table, columns: list[Column], unit: str | Non
 
 
 def _refuse_a_doubtful_service(table: Table, column: Column, unit: str | None, mark: str, source: Source) -> None:
-    longest = max((parse(cell, mark) for cell in table.filled(column.index) if is_number(cell)), default=0)
-    if (unit == "seconds" and 0 < longest <= _SHORT_SERVICE) or (unit in ("hours", "days") and longest >= _LONG_SERVICE):
+    longest = max((parse(cell, mark) for cell in table.filled(column.place) if is_number(cell)), default=0)
+    if (unit == "seconds" and 0 < longest <= _SHORT_SERVICE) or (
+        unit in ("hours", "days") and longest >= _LONG_SERVICE
+    ):
         raise source.error(
             f"a service of {longest:g} could be in minutes, or in {unit} like the matrix. Say which with "
             f"--column {_option(column, 'minutes')}, or with the unit {unit}."
@@ -50,7 +52,7 @@ def _option(column: Column, unit: str) -> str:
 
 
 def _sides(table: Table, column: Column) -> list[str]:
-    cells = table.filled(column.index)
+    cells = table.filled(column.place)
     if column.role != "window":
         return cells
     return [side.strip() for cell in cells for window in split_windows(cell) or () for side in window if side.strip()]

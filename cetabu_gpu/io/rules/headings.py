@@ -95,7 +95,7 @@ _RANGE = re.compile(r"\s*(?:\u2013|\u2014|\.\.|\bto\b|\bbis\b|\s-\s)\s*")
 
 
 class Column(NamedTuple):
-    index: int
+    place: int
     heading: str
     role: str
     unit: str | None = None  # of its plain numbers: one of `SECONDS`, "hhmm" or "unix"
@@ -197,8 +197,9 @@ def find_columns(table: Table, names_stops: Callable[[str], bool], source: Sourc
         columns[index] = Column(index, table.header[index], role, unit or _phrase_and_unit(table.header[index])[1])
     for index, heading in enumerate(table.header):
         if index not in columns and (roles := suggested_roles(heading)):
-            role = _confirmed(roles, table.filled(index), names_stops)
-            columns[index] = Column(index, heading, role, _phrase_and_unit(heading)[1] if role in TIMES else None)
+            unit = _phrase_and_unit(heading)[1]
+            role = _confirmed(roles[:1] if unit else roles, table.filled(index), names_stops)
+            columns[index] = Column(index, heading, role, unit if role in TIMES else None)
     return columns
 
 

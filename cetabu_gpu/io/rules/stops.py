@@ -1,5 +1,6 @@
 """The table of --stops: a column that names the stops, and columns of rules."""
 
+import datetime
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -51,7 +52,7 @@ def read_stops(file: FileData, problem: Problem, style: TimeStyle, reading: Sour
         if index in found and found[index].role in TIMES:
             found[index] = found[index]._replace(unit=found[index].unit or unit_in(cell))
     free = [index for index in range(len(table.header)) if index not in found]
-    asked = [column.index for column in found.values() if column.role == "name"]
+    asked = [column.place for column in found.values() if column.role == "name"]
     named = asked[0] if asked else name_column(table, free, stops, source)
     others = [index for index in free if index != named]
     if reading.spare_columns is not None:
@@ -61,7 +62,7 @@ def read_stops(file: FileData, problem: Problem, style: TimeStyle, reading: Sour
     columns = [found[index] for index in sorted(found) if found[index].role not in ("name", "ignore")]
     if not columns and not found:
         raise source.error(NEEDS_A_HEADER)
-    numeric = [[row[column.index] for column in columns if column.role not in ORDERS] for row in table.rows]
+    numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in table.rows]
     mark = decimal_mark(numeric, source, grid.delimiter == ";")
     times = TimeReader(style, "--time-unit (time_unit= in Python)", mark)
     if style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
@@ -93,6 +94,15 @@ def _account_for(others: list[int], table: Table, named: int, stops: StopFinder,
     source.leave_out([table.header[index] for index in others if table.header[index]])
 
 
+def _moments_in(table: Table, column: Column, mark: str) -> list[str | datetime.datetime]:
+    """Each side of each window as text, and Unix times as dates too."""
+    if column.role not in MOMENTS:
+        return []
+    sides = [side for cell in table.filled(column.place) for pair in split_windows(cell) or [[cell]] for side in pair]
+    numbers = [parse(side, mark) for side in sides if column.unit == "unix"]
+    return [*sides, *map(unix_date, filter(math.isfinite, numbers))]
+
+
 class _Rows:
     """Gathers the rules row by row. A repeated row gives its stop further windows."""
 
@@ -111,13 +121,7 @@ class _Rows:
         self._places: dict[int, str] = {}
         self._values: dict[str, dict[int, float | Amount]] = defaultdict(dict)
         self._before: list[tuple[int, int]] = []
-        for column in columns:
-            if column.role in MOMENTS:
-                cells = table.filled(column.index)
-                sides = [side for cell in cells for pair in split_windows(cell) or [[cell]] for side in pair]
-                numbers = [parse(side, mark) for side in sides if column.unit == "unix"]
-                self._dates = [*getattr(self, "_dates", ()), *sides, *map(unix_date, filter(math.isfinite, numbers))]
-        times.find_first_day(getattr(self, "_dates", ()))
+        times.find_first_day([side for column in columns for side in _moments_in(table, column, mark)])
 
     def _check_roles(self) -> None:
         by_role = self._by_role
@@ -137,7 +141,7 @@ class _Rows:
 
     def read(self, node: int, row: list[str], place: str) -> None:
         def cells(role: str) -> list[tuple[str, Column, str]]:
-            own = ((row[column.index].strip(), column) for column in self._by_role[role])
+            own = ((row[column.place].strip(), column) for column in self._by_role[role])
             is_empty = NOTHING if role not in ORDERS else {word for word in NOTHING if self._stops.find(word) is None}
             return [
                 ("" if cell.casefold() in is_empty else cell, column, f'{place}, column "{column.heading}"')
@@ -148,7 +152,9 @@ class _Rows:
         opening = cells("earliest")
         closing = cells("latest") + cells(FINISH)
         for index in range(max(len(opening), len(closing))):
-            sides = [own[index] if own else ("", None, "") for own in (opening, closing)]
+            sides: list[tuple[str, Column | None, str]] = [
+                own[index] if own else ("", None, "") for own in (opening, closing)
+            ]
             if sides[0][0] or sides[1][0]:
                 self._windows[node].append((self._side(*sides[0], -math.inf), self._side(*sides[1], math.inf)))
         for cell, column, where in cells("window"):
@@ -166,12 +172,17 @@ class _Rows:
             if any(cell for cell, *_ in cells(role)):
                 self._keep(role, node, tuple(self._number(cell or "0", *rest) for cell, *rest in cells(role)), place)  # type: ignore[arg-type]
         for role in ORDERS:
-            for other in [
-                self._stops.one(name, where) for cell, _, where in cells(role) for name in self._stops.names(cell)
-            ]:
-                if other == node:
-                    raise InputError(f"{place}: a stop cannot come before or after itself.")
-                self._before.append((other, node) if role == "after" else (node, other))
+            for cell, column, where in cells(role):
+                for other in self._others(cell, column, where):
+                    if other == node:
+                        raise InputError(f"{place}: a stop cannot come before or after itself.")
+                    self._before.append((other, node) if role == "after" else (node, other))
+
+    def _others(self, cell: str, column: Column, where: str) -> list[int]:
+        try:
+            return [self._stops.one(name, where) for name in self._stops.names(cell)]
+        except InputError as error:
+            raise InputError(f"{error} {_settle(column)}") from None
 
     def _side(self, cell: str, column: Column | None, where: str, if_empty: float) -> float:
         if not cell.strip() or column is None:

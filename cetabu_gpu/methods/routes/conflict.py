@@ -43,7 +43,7 @@ def find_conflict(route: Route, rules: Rules, suspects: list[int], budget: Budge
             if trials.has_no_tour(rest):
                 conflict = rest
         chunk = min(chunk // 2, max(1, len(conflict) // 2))
-    return sorted(conflict) or sorted({route.first, route.last} - {None})  # type: ignore[type-var]
+    return sorted(conflict) or sorted({stop for stop in (route.first, route.last) if stop is not None})
 
 
 def _parts(stops: list[int], size: int) -> Iterator[set[int]]:

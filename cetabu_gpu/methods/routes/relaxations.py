@@ -11,7 +11,6 @@ from cetabu_gpu.methods.auto import first_elite, solve_auto
 from cetabu_gpu.methods.task import Method, Task
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import NoTourError
-from cpu_fallback.rules import REQUIRED
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -19,6 +18,7 @@ from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
+from cpu_fallback.rules import REQUIRED
 
 _ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 _BOUND_SHARE = 0.03  # of the time left
@@ -73,7 +73,9 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
     is_booked = (stops["closes"] < stops["closes"][-1]) | (stops["opens"] > 0)
     is_booked &= stops["penalty"] == REQUIRED
     is_booked[[0, -1]] = False
-    windows, slots = np.unique(np.column_stack([stops["opens"], stops["closes"]])[is_booked], axis=0, return_inverse=True)
+    windows, slots = np.unique(
+        np.column_stack([stops["opens"], stops["closes"]])[is_booked], axis=0, return_inverse=True
+    )
     if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= is_booked.sum() / _STOPS_A_SLOT:
         return None
     nodes = np.array([0, *np.flatnonzero(is_booked), rules.end])

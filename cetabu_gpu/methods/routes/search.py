@@ -1,22 +1,17 @@
 """The method for problems with rules: several engines round one incumbent, and a bound."""
 
 import math
-import os
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.methods.routes.alongside import chains_alongside
-from cetabu_gpu.methods.routes.portfolio import Portfolio
+from cetabu_gpu.methods.routes.engines import Job, choose_engines, run_engines
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, raise_bound, route_through_slots, solve_without_rules
+from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, route_through_slots, solve_without_rules
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -25,30 +20,15 @@ from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
 from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.routes.annealing import Annealing
 from cetabu_gpu.search.routes.beam_search import BeamSearch
-from cetabu_gpu.search.routes.chains import ChainSearch
-from cetabu_gpu.search.routes.cooling import movable_places
-from cetabu_gpu.search.routes.cross_entropy import CrossEntropy
 from cetabu_gpu.search.routes.descent import improve_routes
-from cetabu_gpu.search.routes.engine import Elite, Engine, SearchSpace
+from cetabu_gpu.search.routes.engine import Elite
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 
 # Nodes of the path. The beam holds all their labels in a fraction of a second.
 _ALWAYS_PROVEN = 17
 _ALWAYS_PROVEN_WITH_ANY_RULES = 13
-_FEWEST_ROUNDS = 4
-_MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
 _PLAIN_SHARE = 0.4  # of the time left
-_LARGEST_FOR_DESCENTS = 250  # nodes. With windows on more, a descent from a sample seldom ends on time.
-LEFT_OUT: frozenset[str] = frozenset(os.environ.get("OUT", "").split())  # engines, by the ablation in `benchmarks`
-
-
-class Job(NamedTuple):
-    problem: EncodedProblem
-    settings: Settings
-    backends: Backends
-    is_thorough: bool
 
 
 def apply_rules(
@@ -118,7 +98,7 @@ def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbe
         if not problem.has_only_windows or (problem.rules.is_timed and not is_small):
             ruin = RuinAndRecreate(problem.rules, problem.known, (problem.loose_pairs, problem.shipments), elite, seed)
             ruin.build_first_route(budget, best)
-            if "slots" not in LEFT_OUT and (skeleton := route_through_slots(problem, job.settings, budget)) is not None:
+            if (skeleton := route_through_slots(problem, job.settings, budget)) is not None:
                 ruin.build_first_route(budget, best, skeleton)
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
@@ -137,58 +117,9 @@ def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbe
             routes = np.array([best.tour, *given])
             for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
                 elite.add(route, score)
-    _run_engines(job, space, _choose_engines(job, space, beam, ruin), assignment, budget, best)
+    run_engines(job, space, choose_engines(job, space, beam, ruin), assignment, budget, best)
     if job.settings.prove:
         with budget.stage("proof"):
             beam.widen_to_the_full(budget, best)
             if problem.is_a_tour and assignment and assignment.complete and budget.keep_going():
                 prove(problem.relaxed_costs(), assignment, budget, best)  # it passes over tours that break a rule
-
-
-def _choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAndRecreate | None) -> dict[str, Engine]:
-    problem = job.problem
-    settings = job.settings
-    declared = problem.declared
-    engines: dict[str, Engine] = {}
-    if job.is_thorough and space.costs_are_a_floor and not declared.optional:
-        engines["beam"] = beam
-    if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_FOR_DESCENTS):
-        engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
-        engines["annealing"] = Annealing(space, settings.seed)
-    if ruin:
-        engines["ruin"] = ruin
-    shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"
-    is_asked_for = settings.chains.batch or settings.chains.evaluations
-    if (shifts_later_times or is_asked_for or problem.rules.has_loads) and movable_places(space) > 1:
-        engines["chains"] = ChainSearch(space, settings.chains, job.backends, settings.seed)
-    return {name: engine for name, engine in engines.items() if name not in LEFT_OUT} or engines
-
-
-def _run_engines(
-    job: Job,
-    space: SearchSpace,
-    engines: dict[str, Engine],
-    assignment: Assignment | None,
-    budget: Budget,
-    best: Incumbent,
-) -> None:
-    """The chains are one engine among the others, unless a GPU runs them or their work is fixed."""
-    settings = job.settings
-    chains = engines.get("chains")
-    alongside = nullcontext(budget)
-    if isinstance(chains, ChainSearch) and chains.runs_apart(budget):
-        del engines["chains"]
-        alongside = chains_alongside(chains, budget, best)  # type: ignore[assignment]
-    portfolio = Portfolio(list(engines.values()), space.floor)
-    has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
-    with alongside as shared:
-        while engines and shared.keep_going():
-            before = best.total
-            portfolio.play_round(shared, best)
-            if assignment and best.has_tour and not has_bound and shared.keep_going():
-                has_bound = True
-                raise_bound(job.problem, assignment, shared, best)
-            has_stalled = before == best.total and best.has_tour
-            has_converged = portfolio.rounds >= (_FEWEST_ROUNDS if has_stalled else _MOST_ROUNDS)
-            if has_converged and (settings.prove or not budget.is_timed):
-                break

@@ -201,7 +201,7 @@ def best_join(rules: EncodedRules, graph: Graph, path: Path, join: Join, best: G
 def apply_move(rules: EncodedRules, path: Path, move: Move) -> Word:
     """Returns the change in the sum of the arcs."""
     order = path.order
-    change = 0
+    change: Word = 0
     for place in range(move.first - 1, move.last + 1):
         change -= rules.costs[order[uint64(place)], order[uint64(place + 1)]]
     make_move(order, path.position, move)

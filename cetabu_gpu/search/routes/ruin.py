@@ -9,30 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.routes.placing import (
-    Details,
-    Draft,
-    Insertion,
-    cheapest_place,
-    copy_draft,
-    go_on,
-    insert,
-    update,
+from cetabu_gpu.search.routes.draft import Details, Draft, copy_draft, insert, update
+from cetabu_gpu.search.routes.placing import Insertion, cheapest_place
+from cetabu_gpu.search.routes.ruin_state import (
+    NO_PARTNER,
+    OUT,
+    Energy,
+    Search,
+    Stops,
+    penalty_of,
+    trial_energy,
+    write_route,
 )
-from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, below, derive, one_in, uniform
-from cpu_fallback.moves import no_move
 from cpu_fallback.rules import AMOUNTS, REQUIRED, EncodedRules
-from cpu_fallback.scoring import pair_faults, score_of, walk_route
-from cpu_fallback.walk import FAULTS, objective, saved_state, serve, start
 
-OUT = 0xFFFF  # the place of a stop that is not served
-_LISTED = 0xFFFE  # likewise, if it is about to be tried
-NO_PARTNER = -1
+_LISTED = OUT - 1  # the place of a stop that is about to be tried
 _NEARBY_OUT = 8  # stops that are out and near the ruin, which are tried with the removed ones
 _RANDOM_OUT = 3  # and so many from anywhere
 _FORCED = 8  # in one step of so many, penalties are not weighed: a far group may pay where no stop of it does alone
-_FORBIDDEN_ARCS = 2.5  # a required stop that is out weighs as much as so many, so that it goes in between two
 # The counters of a step's draws.
 _CENTRE, _SIZE, _ORDER, _FORCING, _NOISE, _BREAK, _DUE, _STRINGS = range(8)
 _STRAYS = 1000
@@ -41,113 +37,12 @@ _PLACES = 100_000
 _RANDOMLY, _BY_WIDTH, _BY_PENALTY = range(3)
 
 
-class Stops(NamedTuple):
-    """What the steps know of the stops. It does not change."""
-
-    neighbours: Array  # [node, rank], nearest first, from itself on
-    into: Array  # [head, tail], the costs transposed
-    ordering: Array  # [node, other]: -1 if the other must come earlier, and 1 if later. Empty without precedences.
-    partner: Array  # the other stop of a shipment that must be put in with it, or NO_PARTNER
-    is_pinned: Array
-    width: Array  # of its windows
-    guide: float  # the weight of the arcs' costs, where they are not paid
-    has_loose_pairs: bool
-
-
-class Search(NamedTuple):
-    """One worker's memory."""
-
-    current: Draft
-    trial: Draft
-    details: Details  # of the trial
-    position: Array  # in the current draft, or OUT
-    pending: Array  # the stops to put back
-    keys: Array  # by which those are sorted
-    route: Array  # scratch for a whole route
-    route_position: Array
-    best_route: Array
-    best_score: Array  # one number
-
-
 class Slice(NamedTuple):
     steps: int
     temperature: float
     fault_price: float  # of a unit of time by which a hard window is missed
     longest_string: int
     key: np.uint64
-
-
-class Energy(NamedTuple):
-    value: float  # the objective
-    total: float  # with the faults, the missing stops and the guide
-    is_on_time: bool
-
-
-@inline
-def _penalty(rules: EncodedRules, node: Word) -> float:
-    penalty = rules.stops[uint64(node)].penalty
-    return _FORBIDDEN_ARCS * rules.forbidden if penalty == REQUIRED else float(penalty)
-
-
-@helper
-def _write_route(rules: EncodedRules, draft: Draft, search: Search) -> Word:
-    """The draft as a whole route, with its breaks and with all else behind the end. Returns its score."""
-    route = search.route
-    position = search.route_position
-    for node in range(len(position)):
-        position[node] = OUT
-    state = start(rules, 0)
-    length = 0
-    for node in draft.order[: draft.count[0]]:
-        if len(draft.due) and node:
-            state = go_on(rules, draft.due, state, node)
-        for token in range(rules.end + 1, len(route)):
-            if state.taken >> (token - rules.end - 1) & 1 and position[token] == OUT:
-                position[token] = length
-                length += 1
-        position[node] = length
-        length += 1
-    for node in range(len(route)):
-        if position[node] == OUT:
-            position[node] = length
-            length += 1
-        route[position[node]] = node
-    value, faults = walk_route(rules, route, no_move())
-    return score_of(rules, value, faults + pair_faults(rules, position, no_move()))
-
-
-@helper
-def _energy(rules: EncodedRules, stops: Stops, search: Search, fault_price: float) -> Energy:
-    draft = search.trial
-    count = draft.count[0]
-    arcs = 0.0
-    for place in range(count - 1):
-        arcs += draft.leg[place]
-    faults = 0
-    value = arcs
-    if len(search.details.states):
-        last = saved_state(search.details.states[count - 1])
-        faults = last.faults
-        value = float(objective(rules, last))
-    elif rules.is_timed:
-        for place in range(1, count):
-            faults += serve(rules, draft.order[place - 1], draft.order[place], draft.clock[place - 1])[1]
-    missing = 0
-    if count <= rules.end:
-        is_out = search.route
-        for node in range(rules.end):
-            is_out[node] = 1
-        for place in range(count):
-            is_out[draft.order[place]] = 0
-        for node in range(1, rules.end):
-            if is_out[node]:
-                value += max(0, rules.stops[node].penalty)
-                missing += rules.stops[node].penalty == REQUIRED
-    if stops.has_loose_pairs:
-        _write_route(rules, draft, search)
-        missing += 3 * pair_faults(rules, search.route_position, no_move()) // rules.breach
-    value += _FORBIDDEN_ARCS * missing * rules.forbidden
-    return Energy(value, value + fault_price * faults + (0.0 if rules.pays_arcs else stops.guide * arcs), faults == 0)
 
 
 @inline
@@ -174,7 +69,7 @@ def _move_a_break(rules: EncodedRules, draft: Draft, key: Word) -> None:
 def _ruin(rules: EncodedRules, stops: Stops, search: Search, longest: Word, key: Word) -> Word:
     """Make the trial from the current draft. Returns how many stops are pending."""
     current = search.current
-    served = current.count[0]
+    served = current.size[0]
     wanted = 2 + below(key, _SIZE, 2 * longest)
     near = stops.neighbours[1 + below(key, _CENTRE, rules.end - 1)]
     count = 0
@@ -213,7 +108,7 @@ def _ruin(rules: EncodedRules, stops: Stops, search: Search, longest: Word, key:
             trial.clock[kept] = current.clock[place]
             trial.latest[kept] = current.latest[place]
             kept += 1
-    trial.count[0] = kept
+    trial.size[0] = kept
     if len(trial.due) and one_in(4, key, _BREAK):
         _move_a_break(rules, trial, derive(key, _DUE))
     update(rules, trial, search.details, 1 if len(search.details.states) else min(first_cut, kept - 1), last_cut)
@@ -224,7 +119,7 @@ def _ruin(rules: EncodedRules, stops: Stops, search: Search, longest: Word, key:
 def _allowed_places(stops: Stops, draft: Draft, node: Word) -> tuple[Word, Word]:
     """The first and the last place that a node may follow, by the precedences."""
     first = 0
-    last = draft.count[0] - 2
+    last = draft.size[0] - 2
     if len(stops.ordering):
         relation = stops.ordering[node]
         for place in range(last + 1):
@@ -248,10 +143,10 @@ def _last_with_room(rules: EncodedRules, details: Details, first: Word, last: Wo
 @helper
 def _remove(rules: EncodedRules, search: Search, place: Word) -> None:
     draft = search.trial
-    draft.count[0] -= 1
-    for moved in range(place, draft.count[0]):
+    draft.size[0] -= 1
+    for moved in range(place, draft.size[0]):
         draft.order[moved] = draft.order[moved + 1]
-    update(rules, draft, search.details, place, draft.count[0])
+    update(rules, draft, search.details, place, draft.size[0])
 
 
 @helper
@@ -262,7 +157,7 @@ def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, pla
     partner = stops.partner[node]
     if partner != NO_PARTNER and stops.ordering[node, partner] < 0:
         return
-    limit = _penalty(rules, node) + (_penalty(rules, partner) if partner != NO_PARTNER else 0.0)
+    limit = penalty_of(rules, node) + (penalty_of(rules, partner) if partner != NO_PARTNER else 0.0)
     if plan.steps and one_in(_FORCED, plan.key, _FORCING):
         limit = max(limit, rules.forbidden / 2)
     guide = 1.0 if rules.pays_arcs else stops.guide
@@ -272,7 +167,9 @@ def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, pla
         if pickup >= 0 and rules.has_loads:
             last = _last_with_room(rules, details, first, last)
         is_pickup = partner != NO_PARTNER and pickup < 0
-        wanted = Insertion(node, first, last, limit, stops.into[node], guide, plan.fault_price, derive(plan.key, _PLACES + node))
+        wanted = Insertion(
+            node, first, last, limit, stops.into[node], guide, plan.fault_price, derive(plan.key, _PLACES + node)
+        )
         place = cheapest_place(rules, draft, details, wanted, is_pickup) + 1
         if place:
             insert(rules, draft, details, place, node)
@@ -294,7 +191,7 @@ def _sort_pending(rules: EncodedRules, stops: Stops, search: Search, count: Word
         if way == _BY_WIDTH:
             rank += stops.width[node]
         elif way == _BY_PENALTY:
-            rank = -_penalty(rules, node) * (1 + rank)
+            rank = -penalty_of(rules, node) * (1 + rank)
         if way != _BY_PENALTY and rules.stops[node].penalty != REQUIRED:
             rank = (rank + 1) * rules.forbidden
         while index and search.keys[index - 1] > rank:
@@ -311,7 +208,7 @@ def _adopt_trial(rules: EncodedRules, search: Search, energy: Energy) -> None:
     may_gain = rules.leaves_freely and len(rules.windows) > len(rules.stops)  # by a later departure than the draft's
     is_promising = energy.is_on_time and (may_gain or energy.value < search.best_score[0] * (1 + 1e-12))
     if is_promising or search.best_score[0] >= rules.forbidden:
-        score = _write_route(rules, search.trial, search)
+        score = write_route(rules, search.trial, search)
         if score < search.best_score[0]:
             search.best_score[0] = score
             for place in range(len(search.route)):
@@ -322,7 +219,7 @@ def _adopt_trial(rules: EncodedRules, search: Search, energy: Energy) -> None:
 def _find_places(search: Search) -> None:
     for node in range(len(search.position)):
         search.position[node] = OUT
-    for place in range(search.current.count[0]):
+    for place in range(search.current.size[0]):
         search.position[search.current.order[place]] = place
 
 
@@ -336,7 +233,7 @@ def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Arra
     update(rules, search.trial, search.details, 1, rules.end)
     for node in newcomers:
         _put_back(rules, stops, search, int64(node), plan)
-    energy = _energy(rules, stops, search, plan.fault_price)
+    energy = trial_energy(rules, stops, search, plan.fault_price)
     _adopt_trial(rules, search, energy)
     on_time = 0
     for step in range(plan.steps):
@@ -347,7 +244,7 @@ def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Arra
         own_plan = Slice(plan.steps, plan.temperature, plan.fault_price, plan.longest_string, key)
         for index in range(count):
             _put_back(rules, stops, search, int64(search.pending[index]), own_plan)
-        trial = _energy(rules, stops, search, plan.fault_price)
+        trial = trial_energy(rules, stops, search, plan.fault_price)
         allowance = plan.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS
         if trial.total == energy.total:  # mostly the same route again
             copy_draft(search.trial, search.current)

@@ -8,9 +8,10 @@ import numpy as np
 from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.routes.draft import Details, Draft
 from cetabu_gpu.search.routes.engine import Elite, Report
-from cetabu_gpu.search.routes.placing import Details, Draft
-from cetabu_gpu.search.routes.ruin import NO_PARTNER, Search, Slice, Stops, run_slice
+from cetabu_gpu.search.routes.ruin import Slice, run_slice
+from cetabu_gpu.search.routes.ruin_state import NO_PARTNER, Search, Stops
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.rules import HARD, LOADED, REQUIRED, TOGETHER, EncodedRules
@@ -136,7 +137,7 @@ class RuinAndRecreate:
             best_score=np.array([2**62]),
         )
         search.current.order[: len(order)] = order
-        search.current.count[0] = len(order)
+        search.current.size[0] = len(order)
         return search
 
     def build_first_route(self, budget: Budget, best: Incumbent, skeleton: Array | None = None) -> None:
@@ -147,9 +148,15 @@ class RuinAndRecreate:
         penalties = self._rules.stops["penalty"]
         order = np.lexsort((stops.width, -penalties, penalties != REQUIRED))
         newcomers = order[~np.isin(order, skeleton)].astype(np.uint16)
-        strict = float(self._rules.forbidden) if self._rules.stops["penalty"].max() >= 0 else self._fair_price * P("FIRSTP", 1000)
+        strict = (
+            float(self._rules.forbidden)
+            if self._rules.stops["penalty"].max() >= 0
+            else self._fair_price * P("FIRSTP", 1000)
+        )
         for part in np.array_split(newcomers, 1 + len(newcomers) * self._work // (20 * _WORK_IN_A_SLICE)):
-            run_slice(self._rules, stops, search, part, Slice(0, 0.0, strict, _STRING, stream(self._seed, "first route")))
+            run_slice(
+                self._rules, stops, search, part, Slice(0, 0.0, strict, _STRING, stream(self._seed, "first route"))
+            )
             if not budget.in_time():
                 break
         self._nearest_miss = search
@@ -162,7 +169,7 @@ class RuinAndRecreate:
             order = best.tour[: int(np.argmax(best.tour == self._rules.end)) + 1]
             order = order[order < self._nodes]
         else:
-            order = self._nearest_miss.current.order[: self._nearest_miss.current.count[0]]
+            order = self._nearest_miss.current.order[: self._nearest_miss.current.size[0]]
         runs = [next(self._runs) for _ in range(budget.threads if budget.is_timed else _WALKS)]
         searches = [self._search_from(order) for _ in runs]
         scores = [0] * len(runs)
@@ -176,13 +183,13 @@ class RuinAndRecreate:
                 best.offer(search.best_route)
                 if search.best_score[0] < self._rules.forbidden:
                     self._elite.add(search.best_route, int(search.best_score[0]))
-        self._nearest_miss = max(searches, key=lambda search: int(search.current.count[0]))
+        self._nearest_miss = max(searches, key=lambda search: int(search.current.size[0]))
         return Report(effort, min(scores))
 
     def _schedule(self, search: Search, run: int) -> tuple[float, float, int]:
         """The first and the last temperature, and the longest string."""
         rules = self._rules
-        order = search.current.order[: search.current.count[0]]
+        order = search.current.order[: search.current.size[0]]
         legs = rules.costs[order[:-1], order[1:]]
         legs = legs[legs < rules.forbidden]
         heat = _HEAT * max(float(legs.mean()) if len(legs) else 0, 0.1)
@@ -207,10 +214,15 @@ class RuinAndRecreate:
                 early_score = int(search.best_score[0])
                 early_route = search.best_route.copy()
                 search.best_score[0] = 2**62
-            plan = Slice(max(1, int(steps / slices)), temperature, price, string, stream(self._seed, "ruin", run, number))
+            plan = Slice(
+                max(1, int(steps / slices)), temperature, price, string, stream(self._seed, "ruin", run, number)
+            )
             on_time = run_slice(self._rules, self._stops, search, _NOBODY, plan)
             price *= 1 / _PRICE_STEP if on_time >= _ON_TIME * plan.steps else _PRICE_STEP if on_time else _PRICE_STEP**3
-            price = min(max(price, self._fair_price * _PRICE_RANGE[0]), self._fair_price * _PRICE_RANGE[1] * (1 if number < 0.85 * slices else 100))
+            price = min(
+                max(price, self._fair_price * _PRICE_RANGE[0]),
+                self._fair_price * _PRICE_RANGE[1] * (1 if number < 0.85 * slices else 100),
+            )
             if best and budget.is_timed and search.best_score[0] < best.total and number % _FEWEST_SLICES == 0:
                 best.offer(search.best_route)
             if not budget.in_time():

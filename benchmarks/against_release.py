@@ -1,0 +1,90 @@
+"""Time and cost against an earlier commit, in one run. Each version is a process of its own, and they take turns."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from benchmarks.common import data_folder, print_machine, print_table
+
+ROOT = Path(__file__).parents[1]
+FILES = (
+    "paper/ftv170.atsp",
+    "atsp/crane316_10.atsp",
+    "real/belgium500.tsp",
+    "sop/ft70.2.sop",
+    "sop/kro124p.3.sop",
+    "sop/rbg323a.sop",
+    "tsptw/rc_204.1.txt",
+    "tsptw/rbg132.2.tw",
+    "tsptw/n150w120.001.txt",
+)
+# It uses only the public surface, which every release has.
+_SERVER = """
+import json, sys, time, warnings
+import numpy as np
+import cetabu_gpu as cetabu
+warnings.simplefilter("ignore")
+for line in sys.stdin:
+    path, seed = json.loads(line)
+    problem = cetabu.read(path or np.random.default_rng(0).integers(1, 1001, (600, 600)))
+    started = time.perf_counter()
+    if path:
+        cost = cetabu.solve(problem, threads=1, seed=seed).cost
+    else:
+        cost = float(cetabu.preprocess(problem, threads=1, seed=seed, backend="cpu").elite_costs.mean())
+    print(json.dumps([time.perf_counter() - started, cost]), flush=True)
+"""
+
+
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            sys.exit(archive.stderr.decode())
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
+
+
+def start(source: Path) -> "subprocess.Popen[str]":
+    """With -c, Python imports from the working folder first."""
+    pipe = subprocess.PIPE
+    return subprocess.Popen([sys.executable, "-c", _SERVER], cwd=source, stdin=pipe, stdout=pipe, text=True)
+
+
+def ask(server: Any, path: str, seed: int) -> list[float]:
+    print(json.dumps([path, seed]), file=server.stdin, flush=True)
+    return list(json.loads(server.stdout.readline()))
+
+
+@click.command()
+@click.argument("commit")
+@click.argument("files", nargs=-1)
+@click.option("--seeds", default=5)
+def main(commit: str, files: tuple[str, ...], seeds: int) -> None:
+    """FILES are under CETABU_DATA, and "ce" is the paper's CE at n = 600. The default is three of each kind, and ce."""
+    print_machine()
+    with checked_out(commit) as source, start(source) as old, start(ROOT) as new:
+
+        def row(name: str) -> list[str]:
+            path = "" if name == "ce" else str((data_folder() / name).resolve())
+            rounds = 1 + (seeds if path else 2)  # the first compiles
+            runs = [[ask(server, path, seed) for server in (old, new)] for seed in range(rounds)]
+            (old_seconds, old_cost), (new_seconds, new_cost) = np.mean(runs[1:], axis=0)
+            times = f"{old_seconds:.3f}", f"{new_seconds:.3f}", f"{old_seconds / new_seconds:.2f}"
+            return [name, *times, f"{old_cost:.1f}", f"{new_cost:.1f}", f"{new_cost / old_cost - 1:+.3%}"]
+
+        header = ["Mean of the seeds", f"{commit}, s", "Now, s", "Speed-up", f"{commit}, cost", "Now, cost", "Change"]
+        print_table(header, map(row, files or (*FILES, "ce")))
+
+
+if __name__ == "__main__":
+    main()

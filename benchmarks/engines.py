@@ -1,0 +1,56 @@
+"""What each engine for problems with rules is worth: each set once more without it, at equal time on one thread."""
+
+from collections.abc import Callable
+
+import click
+import numpy as np
+
+from benchmarks import cases
+from benchmarks.common import print_machine, print_table
+from cetabu_gpu.methods.routes.engines import ENGINES
+
+SETS: dict[str, Callable[[], list[cases.Case]]] = {
+    "sop": lambda: cases.files("sop"),
+    "tsptw": lambda: cases.files("tsptw"),
+    "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
+    "prizes": cases.prizes,
+    "jobs": cases.jobs,
+    "ari": lambda: cases.traffic("ari"),
+    "lyon": lambda: cases.traffic("lyon"),
+}
+
+
+def mean_excess(chosen: list[cases.Case], seconds: float) -> str:
+    found = np.array([case.excess(seconds) for case in chosen])
+    missing = int(np.isinf(found).sum())
+    mean = f"{found[np.isfinite(found)].mean():.3f}" if missing < len(found) else ""
+    return mean + f" (no tour: {missing})" * bool(missing)
+
+
+def stages_used(chosen: list[cases.Case]) -> set[str]:
+    """Leaving out an engine that never runs on a set would only measure noise."""
+    results = [case.solve(0.5) for case in chosen[:: 1 + len(chosen) // 4]]
+    return {stage for result in results if result for stage in result.timings}
+
+
+@click.command()
+@click.option("--seconds", default=1.0)
+@click.option("--every", default=1, help="Use every so many problems of a set.")
+@click.argument("sets", nargs=-1, type=click.Choice(list(SETS)))
+def main(sets: tuple[str, ...], seconds: float, every: int) -> None:
+    print_machine()
+
+    def row(name: str) -> list[str]:
+        chosen = SETS[name]()[every - 1 :: every]
+        used = stages_used(chosen)
+        cells = [f"{name}, {len(chosen)}", mean_excess(chosen, seconds)]
+        for engine in ENGINES:
+            with cases.only_engines(*set(ENGINES) - {engine}):
+                cells.append(mean_excess(chosen, seconds) if engine in used else "")
+        return cells
+
+    print_table([f"Mean %, {seconds:g} s", "All", *(f"No {engine}" for engine in ENGINES)], map(row, sets or SETS))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""Which engines suit a problem with rules, and how they are run side by side."""
+
+from contextlib import nullcontext
+from typing import NamedTuple
+
+from cetabu_gpu.bounds.assignment import Assignment
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.methods.routes.alongside import chains_alongside
+from cetabu_gpu.methods.routes.portfolio import Portfolio
+from cetabu_gpu.methods.routes.relaxations import raise_bound
+from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.rules.encoded import EncodedProblem
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.routes.annealing import Annealing
+from cetabu_gpu.search.routes.beam_search import BeamSearch
+from cetabu_gpu.search.routes.chains import ChainSearch
+from cetabu_gpu.search.routes.cooling import movable_places
+from cetabu_gpu.search.routes.cross_entropy import CrossEntropy
+from cetabu_gpu.search.routes.engine import Engine, SearchSpace
+from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
+
+ENGINES: tuple[str, ...] = ("beam", "ce", "annealing", "ruin", "chains")  # `benchmarks.engines` leaves each out in turn
+_FEWEST_ROUNDS = 4
+_MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
+_LARGEST_FOR_DESCENTS = 250  # nodes. With windows on more, a descent from a sample seldom ends on time.
+
+
+class Job(NamedTuple):
+    problem: EncodedProblem
+    settings: Settings
+    backends: Backends
+    is_thorough: bool
+
+
+def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAndRecreate | None) -> dict[str, Engine]:
+    problem = job.problem
+    settings = job.settings
+    declared = problem.declared
+    engines: dict[str, Engine] = {}
+    if job.is_thorough and space.costs_are_a_floor and not declared.optional:
+        engines["beam"] = beam
+    if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_FOR_DESCENTS):
+        engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
+        engines["annealing"] = Annealing(space, settings.seed)
+    if ruin:
+        engines["ruin"] = ruin
+    shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"
+    is_asked_for = settings.chains.batch or settings.chains.evaluations
+    if (shifts_later_times or is_asked_for or problem.rules.has_loads) and movable_places(space) > 1:
+        engines["chains"] = ChainSearch(space, settings.chains, job.backends, settings.seed)
+    return {name: engine for name, engine in engines.items() if name in ENGINES} or engines
+
+
+def run_engines(
+    job: Job,
+    space: SearchSpace,
+    engines: dict[str, Engine],
+    assignment: Assignment | None,
+    budget: Budget,
+    best: Incumbent,
+) -> None:
+    """The chains are one engine among the others, unless a GPU runs them or their work is fixed."""
+    settings = job.settings
+    chains = engines.get("chains")
+    alongside = nullcontext(budget)
+    if isinstance(chains, ChainSearch) and chains.runs_apart(budget):
+        del engines["chains"]
+        alongside = chains_alongside(chains, budget, best)  # type: ignore[assignment]
+    portfolio = Portfolio(list(engines.values()), space.floor)
+    has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
+    with alongside as shared:
+        while engines and shared.keep_going():
+            before = best.total
+            portfolio.play_round(shared, best)
+            if assignment and best.has_tour and not has_bound and shared.keep_going():
+                has_bound = True
+                raise_bound(job.problem, assignment, shared, best)
+            has_stalled = before == best.total and best.has_tour
+            has_converged = portfolio.rounds >= (_FEWEST_ROUNDS if has_stalled else _MOST_ROUNDS)
+            if has_converged and (settings.prove or not budget.is_timed):
+                break
