@@ -1,6 +1,8 @@
 """No GPU is trusted until a tiny run of CE and of the chains has come out the same on it as on the CPU."""
 
+import functools
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chains import FAULT_SHIFT, Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
+from cpu_fallback.rules import EncodedRules
 
 _NODES = 41
 _devices: dict[int, Device] = {}
@@ -39,10 +42,10 @@ def _self_check(device: Device) -> None:
     no_shared_memory = device._replace(limits=device.limits._replace(shared_per_block=0))
     narrow, wide = (generator.integers(highest, size=(_NODES, _NODES)) for highest in (10, 2**40))
     day = busy_day(_NODES)
-    cases = [
+    cases: list[tuple[Callable[[Backend], list[Array]], Array, EncodedRules | None, Device]] = [
         (_learn, narrow, None, short),
         (_learn, wide, None, no_shared_memory),
-        (_anneal, day.costs, day, short),
+        (functools.partial(_anneal, costs=day.costs), day.costs, day, short),
     ]
     for job, costs, rules, variant in cases:
         with Workers(1) as workers:
@@ -60,11 +63,11 @@ def _learn(backend: Backend) -> list[Array]:
     return list(backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None)))
 
 
-def _anneal(backend: Backend) -> list[Array]:
+def _anneal(backend: Backend, costs: Array) -> list[Array]:
     plan = Plan(uniform_table(_NODES + 1), samples=60, elite=4, iterations=1)
     samples, scores = backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None))
     routes = np.insert(samples, _NODES // 2, _NODES + 1, axis=1)  # with the break
-    chains, near = backend.load_chains(routes, any_moves(_NODES + 1, routes.shape[1] - 1))
+    chains, near = backend.load_chains(routes, any_moves(costs, routes.shape[1] - 1))
     backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
     stops = backend.upload(np.arange(routes.shape[1], dtype=np.uint16))

@@ -136,7 +136,7 @@ def time_chains(backends: list[str], threads: int | None, routes_costed: int) ->
     ends = []
 
     def job(backend: Backend) -> float:
-        chains, near = backend.load_chains(routes, any_moves(rules.end + 1, rules.end - 1))
+        chains, near = backend.load_chains(routes, any_moves(rules.costs, rules.end - 1))
         backend.advance_chains(chains, near, plan._replace(number=1))  # which loads the kernel
         started = time.perf_counter()
         backend.advance_chains(chains, near, plan._replace(first=1))

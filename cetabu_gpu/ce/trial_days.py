@@ -7,6 +7,7 @@ from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules.declared import Break, Period, Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, TRADE, Neighbourhood
+from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE
 from cpu_fallback.rules import EncodedRules
 
@@ -42,12 +43,14 @@ def jobs_with_due_dates(jobs: int) -> EncodedRules:
     return encode_problem(Route(problem, 0, closed=False), rules, Effort(is_thorough=False)).rules
 
 
-def any_moves(nodes: int, movable: int) -> Neighbourhood:
+def any_moves(costs: Array, movable: int) -> Neighbourhood:
     """Of every kind, along random arcs."""
+    nodes = len(costs)
     return Neighbourhood(
         heads=np.random.default_rng(0).integers(nodes, size=(nodes, HEAD_SLOTS), dtype=np.uint16),
         kinds=(np.arange(KIND_SLOTS) % (TRADE + 1)).astype(np.uint16),
         lengths=(1 + np.arange(LENGTH_SLOTS) % 4).astype(np.uint16),
         noise=NOISE,
+        costs=costs,
         movable=movable,
     )

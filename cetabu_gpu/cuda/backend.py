@@ -7,7 +7,7 @@ import numpy as np
 from cetabu_gpu.cuda.layout import chain_layout
 from cetabu_gpu.cuda.sampling import CudaSampler, OnDevice
 from cetabu_gpu.model.problem import Array
-from cpu_fallback.chain_moves import Neighbourhood
+from cpu_fallback.chain_moves import CUTS, Neighbourhood
 from cpu_fallback.chains import Chains, Steps
 from cpu_fallback.function_chains import Candidates
 
@@ -16,8 +16,14 @@ class CudaBackend(CudaSampler):
     """The whole backend protocol."""
 
     def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
-        tables = [self.upload(table) for table in (near.heads, near.kinds, near.lengths, near.noise)]
-        return Chains(*map(self.upload, Chains.starting_at(routes))), Neighbourhood(*tables, near.movable)  # type: ignore[call-arg, arg-type]
+        on_device = near._replace(
+            heads=self.upload(near.heads),
+            kinds=self.upload(near.kinds),
+            lengths=self.upload(near.lengths),
+            noise=self.upload(near.noise),
+            costs=self._constants[0],  # they are up already
+        )
+        return Chains(*map(self.upload, Chains.starting_at(routes))), on_device
 
     def advance_chains(self, chains: Chains, near: Neighbourhood, steps: Steps) -> None:
         count, length = chains.orders.shape
@@ -100,12 +106,13 @@ class CudaBackend(CudaSampler):
         return self._handle
 
     def _near(self, near: Neighbourhood) -> tuple[Any, ...]:
-        return near.heads, near.kinds, near.lengths, near.noise, np.uint32(len(near.heads)), np.uint32(near.movable)
+        tables = near.heads, near.kinds, near.lengths, near.noise, near.costs
+        return *tables, np.uint32(len(near.heads)), np.uint32(near.movable)
 
     def _turns_in_a_walk(self) -> int:
         """At most. A route that leaves freely is walked again for each window that it passes over."""
         rules = self._rules
         assert rules is not None
         second_windows = len(rules.windows) - len(rules.stops)
-        walk = rules.route_length + second_windows + len(rules.pace.periods)
+        walk = CUTS + rules.route_length + second_windows + len(rules.pace.periods)
         return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs)

@@ -7,17 +7,18 @@
 
 struct Neighbourhood {
     const u16 *heads, *kinds, *lengths, *noise;
+    const i64* costs;
     int nodes, movable;
 };
 
 #define NEIGHBOURHOOD_PARAMETERS                                                                  \
     const u16 *__restrict__ heads, const u16 *__restrict__ kinds, const u16 *__restrict__ lengths, \
-    const u16 *__restrict__ noise, u32 nodes, u32 movable
-#define NEIGHBOURHOOD_FROM_PARAMETERS Neighbourhood{heads, kinds, lengths, noise, (int)nodes, (int)movable}
+    const u16 *__restrict__ noise, const i64 *__restrict__ guide, u32 nodes, u32 movable
+#define NEIGHBOURHOOD_FROM_PARAMETERS Neighbourhood{heads, kinds, lengths, noise, guide, (int)nodes, (int)movable}
 
 // One random word, cut into the draws of one move.
 struct Dice {
-    int place, kind, head, second_head, length, noise, fraction;
+    int place, kind, head, second_length, length, noise, fraction;
 };
 
 __device__ __forceinline__ int bits(u64 word, u32 first, u32 count) { return (int)(word >> first & ((1u << count) - 1)); }
@@ -57,6 +58,11 @@ __device__ __forceinline__ int other_place(Dice dice, int movable) {
     return behind >= 1 ? behind : ahead - movable;
 }
 
+// The places low .. high, of which one is cut from the next, to lead into one place and be reached out of another.
+struct Cuts {
+    int low, high, into, out_of;
+};
+
 // A chain's route, and what the threads of its block tell each other.
 struct Chain {
     i64* numbers;  // [3][MOST_MOVES]
@@ -92,34 +98,63 @@ struct Chain {
         }
     }
 
-    __device__ __forceinline__ Move draw_move(const Neighbourhood& near, Dice dice) const {
-        const int kind = near.kinds[dice.kind];
-        int extra = near.lengths[dice.length] - 1;  // a segment's places beyond its first
-        const int tail = kind == PUSH ? dice.place : dice.place - 1;
-        if (kind <= TURN_ROUND && order[tail] < near.nodes) {
-            const int head = position[near.heads[order[tail] * HEAD_SLOTS + dice.head]];
-            const bool is_new = head != tail + 1 && head != tail && head != 0;
-            if (is_new && kind == PUSH) return relocation(higher(tail - extra, head < tail ? head + 1 : 1), tail, head - 1);
-            if (is_new && head <= near.movable) {
-                if (kind == TURN_ROUND) return tail < head ? reversal(tail + 1, head) : reversal(head, tail);
-                const int furthest = head < tail ? tail - 1 : near.movable;
-                const int left_behind = order[head - 1];
-                if (kind == TWO_ARCS && left_behind < near.nodes) {
-                    const int last = position[near.heads[left_behind * HEAD_SLOTS + dice.second_head]] - 1;
-                    if (head <= last && last <= furthest) extra = last - head;
-                }
-                return relocation(head, lower(head + extra, furthest), tail);
-            }
+    // The cost between two places. A break, and what lies past the last place, count as the end.
+    __device__ __forceinline__ i64 arc(const Neighbourhood& near, int tail, int head) const {
+        const int end = near.nodes - 1;
+        const int onward = head < (int)length ? order[head] : end;
+        return near.costs[lower(order[tail], end) * near.nodes + lower(onward, end)];
+    }
+
+    __device__ __forceinline__ int best_cut(const Neighbourhood& near, Cuts cuts) const {
+        int best = cuts.low;
+        i64 lowest = 0x7FFFFFFFFFFFFFFFll;
+        for (int place = cuts.low; place <= cuts.high; ++place) {
+            TURN(0, 3);
+            const i64 added = arc(near, place, cuts.into) + arc(near, cuts.out_of, place + 1);
+            const i64 change = added - arc(near, place, place + 1);
+            if (change < lowest) best = place;
+            lowest = smaller(lowest, change);
         }
+        return best;
+    }
+
+    // Each kind first says which cuts it chooses from, so that all lanes go through `best_cut` together.
+    __device__ __forceinline__ Move draw_move(const Neighbourhood& near, Dice dice) const {
+        int kind = near.kinds[dice.kind];
+        const int extra = near.lengths[dice.length] - 1;  // a segment's places beyond its first
+        const int tail = kind == PUSH ? dice.place : dice.place - 1;
+        int head = 0;
+        if (kind <= TURN_ROUND) {
+            if (order[tail] < near.nodes) head = position[near.heads[order[tail] * HEAD_SLOTS + dice.head]];
+            const bool is_new = head != tail + 1 && head != tail && head != 0;
+            if (!is_new || (kind != PUSH && head > near.movable)) kind = SHIFT;
+        }
+        if (kind == TURN_ROUND) return tail < head ? reversal(tail + 1, head) : reversal(head, tail);
         const int other = other_place(dice, near.movable);
         const int low = lower(dice.place, other);
         const int high = higher(dice.place, other);
         if (kind == TRADE) {
-            const int last = lower(high + near.lengths[dice.second_head] - 1, near.movable);
+            const int last = lower(high + near.lengths[dice.second_length] - 1, near.movable);
             return Move{SWAP, low, lower(low + extra, high - 1), high, last};
         }
-        if (dice.place == low) return exchange(low, lower(low + extra, high - 1), high);
-        return exchange(low, higher(high - extra, low + 1) - 1, high);
+        Cuts cuts;
+        if (kind == PUSH) {
+            const int first = higher(tail - extra, head < tail ? head + 1 : 1);
+            cuts = Cuts{first - 1, lower(first + CUTS, tail) - 1, tail + 1, head - 1};
+        } else if (kind == PULL) {
+            const int last = lower(head + extra, head < tail ? tail - 1 : near.movable);
+            cuts = Cuts{higher(head, last - CUTS + 1), last, tail + 1, head - 1};
+        } else if (dice.place == low) {
+            const int last = lower(low + extra, high - 1);
+            cuts = Cuts{higher(last + 1, high - CUTS + 1), high, low, last};
+        } else {
+            const int first = higher(high - extra, low + 1);
+            cuts = Cuts{low - 1, lower(low + CUTS, first) - 2, first, high};
+        }
+        const int cut = best_cut(near, cuts);
+        if (kind == PUSH) return relocation(cut + 1, tail, head - 1);
+        if (kind == PULL) return relocation(head, cut, tail);
+        return relocation(cuts.into, cuts.out_of, cut);
     }
 };
 

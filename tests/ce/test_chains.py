@@ -29,15 +29,17 @@ def mixes(seeds, size=14):
         routes = np.tile(np.arange(problem.nodes, dtype=np.uint16), (4, 1))
         heat = int(np.median(space.rules.costs[space.best_arcs()])) + 1
         steps = Steps(stream(seed), 8, 3 + seed % 3 * 20, min(heat, 2**48), 2**FAULT_SHIFT, 2**60)
-        yield problem, routes, any_moves(space.nodes, movable_places(space)), steps, Day(costs, **asked)
+        yield problem, routes, any_moves(space.rules.costs, movable_places(space)), steps, Day(costs, **asked)
 
 
-def run(backend, routes, near, steps):
+def run(backend, routes, near, steps, takes_a_function):
     chains, near = backend.load_chains(routes, near)
     backend.advance_chains(chains, near, steps)
     backend.replace_worst(chains, chains.energies, 1)
-    candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[0]))
-    backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
+    candidates = ()
+    if takes_a_function:
+        candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[0]))
+        backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
     found = [*map(backend.download, (*chains, *candidates)), backend.count_feasible(chains)]
     return [np.asarray(part).tolist() for part in found + backend.lowest(chains.energies, chains.orders)]
 
@@ -47,9 +49,10 @@ def test_every_backend_takes_the_same_steps(open_backend):  # noqa: F811
     cases = list(mixes(range(30)))
     for problem, routes, near, steps, _ in cases:
         rules = problem.rules
+        job = routes, near, steps, not (problem.declared.optional or problem.declared.breaks)
         with Workers(1) as workers:
-            expected = run(CpuBackend(rules.costs, workers, rules), routes, near, steps)
-        assert run(open_backend(rules.costs, rules, turns=150), routes, near, steps) == expected
+            expected = run(CpuBackend(rules.costs, workers, rules), *job)
+        assert run(open_backend(rules.costs, rules, turns=150), *job) == expected
     assert cases
 
 

@@ -39,7 +39,7 @@ def count_chains(cupy, name, rules):
     routes = np.tile(np.arange(rules.route_length, dtype=np.uint16), (256, 1))
     cupy.turns.clear()
     cupy.bytes_copied = 0
-    chains, near = backend.load_chains(routes, any_moves(rules.end + 1, rules.route_length - 2))
+    chains, near = backend.load_chains(routes, any_moves(rules.costs, rules.route_length - 2))
     uploaded = cupy.bytes_copied
     backend.advance_chains(chains, near, Steps(stream(0), 61, 64, 100, 2**24, 2**60))
     backend.lowest(chains.best_scores, chains.best_orders, chains.best_scores)

@@ -19,11 +19,13 @@ from cetabu_gpu.search.routes.cooling import movable_places
 from cetabu_gpu.search.routes.cross_entropy import CrossEntropy
 from cetabu_gpu.search.routes.engine import Engine, SearchSpace
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
+from cpu_fallback.rules import HARD
 
 ENGINES: tuple[str, ...] = ("beam", "ce", "annealing", "ruin", "chains")  # `benchmarks.engines` leaves each out in turn
 _FEWEST_ROUNDS = 4
 _MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
-_LARGEST_FOR_DESCENTS = 250  # nodes. With windows on more, a descent from a sample seldom ends on time.
+_LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
+_LARGEST_ANNEALED = 250  # nodes. With windows on more, it only takes time from ruin and recreate.
 
 
 class Job(NamedTuple):
@@ -40,16 +42,25 @@ def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAnd
     engines: dict[str, Engine] = {}
     if job.is_thorough and space.costs_are_a_floor and not declared.optional:
         engines["beam"] = beam
-    if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_FOR_DESCENTS):
+    if problem.has_only_windows and not problem.rules.is_timed:
         engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
+    if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_ANNEALED):
         engines["annealing"] = Annealing(space, settings.seed)
-    if ruin:
+    if ruin and not _is_a_small_machine(problem):
         engines["ruin"] = ruin
     shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"
     is_asked_for = settings.chains.batch or settings.chains.evaluations
     if (shifts_later_times or is_asked_for or problem.rules.has_loads) and movable_places(space) > 1:
         engines["chains"] = ChainSearch(space, settings.chains, job.backends, settings.seed)
     return {name: engine for name, engine in engines.items() if name in ENGINES} or engines
+
+
+def _is_a_small_machine(problem: EncodedProblem) -> bool:
+    """Only lateness counts, and any order will do. The chains alone are then best."""
+    rules = problem.rules
+    is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.breach)
+    has_other_rules = is_hard.any() or len(rules.pairs) or rules.has_loads or problem.declared.optional
+    return problem.declared.minimise == "lateness" and problem.nodes <= _LARGEST_MACHINE and not has_other_rules
 
 
 def run_engines(

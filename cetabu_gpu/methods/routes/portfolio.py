@@ -38,10 +38,11 @@ class Portfolio:
                 scores.append(None)
                 continue
             started = budget.seconds
-            effort = engine.first_effort * engine.growth**self.rounds * weights[index]
             if is_timed:
                 seconds = min(self._seconds * weights[index] / sum(weights), _MARGIN * budget.seconds_left)
                 effort = seconds / max(self._paces[index], 1e-12)
+            else:
+                effort = engine.first_effort * engine.growth**self.rounds * weights[index]
             # A first run that would take too much of a short limit is cut off.
             report = engine.run(effort, budget if self.rounds else budget.share(_FIRST_SHARE), best)
             self._paces[index] = (budget.seconds - started) / report.effort if report.effort else self._paces[index]

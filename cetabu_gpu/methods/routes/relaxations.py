@@ -1,5 +1,6 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,9 @@ _LOOSE_SHARE = 0.9
 _STOPS_A_SLOT = 8  # with fewer, insertions find a slot's best path by themselves
 _SLOTS_SHARE = 0.2  # of the time left
 _SLOTS_MEMBERS = 20  # of the one population, which is enough to come within a per cent
-_TIME_BITS = 30
+_TIME_BITS = 26  # of a leg's time and of its weight, so that their product is exact as a float
+_WEIGHT_BITS = 16
+_BITS_A_SLOT = 2  # by which a slot outweighs the next
 
 
 def raise_bound(problem: EncodedProblem, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
@@ -63,10 +66,11 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
     return [route]
 
 
-def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Array | None:
+def routes_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Iterator[Array]:
     """Where many stops share a few windows: the quickest route that serves one slot after the other.
 
     Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
+    That route may be late for an early slot. So a second one follows, in which each slot outweighs the next.
     """
     rules = problem.rules
     stops = rules.stops
@@ -77,7 +81,7 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
         np.column_stack([stops["opens"], stops["closes"]])[is_booked], axis=0, return_inverse=True
     )
     if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= is_booked.sum() / _STOPS_A_SLOT:
-        return None
+        return
     nodes = np.array([0, *np.flatnonzero(is_booked), rules.end])
     ranks = np.array([-1, *np.argsort(np.argsort(windows.sum(axis=1)))[slots.ravel()], len(windows)])
     onward = ranks - ranks[:, None]
@@ -85,11 +89,15 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
     times = rules.times[square] >> max(0, rules.breach.bit_length() - _TIME_BITS)
     costs = np.where((onward >= 0) & (onward <= 1) & (rules.costs[square] < rules.forbidden), times, np.inf)
     costs[-1, 0] = 0
-    try:
-        plain, tour = _solve_plain(costs, _first_tours, settings, budget.share(_SLOTS_SHARE))
-    except NoTourError:
-        return None
-    return nodes[tour] if plain.has_tour else None
+    later_slots = len(windows) - ranks
+    weights = 2.0 ** (later_slots * min(_BITS_A_SLOT, _WEIGHT_BITS / later_slots.max()))
+    for weighted in (costs, np.rint(costs * weights)):
+        try:
+            plain, tour = _solve_plain(weighted, _first_tours, settings, budget.share(_SLOTS_SHARE))
+        except NoTourError:
+            return
+        if plain.has_tour:
+            yield nodes[tour]
 
 
 def _first_tours(task: Task, budget: Budget, best: Incumbent) -> None:

@@ -15,36 +15,26 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE
 from cpu_fallback.rules import REQUIRED
 
-P = lambda name, value: float(os.environ.get(name, value))
 # Each kind's slots. Those along the sparse graph have most: without them, runs end twice as far from the optimum.
-_KINDS = dict(
-    zip(
-        (
-            chain_moves.PULL,
-            chain_moves.PUSH,
-            chain_moves.TWO_ARCS,
-            chain_moves.TURN_ROUND,
-            chain_moves.SHIFT,
-            chain_moves.TRADE,
-        ),
-        eval(os.environ.get("KINDS", "(16,16,16,0,10,6)")),
-    )
-)
-_TURNS = int(P("TURNS", 10))  # slots, where arcs cost much the same both ways. Elsewhere a reversal hardly ever gains.
+_KINDS = {chain_moves.PULL: 24, chain_moves.PUSH: 24, chain_moves.SHIFT: 14, chain_moves.TRADE: 2}
+_TURNS = 10  # slots, where arcs cost much the same both ways. Elsewhere a reversal hardly ever gains.
 _SYMMETRIC = 0.5  # the correlation of the arcs with their reverses, from which on they do
-_HEAD_POWER = P("HP", -1.2)  # an arc's weight is its rank to this power
-_LENGTH_POWER = P("LP", -0.7)  # likewise a segment's, by its length
-_LONGEST_SEGMENT = int(P("LS", 40))
+_HEAD_POWER = -1.2  # an arc's weight is its rank to this power
+_LENGTH_POWER = -0.7  # likewise a segment's, by its length. Long ones move whole runs of cheap arcs.
+_LONGEST_SEGMENT = 40
 _SAMPLES_A_CHAIN = 4  # more give no better runs
 _UPHILL_QUANTILE = 0.1
-_HEAT = P("CH", 0.18)  # the first temperature, over that quantile of the uphill steps at a local optimum
-_COOLING = P("CC", 14.0)  # the first temperature over the last
-REPLACED = P("REP", 0.25)  # the share of the chains that copies of the best replace, after each stage
-_STAGES = int(P("STAGES", 40))
-_STEPS_A_NODE = P("SAN", 15000)  # that each chain should have. With far fewer, a run ends far from its best.
+_HEAT = float(
+    os.environ.get("CH", 0.22)
+)  # the first temperature, over that quantile of the uphill steps at a local optimum
+_COOLING = float(os.environ.get("CC", 7.0))  # the first temperature over the last, by when hardly a chain still gains
+# The share of the chains that copies of the best replace, after each stage. With twice that, all settle in one valley.
+REPLACED = float(os.environ.get("REP", 0.12))
+_STAGES = 40
+_STEPS_A_NODE = 6000  # that each chain should have. With far fewer, a run ends far from its best.
 _FEWEST_CHAINS = 4
 _LARGEST_BATCH = 2**17
-_CHAINS_BEFORE_MOVES = int(P("CBM", 64))  # one move a step is best, so a batch grows by chains first
+_CHAINS_BEFORE_MOVES = int(os.environ.get("CBM", 64))  # one move a step is best, so a batch grows by chains first
 _MOST_CELLS = 50_000_000  # chains times their length, which bounds the memory
 
 
@@ -85,6 +75,7 @@ def make_neighbourhood(space: SearchSpace) -> Neighbourhood:
         kinds=_slots(np.array(list(shares)), np.array(list(shares.values())), KIND_SLOTS),
         lengths=_slots(sizes := np.arange(1, _LONGEST_SEGMENT + 1), sizes**_LENGTH_POWER, LENGTH_SLOTS),
         noise=NOISE,
+        costs=space.rules.costs,
         movable=movable_places(space),
     )
 
