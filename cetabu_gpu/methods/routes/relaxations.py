@@ -1,6 +1,5 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.auto import first_elite, solve_auto
+from cetabu_gpu.methods.exact import LARGEST_TINY, solve_tiny
 from cetabu_gpu.methods.task import Method, Task
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import NoTourError
@@ -19,7 +19,7 @@ from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
-from cpu_fallback.rules import REQUIRED
+from cpu_fallback.rules import REQUIRED, EncodedRules
 
 _ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 _BOUND_SHARE = 0.03  # of the time left
@@ -29,9 +29,7 @@ _LOOSE_SHARE = 0.9
 _STOPS_A_SLOT = 8  # with fewer, insertions find a slot's best path by themselves
 _SLOTS_SHARE = 0.2  # of the time left
 _SLOTS_MEMBERS = 20  # of the one population, which is enough to come within a per cent
-_TIME_BITS = 26  # of a leg's time and of its weight, so that their product is exact as a float
-_WEIGHT_BITS = 16
-_BITS_A_SLOT = 2  # by which a slot outweighs the next
+_TIME_BITS = 40  # of a leg's time, so that a route's is exact as a float
 
 
 def raise_bound(problem: EncodedProblem, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
@@ -66,41 +64,46 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
     return [route]
 
 
-def routes_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Iterator[Array]:
-    """Where many stops share a few windows: the quickest route that serves one slot after the other.
+def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Array | None:
+    """Where many stops share a few windows: a route that serves one slot after the other, each as quickly as it can.
 
     Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
-    That route may be late for an early slot. So a second one follows, in which each slot outweighs the next.
     """
     rules = problem.rules
     stops = rules.stops
     is_booked = (stops["closes"] < stops["closes"][-1]) | (stops["opens"] > 0)
     is_booked &= stops["penalty"] == REQUIRED
     is_booked[[0, -1]] = False
-    windows, slots = np.unique(
-        np.column_stack([stops["opens"], stops["closes"]])[is_booked], axis=0, return_inverse=True
-    )
-    if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= is_booked.sum() / _STOPS_A_SLOT:
-        return
-    nodes = np.array([0, *np.flatnonzero(is_booked), rules.end])
-    ranks = np.array([-1, *np.argsort(np.argsort(windows.sum(axis=1)))[slots.ravel()], len(windows)])
-    onward = ranks - ranks[:, None]
+    booked = np.flatnonzero(is_booked)
+    windows, slots = np.unique(np.column_stack([stops["opens"], stops["closes"]])[booked], axis=0, return_inverse=True)
+    if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= len(booked) / _STOPS_A_SLOT:
+        return None
+    route = [0]
+    for slot in np.argsort(windows.sum(axis=1)):
+        members = np.array([route[-1], *booked[slots.ravel() == slot]])
+        path = _quickest_path(rules, members, settings, budget.share(_SLOTS_SHARE / len(windows)))
+        if path is None:
+            return None
+        route += path[1:].tolist()
+    return np.array([*route, rules.end])
+
+
+def _quickest_path(rules: EncodedRules, nodes: Array, settings: Settings, budget: Budget) -> Array | None:
+    """From the first of the nodes through the others."""
     square = np.ix_(nodes, nodes)
     times = rules.times[square] >> max(0, rules.breach.bit_length() - _TIME_BITS)
-    costs = np.where((onward >= 0) & (onward <= 1) & (rules.costs[square] < rules.forbidden), times, np.inf)
-    costs[-1, 0] = 0
-    later_slots = len(windows) - ranks
-    weights = 2.0 ** (later_slots * min(_BITS_A_SLOT, _WEIGHT_BITS / later_slots.max()))
-    for weighted in (costs, np.rint(costs * weights)):
-        try:
-            plain, tour = _solve_plain(weighted, _first_tours, settings, budget.share(_SLOTS_SHARE))
-        except NoTourError:
-            return
-        if plain.has_tour:
-            yield nodes[tour]
+    times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
+    times[1:, 0] = 0  # it may end anywhere
+    try:
+        plain, tour = _solve_plain(times, _first_tours, settings, budget)
+    except NoTourError:
+        return None
+    return nodes[tour] if plain.has_tour else None
 
 
 def _first_tours(task: Task, budget: Budget, best: Incumbent) -> None:
+    if len(task.costs) <= LARGEST_TINY:
+        return solve_tiny(task, budget, best)
     _, rounds = first_elite(task, budget, best)
     if rounds:
         rounds.breed_with_elite(_SLOTS_MEMBERS, budget)

@@ -11,7 +11,7 @@ from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.routes.engines import Job, choose_engines, run_engines
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, routes_through_slots, solve_without_rules
+from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, route_through_slots, solve_without_rules
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -98,10 +98,9 @@ def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbe
         if not problem.has_only_windows or (problem.rules.is_timed and not is_small):
             ruin = RuinAndRecreate(problem.rules, problem.known, (problem.loose_pairs, problem.shipments), elite, seed)
             ruin.build_first_route(budget, best)
-            for skeleton in routes_through_slots(problem, job.settings, budget):
+            skeleton = route_through_slots(problem, job.settings, budget)
+            if skeleton is not None:
                 ruin.build_first_route(budget, best, skeleton)
-                if best.has_tour or not budget.in_time():
-                    break
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
             return

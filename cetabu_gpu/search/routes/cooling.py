@@ -1,7 +1,6 @@
 """What all runs of chains share: their moves, their starts, the shape of a batch, and the temperatures."""
 
 import math
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -24,17 +23,15 @@ _LENGTH_POWER = -0.7  # likewise a segment's, by its length. Long ones move whol
 _LONGEST_SEGMENT = 40
 _SAMPLES_A_CHAIN = 4  # more give no better runs
 _UPHILL_QUANTILE = 0.1
-_HEAT = float(
-    os.environ.get("CH", 0.22)
-)  # the first temperature, over that quantile of the uphill steps at a local optimum
-_COOLING = float(os.environ.get("CC", 7.0))  # the first temperature over the last, by when hardly a chain still gains
+_HEAT = 0.22  # the first temperature, over that quantile of the uphill steps at a local optimum
+_COOLING = 7.0  # the first temperature over the last, by when hardly a chain still gains
 # The share of the chains that copies of the best replace, after each stage. With twice that, all settle in one valley.
-REPLACED = float(os.environ.get("REP", 0.12))
+REPLACED = 0.12
 _STAGES = 40
 _STEPS_A_NODE = 6000  # that each chain should have. With far fewer, a run ends far from its best.
 _FEWEST_CHAINS = 4
 _LARGEST_BATCH = 2**17
-_CHAINS_BEFORE_MOVES = int(os.environ.get("CBM", 64))  # one move a step is best, so a batch grows by chains first
+_CHAINS_BEFORE_MOVES = 64  # one move a step is best, so a batch grows by chains first
 _MOST_CELLS = 50_000_000  # chains times their length, which bounds the memory
 
 

@@ -1,7 +1,6 @@
 """Ruin and recreate as an engine: a first route at once, and then coolings of the best one."""
 
 import itertools
-import os
 
 import numpy as np
 
@@ -16,21 +15,25 @@ from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.rules import HARD, LOADED, REQUIRED, TOGETHER, EncodedRules
 
-P = lambda name, value: float(os.environ.get(name, value))
 _NEIGHBOURS = 48  # enough to find twenty stops to cut, even where most are out
-_STRING = int(P("STRING", 10))  # stops
-_HEAT = P("HEAT", 3.0)  # the first temperature, over the mean arc
-_COOLING = P("COOL", 100.0)  # the first temperature over the last
+_STRING = 10  # stops. Longer strings repair more slowly, and gain nothing where all are served.
+_HEAT = 3.0  # the first temperature, over the mean arc. With less, a day's slots keep their first order.
+_COOLING = 100.0  # the first temperature over the last, by when nearly every accepted step gains
 # Where stops are skipped, what counts is their penalties. Routes then differ in whole stretches.
-_SKIPPING_HEAT = P("SHEAT", 4.0)  # over the mean penalty
-_SKIPPING_STRING = int(P("SSTRING", 15))
-_GUIDE = P("GUIDE", 0.2)  # where time is minimised, the weight of the time on the road, which waits would hide
-_ON_TIME = P("ONT", 0.5)  # the share of steps that the price of lateness aims at
-_PRICE_STEP = P("PS", 1.2)
-_FIRST_PRICE = P("FP", 5.0)  # over the fair one
-_PRICE_RANGE = (P("PMIN", 0.5), P("PMAX", 6))
+_SKIPPING_HEAT = 3.0  # over the mean penalty
+_SKIPPING_COOLING = 25.0  # colder than that, no stop is traded for another
+_SKIPPING_STRING = 15
+_GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
+# A route may run late at a price, which lets the search cross between tours. The price follows its success.
+_ON_TIME = 0.5  # the share of steps that it aims at
+_PRICE_STEP = 1.2  # a slice, so that it crosses its range within a short run
+_FIRST_PRICE = 5.0  # over the fair one
+_PRICE_RANGE = (0.5, 6.0)  # likewise. A higher price freezes the route.
+_LAST_PART = 0.15  # of a run, in which the price may pass that range, so that the run ends on time
+_LAST_PRICE = 600.0
+_STRICT_PRICE = 1000.0  # for the first route, which should be late only where it must
 _WALKS = 2  # without a time limit, where their number must not depend on the threads
-_FIRST_STEPS = P("FIRST", 3.0)  # for each stop
+_FIRST_STEPS = 3.0  # for each stop
 _MOST_FIRST_WORK = 1_000_000  # steps times stops
 _WORK_IN_A_SLICE = 100_000  # likewise: some 10 ms
 _FEWEST_SLICES = 20
@@ -148,11 +151,8 @@ class RuinAndRecreate:
         penalties = self._rules.stops["penalty"]
         order = np.lexsort((stops.width, -penalties, penalties != REQUIRED))
         newcomers = order[~np.isin(order, skeleton)].astype(np.uint16)
-        strict = (
-            float(self._rules.forbidden)
-            if self._rules.stops["penalty"].max() >= 0
-            else self._fair_price * P("FIRSTP", 1000)
-        )
+        may_skip = self._rules.stops["penalty"].max() >= 0
+        strict = float(self._rules.forbidden) if may_skip else self._fair_price * _STRICT_PRICE
         for part in np.array_split(newcomers, 1 + len(newcomers) * self._work // (20 * _WORK_IN_A_SLICE)):
             run_slice(
                 self._rules, stops, search, part, Slice(0, 0.0, strict, _STRING, stream(self._seed, "first route"))
@@ -199,7 +199,7 @@ class RuinAndRecreate:
         penalties = rules.stops["penalty"][rules.stops["penalty"] != REQUIRED]
         if len(order) < self._nodes and len(penalties) and _SKIPPING_HEAT * penalties.mean() > heat:
             hot = _SKIPPING_HEAT * float(penalties.mean())
-            return hot, hot / _COOLING, _SKIPPING_STRING
+            return hot, hot / _SKIPPING_COOLING, _SKIPPING_STRING
         return heat, heat / _COOLING, _STRING
 
     def _cool(self, search: Search, steps: float, run: int, budget: Budget, best: Incumbent | None) -> int:
@@ -219,10 +219,8 @@ class RuinAndRecreate:
             )
             on_time = run_slice(self._rules, self._stops, search, _NOBODY, plan)
             price *= 1 / _PRICE_STEP if on_time >= _ON_TIME * plan.steps else _PRICE_STEP if on_time else _PRICE_STEP**3
-            price = min(
-                max(price, self._fair_price * _PRICE_RANGE[0]),
-                self._fair_price * _PRICE_RANGE[1] * (1 if number < 0.85 * slices else 100),
-            )
+            highest = _PRICE_RANGE[1] if number < (1 - _LAST_PART) * slices else _LAST_PRICE
+            price = min(max(price, self._fair_price * _PRICE_RANGE[0]), self._fair_price * highest)
             if best and budget.is_timed and search.best_score[0] < best.total and number % _FEWEST_SLICES == 0:
                 best.offer(search.best_route)
             if not budget.in_time():
