@@ -50,6 +50,7 @@ class Scheduler:
         self._client: Any = executor if hasattr(executor, "get_executor") else None
         if self._is_local:
             self._executor: Executor = ThreadPoolExecutor(self._slots)
+            self._slots *= 2  # so that a thread finds its next job waiting
         elif self._client:
             self._executor = executor.get_executor(pure=False)
         elif hasattr(executor, "submit"):

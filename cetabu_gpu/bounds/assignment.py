@@ -29,6 +29,19 @@ class Assignment(NamedTuple):
     costs: Array  # of the listed arcs
     beyond: Array
 
+    @classmethod
+    def empty(cls, nodes: int) -> "Assignment":
+        shape = (nodes, min(LISTED, nodes - 1))
+        return cls(
+            successor=np.full(nodes, FREE, np.int32),
+            predecessor=np.full(nodes, FREE, np.int32),
+            row=np.zeros(nodes, np.int64),
+            column=np.full(nodes, FAR, np.int64),
+            heads=np.zeros(shape, np.uint16),
+            costs=np.zeros(shape, np.int64),
+            beyond=np.zeros(nodes, np.int64),
+        )
+
     @property
     def bound(self) -> int:
         return sum(self.row.tolist()) + sum(self.column.tolist())
@@ -55,16 +68,7 @@ class PathSearch(NamedTuple):
 def solve_assignment(costs: Array, keep_going: Callable[[], bool]) -> Assignment:
     """Solve the relaxation, or as much of it as there is time for."""
     nodes = len(costs)
-    shape = (nodes, min(LISTED, nodes - 1))
-    state = Assignment(
-        np.full(nodes, FREE, np.int32),
-        np.full(nodes, FREE, np.int32),
-        np.zeros(nodes, np.int64),
-        np.full(nodes, FAR, np.int64),
-        np.zeros(shape, np.uint16),
-        np.zeros(shape, np.int64),
-        np.zeros(nodes, np.int64),
-    )
+    state = Assignment.empty(nodes)
     search = PathSearch.empty(nodes)
     step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):
@@ -78,6 +82,16 @@ def solve_assignment(costs: Array, keep_going: Callable[[], bool]) -> Assignment
             if not keep_going():
                 return state
     return state
+
+
+@helper
+def assign_all(costs: Array, state: Assignment, search: PathSearch) -> None:
+    """`solve_assignment` for a kernel, without a break."""
+    _reduce(costs, state, 0, len(costs))
+    for listing in (True, False):
+        node = 0
+        while node < len(costs):
+            node = _advance(costs, state, search, node, listing)
 
 
 @kernel

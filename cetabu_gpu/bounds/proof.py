@@ -10,7 +10,8 @@ from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.held_karp import held_karp, new_relaxation, tour_arcs
 from cetabu_gpu.bounds.pricing import price
 from cetabu_gpu.bounds.relaxation import Relaxation
-from cetabu_gpu.bounds.small.tree import LARGEST_TREE, SmallTree
+from cetabu_gpu.bounds.small.search import search_tree
+from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -30,7 +31,7 @@ def prove(costs: Array, assignment: Assignment, budget: Budget, best: Incumbent)
     """Go on until the problem is settled or the budget ends. Bounds in this module leave out the assignment's."""
     nodes = len(costs)
     if nodes <= LARGEST_TREE and assignment.complete:
-        SmallTree(costs, assignment, best).search(math.inf, budget)  # which returns early only if its floats fail
+        search_tree(costs, assignment, math.inf, budget, best)  # which returns early only if its floats fail
     per_row = max(10, _FIRST_WIDTH // nodes)
     while budget.keep_going():
         duals = held_karp(costs, assignment, budget, best)

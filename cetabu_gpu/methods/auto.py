@@ -6,6 +6,7 @@ from cetabu_gpu.bounds.assignment import Assignment, solve_assignment
 from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.bounding import Bounds
 from cetabu_gpu.methods.rounds import Rounds, find_prior, first_population, next_population
+from cetabu_gpu.methods.small import SMALL, solve_small
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -14,30 +15,33 @@ from cetabu_gpu.search.plain.direct import nearest_neighbour
 # Shares of the time that is left, where there is a limit.
 _ASSIGNMENT_SHARE = 1 / 3  # its potentials rank the arcs fairly well even when it is unfinished
 _FIRST_ROUND_SHARE = 0.95  # the rest is kept for the ascent, so that even a hurried solve has a useful gap
-SMALL = 64  # nodes. Up to here a proof mostly comes sooner than a population converges.
-_DOUBTFUL_GAP = 0.02  # with more room under the first round's tour, a second round often finds a better one
 _ROUNDS_WHEN_NEEDED = 3  # a proof starts from the best tour, and without any tour there is no result
 
 
 def first_elite(task: Task, budget: Budget, best: Incumbent) -> tuple[Assignment, Rounds | None]:
     """The prior, its first tours, and a try at a quick proof. No rounds are needed if that settles the problem."""
+    is_small = len(task.costs) <= SMALL
+    assignment = solve_small(task, budget, best) if is_small else _assign(task, budget, best)
+    if budget.is_over():
+        return assignment, None
     with budget.stage("prior"):
-        best.offer(nearest_neighbour(task.costs))
-        assignment = solve_assignment(task.costs, budget.share(_ASSIGNMENT_SHARE).keep_going)
-        best.raise_bound(assignment.bound)
         prior = find_prior(task, assignment, budget, best)
     if prior is None:
         return assignment, None
     rounds = Rounds(task, prior, best)
-    bounds = Bounds(task, assignment, best)
-    if len(task.costs) <= SMALL:
-        rounds.start_from_one_walk(budget)
-        bounds.try_quick_proof(budget)
-    else:
+    if not is_small:
         rounds.start_from_dives(assignment, budget)
-        bounds.branch_on_cycles(budget)
+        Bounds(task, assignment, best).branch_on_cycles(budget)
     rounds.close_gaps(budget)
     return assignment, rounds
+
+
+def _assign(task: Task, budget: Budget, best: Incumbent) -> Assignment:
+    with budget.stage("prior"):
+        best.offer(nearest_neighbour(task.costs))
+        assignment = solve_assignment(task.costs, budget.share(_ASSIGNMENT_SHARE).keep_going)
+        best.raise_bound(assignment.bound)
+    return assignment
 
 
 def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
@@ -51,8 +55,8 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
         rounds.renew(members // 2, searching)
     rounds.breed_with_elite(members, searching)
     bounds.raise_bound(rounds.crossings, budget)
-    if bounds.gap > _DOUBTFUL_GAP and not task.settings.prove:
-        rounds.breed_afresh(members, budget)
+    if not task.settings.prove:
+        rounds.breed_among_ties(budget)
     rounds.renew(members // 2, budget)
 
     for done in itertools.count(1):

@@ -6,13 +6,13 @@ from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.cycles import branch_on_cycles, has_few_cycles
 from cetabu_gpu.bounds.held_karp import held_karp
-from cetabu_gpu.bounds.small.tree import LARGEST_TREE, SmallTree
+from cetabu_gpu.bounds.small.search import search_tree
+from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
-_QUICK_PROOF_CELLS = 3_200_000  # pivots times the square of the nodes. They take about as long as a search of 50.
 _CHEAP_LP = 128  # nodes. Up to here the exact LP takes no longer than the ascent.
 _LAST_PIVOTS = 300  # after the search. They prove the easy cases.
 _TIGHT_GAP = 0.01  # from the assignment's bound. Beyond it, branching on cycles seldom ends.
@@ -42,13 +42,10 @@ class Bounds:
     def _may_run(self, budget: Budget) -> bool:
         return self._assignment.complete and budget.keep_going()
 
-    def try_quick_proof(self, budget: Budget) -> None:
-        self._branch_and_cut(budget, _QUICK_PROOF_CELLS // self._nodes**2)
-
     def _branch_and_cut(self, budget: Budget, pivots: float) -> None:
         if self._may_run(budget):
             with budget.stage("bound"):
-                SmallTree(self._task.costs, self._assignment, self._best).search(pivots, budget)
+                search_tree(self._task.costs, self._assignment, pivots, budget, self._best)
 
     def branch_on_cycles(self, budget: Budget) -> None:
         if not (self._best.has_tour and self._may_run(budget)):

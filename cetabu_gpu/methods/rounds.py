@@ -1,7 +1,6 @@
 """The rounds of the default method. A round samples starts by CE, improves them by TS-SAG, and recombines them."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by
 from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
 
-_WALK_STEPS_A_NODE = 6  # the tree finds the last few per cent quicker than more steps would
 _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
 _LARGEST_ELITE = 8  # enough to teach CE varied arcs, and few enough that all are good
 # Dives come in batches that end at these numbers. The next batch is made if the gap, times its end, is under a tenth:
@@ -35,12 +33,16 @@ _MOST_MEMBERS = 1000
 _MOST_CELLS = 4_000_000  # these bound the memory
 _STARTS_SHARE = 0.2  # of the time left. What has not been improved by then would be culled anyway.
 _SAMPLES_A_START = 2  # selection among more costs time and adds nothing that TS-SAG does not
+_TIED_SHARE = 0.25  # of the nodes, whose whole lists have a reduced cost of 0. Roads in whole minutes stay under it.
+_TIED_ARCS = 32  # a list then, and 16 are too few
+_TIED_CELLS = 70_000  # members times nodes: about a second
+_MOST_TIED_MEMBERS = 600  # with half as many, four runs in ten end a unit short
 _MEMBERS_A_SHARED_ARC = 60  # an arc joins the graph if one member in this many has it
 
 
 def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbent) -> Prior | None:
-    """None if there is nothing left to search for, or no time to."""
-    if budget.is_over() or (len(task.costs) > _ALWAYS_SEARCHED and not budget.keep_going()):
+    """None if there is no time for it."""
+    if len(task.costs) > _ALWAYS_SEARCHED and not budget.keep_going():
         return None
     flat = np.zeros(len(task.costs), np.int64)
     row, column = (assignment.row, assignment.column) if task.settings.ce.prior else (flat, flat)
@@ -76,12 +78,6 @@ class Rounds:
         self.crossings = 0
         self.ranked_heads = prior.ranking.heads
         self.starts = self.elite[:0]  # of the first round: varied local optima
-
-    def start_from_one_walk(self, budget: Budget) -> None:
-        """The first elite of a small problem: the given tours after a long tabu search."""
-        tabu = self._task.settings.tabu
-        tabu = replace(tabu, iterations=_WALK_STEPS_A_NODE * len(self._task.costs)) if tabu.iterations is None else tabu
-        self.elite = improve_tours(self._graph, self.elite, tabu, next(self._seeds), budget, self._best)
 
     def start_from_dives(self, assignment: Assignment, budget: Budget) -> None:
         """The first elite: the given tours and dives from the assignment, improved."""
@@ -120,6 +116,18 @@ class Rounds:
         if budget.keep_going():
             starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
             self._update_elite(self._breed(starts, budget))
+
+    def breed_among_ties(self, budget: Budget) -> None:
+        """Where many arcs are equally good, short lists miss some of the optimum, and a small population drifts."""
+        graph = self._prior.graph
+        members = _TIED_CELLS // len(graph.costs)
+        has_ties = np.mean(self._prior.ranking.head_costs[:, -1] == 0) > _TIED_SHARE
+        if has_ties and members > _MOST_FIRST_MEMBERS and not self._task.settings.tabu.starts and budget.keep_going():
+            with budget.stage("prior"):
+                wider = rank_by(graph.costs, graph.row, graph.column, self._best.tour, budget, _TIED_ARCS)
+            self._prior = wider or self._prior
+            self._graph = self._prior.graph
+            self.breed_afresh(min(members, _MOST_TIED_MEMBERS), budget)
 
     def renew(self, members: int, budget: Budget) -> None:
         """A round whose starts come from a model of the elite, and which they join."""

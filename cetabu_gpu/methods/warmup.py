@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cetabu_gpu.methods.auto import SMALL
+from cetabu_gpu.methods.small import SMALL
 from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed

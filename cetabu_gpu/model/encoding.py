@@ -130,9 +130,10 @@ class Encoding:
     def check_exact(self, tour: Array) -> None:
         """Refuse integer costs that had to be rounded."""
         problem = self.route.problem
-        stops = self.route.stops(tour)
-        largest = max(map(abs, self.route.legs(stops)), default=0)
-        if problem.integral and (not self.exact or (problem.costs.dtype.kind == "f" and largest >= EXACT_FLOATS)):
+        if not problem.integral or (self.exact and problem.costs.dtype.kind != "f"):
+            return
+        largest = max(map(abs, self.route.legs(self.route.stops(tour))), default=0)
+        if not self.exact or largest >= EXACT_FLOATS:
             raise InputError(
                 f"{problem.name}: integer costs as large as {largest:.3g} are too large to add up exactly. "
                 "Divide them by a common factor, or give them as floats."
@@ -163,13 +164,14 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
     weight = (nodes + 1 if has_forbidden else 1) if known_tour is None else 2
     room = LARGEST_TOTAL // (nodes * weight) - 1
     digits = fewest_decimals(source, lowest, highest)
-    span = Fraction(highest) - Fraction(lowest)
+    span = _exactly(highest) - _exactly(lowest)
     exact = digits is not None and span * 10**digits <= room
     if exact:
-        unit = Fraction(1, 10 ** (digits or 0))
-        origin = round(Fraction(lowest) / unit) * unit
+        scale = 10 ** (digits or 0)
+        unit = Fraction(1, scale)
+        origin = Fraction(round(_exactly(lowest) * scale), scale)
     else:
-        steps = span / min(room, 2**50) or Fraction(1)
+        steps = Fraction(span, min(room, 2**50)) or Fraction(1)
         unit = Fraction(2) ** (steps.numerator.bit_length() - steps.denominator.bit_length() + 1)
         origin = Fraction(lowest)
     top = math.ceil(span / unit)
@@ -184,14 +186,19 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
         if weight > 1:
             block[rows > highest] = forbidden
     _with_ends(route, costs, 0, forbidden)
-    kept = costs[route.fixed[:, 0], route.fixed[:, 1]]
-    if len(kept):
+    if len(route.fixed):
+        kept = costs[route.fixed[:, 0], route.fixed[:, 1]]
         costs[route.fixed[:, 0]] = costs[:, route.fixed[:, 1]] = forbidden
         costs[route.fixed[:, 0], route.fixed[:, 1]] = kept
     encoding = Encoding(route, costs, origin, unit, exact, top, forbidden)
     encoding = _with_edges(encoding) if len(route.edges) else encoding
     np.fill_diagonal(encoding.costs, 0)
     return encoding
+
+
+def _exactly(number: float) -> Fraction | int:
+    """An integer stays one, which is far quicker to compute with."""
+    return number if isinstance(number, int) else Fraction(number)
 
 
 def _with_edges(encoding: Encoding) -> Encoding:

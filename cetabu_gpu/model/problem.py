@@ -165,9 +165,9 @@ def unmasked(costs: Any) -> tuple[Any, bool]:
 
 def check_distinct(labels: Sequence[Hashable], place: str) -> None:
     """Refuse labels that do not tell the nodes apart."""
-    for label, count in Counter(labels).most_common(1):
-        if count > 1:
-            raise InputError(f'{place}: the label "{label}" stands {count} times. Give each node its own.')
+    if len(set(labels)) < len(labels):
+        label, count = Counter(labels).most_common(1)[0]
+        raise InputError(f'{place}: the label "{label}" stands {count} times. Give each node its own.')
 
 
 def column_order(rows: Sequence[Hashable], columns: Sequence[Hashable], place: str) -> list[int]:
@@ -193,8 +193,14 @@ def row_blocks(costs: Array) -> Iterator[tuple[int, Array]]:
     nodes = len(costs)
     step = max(1, 2**17 // nodes)
     for first in range(0, nodes, step):
-        with np.errstate(over="ignore"):
-            rows = costs[first : first + step].astype(np.float64 if costs.dtype.kind == "f" else np.int64)
-        own = np.arange(len(rows))
-        rows[own, first + own] = rows[own, (first + own + 1) % nodes]
+        if costs.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                rows = costs[first : first + step].astype(np.float64, order="C")
+        else:
+            rows = costs[first : first + step].astype(np.int64, order="C")
+        cells = rows.ravel()
+        neighbours = cells[first + 1 :: nodes + 1]
+        cells[first :: nodes + 1][: len(neighbours)] = neighbours
+        if first + len(rows) == nodes:
+            rows[-1, -1] = rows[-1, 0]
         yield first, rows

@@ -109,7 +109,7 @@ class Route:
     def stops(self, tour: Array) -> Array:
         """The caller's view of a kernel's tour."""
         first = (self.start or 0) if self.closed else self.nodes - 1
-        at = int(np.argmax(tour == first))
+        at = int((tour == first).argmax())
         return np.concatenate([tour[at + (not self.closed) :], tour[:at]]).astype(np.int64)
 
     def tour(self, nodes: Iterable[Hashable], place: str, may_lack: Iterable[int] = ()) -> Array:

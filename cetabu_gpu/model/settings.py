@@ -1,5 +1,6 @@
 """Settings and their checks. `configs/` explains each one."""
 
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -60,7 +61,7 @@ class TabuParams:
 class RecombinationParams:
     enabled: bool = _switch(True)
     children: int = _number(10, 1, 1000)
-    patience: int = _number(25, 1, 1_000_000)
+    patience: int = _number(15, 1, 1_000_000)
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,13 @@ def make_settings(config: Mapping[str, Any] | None = None, place: str = "config:
     return replace(settings, time_limit=None) if settings.time_limit == math.inf else settings
 
 
+@functools.cache
+def _checks(group: type) -> dict[str, Mapping[str, Any]]:
+    return {item.name: item.metadata for item in fields(group)}
+
+
 def _overlay(group: Any, values: Mapping[str, Any], prefix: str) -> Any:
-    known = {item.name: item.metadata for item in fields(group)}
+    known = _checks(group.__class__)
     changes = {}
     for key, value in values.items():
         if key not in known:
@@ -123,4 +129,4 @@ def _overlay(group: Any, values: Mapping[str, Any], prefix: str) -> Any:
             wanted = known[key]["wanted"].removesuffix(" from -inf up")
             raise InputError(f"{prefix}{key} must be {wanted}, not {value!r}.")
         changes[key] = value.item() if hasattr(value, "item") else value
-    return replace(group, **changes)
+    return replace(group, **changes) if changes else group

@@ -23,13 +23,14 @@ class Workers:
 
     def __init__(self, count: int | None = None) -> None:
         self.count = count or available_cores()
-        self._pool = ThreadPoolExecutor(max(1, self.count - 1), thread_name_prefix="cetabu")
+        self._pool = ThreadPoolExecutor(self.count - 1, thread_name_prefix="cetabu") if self.count > 1 else None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown()
+        if self._pool:
+            self._pool.shutdown()
 
     def each(
         self, items: int, task: Callable[[int, int], object], keep_going: Callable[[], bool] = lambda: True
@@ -49,7 +50,8 @@ class Workers:
                     break
 
         helpers = range(1, min(self.count, items))
-        others = [self._pool.submit(contextvars.copy_context().run, work, worker) for worker in helpers]
+        pool = self._pool
+        others = [pool.submit(contextvars.copy_context().run, work, worker) for worker in helpers] if pool else []
         try:
             work(0)
         finally:

@@ -42,12 +42,11 @@ class Store(NamedTuple):
     found: Sets
 
     @classmethod
-    def of(cls, costs: Array, sets: int) -> "Store":
-        nodes = len(costs)
-        edges = 2 * (3 * len(costs) + sets)
+    def empty(cls, nodes: int, sets: int) -> "Store":
+        edges = 2 * (3 * nodes + sets)
         return cls(
-            costs,
-            np.zeros(costs.shape, np.uint8),
+            np.empty((nodes, nodes), np.int64),
+            np.zeros((nodes, nodes), np.uint8),
             np.empty((sets + 1, nodes), np.uint8),
             np.zeros(sets, np.int64),
             np.empty(nodes + 1, np.int64),

@@ -27,9 +27,7 @@ from cetabu_gpu.bounds.small.simplex import (
     refresh,
     reset,
 )
-from cetabu_gpu.runtime.budget import Budget
-from cetabu_gpu.runtime.incumbent import Incumbent
-from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
+from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64
 from cpu_fallback.kernel_tools.random_numbers import below
 
 LARGEST_TREE = 200  # nodes. Beyond that, the dense inverse is slower than HiGHS.
@@ -37,9 +35,8 @@ _FIRST_ARCS = 5
 _ARCS_A_ROUND = 3  # of each node, as in `held_karp`
 _PIVOTS_A_ROW = 20  # a solve that takes more is cycling
 _MOST_SHIFT = 30  # bits by which the costs are scaled up, so that rounding the duals costs the bound nothing
-_CELLS_IN_A_SLICE = 300_000_000  # pivots times the square of the nodes
-# Counters. A bound above LIMIT rules a branch out.
-PHASE, DEPTH, TRAILED, LIMIT, ROOT, HAS_TOUR = range(6)
+# Counters. A bound above LIMIT rules a branch out. OPEN is a bound on the tours that are not yet ruled out.
+PHASE, DEPTH, TRAILED, LIMIT, ROOT, HAS_TOUR, SHIFT, BRANCHING_SINCE, OPEN = range(9)
 STARTING, PRICING, BRANCHING, DONE, FAILED = range(5)
 VARIABLE, MARK, BOUND, PENDING = range(4)  # a level's fields
 
@@ -52,63 +49,65 @@ class Tree(NamedTuple):
     successor: Array
 
 
-class SmallTree:
+class Workspace(NamedTuple):
     """Its bounds leave out the assignment's, and are scaled by a power of two."""
 
-    def __init__(self, costs: Array, assignment: Assignment, best: Incumbent) -> None:
-        nodes = len(costs)
-        gap = max(1, best.cutoff - assignment.bound)
-        self._floor = assignment.bound
-        self._best = best
-        self._shift = min(_MOST_SHIFT, 60 - (4 * nodes * gap).bit_length())
-        reduced = costs - assignment.row[:, None] - assignment.column
-        scaled = np.minimum(reduced, gap) << self._shift if self._shift >= 0 else reduced >> -self._shift
-        scaled[reduced >= gap] = UNUSABLE
-        np.fill_diagonal(scaled, UNUSABLE)
-        sets = 2 * nodes + 40
-        self._lp = Lp.empty(nodes, sets)
-        self._store = Store.of(scaled, sets)
-        self._branching = StrongBranching.empty(self._lp)
-        variables = self._lp.floats.shape[1]
-        self._tree = Tree(
-            np.array([STARTING, 0, 0, 0, 0, 0]),
-            np.empty((variables, 4), np.int64),
-            np.empty((2 * variables, 3), np.int64),
-            best.tour.copy(),
-            np.empty(nodes, np.uint16),
-        )
+    lp: Lp
+    store: Store
+    branching: StrongBranching
+    tree: Tree
 
-    def search(self, pivots: float, budget: Budget) -> None:
-        """Solve the root, and then branch for so many pivots' worth of work."""
-        counters = self._tree.counters
-        work = self._lp.counters
-        best = self._best
-        end = None
-        noise = max(1, 2**self._shift // (8 * len(best.tour)))  # breaks ties, and takes under 1/8 off a bound
-        while counters[PHASE] < DONE and budget.keep_going():
-            end = work[WORK] + pivots if end is None and counters[PHASE] == BRANCHING else end
-            if end is not None and work[WORK] >= end:
-                break
-            last_total = best.cutoff - 1 - self._floor
-            counters[LIMIT] = last_total << self._shift if self._shift >= 0 else last_total >> -self._shift
-            until = int(
-                min(work[WORK] + _CELLS_IN_A_SLICE // len(best.tour) ** 2 // 10, np.inf if end is None else end)
-            )
-            bound = _search(self._lp, self._store, self._branching, self._tree, until, noise)
-            if counters[HAS_TOUR]:
-                counters[HAS_TOUR] = 0
-                best.offer(self._tree.tour)
-            # It holds for the tours that are still open. The others are no better than the best one.
-            scaled: Fraction = self._floor + bound / Fraction(2) ** self._shift
-            best.raise_bound(best.cutoff if bound > counters[LIMIT] else min(scaled, Fraction(best.cutoff)))
+    @classmethod
+    def empty(cls, tour: Array) -> "Workspace":
+        nodes = len(tour)
+        sets = 2 * nodes + 40
+        lp = Lp.empty(nodes, sets)
+        variables = lp.floats.shape[1]
+        tree = Tree(
+            counters=np.zeros(OPEN + 1, np.int64),
+            levels=np.empty((variables, 4), np.int64),
+            trail=np.empty((2 * variables, 3), np.int64),
+            tour=tour.copy(),
+            successor=np.empty(nodes, np.uint16),
+        )
+        return cls(lp, Store.empty(nodes, sets), StrongBranching.empty(lp), tree)
+
+    def bound(self, floor: int, cutoff: int) -> Fraction | int:
+        """After `grow` with that cutoff. The tours that are no longer open cost at least as much as the cutoff."""
+        counters = self.tree.counters.tolist()
+        if counters[OPEN] > counters[LIMIT]:
+            return cutoff
+        return min(floor + counters[OPEN] / Fraction(2) ** counters[SHIFT], cutoff)
+
+
+@inline
+def _bit_length(number: Word) -> Word:
+    length = 0
+    while number >> length:
+        length += 1
+    return length
+
+
+@inline
+def _scaled(number: Word, shift: Word) -> Word:
+    return number << shift if shift >= 0 else number >> -shift
 
 
 @helper
-def _start(lp: Lp, store: Store, tour: Array, noise: Word) -> None:
+def plant(work: Workspace, costs: Array, assignment: Assignment, gap: Word) -> None:
+    """Set up the root from the tree's tour. Only tours less than `gap` above the assignment's bound are sought."""
+    lp = work.lp
+    store = work.store
+    tour = work.tree.tour
     nodes = len(tour)
+    shift = min(_MOST_SHIFT, 60 - _bit_length(4 * nodes) - _bit_length(gap))
+    work.tree.counters[SHIFT] = shift
+    noise = max(1, _scaled(1, shift) // (8 * nodes))  # breaks ties, and takes under 1/8 off a bound
     for tail in range(nodes):
         for head in range(nodes):
-            store.costs[tail, head] -= below(tail, head, noise) if store.costs[tail, head] < UNUSABLE else 0
+            reduced = costs[tail, head] - assignment.row[tail] - assignment.column[head]
+            is_usable = reduced < gap and head != tail
+            store.costs[tail, head] = _scaled(reduced, shift) - below(tail, head, noise) if is_usable else UNUSABLE
     for row in range(2 * nodes):
         lp.floats[LOWER, row] = lp.floats[UPPER, row] = lp.floats[VALUE, row] = 0
     reset(lp)
@@ -116,6 +115,7 @@ def _start(lp: Lp, store: Store, tour: Array, noise: Word) -> None:
         if store.costs[tour[place - 1], tour[place]] < UNUSABLE:
             add_arc(lp, store, tour[place - 1], tour[place])
     price(lp, store, UNUSABLE, _FIRST_ARCS)
+    work.tree.counters[PHASE] = PRICING
 
 
 @helper
@@ -224,14 +224,14 @@ def _split(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, bound: 
     _bound_variable(lp, tree, variable, side)
 
 
-@kernel
-def _search(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, until: int, noise: int) -> int:
-    """Go on until so much work is done, a phase ends or a tour is found. Returns a bound on what is still open."""
+@helper
+def grow(work: Workspace, gap: Word, until: Word) -> None:
+    """Go on until so much work is done, a phase ends or a tour is found. The gap may shrink from call to call."""
+    lp, store, branching, tree = work
     counters = tree.counters
-    limit = tree.counters[LIMIT]
-    if counters[PHASE] == STARTING:
-        _start(lp, store, tree.tour, noise)
-        counters[PHASE] = PRICING
+    limit = _scaled(gap - 1, counters[SHIFT])
+    counters[LIMIT] = limit
+    counters[HAS_TOUR] = 0
     while counters[PHASE] < DONE and lp.counters[WORK] < until and not counters[HAS_TOUR]:
         is_solved, bound = _solve(lp, store, limit)
         if counters[PHASE] == PRICING:
@@ -245,6 +245,7 @@ def _search(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, until:
                 exact_bound(lp)
                 drop_dear_arcs(lp, limit - whole)
                 counters[PHASE] = BRANCHING
+                counters[BRANCHING_SINCE] = lp.counters[WORK]
                 break
             if whole > limit or lp.counters[END] == arcs:
                 counters[PHASE] = DONE if whole > limit else FAILED
@@ -254,9 +255,7 @@ def _search(lp: Lp, store: Store, branching: StrongBranching, tree: Tree, until:
             _split(lp, store, branching, tree, exact_bound(lp))
         else:
             counters[PHASE] = FAILED
-    if counters[PHASE] == DONE:
-        return limit + 1
     lowest = tree.levels[counters[DEPTH] - 1, BOUND] if counters[DEPTH] else counters[ROOT]
     for depth in range(counters[DEPTH]):
         lowest = min(lowest, tree.levels[depth, BOUND]) if tree.levels[depth, PENDING] >= 0 else lowest
-    return max(lowest, counters[ROOT])
+    counters[OPEN] = limit + 1 if counters[PHASE] == DONE else max(lowest, counters[ROOT])

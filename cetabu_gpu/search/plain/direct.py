@@ -10,12 +10,13 @@ _FAR = 2**62
 
 def nearest_neighbour(costs: Array) -> Array:
     tour = np.zeros(len(costs), np.uint16)
-    _nearest_neighbour(costs, np.zeros(len(costs), np.int64), tour)
+    go_to_nearest(costs, np.zeros(len(costs), np.int64), tour)
     return tour
 
 
 @kernel
-def _nearest_neighbour(costs: Array, barred: Array, tour: Array) -> None:
+def go_to_nearest(costs: Array, barred: Array, tour: Array) -> None:
+    """`barred` and the tour start as zeros."""
     for place in range(1, len(tour)):
         row = costs[tour[place - 1]]
         lowest = _FAR

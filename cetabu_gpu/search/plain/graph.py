@@ -10,8 +10,9 @@ from cetabu_gpu.model.route import following
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.model import successor_table
 
-OUT_ARCS = 8
-IN_ARCS = 8  # longer lists slow every move, and the arcs of good tours join the graph anyway
+LISTED_ARCS = (
+    8  # out of a node, and into it. Longer lists slow every move, and the arcs of good tours join the graph anyway
+)
 # How many of the prior's slots go to the arc of each rank.
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
 _ELITE_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
@@ -47,12 +48,13 @@ def reduced(graph: Graph, tail: Word, head: Word) -> Word:
     return graph.costs[tail, head] - graph.row[tail] - graph.column[head]
 
 
-def rank_arcs(costs: Array, row: Array, column: Array, keep_going: Callable[[], bool]) -> Ranking | None:
+def rank_arcs(
+    costs: Array, row: Array, column: Array, keep_going: Callable[[], bool], listed: int = LISTED_ARCS
+) -> Ranking | None:
     """One pass over the matrix. Returns None if it was stopped."""
     nodes = len(costs)
-    out = (nodes, min(OUT_ARCS, nodes - 1))
-    into = (nodes, min(IN_ARCS, nodes - 1))
-    ranking = Ranking(np.zeros(out, np.uint16), np.full(out, FAR), np.zeros(into, np.uint16), np.full(into, FAR))
+    shape = (nodes, min(listed, nodes - 1))
+    ranking = Ranking(np.zeros(shape, np.uint16), np.full(shape, FAR), np.zeros(shape, np.uint16), np.full(shape, FAR))
     worst = np.full(nodes, FAR)
     step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):

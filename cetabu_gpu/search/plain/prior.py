@@ -6,7 +6,7 @@ import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.runtime.budget import Budget
-from cetabu_gpu.search.plain.graph import Graph, Ranking, build_graph, rank_arcs
+from cetabu_gpu.search.plain.graph import LISTED_ARCS, Graph, Ranking, build_graph, rank_arcs
 from cetabu_gpu.search.plain.patching import DiveScratch, dive
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
@@ -25,9 +25,11 @@ class Prior(NamedTuple):
         return build_graph(self.graph.costs, self.graph.row, self.graph.column, self.ranking, tours, quorum)
 
 
-def rank_by(costs: Array, row: Array, column: Array, tour: Array, budget: Budget) -> Prior | None:
+def rank_by(
+    costs: Array, row: Array, column: Array, tour: Array, budget: Budget, listed: int = LISTED_ARCS
+) -> Prior | None:
     """Rank by costs less these potentials. The graph holds the tour too. None if the budget ended first."""
-    ranking = rank_arcs(costs, row, column, budget.keep_going)
+    ranking = rank_arcs(costs, row, column, budget.keep_going, listed)
     return ranking and Prior(ranking, build_graph(costs, row, column, ranking, tour[None]))
 
 
