@@ -35,7 +35,7 @@ from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
 
 
-def solve(
+def solve(  # noqa: PLR0913
     problem: Any,
     method: str | None = None,
     backend: str | None = None,
@@ -210,7 +210,7 @@ def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[
             raise with_conflict(error, route, rules, find_conflict(route, rules, error.conflict, budget)) from None
 
 
-def preprocess(
+def preprocess(  # noqa: PLR0913
     problem: Any,
     samples: int = 50_000,
     elite: int | None = None,

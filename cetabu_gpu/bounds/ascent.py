@@ -6,6 +6,7 @@ it reports comes from the duals over all arcs, by the formula in `pricing`.
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,15 @@ _MOST_STEPS = 3000  # by then the bound is within a rounding of Held-Karp's
 _MOMENTUM = 0.7  # the last direction's part in the next one, which damps zigzags
 _CELLS_IN_A_SLICE = 10_000_000
 _NODES_IN_A_SLICE = 40_000  # steps times their size
+
+
+class Nesting(NamedTuple):
+    """The groups of nodes that the arborescence has contracted."""
+
+    parent: Array
+    dual: Array
+    spans: Array  # scratch: each group's first place, its size, and how much of it is filled
+    inside: Array  # scratch, by place
 
 
 def ascend(costs: Array, assignment: Assignment, steps: int, budget: Budget, best: Incumbent) -> None:
@@ -77,25 +87,15 @@ class _Ascent:
         parent = self._forest.links[PARENT, :groups]
         dual = self._forest.values[DUAL, :groups].copy()
         dual[nodes:] = np.maximum(dual[nodes:], 0)
-        spans = np.zeros((3, groups), np.int64)
+        nesting = Nesting(parent, dual, np.zeros((3, groups), np.int64), np.empty(nodes))
         least = np.empty(nodes)
         heads = np.empty(nodes, np.int64)
         step = max(1, _CELLS_IN_A_SLICE // nodes)
         for first in range(0, nodes, step):
             if first and not self._budget.keep_going():
                 return False
-            _price(
-                self._costs,
-                assignment,
-                potential,
-                parent,
-                dual,
-                spans,
-                np.empty(nodes + 1),
-                first,
-                least[first : first + step],
-                heads[first:],
-            )
+            rows = slice(first, first + step)
+            _price(self._costs, assignment, potential, nesting, first, least[rows], heads[rows])
         size = (
             np.abs(potential).sum() + np.abs(least).sum() + dual[nodes:] @ spans[1, nodes:] + nodes * dual[nodes:].sum()
         )
@@ -135,19 +135,11 @@ def _climb(arcs: Arcs, forest: Forest, state: Array, sizes: Array, target: float
 
 @kernel
 def _price(
-    costs: Array,
-    assignment: Assignment,
-    potential: Array,
-    parent: Array,
-    dual: Array,
-    spans: Array,
-    inside: Array,
-    first: int,
-    least: Array,
-    heads: Array,
+    costs: Array, assignment: Assignment, potential: Array, nesting: Nesting, first: int, least: Array, heads: Array
 ) -> None:
     """Each row's least cost, less the head's potential and the duals of the groups that the arc leaves."""
     nodes = len(costs)
+    parent, dual, spans, inside = nesting
     start = spans[0]
     size = spans[1]
     filled = spans[2]

@@ -63,7 +63,7 @@ def price(
         if first * nodes > _CELLS_ALWAYS_PRICED and not keep_going():
             return None
         rows = block[: nodes - first]
-        _reduce_rows(costs, row, column, duals, *holders, first, rows)
+        _reduce_rows(costs, row, column, duals, holders, first, rows)
         least[first : first + step] = lowest = rows.min(axis=1)
         limit = np.minimum(lowest + below, 1e300) if below > 0 else np.full(len(rows), below)
         crowded = np.flatnonzero((rows < limit[:, None]).sum(axis=1) > per_row)
@@ -84,15 +84,9 @@ def price(
 
 @kernel
 def _reduce_rows(
-    costs: Array,
-    row: Array,
-    column: Array,
-    duals: Duals,
-    first_holder: Array,
-    holders: Array,
-    first: int,
-    out: Array,
+    costs: Array, row: Array, column: Array, duals: Duals, sets_of_nodes: tuple[Array, Array], first: int, out: Array
 ) -> None:
+    first_holder, holders = sets_of_nodes
     for tail in range(first, first + len(out)):
         reduced = out[tail - first]
         leaving = duals.row[tail]

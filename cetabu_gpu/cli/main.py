@@ -10,6 +10,7 @@ import click
 
 from cetabu_gpu import __version__
 from cetabu_gpu.cli.batch import batch
+from cetabu_gpu.cli.compile import compile_kernels
 from cetabu_gpu.cli.diagnose import benchmark, doctor
 from cetabu_gpu.cli.gpu_report import gpu_report
 from cetabu_gpu.cli.inspect import inspect
@@ -21,7 +22,7 @@ from cetabu_gpu.model.errors import CetabuError
 
 @click.group(
     "cetabu",
-    commands=[solve, inspect, bound, reduce, batch, generate, benchmark, doctor, gpu_report],
+    commands=[solve, inspect, bound, reduce, batch, generate, compile_kernels, benchmark, doctor, gpu_report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

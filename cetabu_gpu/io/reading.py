@@ -41,7 +41,7 @@ def as_problem(given: Any) -> Problem:
     )
 
 
-def read(
+def read(  # noqa: PLR0913
     path: Any,
     *,
     value: str | None = None,

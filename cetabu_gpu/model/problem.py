@@ -125,13 +125,18 @@ class Problem:
         by_label, by_text = self._places
         return by_label[node] if self.has_label(node) else by_text.get(str(node))
 
-    def index_of(self, node: Any, role: str) -> int:
-        """Find a node by its label or, failing that, by its index. Warn where an integer could mean either."""
+    def index_of(self, node: Any, role: str, warned: set[str] | None = None) -> int:
+        """Find a node by its label or, failing that, by its index. Warn where an integer could mean either.
+
+        `warned` collects the roles that have had their warning, so that a list of nodes gives one.
+        """
         size = len(self.labels)
         labelled = self.label_index(node)
         if isinstance(node, Integral) and not isinstance(node, bool) and 0 <= int(node) < size:
             index = labelled if labelled is not None and self.has_label(node) else int(node)
-            if labelled not in (None, int(node)):
+            warned = set() if warned is None else warned
+            if labelled not in (None, int(node)) and role not in warned:
+                warned.add(role)
                 taken, other = ("label", "an index") if index == labelled else ("index", "a label")
                 warnings.warn(
                     f'{role}: {node} was taken as the {taken} of "{self.labels[index]}", but as {other} it names '

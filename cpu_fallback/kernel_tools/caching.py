@@ -29,7 +29,7 @@ class _Locator:
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_Locator | None":
-        for root in (_cache_root(), Path(file).with_name("__pycache__")):
+        for root in (cache_folder(), Path(file).with_name("__pycache__")):
             locator = cls(function, root / f"{_digest(function.__module__)}-numba-{numba.__version__}")
             with contextlib.suppress(OSError):
                 locator.ensure_cache_path()
@@ -89,7 +89,7 @@ def _cache_class() -> Any:
     return KernelCache
 
 
-def _cache_root() -> Path:
+def cache_folder() -> Path:
     for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
         if folder := os.environ.get(variable):
             return Path(folder) / "cetabu"

@@ -125,6 +125,7 @@ def _rows(given: Any, role: str, example: str) -> Iterator[list[Any]]:
 class _Reader:
     def __init__(self, route: Route, own: Rules, as_matrix: Callable[[Any], Problem]) -> None:
         self._route = route
+        self._warned: set[str] = set()
         self._problem = route.problem
         self._as_matrix = as_matrix
         self.times = TimeReader(own.style, "read(..., time_unit=...) or --time-unit, or give plain numbers")
@@ -136,7 +137,7 @@ class _Reader:
         problem = self._problem
         size = len(problem.costs)
         if hasattr(given, "items") and not hasattr(given, "columns"):
-            entries = [(problem.index_of(node, role), value) for node, value in given.items()]
+            entries = [(problem.index_of(node, role, self._warned), value) for node, value in given.items()]
         elif _is_list(given) and not hasattr(given, "columns") and len(given := list(given)) == size:
             entries = list(enumerate(given))
         else:
@@ -207,7 +208,7 @@ class _Reader:
         return pairs_of([self._pair(row, role) for row in _rows(given, role, "pairs of nodes, such as [(a, b)]")])
 
     def _pair(self, nodes: list[Any], role: str) -> tuple[int, int]:
-        first, second = (self._problem.index_of(node, role) for node in nodes)
+        first, second = (self._problem.index_of(node, role, self._warned) for node in nodes)
         if first == second:
             raise InputError(f'{role}: a pair names "{self._problem.labels[first]}" twice.')
         return first, second

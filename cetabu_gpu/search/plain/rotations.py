@@ -11,10 +11,10 @@ from cpu_fallback.kernel_tools.random_numbers import below
 
 
 @inline
-def _neighbour(
-    first: Array, others: Array, node: Word, key: Word, counter: Word, graph: Graph, forbidden: Word, is_out: Word
-) -> Word:
+def _neighbour(graph: Graph, node: Word, is_out: Word, forbidden: Word, key: Word, counter: Word) -> Word:
     """A random one among the first arcs of a node's list, which are the allowed ones."""
+    first = graph.first_out if is_out else graph.first_in
+    others = graph.heads if is_out else graph.tails
     count = 0
     for arc in range(first[node], first[node + 1]):
         count += (graph.costs[node, others[arc]] if is_out else graph.costs[others[arc], node]) < forbidden
@@ -54,18 +54,18 @@ def close_gaps(graph: Graph, tour: Tour, order: Array, forbidden: int, moves: in
         kind = below(key, 4 * move + 1, 3)
         b = after(tour, a)
         if kind == 0:  # c -> b, and the stretch from c to a turns round
-            c = _neighbour(graph.first_in, graph.tails, b, key, 4 * move + 2, graph, forbidden, 0)
+            c = _neighbour(graph, b, False, forbidden, key, 4 * move + 2)
             if costs[c, b] < forbidden and c != a and _can_turn(tour, forbidden, c, a):
                 reverse(tour, costs, c, a)
             continue
-        c = _neighbour(graph.first_out, graph.heads, a, key, 4 * move + 2, graph, forbidden, 1)
+        c = _neighbour(graph, a, True, forbidden, key, 4 * move + 2)
         if costs[a, c] >= forbidden or c == b:
             continue
         if kind == 1 and _can_turn(tour, forbidden, b, c):
             reverse(tour, costs, b, c)
         elif kind == 2:  # where arcs are one-way, two segments change places
             last = before(tour, c)
-            d = _neighbour(graph.first_out, graph.heads, last, key, 4 * move + 3, graph, forbidden, 1)
+            d = _neighbour(graph, last, True, forbidden, key, 4 * move + 3)
             if costs[last, d] < forbidden and 0 < steps(tour, c, d) <= steps(tour, c, a):
                 exchange(tour, costs, a, last, before(tour, d))
     gaps = 0

@@ -1,0 +1,88 @@
+"""Small solves that between them call every kernel with every type, so that no later solve compiles anything."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cetabu_gpu.api import solve
+from cetabu_gpu.bounds.ascent import ascend
+from cetabu_gpu.bounds.assignment import solve_assignment
+from cetabu_gpu.bounds.cycles import branch_on_cycles
+from cetabu_gpu.bounds.held_karp import held_karp
+from cetabu_gpu.bounds.small.tree import LARGEST_TREE
+from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.ce.timing import time_preprocessing
+from cetabu_gpu.methods.choice import METHODS
+from cetabu_gpu.methods.task import Task
+from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.generators import generate
+from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.runtime.session import session
+from cetabu_gpu.runtime.watch import Watch
+from cetabu_gpu.search.plain.direct import nearest_neighbour
+from cetabu_gpu.search.plain.prior import rank_by
+from cetabu_gpu.search.plain.stages import mend_tours
+
+_BRIEF = {"ce": {"samples": 200, "elite": 20, "iterations": 2}, "tabu": {"iterations": 5, "starts": 12}}
+_STOPS = 24  # too many for a proof to end a solve with rules before its engines have run
+
+
+def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
+    """Each with a name for the user."""
+    yield "small problems", _small
+    yield "larger problems", functools.partial(_large, np.int64)
+    yield "the largest problems", functools.partial(_large, np.int32)
+    for name, rules in _rules().items():
+        yield name, functools.partial(_solve, generate("crane", _STOPS).costs, **rules)
+    yield "the benchmark", lambda: time_preprocessing(20, make_settings(_BRIEF).ce, ["cpu"], 1)
+
+
+def _solve(costs: Array, **options: Any) -> None:
+    solve(costs, backend="cpu", threads=1, **options)
+
+
+def _small() -> None:
+    _solve(generate("road", 8).costs)
+    _solve(generate("road", 40).costs, method="paper-c", config=_BRIEF, prove=True)
+    _solve(generate("road", 40).costs)
+
+
+def _large(dtype: type) -> None:
+    """With the working copy of the costs in that type. The sampler makes a narrower one of small costs."""
+    costs = generate("road", LARGEST_TREE + 1).costs.astype(np.int64)
+    for largest in (2**10, 2**20):
+        encoding = encode(Route(Problem(costs * largest // costs.max())))
+        encoding = replace(encoding, costs=encoding.costs.astype(dtype))
+        with session(watch := Watch(), 1) as budget:
+            for name, method in METHODS.items():
+                task = Task(encoding, make_settings(_BRIEF, method=name), Backends("cpu", budget.workers))
+                method(task, budget, Incumbent(encoding, watch))
+    with session(watch := Watch(), 1) as budget:
+        best = Incumbent(encoding, watch)
+        best.offer(nearest_neighbour(encoding.costs))
+        assignment = solve_assignment(encoding.costs, budget.keep_going)
+        prior = rank_by(encoding.costs, assignment.row, assignment.column, best.tour, budget)
+        assert prior is not None
+        mend_tours(prior.graph, best.tour[None], encoding.forbidden, 0, budget)
+        branch_on_cycles(encoding.costs, assignment, 10, budget, best)
+        ascend(encoding.costs, assignment, 10, budget, best)
+        held_karp(encoding.costs, assignment, budget, best)
+
+
+def _rules() -> dict[str, dict[str, Any]]:
+    stops = range(1, _STOPS)
+    due = {stop: (None, stop) for stop in stops}
+    chains = {"chains": {"evaluations": 20_000}}
+    return {
+        "precedences": {"before": [(1, 2), (2, 3), (5, 4)]},
+        "time windows": {"windows": dict.fromkeys(stops, (0, 10**9)) | {1: (0, 10**6)}, "minimise": "finish"},
+        "lateness": {"windows": due, "minimise": "lateness", "config": chains},
+        "a whole day": {"windows": due, "late": 1, "traffic": {100: 1.5}, "optional": {1: 5}, "config": chains},
+        "a function": {"minimise": lambda tours: tours[:, -1], "config": chains},
+    }
