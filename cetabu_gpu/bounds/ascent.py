@@ -87,7 +87,8 @@ class _Ascent:
         parent = self._forest.links[PARENT, :groups]
         dual = self._forest.values[DUAL, :groups].copy()
         dual[nodes:] = np.maximum(dual[nodes:], 0)
-        nesting = Nesting(parent, dual, np.zeros((3, groups), np.int64), np.empty(nodes))
+        spans = np.zeros((3, groups), np.int64)
+        nesting = Nesting(parent, dual, spans, np.empty(nodes + 1))
         least = np.empty(nodes)
         heads = np.empty(nodes, np.int64)
         step = max(1, _CELLS_IN_A_SLICE // nodes)
