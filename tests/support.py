@@ -118,6 +118,6 @@ def check_result(costs, result):
 def python(code, *arguments, **options):
     """Run code in a fresh process, and return what it prints."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **{"cwd": ROOT} | options)
+    done = subprocess.run(command, capture_output=True, text=True, **{"cwd": ROOT, "timeout": 300} | options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()

@@ -15,7 +15,7 @@ import cpu_fallback
 from cetabu_gpu.cli.main import run
 from cetabu_gpu.model import encoding
 from cetabu_gpu.model.generators import generate
-from tests.support import ROOT, python
+from tests.support import python
 
 BRIEF = {"ce": {"samples": 300, "iterations": 2}, "tabu": {"iterations": 10}}
 
@@ -85,5 +85,5 @@ def main():
 
 def test_nothing_is_compiled_after_compile():
     """In a process of its own, where no other test has loaded a kernel."""
-    printed = python("from tests.test_compile import main; main()", cwd=ROOT, timeout=800)
+    printed = python("from tests.test_compile import main; main()", timeout=800)
     assert json.loads(printed.splitlines()[-1]) == {"unused": [], "added": {}}

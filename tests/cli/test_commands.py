@@ -124,7 +124,7 @@ def test_benchmark_prints_each_sampler_at_each_size(cli):
     assert [line.split()[:2] for line in out.splitlines()[2:6]] == [
         [size, sampler] for size in ("10", "20") for sampler in ("textbook", "cpu")
     ]
-    assert out.splitlines()[-1].startswith("Chains on cpu")
+    assert out.splitlines()[-1].startswith("Chains on 60 jobs, cpu")
 
 
 def test_a_failed_write_leaves_the_old_file(cli):

@@ -48,6 +48,7 @@ def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch
     monkeypatch.setattr("cetabu_gpu.methods.routes.engines._MOST_ROUNDS", 1)
     monkeypatch.setattr("cetabu_gpu.search.routes.beam_search._FIRST_WIDTH", 1)
     costs, rules = planted_rules(kind, 40)
+    rules["config"] = {"ce": {"samples": 100}}
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, "cuda")
 

@@ -42,7 +42,7 @@ def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAnd
     engines: dict[str, Engine] = {}
     if job.is_thorough and space.costs_are_a_floor and not declared.optional:
         engines["beam"] = beam
-    if problem.has_only_windows and not problem.rules.is_timed:
+    if problem.has_only_windows and (settings.ce.samples or not problem.rules.is_timed):  # with windows it adds nothing
         engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
     if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_ANNEALED):
         engines["annealing"] = Annealing(space, settings.seed)
