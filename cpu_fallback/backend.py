@@ -117,6 +117,7 @@ class CpuBackend:
     def propose(self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: Array) -> Candidates:
         rules = self._rules
         assert rules is not None
+        assert near.movable < rules.end == chains.orders.shape[1] - 1, "a function's tours have no breaks or skips"
         count = len(chains.orders) * moves
         candidates = Candidates(np.empty((count, rules.end - rules.is_open), np.int32), np.empty(count, np.int64))
         scratch = np.empty((2, rules.end + 1), np.uint16)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cetabu_gpu.ce.backend import Backend
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
-from cetabu_gpu.ce.trial_days import any_moves, busy_day
+from cetabu_gpu.ce.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.model.errors import BackendError
@@ -42,10 +42,12 @@ def _self_check(device: Device) -> None:
     no_shared_memory = device._replace(limits=device.limits._replace(shared_per_block=0))
     narrow, wide = (generator.integers(highest, size=(_NODES, _NODES)) for highest in (10, 2**40))
     day = busy_day(_NODES)
+    jobs = jobs_with_due_dates(_NODES)
     cases: list[tuple[Callable[[Backend], list[Array]], Array, EncodedRules | None, Device]] = [
         (_learn, narrow, None, short),
         (_learn, wide, None, no_shared_memory),
         (functools.partial(_anneal, costs=day.costs), day.costs, day, short),
+        (functools.partial(_step_for_a_function, rules=jobs), jobs.costs, jobs, short),
     ]
     for job, costs, rules, variant in cases:
         with Workers(1) as workers:
@@ -70,7 +72,12 @@ def _anneal(backend: Backend, costs: Array) -> list[Array]:
     chains, near = backend.load_chains(routes, any_moves(costs, routes.shape[1] - 1))
     backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
-    stops = backend.upload(np.arange(routes.shape[1], dtype=np.uint16))
-    candidates = backend.propose(chains, near, stream(1), 5, stops)
+    return [samples, scores, *map(backend.download, chains)]
+
+
+def _step_for_a_function(backend: Backend, rules: EncodedRules) -> list[Array]:
+    stops = np.arange(rules.route_length, dtype=np.uint16)
+    chains, near = backend.load_chains(np.tile(stops, (4, 1)), any_moves(rules.costs, rules.end - 1))
+    candidates = backend.propose(chains, near, stream(1), 5, backend.upload(stops))
     backend.choose(chains, near, stream(1), 0.1, candidates.faults, backend.as_floats(np.arange(20) % 7 / 3))
-    return [samples, scores, *map(backend.download, (*chains, *candidates))]
+    return list(map(backend.download, (*chains, *candidates)))

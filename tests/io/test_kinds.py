@@ -79,7 +79,7 @@ def test_tables_give_the_costs_in_the_right_direction(text):
         ods(labelled(ROWS)),
         xls(labelled(ROWS)),
     ],
-    ids=lambda text: repr(text[:20]),
+    ids=lambda text: repr(text[:20]) if isinstance(text, str) else None,
 )
 def test_what_programs_print_and_save_reads(text):
     assert parse(text).costs.tolist() == ROWS
@@ -156,7 +156,7 @@ def test_lists_of_stops_give_distances_and_say_which(text, options, distance):
         (saved(np.savez, costs=ROWS, demands=[0, 1, 2]), "demands"),
         (workbook(km=labelled(ROWS), stops=[["name", "demand"], ["a", 1]]), "demands"),
     ],
-    ids=lambda text: repr(text[:20]),
+    ids=lambda text: repr(text[:20]) if isinstance(text, str) else None,
 )
 def test_what_is_not_honoured_gives_a_warning(text, wish, tmp_path):
     (tmp_path / "file").write_bytes(text.encode() if isinstance(text, str) else text)
@@ -203,7 +203,7 @@ REPEATED = b'<table:table-row table:number-rows-repeated="9000"><table:table-cel
         (saved(savemat, {"D": ROWS})[:-9], "not a readable MAT"),
         (xls(ROWS)[:700], "not a readable xls"),
     ],
-    ids=lambda text: repr(text[:20]),
+    ids=lambda text: repr(text[:20]) if isinstance(text, str) else None,
 )
 def test_a_doubtful_file_is_refused_with_the_way_out(text, cause):
     with pytest.raises(cetabu.InputError, match=cause):
