@@ -1,4 +1,4 @@
-"""The speed and memory of the paper's method, and how both methods scale from one thread to two."""
+"""The speed and memory of the paper's method, how both methods scale to two threads, and the chains' speed."""
 
 import functools
 import itertools
@@ -10,7 +10,8 @@ import numpy as np
 import cetabu_gpu as cetabu
 from benchmarks.common import in_child, load, print_machine, print_table, warm_up
 from cetabu_gpu.ce.reduction import kept_arcs
-from cetabu_gpu.ce.timing import time_preprocessing
+from cetabu_gpu.ce.timing import time_chains, time_preprocessing
+from cetabu_gpu.cli.machine import describe_machine
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cetabu_gpu.search.paper import ts_ci, ts_sag
@@ -66,6 +67,9 @@ def main() -> None:
     }
     for name in ("crane:1000", "road:1000"):
         figures[f"auto on {name}, two threads over one"] = two_threads_over_one(functools.partial(solve, load(name)))
+    gpus = [f"cuda:{number}" for number in range(len(describe_machine()["gpus"]))]
+    for row in time_chains(["cpu", *gpus], 1, 10_000_000):
+        figures[f"routes that the chains cost in a second, {row['backend']}"] = f"{row['routes_per_second']:,.0f}"
     print_table(["Figure", "Measured"], figures.items())
 
 
