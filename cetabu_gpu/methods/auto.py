@@ -15,6 +15,7 @@ from cetabu_gpu.search.plain.direct import nearest_neighbour
 # Shares of the time that is left, where there is a limit.
 _ASSIGNMENT_SHARE = 1 / 3  # its potentials rank the arcs fairly well even when it is unfinished
 _FIRST_ROUND_SHARE = 0.95  # the rest is kept for the ascent, so that even a hurried solve has a useful gap
+_DOUBTFUL_GAP = 0.02  # with more room under the first round's tour, a second round often finds a better one
 _ROUNDS_WHEN_NEEDED = 3  # a proof starts from the best tour, and without any tour there is no result
 
 
@@ -56,6 +57,8 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     rounds.breed_with_elite(members, searching)
     bounds.raise_bound(rounds.crossings, budget)
     if not task.settings.prove:
+        if bounds.gap > _DOUBTFUL_GAP:
+            rounds.breed_afresh(members // 2, budget)
         rounds.breed_among_ties(budget)
     rounds.renew(members // 2, budget)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes import search
+from cetabu_gpu.methods.routes import engines
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
 from tests.support import planted_rules, uniform
@@ -83,7 +83,7 @@ def test_ten_stops_are_proven_under_any_mix(seed):
     ],
 )
 def test_a_larger_day_keeps_its_rules_on_any_thread_count(monkeypatch, more):
-    monkeypatch.setattr(search, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(engines, "_MOST_ROUNDS", 2)
     costs, rules = planted_rules("windows", 40)
     rules |= more
     config = {"chains": {"evaluations": 100_000}}

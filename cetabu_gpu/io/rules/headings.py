@@ -75,6 +75,9 @@ _RULE_WORDS = {"earliest", "opens", "open", "opening", "ready", "latest", "close
 _RULE_WORDS |= {"deadline", "service", "after", "before", "predecessor", "predecessors", "successor", "successors"}
 _RULE_WORDS |= {"window", "windows", "from", "until", "to", "start", "end", "fixed", "duration", "tw", "hours"}
 _RULE_WORDS |= {"depends", "penalty", "late", "lateness", "demand"}
+# Likewise in German, French, Spanish, Portuguese, Italian and Dutch, where plain numbers would give nothing away.
+_RULE_WORDS |= {"dauer", "duree", "duracion", "duracao", "durata", "duur", "zeit", "temps", "tiempo", "tempo", "tijd"}
+_RULE_WORDS |= {"servicezeit", "standzeit", "haltezeit", "servicio", "servico", "servizio", "von", "bis", "frist"}
 _LOAD_WORDS = {"delivery", "pickup"}  # likewise, over numbers
 _HARMLESS_WORDS = {
     "address",

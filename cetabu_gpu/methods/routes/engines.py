@@ -21,7 +21,7 @@ from cetabu_gpu.search.routes.engine import Engine, SearchSpace
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 from cpu_fallback.rules import HARD
 
-ENGINES: tuple[str, ...] = ("beam", "ce", "annealing", "ruin", "chains")  # `benchmarks.engines` leaves each out in turn
+ENGINES: tuple[str, ...] = ("beam", "ce", "anneal", "ruin", "chains")  # `benchmarks.engines` leaves each out in turn
 _FEWEST_ROUNDS = 4
 _MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
@@ -45,7 +45,7 @@ def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAnd
     if problem.has_only_windows and (settings.ce.samples or not problem.rules.is_timed):  # with windows it adds nothing
         engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
     if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_ANNEALED):
-        engines["annealing"] = Annealing(space, settings.seed)
+        engines["anneal"] = Annealing(space, settings.seed)
     if ruin and not _is_a_small_machine(problem):
         engines["ruin"] = ruin
     shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"

@@ -76,7 +76,7 @@ class Annealing:
         count = budget.threads if budget.is_timed else _WALKS
         runs = [next(self._runs) for _ in range(count)]
         walks = [Walk(best.tour.copy(), best.tour.copy(), np.array([best.total])) for _ in runs]
-        with budget.stage("annealing"):
+        with budget.stage("anneal"):
             budget.workers.each(count, lambda _, item: self._cool(walks[item], effort, runs[item], budget))
             for walk in walks:
                 route = walk.best_route if walk.best_score[0] < self._space.rules.forbidden else walk.route
