@@ -10,7 +10,7 @@ from benchmarks import cases
 from benchmarks.common import print_machine, print_table
 from benchmarks.rule_peers import run_pyvrp_on_a_day
 
-_SEED = 7  # of the days. The engines were tuned on seeds 0 and 1.
+_SEED = 7  # of the days. The engines were tuned on seeds 0 to 4.
 _OVERFULL = 0.7  # of the time that the planted tour takes
 
 

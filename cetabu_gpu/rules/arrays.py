@@ -61,6 +61,10 @@ def kernel_arrays(
     number = np.argsort(order)
     loose = np.column_stack([number[path.loose[:, :2]], path.loose[:, 2]])
     binding = np.column_stack([predecessors, heads, np.full(len(heads), BEFORE)])
+    # A stop that is fixed next to an end precedes or follows all others. The forbidden arcs see to that.
+    second = number[path.fixed[path.fixed[:, 0] == path.first, 1]]
+    last_but_one = number[path.fixed[path.fixed[:, 1] == nodes - 1, 0]]
+    binding = binding[~np.isin(predecessors, second) & ~np.isin(heads, last_but_one)]
     loads = encode_loads(rules, nodes, breach)
     is_paced = bool(rules.traffic or rules.breaks)
     return EncodedRules(

@@ -92,6 +92,14 @@ def test_a_larger_day_keeps_its_rules_on_any_thread_count(monkeypatch, more):
     assert one.objective == pytest.approx(float(Day(costs.tolist(), **rules).rank(one.tour)[1]))
 
 
+@pytest.mark.parametrize("ends", [{"start": 0}, {"start": 0, "end": 5}, {"end": 5}])
+def test_jobs_on_a_small_machine_are_left_to_the_chains(ends):
+    jobs = {"windows": {job: (None, 40 * job) for job in range(1, 30)}, "minimise": "lateness", "closed": False}
+    result = cetabu.solve(uniform(30), config={"chains": {"evaluations": 20_000}}, **jobs, **ends)
+    assert "chains" in result.timings and "ruin" not in result.timings
+    assert (result.tour[0], result.tour[-1]) == (ends.get("start", result.tour[0]), ends.get("end", result.tour[-1]))
+
+
 def test_a_full_day_of_slots_has_a_tour():
     costs = uniform(120)
     times = np.cumsum(costs[(tour := cetabu.solve(costs).tour), np.roll(tour, -1)]).tolist()
