@@ -20,11 +20,12 @@ SETS: dict[str, Callable[[], list[cases.Case]]] = {
 }
 
 
-def mean_excess(chosen: list[cases.Case], seconds: float) -> str:
+def quality(chosen: list[cases.Case], seconds: float) -> str:
+    """One hard file can sway the mean, so the count of files at the reference or below it stands beside it."""
     found = np.array([case.excess(seconds) for case in chosen])
     missing = int(np.isinf(found).sum())
     mean = f"{found[np.isfinite(found)].mean():.3f}" if missing < len(found) else ""
-    return mean + f" (no tour: {missing})" * bool(missing)
+    return f"{mean} ({(found <= 0).sum()})" + f", no tour: {missing}" * bool(missing)
 
 
 def stages_used(chosen: list[cases.Case]) -> set[str]:
@@ -43,10 +44,15 @@ def main(sets: tuple[str, ...], seconds: float, every: int) -> None:
     def row(name: str) -> list[str]:
         chosen = SETS[name]()[every - 1 :: every]
         used = stages_used(chosen)
-        cells = [f"{name}, {len(chosen)}", mean_excess(chosen, seconds)]
+        cells = [f"{name}, {len(chosen)}", quality(chosen, seconds)]
         for engine in ENGINES:
             with cases.only_engines(*set(ENGINES) - {engine}):
-                cells.append(mean_excess(chosen, seconds) if engine in used else "")
+                if engine not in used:
+                    cells.append("")
+                elif engine in stages_used(chosen):  # a problem's last engine is never left out
+                    cells.append("the only one")
+                else:
+                    cells.append(quality(chosen, seconds))
         return cells
 
     print_table([f"Mean %, {seconds:g} s", "All", *(f"No {engine}" for engine in ENGINES)], map(row, sets or SETS))

@@ -46,7 +46,7 @@ def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAnd
         engines["ce"] = CrossEntropy(space, settings.ce, job.backends, settings.seed)
     if problem.has_only_windows and job.is_thorough and (not ruin or space.nodes <= _LARGEST_ANNEALED):
         engines["anneal"] = Annealing(space, settings.seed)
-    if ruin and not _is_a_small_machine(problem):
+    if ruin and not (_is_a_small_machine(problem) and "chains" in ENGINES):
         engines["ruin"] = ruin
     shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"
     is_asked_for = settings.chains.batch or settings.chains.evaluations
