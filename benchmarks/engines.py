@@ -49,7 +49,9 @@ def main(sets: tuple[str, ...], seconds: float, every: int) -> None:
             with cases.only_engines(*set(ENGINES) - {engine}):
                 if engine not in used:
                     cells.append("")
-                elif engine in stages_used(chosen):  # a problem's last engine is never left out
+                elif used & set(ENGINES) == {engine} and engine in stages_used(
+                    chosen
+                ):  # a problem's last engine is never left out
                     cells.append("the only one")
                 else:
                     cells.append(quality(chosen, seconds))
