@@ -93,8 +93,6 @@ def share(jobs: list[cases.Case]) -> None:
 
 def curve(jobs: list[cases.Case]) -> None:
     """The chains alone, at a fixed number of routes."""
-    from matplotlib.figure import Figure
-
     means = []
     table = []
     for evaluations, batch in _CURVE.items():
@@ -106,11 +104,20 @@ def curve(jobs: list[cases.Case]) -> None:
     one_core = float(np.mean([measure_steps(case, 5)[1] for case in jobs[:3]]))
     print_table([f"Routes costed, on {len(jobs)} files", "Batch", "Mean %", "Median"], table)
     print(f"One core costs {one_core:,.0f} in 5 s.\n")
+    plot_curve(means, one_core)
+
+
+def plot_curve(means: list[Any], one_core: float) -> None:
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
     axes.loglog(list(_CURVE), means, "o-")
     axes.axvline(one_core, color="grey", linestyle="--", label="one CPU core in 5 s")
     axes.set(xlabel="Routes costed", ylabel="Above the optimum, mean %", title="Machine jobs, computed on a CPU")
+    axes.set_xticks(list(_CURVE), [f"{count:,}" for count in _CURVE])
+    axes.set_yticks(means, [f"{mean:.2f}" for mean in means])
+    axes.minorticks_off()
     axes.legend()
     RESULTS.mkdir(exist_ok=True)
     figure.savefig(RESULTS / "chains.png", dpi=110)
