@@ -10,6 +10,8 @@ from cetabu_gpu.model.units import SECONDS
 
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,][0-5]\d")
 _UNIX_SECONDS = 10**9  # from 2001 on
+_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099, as spreadsheets count dates
+_LONGEST_PLAN = 31  # days
 _MINUTES_A_DAY = 1440
 _EARLY_MORNING = 5  # o'clock. Days seldom open sooner, and a clock that counts from the start opens at 0.
 _ENOUGH = 4  # numbers, for a pattern in them to be no accident
@@ -23,6 +25,13 @@ def refuse_doubtful_numbers(table: Table, columns: list[Column], unit: str | Non
     plain = [(column, cell) for column, own in cells.items() if not column.unit for cell in own if is_number(cell)]
     if plain:
         column, cell = max(plain, key=lambda entry: parse(entry[1], mark))
+        if _look_like_spreadsheet_dates({parse(own, mark) for _, own in plain}) and unit != "days":
+            as_plain = _option(column, unit if unit and unit in SECONDS else "minutes")
+            raise source.error(
+                f'"{cell}" in the column "{column.heading}" looks like a spreadsheet\'s date that has lost its format. '
+                f"Write it as 2026-03-17 8:30. If it is a plain number, give --column {as_plain}, "
+                "and likewise for the other side."
+            )
         if doubt := _doubt([cell for _, cell in plain], unit, mark, has_clocks, source):
             meaning, likely = doubt
             raise source.error(
@@ -77,6 +86,12 @@ def _doubt(cells: list[str], unit: str | None, mark: str, has_clocks: bool, sour
         if 0 < max(numbers) < 1:
             return "a spreadsheet's share of a day", "days"
     return None
+
+
+def _look_like_spreadsheet_dates(numbers: set[float]) -> bool:
+    are_dates = all(_SPREADSHEET_DAYS[0] <= number < _SPREADSHEET_DAYS[1] for number in numbers)
+    has_times = len(numbers) > 1 and any(number % 1 for number in numbers)
+    return are_dates and has_times and max(numbers) - min(numbers) < _LONGEST_PLAN
 
 
 def _look_like_hhmm(numbers: list[float], unit: str | None, source: Source) -> bool:

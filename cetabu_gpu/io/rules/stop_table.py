@@ -8,7 +8,7 @@ from typing import Any
 from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets
 from cetabu_gpu.io.cells.numbers import cell_text, is_number
 from cetabu_gpu.io.cells.words import COUNTERS, GEOGRAPHIC, PLANAR, words
-from cetabu_gpu.io.rules.headings import Table, asked_columns, names_a_rule, suggested_roles
+from cetabu_gpu.io.rules.headings import NOTHING, Table, asked_columns, names_a_rule, suggested_roles
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, split, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES
@@ -78,9 +78,10 @@ def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, l
     for index in range(top + 1, len(grid.rows)):
         row = grid.rows[index]
         is_a_stop = stops.find(next(cell for cell in row if cell.strip())) is not None
+        says_nothing = all(cell.strip().casefold() in NOTHING for cell in row)
         if index == top + 1 and not is_a_stop and is_row_of_units(row):
             units = row
-        elif is_a_stop or not (is_row_of_totals(row) or is_end_marker(row)):
+        elif is_a_stop or not (says_nothing or is_row_of_totals(row) or is_end_marker(row)):
             check_spaced_rows(grid, index, index + 1, len(header), source)
             if width(row) > len(header):
                 raise source.error(

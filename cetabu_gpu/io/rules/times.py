@@ -18,6 +18,22 @@ from cetabu_gpu.rules.time_style import CLOCK, DATE, HHMM, UNIX, TimeStyle
 Window = tuple[float, float]
 NEEDS_A_SPEED = "distance cannot drive a clock. Give --speed KMH, or travel times with --durations FILE."
 _DATE = re.compile(r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\.(\d\d?)\.(\d{4}))(?:[T, ]+(.+))?", re.IGNORECASE)
+_SLASHED_DATE = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})\b(.*)")
+_NAMED_DATE = re.compile(r"(?:(\d\d?)[ -]([a-z]{3,9})|([a-z]{3,9}) (\d\d?)),?[ -](\d{4})\b(.*)", re.IGNORECASE)
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _UNCLEAR_DATE = re.compile(r"\d\d?[/-]\d\d?[/-]\d{2,4}\b.*")
 _ZONED = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|[+-]\d\d:?\d\d)", re.IGNORECASE)
 _HALF_DAY = re.compile(r"(1[0-2]|0?[1-9])((?::\d\d){0,2})\s*([ap])\.?m\.?")
@@ -31,9 +47,22 @@ def _in_24_hours(text: str) -> str:
     return text
 
 
+def _with_the_year_first(text: str) -> str:
+    """17/03/2026, 3/17/2026 and 17 Mar 2026 can each mean only one day. Any other text stays as it is."""
+    if slashed := _SLASHED_DATE.fullmatch(text):
+        month, day = sorted(map(int, slashed.group(1, 2)))
+        if day > len(_MONTHS) or day == month:
+            return f"{slashed[3]}-{month}-{day}{slashed[4]}"
+    if named := _NAMED_DATE.fullmatch(text):
+        for month, name in enumerate(_MONTHS, start=1):
+            if name.startswith((named[2] or named[3]).lower()):
+                return f"{named[5]}-{month}-{named[1] or named[4]}{named[6]}"
+    return text
+
+
 def parse_date(cell: str) -> datetime.datetime | None:
-    """With the year first, or as 17.03.2026. A date alone is its midnight."""
-    if not (match := _DATE.fullmatch(cell.strip())):
+    """A date alone is its midnight."""
+    if not (match := _DATE.fullmatch(_with_the_year_first(cell.strip()))):
         return None
     year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
     time = re.sub(r"\s*(utc|z)$", "+00:00", _in_24_hours(match[7] or "0:00")).replace(" ", "")
