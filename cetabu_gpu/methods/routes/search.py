@@ -29,6 +29,7 @@ from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 _ALWAYS_PROVEN = 17
 _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _PLAIN_SHARE = 0.4  # of the time left
+_TRIES_THROUGH_SLOTS = 3  # on a full day a path 1% too long is late, and a new seed mends that soonest
 
 
 def apply_rules(
@@ -87,6 +88,19 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     return given
 
 
+def build_first_routes(job: Job, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
+    """By insertions alone, and then round a route through the booked slots."""
+    ruin.build_first_route(budget, best)
+    for attempt in range(_TRIES_THROUGH_SLOTS):
+        settings = replace(job.settings, seed=job.settings.seed ^ attempt)
+        skeleton = route_through_slots(job.problem, settings, budget)
+        if skeleton is None:
+            return
+        ruin.build_first_route(budget, best, skeleton)
+        if best.has_tour or not budget.keep_going():
+            return
+
+
 def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbent) -> None:
     problem = job.problem
     seed = job.settings.seed
@@ -97,10 +111,7 @@ def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbe
     with budget.stage("prior"):
         if not problem.has_only_windows or (problem.rules.is_timed and not is_small):
             ruin = RuinAndRecreate(problem.rules, problem.known, (problem.loose_pairs, problem.shipments), elite, seed)
-            ruin.build_first_route(budget, best)
-            skeleton = route_through_slots(problem, job.settings, budget)
-            if skeleton is not None:
-                ruin.build_first_route(budget, best, skeleton)
+            build_first_routes(job, ruin, budget, best)
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
             return
