@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes import engines
+from cetabu_gpu.methods.routes import engines, search
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
 from tests.support import planted_rules, uniform
@@ -105,6 +105,15 @@ def test_a_full_day_of_slots_has_a_tour():
     times = np.cumsum(costs[(tour := cetabu.solve(costs).tour), np.roll(tour, -1)]).tolist()
     windows = {stop: (0, times[min(place // 30 * 30 + 29, 119)] + 60) for place, stop in enumerate(tour[1:])}
     assert cetabu.solve(costs, windows=windows, target=math.inf).cost <= times[-1] + 60
+
+
+def test_a_slot_is_left_near_the_next_one_if_its_quickest_path_would_be_late(monkeypatch):
+    """On a line, the first slot's quickest path ends at the far side from the second slot."""
+    places = np.array([0, *range(1, 5), *range(-20, -13), *range(100, 111)])
+    windows = {stop: (0, 60) if stop < 12 else (100, 150) for stop in range(1, len(places))}
+    monkeypatch.setattr(search, "run_engines", lambda *_: None)
+    result = cetabu.solve(abs(places - places[:, None]), windows=windows)
+    assert places[result.tour[11]] == 4 and result.arrivals[-1] <= 150
 
 
 def test_a_conflict_is_a_few_stops_and_allows_for_detours():

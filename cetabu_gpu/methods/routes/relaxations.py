@@ -1,5 +1,6 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
 from cpu_fallback.rules import REQUIRED, EncodedRules
 
+# On a full day, where one slot's path ends decides whether the next is on time. None suits every day.
+SLOT_ENDINGS = ("last departure", "last arrival", "next slot")
 _ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 _BOUND_SHARE = 0.03  # of the time left
 # A large problem that keeps this share of its arcs is nearly a plain one, whose search is far better at that size.
@@ -64,10 +67,11 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
     return [route]
 
 
-def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Array | None:
+def route_through_slots(problem: EncodedProblem, settings: Settings, ending: str, budget: Budget) -> Array | None:
     """Where many stops share a few windows: a route that serves one slot after the other, each as quickly as it can.
 
     Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
+    `ending`, one of `SLOT_ENDINGS`, says up to when a slot's path is timed.
     """
     rules = problem.rules
     stops = rules.stops
@@ -79,21 +83,30 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
     if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= len(booked) / _STOPS_A_SLOT:
         return None
     route = [0]
-    for slot in np.argsort(windows.sum(axis=1)):
-        members = np.array([route[-1], *booked[slots.ravel() == slot]])
-        path = _quickest_path(rules, members, settings, budget.share(_SLOTS_SHARE / len(windows)))
+    groups = [booked[slots.ravel() == slot] for slot in np.argsort(windows.sum(axis=1))]
+    for group, next_group in itertools.pairwise([*groups, np.array([rules.end])]):
+        members = np.array([route[-1], *group])
+        last_legs = {
+            "next slot": rules.times[np.ix_(members, next_group)].min(axis=1),
+            "last departure": stops["service"][members],
+            "last arrival": np.zeros(len(members), np.int64),
+        }
+        path = _quickest_path(rules, members, last_legs[ending], settings, budget.share(_SLOTS_SHARE / len(windows)))
         if path is None:
             return None
         route += path[1:].tolist()
     return np.array([*route, rules.end])
 
 
-def _quickest_path(rules: EncodedRules, nodes: Array, settings: Settings, budget: Budget) -> Array | None:
-    """From the first of the nodes through the others."""
+def _quickest_path(
+    rules: EncodedRules, nodes: Array, last_legs: Array, settings: Settings, budget: Budget
+) -> Array | None:
+    """From the first of the nodes through the others. It may end anywhere, at that node's time in `last_legs`."""
     square = np.ix_(nodes, nodes)
-    times = rules.times[square] >> max(0, rules.breach.bit_length() - _TIME_BITS)
+    shift = max(0, rules.breach.bit_length() - _TIME_BITS)
+    times = rules.times[square] >> shift
     times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
-    times[1:, 0] = 0  # it may end anywhere
+    times[1:, 0] = last_legs[1:] >> shift
     try:
         plain, tour = _solve_plain(times, _first_tours, settings, budget)
     except NoTourError:

@@ -11,7 +11,12 @@ from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.routes.engines import Job, choose_engines, run_engines
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.methods.routes.relaxations import is_nearly_plain, route_through_slots, solve_without_rules
+from cetabu_gpu.methods.routes.relaxations import (
+    SLOT_ENDINGS,
+    is_nearly_plain,
+    route_through_slots,
+    solve_without_rules,
+)
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -29,7 +34,6 @@ from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 _ALWAYS_PROVEN = 17
 _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _PLAIN_SHARE = 0.4  # of the time left
-_TRIES_THROUGH_SLOTS = 3  # on a full day a path 1% too long is late, and a new seed mends that soonest
 
 
 def apply_rules(
@@ -91,9 +95,8 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
 def build_first_routes(job: Job, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
     """By insertions alone, and then round a route through the booked slots."""
     ruin.build_first_route(budget, best)
-    for attempt in range(_TRIES_THROUGH_SLOTS):
-        settings = replace(job.settings, seed=job.settings.seed ^ attempt)
-        skeleton = route_through_slots(job.problem, settings, budget)
+    for ending in SLOT_ENDINGS:
+        skeleton = route_through_slots(job.problem, job.settings, ending, budget)
         if skeleton is None:
             return
         ruin.build_first_route(budget, best, skeleton)
