@@ -111,6 +111,8 @@ def test_a_slot_is_left_near_the_next_one_if_its_quickest_path_would_be_late(mon
     """On a line, the first slot's quickest path ends at the far side from the second slot."""
     places = np.array([0, *range(1, 5), *range(-20, -13), *range(100, 111)])
     windows = {stop: (0, 60) if stop < 12 else (100, 150) for stop in range(1, len(places))}
+    build = search.RuinAndRecreate.build_first_route
+    monkeypatch.setattr(search.RuinAndRecreate, "build_first_route", lambda *args: len(args) > 3 and build(*args))
     monkeypatch.setattr(search, "run_engines", lambda *_: None)
     result = cetabu.solve(abs(places - places[:, None]), windows=windows)
     assert places[result.tour[11]] == 4 and result.arrivals[-1] <= 150
