@@ -9,10 +9,15 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes import engines, search
+from cetabu_gpu.methods.routes import engines
+from cetabu_gpu.methods.routes.relaxations import route_through_slots
+from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.watch import Watch
+from cpu_fallback.kernel_tools.threads import Workers
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
-from tests.support import planted_rules, uniform
+from tests.support import encoded, planted_rules, uniform
 
 LINE = [[0, 10, 20], [10, 0, 10], [20, 10, 0]]
 TOWN = cetabu.Problem(
@@ -107,15 +112,14 @@ def test_a_full_day_of_slots_has_a_tour():
     assert cetabu.solve(costs, windows=windows, target=math.inf).cost <= times[-1] + 60
 
 
-def test_a_slot_is_left_near_the_next_one_if_its_quickest_path_would_be_late(monkeypatch):
-    """On a line, the first slot's quickest path ends at the far side from the second slot."""
+@pytest.mark.parametrize("ending, last_place", [("last arrival", -20), ("last departure", -20), ("next slot", 4)])
+def test_a_slots_path_is_timed_up_to_its_ending(ending, last_place):
+    """On a line, the first slot's quickest path ends far from the second slot."""
     places = np.array([0, *range(1, 5), *range(-20, -13), *range(100, 111)])
-    windows = {stop: (0, 60) if stop < 12 else (100, 150) for stop in range(1, len(places))}
-    build = search.RuinAndRecreate.build_first_route
-    monkeypatch.setattr(search.RuinAndRecreate, "build_first_route", lambda *args: len(args) > 3 and build(*args))
-    monkeypatch.setattr(search, "run_engines", lambda *_: None)
-    result = cetabu.solve(abs(places - places[:, None]), windows=windows)
-    assert places[result.tour[11]] == 4 and result.arrivals[-1] <= 150
+    windows = {stop: (0, 200) if stop < 12 else (300, 500) for stop in range(1, len(places))}
+    problem = encoded(abs(places - places[:, None]), windows=windows)[0]
+    route = route_through_slots(problem, Settings(), ending, Budget(Watch(), Workers(1)))
+    assert places[problem.stops(route)[11]] == last_place
 
 
 def test_a_conflict_is_a_few_stops_and_allows_for_detours():
