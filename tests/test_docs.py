@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
         headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
-        assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_whole_public_surface_is_listed():
