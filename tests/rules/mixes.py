@@ -109,7 +109,10 @@ def check_mix(seed, must_prove=True, size=None, **options):
             result = cetabu.solve(costs, threads=1, **asked, **options)
     except cetabu.NoTourError as error:
         assert (best is None and error.proven) or not (must_prove or error.proven), seed
-        if error.proven:
+        is_plain = asked["minimise"] == "cost" and not any(
+            value for name, value in asked.items() if name not in ("start", "end", "closed", "minimise")
+        )
+        if error.proven and (error.conflict or not is_plain):  # without rules, none is sought
             others = dict.fromkeys(set(range(day.size)) - set(error.conflict), 0)
             assert Day(costs, **asked | {"optional": others}).best() is None, seed
         return False

@@ -10,12 +10,12 @@ from cetabu_gpu.search.routes import beam_search, chains
 from tests.rules.mixes import check_mix
 
 MIXES = int(os.environ.get("CETABU_MIXES", 600))
-ONCE_WRONG = (263, 315, 996)  # huge markers among floats
+RARE = (263, 315, 996, 3654)  # three with huge markers among floats, and one without a rule or a tour
 
 
 @pytest.mark.parametrize("part", range(2))
 def test_random_mixes_of_rules_are_proven_and_agree_with_brute_force(part):
-    assert 0.3 < np.mean([check_mix(seed) for seed in [*range(part, MIXES, 2), *ONCE_WRONG]]) < 0.9
+    assert 0.3 < np.mean([check_mix(seed) for seed in [*range(part, MIXES, 2), *RARE]]) < 0.9
 
 
 @pytest.mark.parametrize("prove", [False, True])
