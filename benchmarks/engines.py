@@ -34,6 +34,16 @@ def stages_used(chosen: list[cases.Case]) -> set[str]:
     return {stage for result in results if result for stage in result.timings}
 
 
+def quality_without(engine: str, used: set[str], chosen: list[cases.Case], seconds: float) -> str:
+    if engine not in used:
+        return ""
+    runs_alone = used & set(ENGINES) == {engine}
+    with cases.only_engines(*set(ENGINES) - {engine}):
+        if runs_alone and engine in stages_used(chosen):  # a problem's last engine is never left out
+            return "the only one"
+        return quality(chosen, seconds)
+
+
 @click.command()
 @click.option("--seconds", default=1.0)
 @click.option("--every", default=1, help="Use every so many problems of a set.")
@@ -45,17 +55,7 @@ def main(sets: tuple[str, ...], seconds: float, every: int) -> None:
         chosen = SETS[name]()[every - 1 :: every]
         used = stages_used(chosen)
         cells = [f"{name}, {len(chosen)}", quality(chosen, seconds)]
-        for engine in ENGINES:
-            with cases.only_engines(*set(ENGINES) - {engine}):
-                if engine not in used:
-                    cells.append("")
-                elif used & set(ENGINES) == {engine} and engine in stages_used(
-                    chosen
-                ):  # a problem's last engine is never left out
-                    cells.append("the only one")
-                else:
-                    cells.append(quality(chosen, seconds))
-        return cells
+        return cells + [quality_without(engine, used, chosen, seconds) for engine in ENGINES]
 
     print_table([f"Mean %, {seconds:g} s", "All", *(f"No {engine}" for engine in ENGINES)], map(row, sets or SETS))
 
