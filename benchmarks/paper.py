@@ -14,9 +14,9 @@ import numpy as np
 import cetabu_gpu as cetabu
 from benchmarks.common import RESULTS, load
 from benchmarks.paper_report import plot_preprocessing, print_report
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.timing import time_preprocessing
 from cetabu_gpu.batch.journal import Journal
-from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.ce.timing import time_preprocessing
 from cetabu_gpu.io.configs import load_config
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.outcome import build_result

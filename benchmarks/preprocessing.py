@@ -9,8 +9,8 @@ import numpy as np
 
 import cetabu_gpu as cetabu
 from benchmarks.common import in_child, load, print_machine, print_table, warm_up
+from cetabu_gpu.backends.timing import time_chains, time_preprocessing
 from cetabu_gpu.ce.reduction import kept_arcs
-from cetabu_gpu.ce.timing import time_chains, time_preprocessing
 from cetabu_gpu.cli.machine import describe_machine
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import CrossEntropyParams

@@ -10,7 +10,7 @@ from benchmarks import cases
 from benchmarks.cases import Case
 from benchmarks.common import excess, in_child, print_machine, print_table, rows_of
 from benchmarks.rule_peers import run_rule_peer
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.reading import as_problem

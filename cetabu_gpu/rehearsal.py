@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.api import solve
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.timing import time_preprocessing
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.bounds.cycles import branch_on_cycles
 from cetabu_gpu.bounds.held_karp import held_karp
 from cetabu_gpu.bounds.small.tree import LARGEST_TREE
-from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.ce.timing import time_preprocessing
 from cetabu_gpu.methods.choice import METHODS
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.encoding import encode

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cetabu_gpu.ce import self_check
+from cetabu_gpu.backends import self_check
 from cetabu_gpu.cli.main import run
 from tests.cuda.stand_in import StandIn, build_driver
 from tests.support import require

@@ -1,1 +1,1 @@
-"""Cross-entropy sampling: the backend protocol, the loop above it, and the sparse graph it leaves."""
+"""Cross-entropy sampling: the loop, and the sparse graph that it leaves."""

@@ -1,17 +1,42 @@
 """The cross-entropy loop, written once for all backends."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sized
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend, Elite
 from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cpu_fallback.kernel_tools.random_numbers import stream
 
 _MOST_SLOTS = 65_535  # the counts are 16-bit
+
+
+# A backend's own data, which may live on a device.
+Model: TypeAlias = Any
+Elite: TypeAlias = tuple[Any, Any]  # tours, and their costs
+
+
+class Sampler(Protocol):
+    """The steps of an iteration, which every backend has."""
+
+    name: str
+
+    def load_model(self, table: Array) -> Model:
+        """Make the model in which p_ij is the share of the slots table[i, :] that hold j."""
+
+    def sample_costs(self, model: Model, samples: int, stream: np.uint64, keep_going: Callable[[], bool]) -> Sized:
+        """Cost tours 0, 1, ... of a stream. If told to stop, return the first ones only, at least one."""
+
+    def select_elite(self, model: Model, costs: Any, size: int, stream: np.uint64) -> Elite:
+        """Draw the cheapest tours again, cheapest first. Ties go to the lower tour number."""
+
+    def count_arcs(self, model: Model, elite: Elite, kept: int) -> Model:
+        """Make the model with one slot for each elite tour, after the `kept` newest of the old slots."""
+
+    def to_host(self, elite: Elite) -> tuple[Array, Array]:
+        """The elite's tours, one a row, and their costs."""
 
 
 class Plan(NamedTuple):
@@ -38,7 +63,7 @@ def uniform_table(nodes: int) -> Array:
 
 
 def cross_entropy(
-    backend: Backend,
+    backend: Sampler,
     plan: Plan,
     seed: int,
     keep_going: Callable[[], bool],

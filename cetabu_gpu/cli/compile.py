@@ -12,7 +12,7 @@ from cetabu_gpu.model.errors import InputError
 @click.command("compile")
 def compile_kernels() -> int:
     """Compile all kernels now, so that no solve has to."""
-    from cetabu_gpu.ce.choice import Backends
+    from cetabu_gpu.backends.choice import Backends
     from cetabu_gpu.rehearsal import rehearsals
     from cpu_fallback.kernel_tools.caching import cache_folder
     from cpu_fallback.kernel_tools.threads import Workers

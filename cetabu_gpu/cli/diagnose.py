@@ -20,7 +20,7 @@ _ROUTES_A_SAMPLE = 10  # so that the chains' work follows the size that is asked
 @shared.as_json
 def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **options: Any) -> int:
     """Time CE and the chains on each backend, beside a textbook sampler."""
-    from cetabu_gpu.ce.timing import time_chains, time_preprocessing
+    from cetabu_gpu.backends.timing import time_chains, time_preprocessing
     from cetabu_gpu.cli.machine import describe_machine
     from cetabu_gpu.model.settings import make_settings
 
@@ -69,8 +69,8 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, **option
 @click.command()
 def doctor() -> int:
     """Show versions and devices, and check each GPU."""
-    from cetabu_gpu.ce.choice import STEPS_THAT_REPAY_A_GPU
-    from cetabu_gpu.ce.self_check import open_device
+    from cetabu_gpu.backends.choice import STEPS_THAT_REPAY_A_GPU
+    from cetabu_gpu.backends.self_check import open_device
     from cetabu_gpu.cli.machine import describe_machine
 
     machine = describe_machine()

@@ -32,8 +32,8 @@ _RULED_SAMPLES = 5000  # in an iteration, where both backends must do the same w
 )
 def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int:
     """Check and time each GPU beside the CPU, and write a report to send us."""
-    from cetabu_gpu.ce.self_check import open_device
-    from cetabu_gpu.ce.timing import time_chains, time_preprocessing
+    from cetabu_gpu.backends.self_check import open_device
+    from cetabu_gpu.backends.timing import time_chains, time_preprocessing
     from cetabu_gpu.cli.machine import describe_machine
     from cetabu_gpu.io.writing import atomic, check_writable
     from cetabu_gpu.model.settings import make_settings

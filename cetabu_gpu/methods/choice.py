@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.auto import solve_auto
 from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cetabu_gpu.ce.elite import sample_elite
 from cetabu_gpu.ce.loop import Plan
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.methods.task import Task
@@ -14,6 +13,7 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.paper import ts_ci, ts_sag
 from cetabu_gpu.search.paper.multi_start import Advance, multi_start
 

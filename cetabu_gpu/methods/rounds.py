@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.ce.elite import sample_elite
 from cetabu_gpu.ce.loop import Plan, uniform_table
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.plain.graph import learnt_table, prior_table
 from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by
 from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.model.encoding import Encoding, encode
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
-from cetabu_gpu.ce.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
 from cetabu_gpu.search.routes.graph import ranked_prior

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.ce import choice
-from cetabu_gpu.ce.self_check import open_device
+from cetabu_gpu.backends import choice
+from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for, kernel_source

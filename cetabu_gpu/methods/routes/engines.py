@@ -3,8 +3,8 @@
 from contextlib import nullcontext
 from typing import NamedTuple
 
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.routes.alongside import chains_alongside
 from cetabu_gpu.methods.routes.portfolio import Portfolio
 from cetabu_gpu.methods.routes.relaxations import raise_bound

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.methods.routes.search import apply_rules
 from cetabu_gpu.model.problem import Array

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.auto import first_elite, solve_auto
 from cetabu_gpu.methods.exact import LARGEST_TINY, solve_tiny
 from cetabu_gpu.methods.task import Method, Task

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.proof import prove
-from cetabu_gpu.ce.choice import Backends
 from cetabu_gpu.methods.routes.engines import Job, choose_engines, run_engines
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
 from cetabu_gpu.methods.routes.relaxations import (

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend
-from cetabu_gpu.ce.choice import Backends
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.model.settings import ChainParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent

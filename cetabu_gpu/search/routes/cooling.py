@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend
+from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.search.routes.engine import SearchSpace
 from cetabu_gpu.search.routes.graph import ranked_prior, ranked_table
 from cpu_fallback import chain_moves

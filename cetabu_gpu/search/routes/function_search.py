@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend
+from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.settings import ChainParams
 from cetabu_gpu.runtime.budget import Budget

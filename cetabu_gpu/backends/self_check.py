@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cetabu_gpu.ce.backend import Backend
+from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
-from cetabu_gpu.ce.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.model.errors import BackendError

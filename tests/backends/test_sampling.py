@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
-from cetabu_gpu.ce.self_check import open_device
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError
 from cpu_fallback.backend import CpuBackend

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable
 from typing import TypeVar
 
-from cetabu_gpu.ce.backend import Backend
-from cetabu_gpu.ce.self_check import open_device
+from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError, explained
 from cetabu_gpu.model.errors import BackendError

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.ce.trial_days import any_moves
+from cetabu_gpu.backends.trial_days import any_moves
 from cetabu_gpu.search.routes.cooling import movable_places
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chains import FAULT_SHIFT, Steps, Walked, advance_chain, advance_screened_chain, has_quick_bound
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
-from tests.ce.test_backends import open_backend  # noqa: F401
+from tests.backends.test_sampling import open_backend  # noqa: F401
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
 from tests.support import encoded

@@ -1,8 +1,8 @@
 """CE as a stage of a solve."""
 
-from cetabu_gpu.ce.backend import Backend, Elite
-from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.ce.loop import Plan, cross_entropy
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.backends.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.ce import textbook
-from cetabu_gpu.ce.backend import Backend, Elite
-from cetabu_gpu.ce.choice import Backends
-from cetabu_gpu.ce.loop import Plan, cross_entropy
+from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
-from cetabu_gpu.ce.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, following

@@ -1,0 +1,1 @@
+"""The backends of a solve: their protocol, the choice among them, their self-check and their timing."""
