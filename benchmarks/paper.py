@@ -55,7 +55,7 @@ def search(problem: cetabu.Problem, settings: Settings, elite: Array | None) -> 
 
     with session(watch := Watch(settings.time_limit), settings.threads) as budget:
         best = apply_method(from_the_elite, Route(problem), settings, Backends("cpu", budget.workers), (), budget)
-        finished(result := build_result(Route(problem), settings, "cpu", best, watch))
+        finished(result := build_result(Route(problem), settings, best, watch))
         return result
 
 

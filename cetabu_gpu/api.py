@@ -203,7 +203,7 @@ def _solve(route: Route, rules: Rules | None, settings: Settings, initial: list[
         backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
         try:
             best = find_tour(route, rules, settings, backends, initial, budget)
-            return build_result(route, settings, backends.used, best, watch, rules)
+            return build_result(route, settings, best, watch, rules)
         except NoTourError as error:
             if rules is None or rules.function or not error.proven or len(rules.edges):
                 raise
@@ -256,15 +256,15 @@ def preprocess(  # noqa: PLR0913
         if method == "auto" or certify:
             return _thin(route, make_settings(**options), bool(certify), backends, budget)
         apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
-        return reduce_graph(route, elites[-1], threshold_factor, backends.used, watch.stopped_by or "iterations")
+        return reduce_graph(route, elites[-1], threshold_factor, watch.backend, watch.stopped_by or "iterations")
 
 
 def _thin(route: Route, settings: Settings, certified: bool, backends: Backends, budget: Budget) -> Reduction:
     thinning = Thinning()
     method = thinning.keep_possible_arcs if certified else thinning.keep_likely_arcs
     best = apply_method(method, route, settings, backends, (), budget)
-    result = build_result(route, settings, backends.used, best, budget.watch)
-    reduction = graph_of_arcs(route, thinning.tours, thinning.arcs, backends.used, result.stopped_by)
+    result = build_result(route, settings, best, budget.watch)
+    reduction = graph_of_arcs(route, thinning.tours, thinning.arcs, result.backend, result.stopped_by)
     return replace(reduction, certified=certified, lower_bound=result.lower_bound)
 
 

@@ -11,18 +11,17 @@ from cpu_fallback.chain_moves import Neighbourhood
 from cpu_fallback.chains import (
     Chains,
     Steps,
-    Walked,
     advance_chain,
-    advance_screened_chain,
-    has_quick_bound,
+    advance_steady_chain,
     probe_moves,
 )
 from cpu_fallback.function_chains import Candidates
-from cpu_fallback.kernel_tools.compiling import Array
+from cpu_fallback.kernel_tools.compiling import Array, Records
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.model import Model, build_model, successor_table
+from cpu_fallback.move_bounds import Walked
 from cpu_fallback.rule_sampler import Unvisited, draw_ruled_tours
-from cpu_fallback.rules import EncodedRules
+from cpu_fallback.rules import SHIFT_BOUND, EncodedRules
 from cpu_fallback.sampler import LANES, Scratch, cost_tours, draw_tours
 
 Elite = tuple[Array, Array]
@@ -89,7 +88,7 @@ class CpuBackend:
         rules = self._rules
         assert rules is not None
         walked = [Walked.empty(rules.route_length) for _ in range(self._workers.count)]
-        kernel = advance_screened_chain if has_quick_bound(rules) else advance_chain
+        kernel = advance_steady_chain if rules.move_bound == SHIFT_BOUND else advance_chain
 
         def advance(worker: int, chain: int) -> None:
             kernel(rules, near, chains, chain, steps, walked[worker])
@@ -102,17 +101,17 @@ class CpuBackend:
         probe_moves(self._rules, near, order, np.argsort(order).astype(np.uint16), key, rises)
         return rises
 
-    def count_feasible(self, chains: Chains) -> int:
-        return len(chains.faults) - int(np.count_nonzero(chains.faults))
-
     def replace_worst(self, chains: Chains, keys: Array, count: int) -> None:
         ranks = np.argsort(keys, kind="stable")
         for part in (chains.orders, chains.energies, chains.faults, chains.values):
             part[ranks[len(ranks) - count :]] = part[ranks[:count]]
 
-    def lowest(self, keys: Array, *columns: Array) -> list[Any]:
-        chain = keys.argmin()
-        return [column[chain].copy() for column in columns]
+    def set_stops(self, stops: Records) -> None:
+        assert self._rules is not None
+        self._rules = self._rules._replace(stops=stops)
+
+    def set_route(self, chains: Chains, chain: int, route: Array) -> None:
+        chains.orders[chain] = route
 
     def propose(self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: Array) -> Candidates:
         rules = self._rules

@@ -1,10 +1,12 @@
-"""How a chain draws a move. `cetabu_gpu/cuda/chain_kernels.cu` repeats it bit for bit."""
+"""How a chain draws a move. `cetabu_gpu/cuda/chain_moves.cu` repeats it bit for bit."""
 
 from typing import NamedTuple
 
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import bits, derive
 from cpu_fallback.moves import Move, exchange, reversal, swap
+from cpu_fallback.rules import REQUIRED, EncodedRules
+from cpu_fallback.shared import Nodes, Numbers, Small
 
 MOST_MOVES = 64  # of a chain in a step: two warps
 KIND_SLOTS = 64
@@ -28,12 +30,19 @@ TRADE = 4  # two segments change places
 class Neighbourhood(NamedTuple):
     """Tables that a uniform draw picks from, so an entry's share of the slots is its probability."""
 
-    heads: Array  # [node, HEAD_SLOTS]
-    kinds: Array  # [KIND_SLOTS]
-    lengths: Array  # [LENGTH_SLOTS], of a segment
-    noise: Array  # `random_numbers.NOISE`
-    costs: Array  # [tail, head], which guide the moves
-    movable: int  # the places from 1 up to this one may change. There are at least two.
+    heads: Nodes  # [node, HEAD_SLOTS]
+    kinds: Nodes  # [KIND_SLOTS]
+    lengths: Nodes  # [LENGTH_SLOTS], of a segment
+    noise: Nodes  # `random_numbers.NOISE`
+    guide: Numbers  # [tail, head], the costs that guide the moves
+    nodes: Small
+    movable: Small  # the places from 1 up to this one may change. There are at least two.
+
+
+def movable_places(rules: EncodedRules) -> int:
+    """The end moves only if something may stand behind it."""
+    has_spares = len(rules.pace.breaks) or (rules.stops["penalty"] != REQUIRED).any()
+    return rules.route_length - (1 if has_spares else 2)
 
 
 class Dice(NamedTuple):
@@ -84,9 +93,9 @@ def _other_place(dice: Dice, movable: Word) -> Word:
 @inline
 def _arc(near: Neighbourhood, order: Array, tail: Word, head: Word) -> Word:
     """The cost between two places. A break, and what lies past the last place, count as the end."""
-    end = len(near.costs) - 1
+    end = near.nodes - 1
     onward = order[uint64(head)] if head < len(order) else end
-    return near.costs[uint64(min(order[uint64(tail)], end)), uint64(min(onward, end))]
+    return near.guide[uint64(min(order[uint64(tail)], end)), uint64(min(onward, end))]
 
 
 @inline
@@ -109,7 +118,7 @@ def draw_move(near: Neighbourhood, order: Array, position: Array, dice: Dice) ->
     extra = int64(near.lengths[uint64(dice.length)]) - 1  # a segment's places beyond its first
     tail = dice.place if kind == PUSH else dice.place - 1
     node = order[uint64(tail)]
-    if kind <= TURN_ROUND and node < len(near.heads):  # a break has no arcs
+    if kind <= TURN_ROUND and node < near.nodes:  # a break has no arcs
         head = int64(position[near.heads[node, uint64(dice.head)]])
         is_new = head != tail + 1 and head != tail and head != 0
         if is_new and kind == PUSH:

@@ -1,6 +1,6 @@
 """A step of the chains in two halves, between which the caller's own function costs the tours.
 
-`cetabu_gpu/cuda/chain_kernels.cu` gives the same routes. Fewer faults always win, and values decide among equals.
+`cetabu_gpu/cuda/function_kernels.cu` gives the same routes. Fewer faults always win, and values decide among equals.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def _arc_faults(rules: EncodedRules, order: Array, move: Word) -> Word:
     faults = 0
     for place in range(move.first, move.last + 2):
         cost = rules.costs[order[source(move, place - 1)], order[source(move, place)]]
-        faults += rules.breach if cost >= rules.forbidden else 0
+        faults += rules.violation if cost >= rules.forbidden else 0
     return faults
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import HALF, derive, draw
 from cpu_fallback.model import DRAWS_PER_STEP
-from cpu_fallback.rules import EncodedRules
+from cpu_fallback.rules import EncodedRules, State
 from cpu_fallback.scoring import score_of
-from cpu_fallback.walk import State, as_steady, objective, serve, start, step
+from cpu_fallback.walk import as_steady, objective, serve, start, step
 
 RULE_ATTEMPTS = 6  # a learnt row has few distinct heads, so more draws would only repeat them
 SCANNED = 64  # unvisited nodes in the fallback. That bounds a step's work, and later nodes are seldom ready.

@@ -1,4 +1,4 @@
-"""A problem's rules as arrays of whole numbers. `cetabu_gpu/cuda/walk.cu` has the same records.
+"""A problem's rules as arrays of whole numbers. This is the one table of what numba and CUDA share.
 
 A route is a permutation that begins with node 0. Node `end` ends it, and the stops behind that are skipped.
 The numbers above `end` are the breaks: each pauses the leg that it stands on.
@@ -7,11 +7,10 @@ Nodes are numbered by their deadlines, and so that every predecessor has a lower
 is both the most urgent one and free to be next.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias
 
-import numpy as np
-
-from cpu_fallback.kernel_tools.compiling import Array, Records
+from cpu_fallback.kernel_tools.compiling import Records, Word
+from cpu_fallback.shared import Nodes, Number, Numbers, Small, Switch, record
 
 ENDLESS = 2**59  # a time that no route reaches
 NEVER = 2**63 - 1  # the start of the period after the last
@@ -22,14 +21,11 @@ FACTOR_SHIFT = 48  # bits after the point, in a factor of traffic
 
 BEFORE, ADJACENT, TOGETHER = range(3)  # the kinds of pair
 DELIVERED, LOADED = range(2)  # the rows of a stop's cargo
+NO_BOUND, ARC_BOUND, SHIFT_BOUND = range(3)  # what a move's objective is bounded by: see `move_bounds.py`
 
-
-def record(*fields: str) -> np.dtype[np.void]:
-    return np.dtype([(name, np.int64) for name in fields])
-
-
-WINDOW = record("opens", "closes")
+WINDOW = record("Window", "opens", "closes")
 STOP = record(
+    "Stop",
     "opens",  # its first window
     "closes",
     "first_window",  # all of its windows, in order
@@ -44,43 +40,71 @@ STOP = record(
     "end_predecessor",
     "column",  # its potential, by which the arcs out of a node are compared
 )
-PAIR = record("first", "second", "kind")  # binds where both are served, or for TOGETHER where either is
-PERIOD = record("start", "layer", "factor")
-BREAK = record("earliest", "latest", "length")
+PAIR = record("Pair", "first", "second", "kind")  # binds where both are served, or for TOGETHER where either is
+PERIOD = record("Period", "start", "layer", "factor")
+BREAK = record("Break", "earliest", "latest", "length")
 
 
 class Pace(NamedTuple):
     """What makes a leg's time depend on when it begins."""
 
-    periods: Records  # of PERIOD. The first has always begun, and the last never does.
-    durations: Array  # [layer, tail, head], without service
-    breaks: Records  # of BREAK
+    periods: Annotated[Records, PERIOD]  # the first has always begun, and the last never does
+    durations: Numbers  # [layer, tail, head], without service
+    breaks: Annotated[Records, BREAK]
 
 
 class EncodedRules(NamedTuple):
-    """A switch is 0 or 1."""
-
-    costs: Array  # [tail, head]. A forbidden arc costs `forbidden`. Where arcs are not paid, they guide the moves.
-    times: Array  # [tail, head], at the best pace and with the service at the tail. One cell unless `is_timed`.
-    stops: Records  # of STOP
-    windows: Records  # of WINDOW
-    predecessors: Array  # each required node's direct ones
-    pairs: Records  # of PAIR
-    cargo: Array  # [node, DELIVERED or LOADED, kind]. What is loaded is net of the shipments that are unloaded.
-    capacity: Array  # [kind]
+    costs: Numbers  # [tail, head]. A forbidden arc costs `forbidden`. Where arcs are not paid, they guide the moves.
+    times: Numbers  # [tail, head], at the best pace and with the service at the tail. One cell unless `is_timed`.
+    stops: Annotated[Records, STOP]
+    windows: Annotated[Records, WINDOW]
+    predecessors: Nodes  # each required node's direct ones
+    pairs: Annotated[Records, PAIR]
+    cargo: Numbers  # [node, DELIVERED or LOADED, kind]. What is loaded is net of the shipments that are unloaded.
+    capacity: Numbers  # [kind]
     pace: Pace
-    end: int
-    forbidden: int  # more than any feasible route scores
-    breach: int  # the faults for a rule that is simply broken. No leg takes longer.
-    time_price: int  # of a unit of the time that the route takes, in fixed point
-    price_shift: int  # bits after the point, in the prices of time and lateness
-    pays_arcs: int  # a switch, like all that follow
-    is_timed: int
-    is_paced: int  # there is traffic or a break
-    has_loads: int
-    is_open: int  # node 0 is no stop, and times[0, head] is when a route that starts at the head may do so
-    leaves_freely: int  # the departure is put off as far as that shortens the route's duration
+    end: Small
+    route_length: Small
+    forbidden: Number  # more than any feasible route scores
+    violation: Number  # the faults for a rule that is simply broken. No leg takes longer.
+    time_price: Number  # of a unit of the time that the route takes, in fixed point
+    price_shift: Small  # bits after the point, in the prices of time and lateness
+    move_bound: Small
+    pays_arcs: Switch
+    is_timed: Switch
+    is_paced: Switch  # there is traffic or a break
+    has_loads: Switch
+    is_open: Switch  # node 0 is no stop, and times[0, head] is when a route that starts at the head may do so
+    leaves_freely: Switch  # the departure is put off as far as that shortens the route's duration
 
-    @property
-    def route_length(self) -> int:
-        return self.end + 1 + len(self.pace.breaks)
+
+Amounts: TypeAlias = Annotated[tuple[Word, Word, Word, Word], "i64", AMOUNTS]
+
+
+class State(NamedTuple):
+    """Of a walk along a route. Rules that are steady use only the first `STEADY_WIDTH` fields."""
+
+    here: Small
+    clock: Number  # when the service here begins, after any setup
+    price: Number  # of the arcs, the lateness and the skipped stops so far
+    faults: Number
+    departure: Number  # from the start. It stays 0 unless the route leaves freely.
+    slack: Number  # how much further the departure could be put off
+    period: Small  # of traffic
+    taken: Small  # a bit for each break so far
+    pending: Small  # those of them that pause the coming leg
+    load: Amounts  # what has been picked up and is still aboard
+    peak: Amounts  # the highest load so far, with the deliveries that were aboard then
+
+
+def _column(field: str) -> int:
+    """In a state that is kept as an array's row."""
+    earlier = State._fields[: State._fields.index(field)]
+    return sum(AMOUNTS if State.__annotations__[name] is Amounts else 1 for name in earlier)
+
+
+HERE, CLOCK, PRICE, FAULTS, DEPARTURE, SLACK, PENDING, LOAD, PEAK = map(
+    _column, ("here", "clock", "price", "faults", "departure", "slack", "pending", "load", "peak")
+)
+STEADY_WIDTH = FAULTS + 1
+STATE_WIDTH = PEAK + AMOUNTS

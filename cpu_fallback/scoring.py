@@ -2,8 +2,8 @@
 
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.moves import Move, inverse, no_move, source
-from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules
-from cpu_fallback.walk import State, as_steady, is_steady, objective, start, step
+from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules, State
+from cpu_fallback.walk import as_steady, is_steady, objective, start, step
 
 
 @inline
@@ -30,7 +30,7 @@ def pair_faults(rules: EncodedRules, position: Array, move: Move) -> Word:
                 for token in range(rules.end + 1, len(position)):  # a break parts no stops
                     between -= first < int64(source(back, position[token])) < second
             broken += between != 0 if pair.kind == ADJACENT else between < 0
-    return min(broken, rules.end) * rules.breach
+    return min(broken, rules.end) * rules.violation
 
 
 @inline
@@ -77,3 +77,13 @@ def score_routes(rules: EncodedRules, routes: Array, position: Array, scores: Ar
                 position[order[place]] = place
             faults += pair_faults(rules, position, no_move())
         scores[index] = score_of(rules, value, faults)
+
+
+@kernel
+def clocks_along(rules: EncodedRules, order: Array, clocks: Array) -> Word:
+    """By node, when the service of each served stop begins. Returns the objective."""
+    state = start(rules, 0)
+    for place in range(1, len(order)):
+        state = step(rules, state, order[place])
+        clocks[state.here] = state.clock
+    return objective(rules, state)

@@ -6,34 +6,13 @@ A step never refuses. It adds to the state's `faults`, so that a search can tell
 A stop that is late for a hard window turns the clock back, so that its lateness counts once.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 from cpu_fallback.driving import drive
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
 from cpu_fallback.kernel_tools.fixed_point import scaled
-from cpu_fallback.rules import AMOUNTS, DELIVERED, HARD, LOADED, REQUIRED, EncodedRules
-
-Amounts: TypeAlias = tuple[Word, Word, Word, Word]
-
-
-class State(NamedTuple):
-    here: int
-    clock: int  # when the service here begins, after any setup
-    price: int  # of the arcs, the lateness and the skipped stops so far
-    faults: int
-    departure: int  # from the start. It stays 0 unless the route leaves freely.
-    slack: int  # how much further the departure could be put off
-    period: int  # of traffic
-    taken: int  # a bit for each break so far
-    pending: int  # those of them that pause the coming leg
-    load: Amounts  # what has been picked up and is still aboard
-    peak: Amounts  # the highest load so far, with the deliveries that were aboard then
-
-
-# A state in an array: its single numbers, and then the two rows of amounts.
-HERE, CLOCK, PRICE, FAULTS, DEPARTURE, SLACK, PERIOD, TAKEN, PENDING, LOAD = range(10)
-PEAK = LOAD + AMOUNTS
-STATE_WIDTH = PEAK + AMOUNTS
+from cpu_fallback.kernel_tools.tuples import read_row, replaced, write_row
+from cpu_fallback.rules import DELIVERED, HARD, LOADED, REQUIRED, Amounts, EncodedRules, State
 
 
 @inline
@@ -46,35 +25,12 @@ def state_at(here: Word, clock: Word, price: Word, faults: Word) -> State:
 
 @inline
 def save_state(row: Array, state: State) -> None:
-    row[HERE] = state.here
-    row[CLOCK] = state.clock
-    row[PRICE] = state.price
-    row[FAULTS] = state.faults
-    row[DEPARTURE] = state.departure
-    row[SLACK] = state.slack
-    row[PERIOD] = state.period
-    row[TAKEN] = state.taken
-    row[PENDING] = state.pending
-    for kind in range(AMOUNTS):
-        row[LOAD + kind] = state.load[kind]
-        row[PEAK + kind] = state.peak[kind]
+    write_row(row, state)
 
 
 @inline
 def saved_state(row: Array) -> State:
-    return State(
-        here=row[HERE],
-        clock=row[CLOCK],
-        price=row[PRICE],
-        faults=row[FAULTS],
-        departure=row[DEPARTURE],
-        slack=row[SLACK],
-        period=row[PERIOD],
-        taken=row[TAKEN],
-        pending=row[PENDING],
-        load=(row[LOAD], row[LOAD + 1], row[LOAD + 2], row[LOAD + 3]),
-        peak=(row[PEAK], row[PEAK + 1], row[PEAK + 2], row[PEAK + 3]),
-    )
+    return read_row(row, state_at(0, 0, 0, 0))
 
 
 @inline
@@ -148,29 +104,18 @@ def latest_clock(rules: EncodedRules, tail: Word, head: Word, latest: Word) -> t
 @inline
 def start(rules: EncodedRules, not_before: Word) -> State:
     """The state at node 0, for a route that begins at this time or as soon after it as it may."""
-    state = state_at(0, 0, 0, 0)
     stop = rules.stops[0]
     opens, closes = _window_at(rules.windows, stop, not_before)
     clock = max(not_before, opens)
     late = max(0, clock - closes)
-    load = state.load
-    peak = state.peak
-    overload = 0
+    is_hard = stop.late_price == HARD
+    state = state_at(0, clock, 0 if is_hard else scaled(late, stop.late_price, rules.price_shift), late * is_hard)
     if rules.has_loads:
-        load, peak, overload = _carry(rules, 0, load, peak)
-    return State(
-        here=state.here,
-        clock=int64(clock),
-        price=int64(0 if stop.late_price == HARD else scaled(late, stop.late_price, rules.price_shift)),
-        faults=int64(overload + (late if stop.late_price == HARD else 0)),
-        departure=int64(clock if rules.leaves_freely else 0),
-        slack=int64(closes - clock if rules.leaves_freely else 0),
-        period=state.period,
-        taken=state.taken,
-        pending=state.pending,
-        load=load,
-        peak=peak,
-    )
+        load, peak, overload = _carry(rules, 0, state.load, state.peak)
+        state = replaced(replaced(replaced(state, "load", load), "peak", peak), "faults", state.faults + overload)
+    if rules.leaves_freely:
+        state = replaced(replaced(state, "departure", clock), "slack", closes - clock)
+    return state
 
 
 @inline
@@ -189,17 +134,17 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
     here, clock, price, faults, departure, slack, period, taken, pending, load, peak = state
     if here == rules.end:  # a skipped stop, or a break that is not taken
         penalty = rules.stops[there].penalty if there < rules.end else 0
-        faults += rules.breach if penalty == REQUIRED else 0
+        faults += rules.violation if penalty == REQUIRED else 0
         price += max(penalty, 0)
     elif there > rules.end:  # a break, which pauses the coming leg
         number = there - rules.end - 1
         is_misplaced = taken >> number != 0 or (here == 0 and rules.is_open != 0)
-        faults += rules.breach if is_misplaced else 0
+        faults += rules.violation if is_misplaced else 0
         taken |= 1 << number
         pending |= 1 << number
     else:
         cost: Word = rules.costs[uint64(here), uint64(there)]
-        faults += rules.breach if cost >= rules.forbidden else 0
+        faults += rules.violation if cost >= rules.forbidden else 0
         price += cost if rules.pays_arcs else 0
         if rules.has_loads:
             load, peak, overload = _carry(rules, there, load, peak)
@@ -212,9 +157,9 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
             elif rules.is_paced:
                 leaves = clock + rules.stops[uint64(here)].service
                 leg = drive(rules.pace, here, there, leaves, period, pending)
-                arrival = min(leg.ready, clock + rules.breach)
+                arrival = min(leg.ready, clock + rules.violation)
                 period = leg.period
-                faults += min(leg.overdue, rules.breach)
+                faults += min(leg.overdue, rules.violation)
             stop = rules.stops[uint64(there)]
             opens, closes = _window_at(rules.windows, stop, max(arrival, not_before))
             clock = max(arrival, opens)
@@ -230,7 +175,7 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
                 slack = min(slack - delay, closes - clock)
             clock += setup_time(rules, here, there)
             if there == rules.end and rules.is_paced:
-                faults += min(_missed_breaks(rules.pace.breaks, taken, clock), rules.breach)
+                faults += min(_missed_breaks(rules.pace.breaks, taken, clock), rules.violation)
         here = int64(there)
         pending = int64(0)
     return State(here, clock, price, faults, departure, slack, period, taken, pending, load, peak)
@@ -259,26 +204,4 @@ def as_steady(rules: EncodedRules) -> EncodedRules:
 
     Code that is inlined with these constants keeps only a third of the state, which then fits the registers.
     """
-    off = int64(0)
-    return EncodedRules(
-        costs=rules.costs,
-        times=rules.times,
-        stops=rules.stops,
-        windows=rules.windows,
-        predecessors=rules.predecessors,
-        pairs=rules.pairs,
-        cargo=rules.cargo,
-        capacity=rules.capacity,
-        pace=rules.pace,
-        end=rules.end,
-        forbidden=rules.forbidden,
-        breach=rules.breach,
-        time_price=rules.time_price,
-        price_shift=rules.price_shift,
-        pays_arcs=rules.pays_arcs,
-        is_timed=rules.is_timed,
-        is_paced=off,
-        has_loads=off,
-        is_open=rules.is_open,
-        leaves_freely=off,
-    )
+    return replaced(replaced(replaced(rules, "is_paced", 0), "has_loads", 0), "leaves_freely", 0)

@@ -134,7 +134,7 @@ def serve(rules, tail, head, clock):
 
 
 def score(rules, path):
-    clock, faults = 0, sum(rules.breach for arc in arcs(path, False) if rules.costs[arc] >= rules.forbidden)
+    clock, faults = 0, sum(rules.violation for arc in arcs(path, False) if rules.costs[arc] >= rules.forbidden)
     for arc in arcs(path, False) if rules.is_timed else ():
         clock, late = serve(rules, *arc, clock)
         faults += late

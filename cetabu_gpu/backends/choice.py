@@ -1,15 +1,17 @@
 """Choose the backend, and fall back to the CPU where the caller left the choice to us."""
 
 import importlib.util
+import math
 import sys
 import warnings
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError, explained
+from cetabu_gpu.cuda.layout import FULL_MULTIPROCESSOR
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
@@ -19,11 +21,23 @@ from cpu_fallback.rules import EncodedRules
 # Sampled steps (tours times nodes) for each CPU thread. The CPU takes a second or two for this many,
 # which is what importing CuPy and starting a device are expected to cost.
 STEPS_THAT_REPAY_A_GPU = 50_000_000
+_SMALLEST_DEVICE = 2 * FULL_MULTIPROCESSOR  # threads. A narrower job is not worth importing CuPy to ask.
 Outcome = TypeVar("Outcome")
+Job: TypeAlias = Callable[[Backend], Outcome]
 
 
 def has_cupy() -> bool:
     return sys.modules.get("cupy") is not None or importlib.util.find_spec("cupy") is not None
+
+
+class Demand(NamedTuple):
+    """What decides whether `auto` gives a job to a GPU."""
+
+    is_long: bool = False  # enough to repay the device's start-up
+    threads: float = math.inf  # that it keeps at work. They must fill the device.
+
+
+ANY_GPU = Demand(is_long=True)
 
 
 class Backends:
@@ -33,8 +47,6 @@ class Backends:
         self._request = request
         self._workers = workers
         self._backend: Backend | None = None
-        self._used = "cpu"
-        self._others: list[Backends] = []
         if request.startswith("cuda"):  # fail before any work, also where the method never samples
             open_device(self._device)
 
@@ -49,48 +61,44 @@ class Backends:
         """Whether a job of so many steps of a walk is worth starting a device for."""
         return steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
 
-    def has_gpu(self, repays: bool) -> bool:
+    def has_gpu(self, demand: Demand) -> bool:
         """Whether a job would run on a GPU. It starts the device, to be sure."""
-        if self._request == "auto" and repays and has_cupy():
+        if self._request == "auto" and demand.is_long and demand.threads >= _SMALLEST_DEVICE and has_cupy():
             try:
-                open_device(self._device)
+                return demand.threads >= FULL_MULTIPROCESSOR * open_device(self._device).limits.multiprocessors
             except BackendError as error:
                 self._give_up_gpu(error)
-            return self._request == "auto"
         return self._request.startswith("cuda")
 
     def _give_up_gpu(self, error: BackendError) -> None:
+        if self._request != "auto":
+            raise error
         if not isinstance(error, NoDeviceError):
             warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=3)
         self._request = "cpu"
         self._backend = None
 
-    def apart(self) -> "Backends":
-        """For a job in another thread. What it has used counts as used here."""
-        other = Backends(self._request, self._workers)
-        self._others.append(other)
-        return other
+    def apart(self, workers: Workers) -> "Backends":
+        """For a job that may run in another thread."""
+        return Backends(self._request, workers)
 
-    @property
-    def used(self) -> str:
-        return max([self._used, *(other.used for other in self._others)])  # "cuda" sorts after "cpu"
-
-    def run(
-        self, costs: Array, repays: bool, job: Callable[[Backend], Outcome], rules: EncodedRules | None = None
-    ) -> Outcome:
+    def run(self, costs: Array, demand: Demand, job: Job[Outcome], rules: EncodedRules | None = None) -> Outcome:
         """Run a job, on a GPU if that is asked for or repaid. It may begin again on the CPU, with the same outcome."""
-        if self.has_gpu(repays):
-            try:
-                with explained():
-                    if not isinstance(self._backend, CudaBackend):
-                        self._backend = CudaBackend(costs, open_device(self._device), rules)
-                    outcome = job(self._backend)
-                self._used = self._backend.name
-                return outcome
-            except BackendError as error:
-                if self._request != "auto":
-                    raise
-                self._give_up_gpu(error)
+        for outcome in self.run_on_gpu(costs, job, rules) if self.has_gpu(demand) else ():
+            return outcome
         if not isinstance(self._backend, CpuBackend):
             self._backend = CpuBackend(costs, self._workers, rules)
         return job(self._backend)
+
+    def run_on_gpu(
+        self, costs: Array, job: Callable[[CudaBackend], Outcome], rules: EncodedRules | None
+    ) -> list[Outcome]:
+        """The job's outcome, or none if the device failed and `auto` has given it up."""
+        try:
+            with explained():
+                if not isinstance(self._backend, CudaBackend):
+                    self._backend = CudaBackend(costs, open_device(self._device), rules)
+                return [job(self._backend)]
+        except BackendError as error:
+            self._give_up_gpu(error)
+        return []

@@ -10,6 +10,7 @@ from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import Neighbourhood
 from cpu_fallback.chains import Chains, Steps
 from cpu_fallback.function_chains import Candidates
+from cpu_fallback.kernel_tools.compiling import Records
 
 
 class Backend(Sampler, Protocol):
@@ -20,27 +21,25 @@ class Backend(Sampler, Protocol):
 
     # Chains, which need rules. Their arrays live where the backend keeps them.
 
-    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
-        """Start a chain at each route."""
+    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Any]:
+        """Start a chain at each route. The neighbourhood comes back in the backend's own form."""
 
-    def advance_chains(self, chains: Chains, near: Neighbourhood, steps: Steps) -> None:
+    def advance_chains(self, chains: Chains, near: Any, steps: Steps) -> None:
         """Take some steps in every chain, with the rules' own objective."""
-
-    def count_feasible(self, chains: Chains) -> int:
-        """How many chains stand at a route without a fault."""
 
     def replace_worst(self, chains: Chains, keys: Any, count: int) -> None:
         """Copy the chains with the lowest keys over those with the highest. Ties go to the lower number."""
 
-    def lowest(self, keys: Any, *columns: Any) -> list[Any]:
-        """Bring each column's entry for the first chain with the lowest key to the host."""
+    def set_stops(self, stops: Records) -> None:
+        """Go on with other records of the stops, such as other prices of lateness."""
 
-    def propose(self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: Any) -> Candidates:
+    def set_route(self, chains: Chains, chain: int, route: Array) -> None:
+        """Put a chain at another route. It is costed by the next steps."""
+
+    def propose(self, chains: Chains, near: Any, stream: np.uint64, moves: int, stops: Any) -> Candidates:
         """The first half of a step for the caller's own function: write each chain's neighbours out as tours."""
 
-    def choose(
-        self, chains: Chains, near: Neighbourhood, stream: np.uint64, noise_unit: float, faults: Any, values: Any
-    ) -> None:
+    def choose(self, chains: Chains, near: Any, stream: np.uint64, noise_unit: float, faults: Any, values: Any) -> None:
         """The second half: move each chain by its neighbours' values."""
 
     def upload(self, array: Array) -> Any: ...

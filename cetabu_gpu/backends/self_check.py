@@ -14,7 +14,9 @@ from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
+from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
+from cpu_fallback.kernel_tools.compiling import while_loading
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.rules import EncodedRules
@@ -25,12 +27,13 @@ _lock = threading.Lock()
 
 
 def open_device(number: int) -> Device:
-    """Compile and self-check, once for each device and process."""
+    """Compile and self-check, once for each device and process. A solve's clock stands still meanwhile."""
     with _lock:
         if number not in _devices:
-            device = compile_for(number)
-            with explained():
-                _self_check(device)
+            with while_loading.get()():
+                device = compile_for(number)
+                with explained():
+                    _self_check(device)
             _devices[number] = device
         return _devices[number]
 
@@ -46,7 +49,8 @@ def _self_check(device: Device) -> None:
     cases: list[tuple[Callable[[Backend], list[Array]], Array, EncodedRules | None, Device]] = [
         (_learn, narrow, None, short),
         (_learn, wide, None, no_shared_memory),
-        (functools.partial(_anneal, costs=day.costs), day.costs, day, short),
+        (functools.partial(_anneal, rules=day), day.costs, day, short),
+        (functools.partial(_anneal, rules=jobs), jobs.costs, jobs, short),
         (functools.partial(_step_for_a_function, rules=jobs), jobs.costs, jobs, short),
     ]
     for job, costs, rules, variant in cases:
@@ -65,11 +69,13 @@ def _learn(backend: Backend) -> list[Array]:
     return list(backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None)))
 
 
-def _anneal(backend: Backend, costs: Array) -> list[Array]:
-    plan = Plan(uniform_table(_NODES + 1), samples=60, elite=4, iterations=1)
+def _anneal(backend: Backend, rules: EncodedRules) -> list[Array]:
+    plan = Plan(uniform_table(rules.end + 1), samples=60, elite=4, iterations=1)
     samples, scores = backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None))
-    routes = np.insert(samples, _NODES // 2, _NODES + 1, axis=1)  # with the break
-    chains, near = backend.load_chains(routes, any_moves(costs, routes.shape[1] - 1))
+    breaks = np.arange(rules.end + 1, rules.route_length)
+    routes = np.insert(samples, [_NODES // 2] * len(breaks), breaks, axis=1)
+    chains, near = backend.load_chains(routes, any_moves(rules.costs, movable_places(rules)))
+    backend.set_route(chains, 1, routes[0])
     backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
     return [samples, scores, *map(backend.download, chains)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.backends.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.ce import textbook
@@ -110,7 +110,7 @@ def _time_backend(
     costs = route.problem.costs.astype(np.int64)
     started = time.perf_counter()
     small = plan._replace(samples=min(plan.samples, plan.elite), iterations=2)
-    Backends(name, workers).run(costs, False, lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
+    Backends(name, workers).run(costs, Demand(), lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
     warmed = time.perf_counter()
 
     def job(backend: Backend) -> tuple[dict[str, float], Array]:
@@ -119,7 +119,7 @@ def _time_backend(
         last = cross_entropy(timed, plan, seed, lambda: True, lambda elite: between and between(backend, elite))
         return timed.seconds, timed.to_host(last)[0]
 
-    seconds, elite = Backends(name, workers).run(costs, False, job)
+    seconds, elite = Backends(name, workers).run(costs, Demand(), job)
     sampled = time.perf_counter()
     kept_arcs(route, elite, 1.5)
     return {**seconds, "graph": time.perf_counter() - sampled}, warmed - started, elite
@@ -146,7 +146,7 @@ def time_chains(backends: list[str], threads: int | None, routes_costed: int) ->
 
     with Workers(threads) as workers:
         for name in backends:
-            seconds = Backends(name, workers).run(rules.costs, False, job, rules)
+            seconds = Backends(name, workers).run(rules.costs, Demand(), job, rules)
             speed = count * MOST_MOVES * steps / seconds
             agrees = np.array_equal(ends[-1], ends[0])
             rows.append({"backend": name, "nodes": _JOBS, "routes_per_second": speed, "agrees_with_cpu": agrees})

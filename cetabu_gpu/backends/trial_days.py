@@ -51,6 +51,7 @@ def any_moves(costs: Array, movable: int) -> Neighbourhood:
         kinds=(np.arange(KIND_SLOTS) % (TRADE + 1)).astype(np.uint16),
         lengths=(1 + np.arange(LENGTH_SLOTS) % 4).astype(np.uint16),
         noise=NOISE,
-        costs=costs,
+        guide=costs,
+        nodes=nodes,
         movable=movable,
     )

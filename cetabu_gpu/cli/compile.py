@@ -12,7 +12,7 @@ from cetabu_gpu.model.errors import InputError
 @click.command("compile")
 def compile_kernels() -> int:
     """Compile all kernels now, so that no solve has to."""
-    from cetabu_gpu.backends.choice import Backends
+    from cetabu_gpu.backends.choice import ANY_GPU, Backends
     from cetabu_gpu.rehearsal import rehearsals
     from cpu_fallback.kernel_tools.caching import cache_folder
     from cpu_fallback.kernel_tools.threads import Workers
@@ -31,7 +31,7 @@ def compile_kernels() -> int:
             show(f"compiling for {name}")
             rehearse()
         show("looking for a GPU")
-        has_gpu = Backends("auto", Workers(1)).has_gpu(repays=True)
+        has_gpu = Backends("auto", Workers(1)).has_gpu(ANY_GPU)
     seconds = time.perf_counter() - started
     click.echo(f"The kernels for the CPU{' and the GPU' * has_gpu} are ready after {seconds:.0f} s. Cache: {folder}")
     return 0

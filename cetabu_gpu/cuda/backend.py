@@ -4,77 +4,96 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.cuda.layout import chain_layout
+from cetabu_gpu.cuda.layout import MARKS, chain_layout, filling_shape, scratch_numbers
 from cetabu_gpu.cuda.sampling import CudaSampler, OnDevice
+from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import CUTS, Neighbourhood
 from cpu_fallback.chains import Chains, Steps
 from cpu_fallback.function_chains import Candidates
+from cpu_fallback.kernel_tools.compiling import Records
+from cpu_fallback.rules import SHIFT_BOUND, STATE_WIDTH, STEADY_WIDTH, EncodedRules
 
 
 class CudaBackend(CudaSampler):
     """The whole backend protocol."""
 
-    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
-        on_device = near._replace(
-            heads=self.upload(near.heads),
-            kinds=self.upload(near.kinds),
-            lengths=self.upload(near.lengths),
-            noise=self.upload(near.noise),
-            costs=self._constants[0],  # they are up already
-        )
-        return Chains(*map(self.upload, Chains.starting_at(routes))), on_device
+    _scratch: OnDevice = ()
 
-    def advance_chains(self, chains: Chains, near: Neighbourhood, steps: Steps) -> None:
+    def filling_shape(self) -> tuple[int, int]:
+        assert self._rules is not None
+        return filling_shape(self._rules.route_length, self._device.limits)
+
+    def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, list[Any]]:
+        costs = self._constants[0]  # which are up already
+        tables = as_arguments(near, lambda array: costs if array.dtype == np.int64 else self.upload(array))
+        return Chains(*map(self.upload, Chains.starting_at(routes))), tables
+
+    def advance_chains(self, chains: Chains, near: list[Any], steps: Steps) -> None:
+        """A launch is one wave of chains, and so few steps that it ends soon even if every move is walked."""
+        assert self._rules is not None
         count, length = chains.orders.shape
-        layout = chain_layout(length, self._turns_in_a_walk(), steps.moves, count, self._device.limits)
+        is_steady = self._rules.move_bound == SHIFT_BOUND
+        kernel = "advance_steady_chains" if is_steady else "advance_chains"
+        layout = chain_layout(length, steps.moves, self._device.limits)
+        most_steps = max(1, self._device.limits.turns // self._turns_in_a_step() - 1)
         state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
         with self._handle:
-            for done in range(0, max(1, steps.number), layout.steps):
+            numbers = scratch_numbers(length, steps.moves, STEADY_WIDTH if is_steady else STATE_WIDTH)
+            wave = self._reserve_scratch(min(count, layout.wave), numbers)
+            for done in range(0, max(1, steps.number), most_steps):
                 heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
-                buffers = *self._constants, *self._near(near), *state, steps.stream, *heat
-                for first in range(0, count, layout.chains):
-                    threads = min(layout.chains, count - first) * layout.block
-                    sizes = first, min(layout.steps, steps.number - done), steps.moves
-                    self._launch("advance_chains", threads, buffers, sizes, layout.block, layout.shared_bytes)
-            self.synchronize()  # so that the caller's clock measures the work
+                buffers = *self._constants, *near, *state, self._scratch, steps.stream, *heat
+                for first in range(0, count, wave):
+                    threads = min(wave, count - first) * layout.block
+                    sizes = first, min(most_steps, steps.number - done), steps.moves
+                    self._launch(kernel, threads, buffers, sizes, layout.block, layout.shared_bytes)
+        self.synchronize()  # so that the caller's clock measures the work
 
-    def count_feasible(self, chains: Chains) -> int:
-        with self._handle:
-            return len(chains.faults) - int(self._cupy.count_nonzero(chains.faults))
+    def _reserve_scratch(self, chains: int, numbers: int) -> int:
+        """Returns for how many of the chains there is room. Half of the free memory is left to others."""
+        if len(self._scratch) < chains * numbers:
+            room = max(len(self._scratch), self._free_bytes() // 2 // 8)
+            chains = max(1, min(chains, room // numbers))
+        if len(self._scratch) < chains * numbers:
+            self._scratch = self._cupy.empty(chains * numbers, np.int64)
+        return chains
+
+    # The chains are ranked on the host. They are few, and CuPy's own functions compile anew for each size.
 
     def replace_worst(self, chains: Chains, keys: OnDevice, count: int) -> None:
         total, length = chains.orders.shape
         if count:
+            ranks = self.upload(np.argsort(self.download(keys), kind="stable").astype(np.int64))
+            buffers = ranks, chains.orders, chains.energies, chains.faults, chains.values
             with self._handle:
-                ranks = self._cupy.argsort(keys, kind="stable")
-                buffers = ranks, chains.orders, chains.energies, chains.faults, chains.values
                 self._launch("replace_chains", count * length, buffers, (total, count, length))
 
-    def lowest(self, keys: OnDevice, *columns: OnDevice) -> list[Any]:
+    def set_stops(self, stops: Records) -> None:
         with self._handle:
-            chain = int(self._cupy.argsort(keys, kind="stable")[0])
-            return [self._cupy.asnumpy(column[chain]) for column in columns]
+            self._constants[EncodedRules._fields.index("stops")].set(stops.view(np.int64))
 
-    def propose(
-        self, chains: Chains, near: Neighbourhood, stream: np.uint64, moves: int, stops: OnDevice
-    ) -> Candidates:
+    def set_route(self, chains: Chains, chain: int, route: Array) -> None:
+        with self._handle:
+            chains.orders[chain].set(route.astype(np.uint16))
+
+    def propose(self, chains: Chains, near: list[Any], stream: np.uint64, moves: int, stops: OnDevice) -> Candidates:
         assert self._rules is not None
         count, length = chains.orders.shape
-        layout = chain_layout(length, self._turns_in_a_walk(), moves, count, self._device.limits)
+        layout = chain_layout(length, moves, self._device.limits)
         with self._handle:
             tours = self._cupy.empty((count * moves, self._rules.end - self._rules.is_open), np.int32)
             faults = self._cupy.empty(count * moves, np.int64)
-            buffers = *self._constants, *self._near(near), chains.orders, stops, tours, faults, stream
-            for first in range(0, count, layout.chains):
-                threads = min(layout.chains, count - first) * layout.block
+            buffers = *self._constants, *near, chains.orders, stops, tours, faults, stream
+            for first in range(0, count, layout.wave):
+                threads = min(layout.wave, count - first) * layout.block
                 self._launch("propose_tours", threads, buffers, (first, moves), layout.block, layout.shared_bytes)
         return Candidates(tours, faults)
 
     def choose(
         self,
         chains: Chains,
-        near: Neighbourhood,
+        near: list[Any],
         stream: np.uint64,
         noise_unit: float,
         faults: OnDevice,
@@ -82,9 +101,9 @@ class CudaBackend(CudaSampler):
     ) -> None:
         count, length = chains.orders.shape
         moves = len(faults) // count
-        layout = chain_layout(length, length, moves, count, self._device.limits)
+        layout = chain_layout(length, moves, self._device.limits)
         state = chains.orders, chains.faults, chains.values, chains.best_orders, chains.best_values
-        buffers = *self._near(near), *state, faults, values, stream, np.float64(noise_unit)
+        buffers = *near, *state, faults, values, stream, np.float64(noise_unit)
         with self._handle:
             self._launch(
                 "choose_tours", count * layout.block, buffers, (length, moves), layout.block, layout.shared_bytes
@@ -105,14 +124,10 @@ class CudaBackend(CudaSampler):
     def current(self) -> Any:
         return self._handle
 
-    def _near(self, near: Neighbourhood) -> tuple[Any, ...]:
-        tables = near.heads, near.kinds, near.lengths, near.noise, near.costs
-        return *tables, np.uint32(len(near.heads)), np.uint32(near.movable)
-
-    def _turns_in_a_walk(self) -> int:
+    def _turns_in_a_step(self) -> int:
         """At most. A route that leaves freely is walked again for each window that it passes over."""
         rules = self._rules
         assert rules is not None
         second_windows = len(rules.windows) - len(rules.stops)
         walk = CUTS + rules.route_length + second_windows + len(rules.pace.periods)
-        return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs)
+        return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + rules.route_length // 8 + MARKS

@@ -1,11 +1,15 @@
 """Find a device, and compile the kernels for it."""
 
 import importlib.resources
+import re
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from cetabu_gpu.cuda.layout import STATE_WORDS, Limits
+from cetabu_gpu.cuda import layout
+from cetabu_gpu.cuda.layout import Limits
+from cetabu_gpu.cuda.structs import declarations
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.quiet import hiding_warnings
 from cpu_fallback import chain_moves, chains, model, moves, rule_sampler, rules
@@ -15,14 +19,16 @@ from cpu_fallback.kernel_tools import random_numbers
 _SHARED = {
     model: "DRAWS_PER_STEP LONGEST_TAIL",
     rule_sampler: "RULE_ATTEMPTS SCANNED LOOK_AHEAD",
-    rules: "AMOUNTS FACTOR_SHIFT HARD REQUIRED ADJACENT TOGETHER DELIVERED LOADED",
+    rules: "AMOUNTS FACTOR_SHIFT NEVER HARD REQUIRED ADJACENT TOGETHER DELIVERED LOADED NO_BOUND "
+    "HERE CLOCK PRICE STEADY_WIDTH STATE_WIDTH",
     moves: "NO_MOVE SWAP REVERSAL",
     chain_moves: "MOST_MOVES HEAD_SLOTS CUTS PULL PUSH TURN_ROUND SHIFT TRADE",
     chains: "FAR FAULT_SHIFT",
     random_numbers: "NOISE_BITS",
+    layout: "STATE_WORDS MARKS SHARED_NUMBERS RESIDENT_THREADS",
 }
 _CONSTANTS = {name: getattr(module, name) for module, names in _SHARED.items() for name in names.split()}
-_DEFINITIONS = [f"-D{name}={value}" for name, value in (_CONSTANTS | {"STATE_WORDS": STATE_WORDS}).items()]
+_DEFINITIONS = [f"-D{name}={value}" for name, value in _CONSTANTS.items()]
 # With floats, the backends agree only if neither fuses a multiplication with an addition.
 OPTIONS = ("--std=c++17", "--fmad=false", *_DEFINITIONS)
 KERNELS = (
@@ -32,11 +38,13 @@ KERNELS = (
     "count_arcs",
     "fill_table",
     "advance_chains",
+    "advance_steady_chains",
     "replace_chains",
     "propose_tours",
     "choose_tours",
 )
-_FILES = ("kernels.cu", "walk.cu", "rule_kernels.cu", "chain_kernels.cu")
+_FILES = ("types", "kernels", "walk", "rule_kernels", "chain_moves", "move_bounds", "chain_kernels", "function_kernels")
+_LIBRARIES = re.compile("cublas|cufft|curand|cusolver|cusparse", re.IGNORECASE)
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
 
 
@@ -54,13 +62,16 @@ class Device(NamedTuple):
 
 def kernel_source() -> str:
     folder = importlib.resources.files("cetabu_gpu.cuda")
-    return "\n".join(folder.joinpath(name).read_text(encoding="utf-8") for name in _FILES)
+    types, *others = (folder.joinpath(f"{name}.cu").read_text(encoding="utf-8") for name in _FILES)
+    return "\n".join([types, declarations(), *others])
 
 
 def load_cupy() -> Any:
     try:
         with hiding_warnings("cupy"):  # CuPy warns where it finds no CUDA, which we say better
             import cupy
+    except OSError as error:
+        raise _cache_fault(error) from None
     except Exception as error:  # a wheel for another CUDA version fails in many ways
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise NoDeviceError(f"CuPy is not installed. {_INSTALL}") from None
@@ -105,6 +116,8 @@ def compile_for(number: int) -> Device:
                 "MaxSharedMemoryPerMultiprocessor",
             )
             return Device(cupy, number, name, Limits(*(handle.attributes[key] for key in keys)), kernels)
+    except OSError as error:
+        raise _cache_fault(error) from None
     except Exception as error:  # NVRTC may be missing, or may not know this device
         raise BackendError(
             f"The CUDA kernels did not compile for {name} ({_summary(error)}). It may be the wrong wheel: "
@@ -121,6 +134,10 @@ def explained() -> Iterator[None]:
         raise BackendError(
             f"The GPU is out of memory ({_summary(error)}). Free some, lower ce.elite, or use --backend cpu."
         ) from None
+    except OSError as error:
+        if not _is_from_cupy(error):
+            raise
+        raise _cache_fault(error) from None
     except Exception as error:
         if (
             not type(error).__module__.startswith("cupy")
@@ -129,6 +146,30 @@ def explained() -> Iterator[None]:
         ):
             raise
         raise BackendError(f"CUDA failed ({_summary(error)}). Run `cetabu doctor`, or use --backend cpu.") from None
+
+
+def _is_from_cupy(error: BaseException) -> bool:
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(module.startswith("cupy") for module in modules)
+
+
+def _cache_fault(error: OSError) -> BackendError:
+    if error.filename is None and error.errno is None:  # a library that cannot be loaded
+        return BackendError(f"CUDA cannot start ({_summary(error)}). It may be the wrong wheel. {_INSTALL}")
+    return BackendError(
+        f"CuPy cannot use its cache of kernels ({_summary(error)}). "
+        "Set CUPY_CACHE_DIR to a folder that can be written, or set CUPY_CACHE_IN_MEMORY=1."
+    )
+
+
+def explain_missing_library(error: BaseException) -> None:
+    """Raise a `BackendError` if the caller's function failed for want of one of CUDA's libraries."""
+    if isinstance(error, ImportError | OSError | RuntimeError) and (library := _LIBRARIES.search(str(error))):
+        name = library[0].lower()
+        raise BackendError(
+            f"minimise: the function needs CUDA's {name} library, which the cuda extras do not bring. "
+            f'Run pip install "cuda-toolkit[{name}]==13.*", or ==12.* with the cuda12 extra.'
+        ) from error
 
 
 def _summary(error: BaseException) -> str:

@@ -1,17 +1,5 @@
 // CE sampling, costing and arc counting. One thread draws one tour.
 // The arithmetic and the scan order are those of cpu_fallback, so the two agree bit for bit.
-// NVRTC has no standard headers, so none is included. The host defines the constants in capitals.
-
-// Marks a turn of the loop at that depth, with a number for each loop. The host build counts them, to see how many
-// steps a warp takes one after another.
-#ifndef TURN
-#define TURN(depth, loop)
-#endif
-
-typedef unsigned short u16;
-typedef unsigned int u32;
-typedef unsigned long long u64;
-typedef long long i64;
 
 struct Key {
     u32 low, high;
@@ -194,7 +182,6 @@ extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     u32 wide, u32 attempts, u32 tail,
     u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
-    extern __shared__ __align__(8) u32 shared_words[];
     const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
     const u32 tour = first + thread;
     const Checkpoint checkpoint{checkpoints && thread < count ? checkpoints + thread : checkpoints, count};

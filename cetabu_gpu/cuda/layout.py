@@ -10,8 +10,12 @@ _WARP = 32
 _STEPS_IN_A_LAUNCH = 600_000
 # Loop turns, one after another, in one launch. Even at a whole microsecond each that is a tenth of those two seconds.
 _TURNS_IN_A_LAUNCH = 200_000
-_RESIDENT_THREADS = 1024  # at most, on a multiprocessor, by the kernels' launch bounds
-_RESIDENT_CHAIN_THREADS = 512  # at least, by the registers of a whole walk
+_RESIDENT_SAMPLERS = 1024  # threads, at most, on a multiprocessor, by the kernels' launch bounds
+RESIDENT_THREADS = 512  # of the chains, by the registers of a whole walk. Every architecture holds 16 blocks of a warp.
+FULL_MULTIPROCESSOR = 256  # threads: two warps for each scheduler, so that one runs while the other waits
+_RESERVED_BYTES = 1024  # of shared memory, that the driver takes from each block
+MARKS = _WARP  # states that a move's walk leaves, one for each thread that then walks a stretch
+SHARED_NUMBERS = 3 * MOST_MOVES + 8  # a block's bids or sums, and its winner
 STATE_WORDS = 8  # what a thread keeps between launches, beside its bits
 
 
@@ -40,25 +44,33 @@ def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> Layout:
     while block >= _WARP and 4 * words * block > limits.shared_per_block:
         block //= 2
     if block < _WARP or 4 * words * 4 * _WARP > limits.shared_per_multiprocessor:
-        return Layout(largest, 0, batch, words, max(1, limits.turns // -(-each // _RESIDENT_THREADS)))
+        return Layout(largest, 0, batch, words, max(1, limits.turns // -(-each // _RESIDENT_SAMPLERS)))
     # Threads that do not fit a multiprocessor together run one wave after another, and share the turns.
-    resident = min(_RESIDENT_THREADS, limits.shared_per_multiprocessor // (4 * words * block) * block)
+    resident = min(_RESIDENT_SAMPLERS, limits.shared_per_multiprocessor // (4 * words * block) * block)
     return Layout(block, 4 * words * block, batch, words, max(1, limits.turns // -(-each // resident)))
 
 
 class ChainLayout(NamedTuple):
     block: int  # threads, of which each costs one move
     shared_bytes: int
-    chains: int  # in one launch
-    steps: int  # likewise
+    wave: int  # the chains that the device holds at once
 
 
-def chain_layout(length: int, turns_in_a_walk: int, moves: int, chains: int, limits: Limits) -> ChainLayout:
-    """Blocks that do not fit the device together run one wave after another, and share a launch's turns."""
+def chain_layout(length: int, moves: int, limits: Limits) -> ChainLayout:
     block = -(-moves // _WARP) * _WARP
-    shared_bytes = 3 * 8 * MOST_MOVES + 2 * 2 * length
-    resident = min(_RESIDENT_CHAIN_THREADS // MOST_MOVES, limits.shared_per_multiprocessor // shared_bytes)
-    wave = max(1, resident) * limits.multiprocessors
-    walks = max(1, limits.turns // turns_in_a_walk)
-    in_a_launch = min(chains, wave * max(1, walks // 2))
-    return ChainLayout(block, shared_bytes, in_a_launch, max(1, walks // -(-in_a_launch // wave) - 1))
+    shared_bytes = 8 * SHARED_NUMBERS + 2 * 2 * length
+    resident = min(RESIDENT_THREADS // block, limits.shared_per_multiprocessor // (shared_bytes + _RESERVED_BYTES))
+    return ChainLayout(block, shared_bytes, max(1, resident) * limits.multiprocessors)
+
+
+def filling_shape(length: int, limits: Limits) -> tuple[int, int]:
+    """The chains, and the moves of each in a step, that make one wave. Two warps share a route that is long."""
+    wave = chain_layout(length, _WARP, limits).wave
+    if wave * _WARP >= FULL_MULTIPROCESSOR * limits.multiprocessors:
+        return wave, _WARP
+    return chain_layout(length, MOST_MOVES, limits).wave, MOST_MOVES
+
+
+def scratch_numbers(length: int, moves: int, width: int) -> int:
+    """Of one chain, whose states have that width: a state and three sums for each place, and each move's marks."""
+    return length * (width + 3) + moves * MARKS * width

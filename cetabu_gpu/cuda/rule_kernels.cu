@@ -1,4 +1,4 @@
-// Sampling and scoring tours that keep precedences and windows. It is compiled after kernels.cu and walk.cu.
+// Sampling and scoring tours that keep precedences and windows.
 
 // The lowest unvisited node above this one. The last node counts as unvisited, so there is one.
 __device__ __forceinline__ u32 next_unvisited(Unvisited unvisited, u32 node, u32 loop, u32& turns) {
@@ -27,7 +27,7 @@ struct Urgent {
 
 // Whether the arc is allowed and on time, and leaves time for the urgent stops. Predecessors are not looked at.
 __device__ __forceinline__ bool is_in_reach(const Rules& rules, const Urgent& urgent, const State& state, u32 node) {
-    if (rules.costs[rules.arc(state.here, node)] >= rules.forbidden) return false;
+    if (rules.costs[arc(rules, state.here, node)] >= rules.forbidden) return false;
     if (!rules.is_timed) return true;
     i64 clock = state.clock;
     bool is_late = misses_window(rules, state.here, node, clock);
@@ -36,7 +36,7 @@ __device__ __forceinline__ bool is_in_reach(const Rules& rules, const Urgent& ur
     for (u32 rank = 0; rank < LOOK_AHEAD; ++rank) {
         const u32 next = urgent.nodes[rank];
         if (next != node && next != rules.end) {
-            is_late |= clock + rules.times[rules.arc(node, next)] > rules.stops[next].deadline;
+            is_late |= clock + rules.times[arc(rules, node, next)] > rules.stops[next].deadline;
         }
     }
     return !is_late;
@@ -54,17 +54,13 @@ struct Choice {
 // Each turn of the loop looks at one candidate and at most one of its predecessors, whatever step a thread has reached.
 // So no lane waits while another walks a long list. A launch ends between two steps.
 extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
-    RULE_PARAMETERS, const u16* __restrict__ table,
+    RULES_PARAMETERS, const u16* __restrict__ table,
     const i64* numbers, u32* checkpoints, u32* unfinished, i64* totals, u16* tours, u64 stream,
     u32 nodes, u32 slots, u32 first, u32 count, u32 all_tours, u32 is_shared, u32 turns, u32 resumes
 ) {
-    extern __shared__ __align__(8) u32 shared_words[];
     const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= count) return;
-    Rules rules = RULES_FROM_PARAMETERS;
-    rules.is_paced = 0;  // as in `as_steady`. The compiler then drops their part of the state.
-    rules.has_loads = 0;
-    rules.leaves_freely = 0;
+    const Rules rules = as_steady(RULES_FROM_PARAMETERS);
     const u32 tour = first + thread;
     const Key key = derive(stream, numbers ? (u64)numbers[tour] : tour);
     const Checkpoint checkpoint{checkpoints ? checkpoints + thread : checkpoints, count};
@@ -106,7 +102,7 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
             }
             choice.attempt += is_drawn || ahead;
             const bool is_free = node != end && unvisited.has(node);
-            price = !is_free ? FAR : is_drawn ? -FAR : costs[rules.arc(state.here, node)] - rules.stops[node].column;
+            price = !is_free ? FAR : is_drawn ? -FAR : costs[arc(rules, state.here, node)] - rules.stops[node].column;
             if (price < choice.lowest && is_in_reach(rules, urgent, state, node)) {
                 checked = rules.stops[node].first_predecessor;
                 all_checked = rules.stops[node].end_predecessor;

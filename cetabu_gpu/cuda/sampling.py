@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cetabu_gpu.cuda.arguments import upload_rules
 from cetabu_gpu.cuda.device import Device
 from cetabu_gpu.cuda.layout import STATE_WORDS, choose_layout
+from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
 from cpu_fallback.rule_sampler import RULE_ATTEMPTS, SCANNED
@@ -45,7 +45,7 @@ class CudaSampler:
                 words = np.ascontiguousarray(costs, np.int64 if self._wide else np.uint32).view(np.uint32)
                 self._constants = [self._cupy.asarray(words)]
             else:
-                self._constants = upload_rules(self._cupy, rules)
+                self._constants = as_arguments(rules, self._cupy.asarray)
 
     def load_model(self, table: Array) -> DeviceModel:
         with self._handle:
@@ -79,7 +79,14 @@ class CudaSampler:
             return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
 
     def synchronize(self) -> None:
-        self._handle.synchronize()
+        """Sleep until the device is done. CUDA's usual wait spins, which would take a core from the CPU's engines."""
+        with self._handle:
+            event = self._cupy.cuda.Event(block=True, disable_timing=True)
+            event.record()
+            event.synchronize()
+
+    def _free_bytes(self) -> int:
+        return self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
 
     def _count(self, history: OnDevice) -> DeviceModel:
         """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
@@ -103,8 +110,7 @@ class CudaSampler:
         keep_going: Callable[[], bool],
     ) -> OnDevice:
         totals = self._cupy.empty(count, np.int64)
-        free = self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
-        layout = choose_layout(self._nodes, self._device.limits, free)
+        layout = choose_layout(self._nodes, self._device.limits, self._free_bytes())
         batch = min(layout.batch, count)
         slots = model.table.shape[1]
         is_shared = layout.shared_bytes > 0

@@ -1,62 +1,16 @@
 // The one step of a route's state: the twin of cpu_fallback/walk.py, driving.py and scoring.py, bit for bit.
-// cpu_fallback/rules.py explains the records. This file is compiled after kernels.cu, whose types it uses.
+// cpu_fallback/rules.py declares and explains the rules, their records and the state.
 
-struct Window {
-    i64 opens, closes;
-};
+__device__ __forceinline__ u32 arc(const Rules& rules, u32 tail, u32 head) { return tail * (rules.end + 1) + head; }
+__device__ __forceinline__ bool has_second_windows(const Rules& rules) { return rules.windows_count > rules.stops_count; }
 
-struct Stop {
-    i64 opens, closes, first_window, last_window, late_price;
-    i64 setup, place, service, deadline, penalty;
-    i64 first_predecessor, end_predecessor, column;
-};
-
-struct Pair {
-    i64 first, second, kind;
-};
-
-struct Period {
-    i64 start, layer, factor;
-};
-
-struct Break {
-    i64 earliest, latest, length;
-};
-
-struct Rules {
-    const i64* costs;
-    const i64* times;
-    const Stop* stops;
-    const Window* windows;
-    const u16* predecessors;
-    const Pair* pairs;
-    const i64* cargo;
-    const i64* capacity;
-    const Period* periods;
-    const i64* durations;
-    const Break* breaks;
-    i64 forbidden, breach, time_price;
-    u32 end, pair_count, break_count, price_shift;
-    u32 pays_arcs, is_timed, is_paced, has_loads, is_open, leaves_freely, has_second_windows;
-
-    __device__ __forceinline__ u32 arc(u32 tail, u32 head) const { return tail * (end + 1) + head; }
-    __device__ __forceinline__ u32 route_length() const { return end + 1 + break_count; }
-};
-
-// A kernel takes the rules as its first parameters, which cost no register. `cuda/arguments.py` lists them too.
-#define RULE_PARAMETERS                                                                                      \
-    const i64 *__restrict__ costs, const i64 *__restrict__ times, const i64 *__restrict__ stops,             \
-    const i64 *__restrict__ windows, const u16 *__restrict__ predecessors, const i64 *__restrict__ pairs,    \
-    const i64 *__restrict__ cargo, const i64 *__restrict__ capacity, const i64 *__restrict__ periods,        \
-    const i64 *__restrict__ durations, const i64 *__restrict__ breaks,                                       \
-    i64 forbidden, i64 breach, i64 time_price, u32 end, u32 pair_count, u32 break_count, u32 price_shift,    \
-    u32 pays_arcs, u32 is_timed, u32 is_paced, u32 has_loads, u32 is_open, u32 leaves_freely,                \
-    u32 has_second_windows
-#define RULES_FROM_PARAMETERS                                                                                \
-    Rules{costs, times, (const Stop*)stops, (const Window*)windows, predecessors, (const Pair*)pairs, cargo, \
-          capacity, (const Period*)periods, durations, (const Break*)breaks, forbidden, breach, time_price,  \
-          end, pair_count, break_count, price_shift, pays_arcs, is_timed, is_paced, has_loads, is_open,      \
-          leaves_freely, has_second_windows}
+// The rules without traffic, breaks, loads or a free departure. The compiler then drops their part of the state.
+__device__ __forceinline__ Rules as_steady(Rules rules) {
+    rules.is_paced = 0;
+    rules.has_loads = 0;
+    rules.leaves_freely = 0;
+    return rules;
+}
 
 __device__ __forceinline__ i64 larger(i64 one, i64 other) { return one > other ? one : other; }
 __device__ __forceinline__ i64 smaller(i64 one, i64 other) { return one < other ? one : other; }
@@ -67,15 +21,9 @@ __device__ __forceinline__ i64 scaled(i64 value, i64 factor, u32 shift) {
     return (i64)(shift ? __umul64hi(value, factor) << (64 - shift) | low >> shift : low);
 }
 
-struct State {
-    u32 here, period, taken, pending;
-    i64 clock, price, faults, departure, slack;
-    i64 load[AMOUNTS], peak[AMOUNTS];
-};
-
 __device__ __forceinline__ i64 whole_leg(const Rules& rules, u32 period, u32 tail, u32 head) {
     const Period& own = rules.periods[period];
-    const u64 cell = (u64)own.layer * rules.arc(rules.end + 1, 0) + rules.arc(tail, head);
+    const u64 cell = (u64)own.layer * arc(rules, rules.end + 1, 0) + arc(rules, tail, head);
     return scaled(rules.durations[cell], own.factor, FACTOR_SHIFT);
 }
 
@@ -107,7 +55,7 @@ __device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head)
             if (left) left = (i64)((double)left * (double)whole / (double)old_whole);
         }
     }
-    state.faults += smaller(overdue, rules.breach);
+    state.faults += smaller(overdue, rules.violation);
     return clock + left;
 }
 
@@ -125,7 +73,7 @@ __device__ __forceinline__ void carry(const Rules& rules, State& state, u32 ther
 // The first of a stop's windows that has not closed by then, or else its last.
 __device__ __forceinline__ Window window_at(const Rules& rules, const Stop& stop, i64 time) {
     Window window{stop.opens, stop.closes};
-    if (rules.has_second_windows) {
+    if (has_second_windows(rules)) {
         for (u32 index = stop.first_window; index < stop.last_window && window.closes < time;) {
             TURN(1, 0);
             window = rules.windows[++index];
@@ -141,7 +89,7 @@ __device__ __forceinline__ i64 setup_time(const Rules& rules, u32 tail, u32 head
 
 // The step's quick filter: moves the clock to the head at the best pace, and returns whether it misses a hard window.
 __device__ __forceinline__ bool misses_window(const Rules& rules, u32 tail, u32 head, i64& clock) {
-    const i64 arrival = clock + rules.times[rules.arc(tail, head)];
+    const i64 arrival = clock + rules.times[arc(rules, tail, head)];
     const Window window = window_at(rules, rules.stops[head], arrival);
     const i64 begin = larger(arrival, window.opens);
     clock = begin + setup_time(rules, tail, head);
@@ -166,19 +114,19 @@ __device__ __forceinline__ State start(const Rules& rules, i64 not_before) {
 
 __device__ __forceinline__ i64 missed_breaks(const Rules& rules, const State& state) {
     i64 overdue = 0;
-    for (u32 number = 0; number < rules.break_count; ++number) {
+    for (u32 number = 0; number < rules.breaks_count; ++number) {
         if (!(state.taken >> number & 1)) overdue += larger(0, state.clock - rules.breaks[number].latest);
     }
     return overdue;
 }
 
 __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32 there) {
-    i64 arrival = state.clock + rules.times[rules.arc(state.here, there)];
+    i64 arrival = state.clock + rules.times[arc(rules, state.here, there)];
     if (state.here == 0 && rules.is_open) {
         arrival = larger(state.clock, arrival - state.clock);
         if (rules.leaves_freely) state.departure = arrival;
     } else if (rules.is_paced) {
-        arrival = smaller(drive(rules, state, there), state.clock + rules.breach);
+        arrival = smaller(drive(rules, state, there), state.clock + rules.violation);
     }
     const Stop& stop = rules.stops[there];
     const Window window = window_at(rules, stop, larger(arrival, 0));
@@ -196,13 +144,13 @@ __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32
         state.slack = smaller(state.slack - delay, window.closes - state.clock);
     }
     state.clock += setup_time(rules, state.here, there);
-    if (there == rules.end && rules.is_paced) state.faults += smaller(missed_breaks(rules, state), rules.breach);
+    if (there == rules.end && rules.is_paced) state.faults += smaller(missed_breaks(rules, state), rules.violation);
 }
 
 // Goes on to a stop, or to the end.
 __device__ __forceinline__ void visit(const Rules& rules, State& state, u32 there) {
-    const i64 cost = rules.costs[rules.arc(state.here, there)];
-    if (cost >= rules.forbidden) state.faults += rules.breach;
+    const i64 cost = rules.costs[arc(rules, state.here, there)];
+    if (cost >= rules.forbidden) state.faults += rules.violation;
     if (rules.pays_arcs) state.price += cost;
     if (rules.has_loads) carry(rules, state, there);
     if (rules.is_timed) move_clock(rules, state, there);
@@ -214,11 +162,11 @@ __device__ __forceinline__ void visit(const Rules& rules, State& state, u32 ther
 __device__ __forceinline__ void step(const Rules& rules, State& state, u32 there) {
     if (state.here == rules.end) {  // a skipped stop, or a break that is not taken
         const i64 penalty = there < rules.end ? rules.stops[there].penalty : 0;
-        if (penalty == REQUIRED) state.faults += rules.breach;
+        if (penalty == REQUIRED) state.faults += rules.violation;
         else state.price += penalty;
     } else if (there > rules.end) {  // a break, which pauses the coming leg
         const u32 number = there - rules.end - 1;
-        if (state.taken >> number || (state.here == 0 && rules.is_open)) state.faults += rules.breach;
+        if (state.taken >> number || (state.here == 0 && rules.is_open)) state.faults += rules.violation;
         state.taken |= 1u << number;
         state.pending |= 1u << number;
     } else {
@@ -260,7 +208,7 @@ __device__ __forceinline__ i64 pair_faults(const Rules& rules, const u16* positi
     const Move back = move.inverse();
     const int end = back.source(position[rules.end]);
     u32 broken = 0;
-    for (u32 index = 0; index < rules.pair_count; ++index) {
+    for (u32 index = 0; index < rules.pairs_count; ++index) {
         TURN(0, 6);
         const Pair& pair = rules.pairs[index];
         const int first = back.source(position[pair.first]);
@@ -269,14 +217,14 @@ __device__ __forceinline__ i64 pair_faults(const Rules& rules, const u16* positi
             broken += (first <= end) != (second <= end);
         } else if (first <= end && second <= end) {
             int between = second - first - 1;
-            for (u32 token = rules.end + 1; pair.kind == ADJACENT && token < rules.route_length(); ++token) {
+            for (u32 token = rules.end + 1; pair.kind == ADJACENT && token < rules.route_length; ++token) {
                 const int place = back.source(position[token]);
                 between -= first < place && place < second;  // a break parts no stops
             }
             broken += pair.kind == ADJACENT ? between != 0 : between < 0;
         }
     }
-    return smaller(broken, rules.end) * rules.breach;
+    return smaller(broken, rules.end) * rules.violation;
 }
 
 // A route after a move, from its best departure. It is read through the old order, and never written out.
@@ -284,7 +232,7 @@ __device__ __forceinline__ Score score_route(const Rules& rules, const u16* orde
     Score score{0, 0};
     for (i64 not_before = 0;;) {
         State state = start(rules, not_before);
-        for (u32 place = 1; place < rules.route_length(); ++place) {
+        for (u32 place = 1; place < rules.route_length; ++place) {
             TURN(0, 7);
             step(rules, state, order[move.source(place)]);
         }
@@ -292,7 +240,7 @@ __device__ __forceinline__ Score score_route(const Rules& rules, const u16* orde
         const i64 value = objective(rules, state);
         score = Score{not_before ? smaller(score.value, value) : value, state.faults};
         // If a closing window holds the departure back, a later one may reach other windows.
-        if (!rules.leaves_freely || !rules.has_second_windows || state.slack || state.faults) break;
+        if (!rules.leaves_freely || !has_second_windows(rules) || state.slack || state.faults) break;
         not_before = state.departure + 1;
     }
     score.faults += pair_faults(rules, position, move);

@@ -1,6 +1,7 @@
 """Turn the incumbent into the caller's `Result`, or into the reason why there is none."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -54,15 +55,16 @@ def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, f
     return bound, None if gap == math.inf else gap
 
 
-def build_result(
-    route: Route, settings: Settings, backend: str, best: Incumbent, watch: Watch, rules: Rules | None = None
-) -> Result:
+def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch, rules: Rules | None = None) -> Result:
     require_tour(route, best, watch, rules)
     best.objective.check_exact(best.tour)
     stops = best.objective.stops(best.tour)
     bound, gap = _bound_and_gap(settings, best)
     is_optimal = best.settled and (bound is None or best.objective.confirms(best.tour, bound))
     finished = "optimal" if is_optimal else "converged" if settings.method == "auto" else "iterations"
+    if settings.backend.startswith("cuda") and watch.backend == "cpu":
+        message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
     legs = route.legs(stops)
     tour = stops.tolist()
     result = Result(
@@ -77,7 +79,7 @@ def build_result(
         gap=gap,
         stopped_by=watch.stopped_by or finished,
         method=settings.method,
-        backend=backend,
+        backend=watch.backend,
         seed=settings.seed,
         seconds=watch.seconds,
         timings=watch.timings,
@@ -85,6 +87,7 @@ def build_result(
         unit=route.problem.unit,
         minimised=rules.minimise if rules else settings.minimise,
         objective=best.value,
+        work={"cpu": watch.work["cpu"], "cuda": watch.work.total() - watch.work["cpu"]},
     )
     if rules is None or (rules.minimise == "function" and not rules.describe()):
         return result

@@ -162,6 +162,7 @@ class Rounds:
             self._graph = self._prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
         offspring = recombine(self._graph, tours, params, next(self._seeds), budget, self._best)
         self.crossings += offspring.crossings
+        budget.count_routes(offspring.crossings * params.children)
         return offspring.tour[None]
 
     def _update_elite(self, tours: Array) -> None:

@@ -72,6 +72,8 @@ class Result:
         With rules, the [start, end] of each break that is taken.
     traffic
         With traffic, each period's [start, factor]. The factor is None for a period with a matrix.
+    work
+        The routes that "cpu" and "cuda" each tried. Most are given up early.
     """
 
     name: str
@@ -106,6 +108,7 @@ class Result:
     loads: list[Any] | None = field(default=None, repr=False)
     breaks: list[list[float]] | None = field(default=None, repr=False)
     traffic: list[list[float | None]] | None = field(default=None, repr=False)
+    work: dict[str, int] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         if self.objective != self.objective:  # not given, as in a file of an earlier release

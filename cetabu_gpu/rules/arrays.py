@@ -12,7 +12,7 @@ from cetabu_gpu.rules.order import PathOrder
 from cetabu_gpu.rules.prices import Prices
 from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.rules.times import Times, encode_pace, steady_pace
-from cpu_fallback.rules import BEFORE, ENDLESS, PAIR, STOP, WINDOW, EncodedRules
+from cpu_fallback.rules import ARC_BOUND, BEFORE, ENDLESS, NO_BOUND, PAIR, SHIFT_BOUND, STOP, WINDOW, EncodedRules
 
 _NO_WINDOW = [(0, -1)]  # which every arrival misses
 
@@ -37,7 +37,7 @@ def kernel_arrays(
     costs[~path.allowed.take(order, 0).take(order, 1)] = prices.forbidden
     is_a_sum = prices.pays_arcs and rules.minimises_time
     clock = None if is_a_sum else times
-    breach = clock.horizon if clock else 1
+    violation = clock.horizon if clock else 1
 
     windows = [(clock.windows[node] or _NO_WINDOW) if clock else [(0, ENDLESS)] for node in order]
     direct = known.given.T.copy()
@@ -65,7 +65,7 @@ def kernel_arrays(
     second = number[path.fixed[path.fixed[:, 0] == path.first, 1]]
     last_but_one = number[path.fixed[path.fixed[:, 1] == nodes - 1, 0]]
     binding = binding[~np.isin(predecessors, second) & ~np.isin(heads, last_but_one)]
-    loads = encode_loads(rules, nodes, breach)
+    loads = encode_loads(rules, nodes, violation)
     is_paced = bool(rules.traffic or rules.breaks)
     return EncodedRules(
         costs=costs,
@@ -78,8 +78,10 @@ def kernel_arrays(
         capacity=loads.capacity,
         pace=encode_pace(route, rules, clock.scale, order) if clock and is_paced else steady_pace(),
         end=nodes - 1,
+        route_length=nodes + len(rules.breaks),
+        move_bound=_move_bound(rules),
         forbidden=prices.forbidden,
-        breach=breach if clock else max(1, int(loads.capacity.max())),
+        violation=violation if clock else max(1, int(loads.capacity.max())),
         time_price=prices.time_price,
         price_shift=prices.shift,
         pays_arcs=int(prices.pays_arcs),
@@ -89,6 +91,14 @@ def kernel_arrays(
         is_open=int(not route.closed),
         leaves_freely=int(clock is not None and rules.minimise == "duration"),
     )
+
+
+def _move_bound(rules: Rules) -> int:
+    if rules.minimise == "duration":
+        return NO_BOUND
+    has_one_window_each = all(len(own) == 1 for own in rules.windows.values())
+    is_steady = not (rules.traffic or rules.breaks or rules.optional or (rules.capacity and rules.amounts))
+    return SHIFT_BOUND if is_steady and has_one_window_each else ARC_BOUND
 
 
 def _records(rows: Array, kind: Any) -> Array:

@@ -15,6 +15,7 @@ class Budget(NamedTuple):
     is_over: Callable[[], bool] = lambda: False  # whether further work would be of no use
     deadline: float = math.inf  # of this share, on the watch's clock
     is_cancelled: Callable[[], bool] = lambda: False  # for work in a thread of its own
+    between_slices: Callable[[], None] = lambda: None  # takes up what such a thread has found
 
     @property
     def threads(self) -> int:
@@ -34,6 +35,7 @@ class Budget(NamedTuple):
 
     def in_time(self) -> bool:
         """Asked inside a parallel step. It does not look at the best tour, so the threads cannot sway the result."""
+        self.between_slices()
         is_in_its_share = self.deadline == math.inf or self.watch.seconds < self.deadline
         return self.watch.keep_going() and is_in_its_share and not self.is_cancelled()
 
@@ -47,6 +49,10 @@ class Budget(NamedTuple):
     def stage(self, name: str) -> AbstractContextManager[None]:
         """Charge the time inside to a stage."""
         return self.watch.stage(name)
+
+    def count_routes(self, routes: float, backend: str = "cpu") -> None:
+        """Toward `Result.work`."""
+        self.watch.count_routes(routes, backend)
 
     def each(self, items: int, task: Callable[[int, int], object]) -> int:
         """Run `task(worker, item)` on all threads while there is time. Returns how many items are done."""

@@ -49,6 +49,7 @@ class Incumbent:
 
     def offer(self, tour: Array) -> None:
         """Keep a tour if it is the best so far."""
+        self._watch.count_routes(1, "cpu")
         total = self.objective.total(tour)
         if total >= self.total + (0 if self.objective.exact else len(tour)):
             return

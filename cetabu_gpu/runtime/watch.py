@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -23,6 +24,8 @@ class Watch:
         self.limit = math.inf if time_limit is None else time_limit
         self.stopped_by: str | None = None
         self.timings: dict[str, float] = {}
+        self.work: Counter[str] = Counter()  # the routes tried, by the backend's name
+        self._counting = threading.Lock()
         self.best_cost: float | None = None
         self.stage_name = "prepare"
         self._on_progress = on_progress
@@ -35,6 +38,15 @@ class Watch:
     @property
     def seconds(self) -> float:
         return self.clock.seconds
+
+    @property
+    def backend(self) -> str:
+        """The name of the GPU if it has done any work, and else "cpu"."""
+        return max(["cpu", *self.work])
+
+    def count_routes(self, routes: float, backend: str) -> None:
+        with self._counting:
+            self.work[backend] += int(routes)
 
     def stop(self, reason: str) -> None:
         self.stopped_by = self.stopped_by or reason

@@ -1,6 +1,6 @@
 """CE as a stage of a solve."""
 
-from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
 from cetabu_gpu.model.problem import Array
@@ -15,6 +15,7 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
         leader: list[tuple[int, Elite]] = []
 
         def observe(elite: Elite) -> None:
+            budget.count_routes(plan.samples, backend.name)
             total = int(elite[1][0])  # the one value that an iteration brings back from a device
             if not leader or total < leader[0][0]:
                 leader[:] = [(total, elite)]
@@ -25,4 +26,4 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
         return backend.to_host(last)[0]
 
     with budget.stage("ce"):
-        return backends.run(costs, backends.repays_a_gpu(plan.samples * plan.iterations * len(costs)), job)
+        return backends.run(costs, Demand(backends.repays_a_gpu(plan.samples * plan.iterations * len(costs))), job)

@@ -1,17 +1,20 @@
 """The chains' part of the backend contract, on seeded mixes of all rules."""
 
+import os
 import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.backends.trial_days import any_moves
-from cetabu_gpu.search.routes.cooling import movable_places
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.chains import FAULT_SHIFT, Steps, Walked, advance_chain, advance_screened_chain, has_quick_bound
+from cpu_fallback.chain_moves import movable_places
+from cpu_fallback.chains import FAULT_SHIFT, Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
+from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND
 from tests.backends.test_sampling import open_backend  # noqa: F401
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
@@ -29,7 +32,7 @@ def mixes(seeds, size=14):
         routes = np.tile(np.arange(problem.nodes, dtype=np.uint16), (4, 1))
         heat = int(np.median(space.rules.costs[space.best_arcs()])) + 1
         steps = Steps(stream(seed), 8, 3 + seed % 3 * 20, min(heat, 2**48), 2**FAULT_SHIFT, 2**60)
-        yield problem, routes, any_moves(space.rules.costs, movable_places(space)), steps, Day(costs, **asked)
+        yield problem, routes, any_moves(space.rules.costs, movable_places(space.rules)), steps, Day(costs, **asked)
 
 
 def run(backend, routes, near, steps, takes_a_function):
@@ -40,13 +43,13 @@ def run(backend, routes, near, steps, takes_a_function):
     if takes_a_function:
         candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[0]))
         backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
-    found = [*map(backend.download, (*chains, *candidates)), backend.count_feasible(chains)]
-    return [np.asarray(part).tolist() for part in found + backend.lowest(chains.energies, chains.orders)]
+    backend.set_route(chains, 2, routes[0])
+    return [backend.download(part).tolist() for part in (*chains, *candidates)]
 
 
 @pytest.mark.parametrize("open_backend", ["cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
 def test_every_backend_takes_the_same_steps(open_backend):  # noqa: F811
-    cases = list(mixes(range(30)))
+    cases = [*mixes(range(25)), *mixes(range(25, 35), 70)]
     for problem, routes, near, steps, _ in cases:
         rules = problem.rules
         job = routes, near, steps, not (problem.declared.optional or problem.declared.breaks)
@@ -72,13 +75,15 @@ def test_a_chains_best_score_is_the_oracles_objective():
     assert checked > 100
 
 
-def test_the_quick_bound_turns_down_no_move_that_a_walk_would_take():
-    cases = [case for case in mixes(range(1500), 9) if has_quick_bound(case[0].rules)]
-    for problem, routes, near, steps, _ in cases:
+def test_the_bounds_turn_down_no_move_that_a_walk_would_take():
+    bounds = Counter()
+    for problem, routes, near, steps, _ in mixes(range(int(os.environ.get("CETABU_MIXES", 1200))), 9):
         ends = []
-        for kernel in (advance_chain, advance_screened_chain):
-            chains, _ = CpuBackend.load_chains(None, routes, near)
-            kernel(problem.rules, near, chains, 0, steps._replace(number=60), Walked.empty(problem.nodes))
+        for rules in (problem.rules, problem.rules._replace(move_bound=NO_BOUND)):
+            backend = CpuBackend(rules.costs, Workers(1), rules)
+            chains, _ = backend.load_chains(routes, near)
+            backend.advance_chains(chains, near, steps._replace(number=60))
             ends.append([part.tolist() for part in chains])
+        bounds[problem.rules.move_bound] += 1
         assert ends[0] == ends[1]
-    assert len(cases) > 50
+    assert min(bounds[ARC_BOUND], bounds[SHIFT_BOUND]) > 40

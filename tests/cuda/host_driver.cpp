@@ -1,5 +1,6 @@
 // Runs one launch of the unmodified kernels on the host. The launch comes on standard input, and its buffers
 // go back on standard output. Each buffer has its exact size, so that the sanitizers see any stray access.
+#include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -93,6 +94,16 @@ static void wait_at(int barrier) {
     swapcontext(&lanes[threadIdx.x].context, &scheduler);
 }
 #define __syncthreads() wait_at(__LINE__)
+
+static int any_lane(int predicate, int barrier) {
+    static int votes[1024];
+    votes[threadIdx.x] = predicate;
+    wait_at(barrier);
+    const bool any = std::any_of(votes, votes + blockDim.x, [](int vote) { return vote; });
+    wait_at(barrier);
+    return any;
+}
+#define __syncthreads_or(predicate) any_lane(predicate, __LINE__)
 #define __syncwarp() wait_at(-__LINE__)
 
 static void run_in_turns() {
@@ -201,6 +212,7 @@ int main(int, char** words) {
     else if (name == "replace_chains") launch(replace_chains, grid, shared_bytes, workers);
     // These have barriers, so each of their threads needs a real one.
     else if (name == "advance_chains") launch(advance_chains, grid, shared_bytes, blockDim.x);
+    else if (name == "advance_steady_chains") launch(advance_steady_chains, grid, shared_bytes, blockDim.x);
     else if (name == "propose_tours") launch(propose_tours, grid, shared_bytes, blockDim.x);
     else if (name == "choose_tours") launch(choose_tours, grid, shared_bytes, blockDim.x);
     else fail("no such kernel");

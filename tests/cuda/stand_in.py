@@ -66,7 +66,7 @@ class DeviceArray:
     def __getitem__(self, index):
         parts = index if isinstance(index, tuple) else (index,)
         index = tuple(part._values if isinstance(part, DeviceArray) else part for part in parts)
-        return DeviceArray(self._cupy, np.asarray(self._values[index]), self.device)
+        return DeviceArray(self._cupy, self._values[(*index, ...)], self.device)
 
     def sum(self, axis):
         return DeviceArray(self._cupy, self._values.sum(axis=axis), self.device)
@@ -74,8 +74,9 @@ class DeviceArray:
     def cumsum(self, axis):
         return DeviceArray(self._cupy, self._values.cumsum(axis=axis), self.device)
 
-    def min(self):
-        return DeviceArray(self._cupy, np.asarray(self._values.min()), self.device)
+    def set(self, values):
+        assert values.dtype == self._values.dtype and values.shape == self.shape
+        self._values[...] = values
 
     def __float__(self):
         return float(self.get())
@@ -113,7 +114,7 @@ class StandIn(types.ModuleType):
             driverGetVersion=lambda: self.driver_version,
         )
         self._threads = threading.local()
-        self.cuda = types.SimpleNamespace(runtime=runtime, Device=lambda device: _Device(self, device))
+        self.cuda = types.SimpleNamespace(runtime=runtime, Device=lambda device: _Device(self, device), Event=_Event)
 
     @property
     def current(self):
@@ -145,9 +146,6 @@ class StandIn(types.ModuleType):
     def array(self, obj, dtype, order):
         return self._allocate(np.array(obj._values if isinstance(obj, DeviceArray) else obj, dtype, order=order))
 
-    def count_nonzero(self, a):
-        return self._allocate(np.array(np.count_nonzero(a._values)))
-
     def empty(self, shape, dtype):
         return self._allocate(np.full(shape, 0x5A5A, dtype))
 
@@ -177,7 +175,7 @@ class StandIn(types.ModuleType):
         assert device == self.current[-1], "the kernel belongs to another device"
         assert all(type(size) is int and size > 0 for size in grid + block)
         assert block[0] <= min(128 if name.startswith("draw") else 1024, self.attributes["MaxThreadsPerBlock"])
-        assert block[0] <= 64 or name not in ("advance_chains", "propose_tours", "choose_tours")
+        assert block[0] <= 64 or not name.startswith(("advance", "propose", "choose"))
         assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
         message, buffers = [], []
         for argument in args:
@@ -231,5 +229,12 @@ class _Device:
     def mem_info(self):
         return self._cupy.memory - self._cupy.used, self._cupy.memory
 
-    def synchronize(self):
+
+class _Event:
+    def __init__(self, *, block, disable_timing):
+        assert block, "the wait would spin"
+
+    def record(self):
         """Launches here are synchronous."""
+
+    synchronize = record

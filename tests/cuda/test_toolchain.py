@@ -75,7 +75,7 @@ def test_every_call_fits_the_installed_cupy(real_cupy):
                     function = getattr(function, part)
                 keywords = {keyword.arg: None for keyword in node.keywords}
                 if inspect.isclass(function):  # compiled code has its signature in its docstring only
-                    assert all(f"{key}=" in function.__doc__.splitlines()[0] for key in keywords)
+                    assert all(re.search(rf"\b{key}(=| \()", function.__doc__) for key in keywords)
                 elif inspect.isbuiltin(function):
                     assert len(re.findall(r"\w+[,)]", function.__doc__.splitlines()[0])) == len(node.args)
                 else:
@@ -85,14 +85,15 @@ def test_every_call_fits_the_installed_cupy(real_cupy):
 
 def test_the_members_that_we_use_exist(real_cupy):
     members = {
-        real_cupy.cuda.Device: ["attributes", "mem_info", "synchronize", "__enter__"],
+        real_cupy.cuda.Device: ["attributes", "mem_info", "__enter__"],
+        real_cupy.cuda.Event: ["record", "synchronize"],
         real_cupy.RawModule: ["get_function"],
         real_cupy.cuda.MemoryPool: ["free_bytes"],
         real_cupy.ndarray: [
             "get",
             "shape",
             "size",
-            "min",
+            "set",
             "__float__",
             "__int__",
             "__len__",

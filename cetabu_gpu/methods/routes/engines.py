@@ -1,11 +1,11 @@
 """Which engines suit a problem with rules, and how they are run side by side."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.methods.routes.alongside import chains_alongside
+from cetabu_gpu.methods.routes.alongside import fixed_chains, gpu_chains
 from cetabu_gpu.methods.routes.portfolio import Portfolio
 from cetabu_gpu.methods.routes.relaxations import raise_bound
 from cetabu_gpu.model.settings import Settings
@@ -15,13 +15,14 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.annealing import Annealing
 from cetabu_gpu.search.routes.beam_search import BeamSearch
 from cetabu_gpu.search.routes.chains import ChainSearch
-from cetabu_gpu.search.routes.cooling import movable_places
 from cetabu_gpu.search.routes.cross_entropy import CrossEntropy
 from cetabu_gpu.search.routes.engine import Engine, SearchSpace
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
+from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.rules import HARD
 
 ENGINES: tuple[str, ...] = ("beam", "ce", "anneal", "ruin", "chains")  # `benchmarks.engines` leaves each out in turn
+_GPU_ALWAYS = False
 _FEWEST_ROUNDS = 4
 _MOST_ROUNDS = 6  # without a limit. In between, a round without gain ends the search.
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
@@ -50,15 +51,15 @@ def choose_engines(job: Job, space: SearchSpace, beam: BeamSearch, ruin: RuinAnd
         engines["ruin"] = ruin
     shifts_later_times = declared.late or declared.traffic or declared.breaks or declared.minimise == "duration"
     is_asked_for = settings.chains.batch or settings.chains.evaluations
-    if (shifts_later_times or is_asked_for or problem.rules.has_loads) and movable_places(space) > 1:
-        engines["chains"] = ChainSearch(space, settings.chains, job.backends, settings.seed)
+    if (shifts_later_times or is_asked_for or problem.rules.has_loads) and movable_places(space.rules) > 1:
+        engines["chains"] = ChainSearch(space, settings.chains, settings.seed)
     return {name: engine for name, engine in engines.items() if name in ENGINES} or engines
 
 
 def _is_a_small_machine(problem: EncodedProblem) -> bool:
     """Only lateness counts, and any order will do. The chains alone are then best."""
     rules = problem.rules
-    is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.breach)
+    is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.violation)
     has_other_rules = is_hard.any() or len(rules.pairs) or rules.has_loads or problem.declared.optional
     return problem.declared.minimise == "lateness" and problem.nodes <= _LARGEST_MACHINE and not has_other_rules
 
@@ -71,13 +72,16 @@ def run_engines(
     budget: Budget,
     best: Incumbent,
 ) -> None:
-    """The chains are one engine among the others, unless a GPU runs them or their work is fixed."""
+    """With a time limit the chains are one engine among the others, and a GPU runs more of them meanwhile."""
     settings = job.settings
     chains = engines.get("chains")
-    alongside = nullcontext(budget)
-    if isinstance(chains, ChainSearch) and chains.runs_apart(budget):
+    alongside: AbstractContextManager[Budget] = nullcontext(budget)
+    if isinstance(chains, ChainSearch) and (settings.chains.evaluations or not budget.is_timed):
         del engines["chains"]
-        alongside = chains_alongside(chains, budget, best)  # type: ignore[assignment]
+        alongside = fixed_chains(chains, job.backends, budget, best)
+    elif budget.is_timed and movable_places(space.rules) > 1 and (chains or _GPU_ALWAYS):
+        on_gpu = chains if isinstance(chains, ChainSearch) else ChainSearch(space, settings.chains, settings.seed)
+        alongside = gpu_chains(on_gpu, job.backends, budget, best)
     portfolio = Portfolio(list(engines.values()), space.floor)
     has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
     with alongside as shared:

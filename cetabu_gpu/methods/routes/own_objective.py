@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.methods.routes.search import apply_rules
@@ -19,7 +19,7 @@ from cetabu_gpu.rules.encoded import Effort, EncodedProblem, encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.routes.function_search import FunctionError, FunctionSearch, call
+from cetabu_gpu.search.routes.function_search import Function, FunctionError, FunctionSearch
 from cpu_fallback.scoring import score_routes
 
 _LARGEST_ENUMERATED = 9  # stops that may change places: 362,880 orders
@@ -91,13 +91,15 @@ def apply_function(
             best.offer(tour)
 
     def job(backend: Backend) -> None:
+        on_backend = Function(function, backend, budget)
+
         def cost(routes: Array) -> None:
             scores = np.empty(len(routes), np.int64)
             score_routes(problem.rules, routes, np.empty(problem.nodes, np.uint16), scores)
             routes = routes[scores < problem.forbidden]
             if len(routes):
                 tours = problem.original[routes[:, problem.rules.is_open : -1]].astype(np.int32)
-                values = backend.download(call(function, backend.upload(tours), backend))
+                values = backend.download(on_backend(backend.upload(tours)))
                 offer(routes[values.argmin()], float(values.min()))
 
         known = _first_routes(problem, initial, budget)
@@ -107,12 +109,12 @@ def apply_function(
                 best.raise_bound(best.total)
             return
         space, _ = prepare_space(problem, True, settings.seed, budget)
-        search = FunctionSearch(space, problem.original, function, backend, settings.seed)
+        search = FunctionSearch(space, problem.original, on_backend, settings.seed)
         search.run(best.tour if best.value < math.inf else known[-1], settings.chains, budget, offer)
 
     try:
         with budget.stage("chains"):
-            backends.run(problem.rules.costs, False, job, problem.rules)
+            backends.run(problem.rules.costs, Demand(), job, problem.rules)
     except FunctionError as carried:
         raise carried.args[0] from carried.args[0].__cause__
     return best

@@ -103,7 +103,7 @@ def _quickest_path(
 ) -> Array | None:
     """From the first of the nodes through the others. It may end anywhere, at that node's time in `last_legs`."""
     square = np.ix_(nodes, nodes)
-    shift = max(0, rules.breach.bit_length() - _TIME_BITS)
+    shift = max(0, rules.violation.bit_length() - _TIME_BITS)
     times = rules.times[square] >> shift
     times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
     times[1:, 0] = last_legs[1:] >> shift

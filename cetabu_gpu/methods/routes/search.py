@@ -94,8 +94,9 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
 
 def build_first_routes(job: Job, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
     """By insertions alone, and then round a route through the booked slots."""
-    ruin.build_first_route(budget, best)
-    for ending in SLOT_ENDINGS:
+    if not (job.problem.fitted_to and best.has_tour):
+        ruin.build_first_route(budget, best)
+    for ending in () if budget.is_over() else SLOT_ENDINGS:
         skeleton = route_through_slots(job.problem, job.settings, ending, budget)
         if skeleton is None:
             return

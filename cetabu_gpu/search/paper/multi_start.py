@@ -23,7 +23,8 @@ def multi_start(
 
     def search(_: int, item: int) -> None:
         for done in range(0, iterations, moves_in_a_slice):
-            if not (advance(walks[item], min(moves_in_a_slice, iterations - done)) and budget.in_time()):
+            budget.count_routes(moves := min(moves_in_a_slice, iterations - done))
+            if not (advance(walks[item], moves) and budget.in_time()):
                 break
 
     with budget.stage("search"):

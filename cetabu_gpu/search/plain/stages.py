@@ -43,6 +43,7 @@ def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budge
             count = min(_TABU_STEPS_IN_A_SLICE, steps - done)
             key = stream(seed, item, done)
             totals[item] = improve(graph, searches[worker], tours[item], tabu.tenure, count, key)
+            budget.count_routes(1 + count)
             if not budget.in_time():
                 break
 

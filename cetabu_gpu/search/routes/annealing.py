@@ -100,6 +100,7 @@ class Annealing:
             on_time = anneal(
                 rules, space.graph, path, walk, Slice(each, temperature, price, stream(self._seed, run, number))
             )
+            budget.count_routes(each)
             temperature /= _COOLING ** (1 / slices)
             price *= _PRICE_STEP if on_time < _ON_TIME * each else 1 / _PRICE_STEP
             price = min(max(price, fair * _PRICE_RANGE[0]), fair * _PRICE_RANGE[1])

@@ -32,8 +32,8 @@ from cetabu_gpu.search.routes.labels import (
     keep_best,
 )
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
-from cpu_fallback.rules import ADJACENT, REQUIRED, TOGETHER, EncodedRules
-from cpu_fallback.walk import STATE_WIDTH, State, as_steady, objective, saved_state, start, state_at, step_not_before
+from cpu_fallback.rules import ADJACENT, REQUIRED, STATE_WIDTH, TOGETHER, EncodedRules, State
+from cpu_fallback.walk import as_steady, objective, saved_state, start, state_at, step_not_before
 
 _LOOK_AHEAD = 12  # urgent stops that must stay in reach. More seldom rule out a label.
 _ARCS_IN_A_SLICE = 1_000_000

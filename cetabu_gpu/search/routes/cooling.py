@@ -1,7 +1,7 @@
 """What all runs of chains share: their moves, their starts, the shape of a batch, and the temperatures."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.search.routes.engine import SearchSpace
 from cetabu_gpu.search.routes.graph import ranked_prior, ranked_table
 from cpu_fallback import chain_moves
-from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, Neighbourhood
+from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, Neighbourhood, movable_places
+from cpu_fallback.chains import Chains
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE
-from cpu_fallback.rules import REQUIRED
 
 # Each kind's slots. Those along the sparse graph have most: without them, runs end twice as far from the optimum.
 _KINDS = {chain_moves.PULL: 24, chain_moves.PUSH: 24, chain_moves.SHIFT: 14, chain_moves.TRADE: 2}
@@ -23,9 +23,9 @@ _LENGTH_POWER = -0.7  # likewise a segment's, by its length. Long ones move whol
 _LONGEST_SEGMENT = 40
 _SAMPLES_A_CHAIN = 4  # more give no better runs
 _UPHILL_QUANTILE = 0.1
-_HEAT = 0.22  # the first temperature, over that quantile of the uphill steps at a local optimum
-_COOLING = 7.0  # the first temperature over the last, by when hardly a chain still gains
-# The share of the chains that copies of the best replace, after each stage. With twice that, all settle in one valley.
+_HEAT = 0.19  # the first temperature, over that quantile of the uphill steps at a local optimum
+_COOLING = 9.0  # the first temperature over the last, by when hardly a chain still gains
+# The share of the chains that copies of the best replace, after each stage. With twice that, all converge too early.
 REPLACED = 0.12
 _STAGES = 40
 _STEPS_A_NODE = 6000  # that each chain should have. With far fewer, a run ends far from its best.
@@ -53,13 +53,6 @@ def fitted_batch(evaluations: float, nodes: int) -> int:
     return int(min(max(evaluations / (_STEPS_A_NODE * nodes), _FEWEST_CHAINS), _LARGEST_BATCH))
 
 
-def movable_places(space: SearchSpace) -> int:
-    """The end moves only if something may stand behind it."""
-    rules = space.rules
-    has_spares = len(rules.pace.breaks) or (rules.stops["penalty"] != REQUIRED).any()
-    return rules.route_length - (1 if has_spares else 2)
-
-
 def make_neighbourhood(space: SearchSpace) -> Neighbourhood:
     generator = np.random.default_rng(0)
     tails, heads = generator.integers(space.nodes, size=(2, 500))
@@ -72,8 +65,9 @@ def make_neighbourhood(space: SearchSpace) -> Neighbourhood:
         kinds=_slots(np.array(list(shares)), np.array(list(shares.values())), KIND_SLOTS),
         lengths=_slots(sizes := np.arange(1, _LONGEST_SEGMENT + 1), sizes**_LENGTH_POWER, LENGTH_SLOTS),
         noise=NOISE,
-        costs=space.rules.costs,
-        movable=movable_places(space),
+        guide=space.rules.costs,
+        nodes=space.nodes,
+        movable=movable_places(space.rules),
     )
 
 
@@ -91,6 +85,13 @@ def starting_routes(backend: Backend, space: SearchSpace, count: int, known: Arr
     routes[:, : space.nodes] = samples
     routes[count - max(1, count // 4) :] = known
     return routes
+
+
+def best_route(backend: Backend, chains: Chains, keys: Any) -> tuple[Array, Any]:
+    """Of the first chain with the lowest key, and that key."""
+    on_host = backend.download(keys)
+    chain = int(on_host.argmin())
+    return backend.download(chains.best_orders[chain]).copy(), on_host[chain].item()
 
 
 def temperatures(uphill_steps: Array) -> Array:

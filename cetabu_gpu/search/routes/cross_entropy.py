@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cetabu_gpu.runtime.budget import Budget
@@ -98,11 +98,12 @@ class CrossEntropy:
         def job(backend: Backend) -> Array:
             model = backend.load_model(table)
             scores = backend.sample_costs(model, self._samples, draws, budget.in_time)
+            budget.count_routes(len(scores), backend.name)
             return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))[0]
 
         seconds = min(budget.watch.limit, 1e6) if budget.is_timed else 0
         steps = max(self._samples * self._space.nodes, math.ceil(seconds * budget.threads * _STEPS_A_SECOND))
-        return self._backends.run(rules.costs, self._backends.repays_a_gpu(steps), job, rules)
+        return self._backends.run(rules.costs, Demand(self._backends.repays_a_gpu(steps), self._samples), job, rules)
 
     def _learn(self, routes: Array, scores: Array) -> None:
         self._stalled = 0 if scores.min() < min(self._elite.routes, default=math.inf) else self._stalled + 1

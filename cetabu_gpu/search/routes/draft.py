@@ -5,22 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.kernel_tools.compiling import Array, Records, Word, helper, inline, uint64
-from cpu_fallback.rules import AMOUNTS, DELIVERED, ENDLESS, HARD, EncodedRules, record
-from cpu_fallback.walk import (
-    LOAD,
-    STATE_WIDTH,
-    State,
-    latest_clock,
-    save_state,
-    saved_state,
-    serve,
-    setup_time,
-    start,
-    step,
-)
+from cpu_fallback.rules import AMOUNTS, DELIVERED, ENDLESS, HARD, LOAD, STATE_WIDTH, EncodedRules, State
+from cpu_fallback.shared import record
+from cpu_fallback.walk import latest_clock, save_state, saved_state, serve, setup_time, start, step
 
 # What the rest of a route does with the clock at a place.
 OUTLOOK = record(
+    "Remainder",
     "rest",  # the time to the end, without waits
     "floor",  # the earliest finish that the windows allow
     "late_prices",  # of the stops that are late already

@@ -3,15 +3,24 @@
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.cuda.device import explain_missing_library
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.settings import ChainParams
 from cetabu_gpu.runtime.budget import Budget
-from cetabu_gpu.search.routes.cooling import REPLACED, Shape, make_neighbourhood, starting_routes, temperatures
+from cetabu_gpu.search.routes.cooling import (
+    REPLACED,
+    Shape,
+    best_route,
+    make_neighbourhood,
+    starting_routes,
+    temperatures,
+)
 from cetabu_gpu.search.routes.engine import SearchSpace
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE_BITS, stream
@@ -34,13 +43,33 @@ class FunctionError(BaseException):
     """Carries the function's own exception past the handlers that look for faults of the device."""
 
 
-def call(function: Callable[[Any], Any], tours: Any, backend: Backend) -> Any:
-    """The function's values, checked, where the backend keeps its arrays."""
+class Function:
+    """The caller's function, on one backend."""
+
+    def __init__(self, function: Callable[[Any], Any], backend: Backend, budget: Budget) -> None:
+        self.backend = backend
+        self._function = function
+        self._budget = budget
+        self._sizes: set[int] = set()
+
+    def __call__(self, tours: Any) -> Any:
+        """The values, checked, where the backend keeps its arrays."""
+        # CuPy compiles for each new size, and no compilation counts against the limit.
+        may_compile = self.backend.name != "cpu" and len(tours) not in self._sizes
+        self._sizes.add(len(tours))
+        self._budget.count_routes(len(tours), self.backend.name)
+        with self._budget.watch.clock.paused() if may_compile else nullcontext():
+            return _call(self._function, tours, self.backend)
+
+
+def _call(function: Callable[[Any], Any], tours: Any, backend: Backend) -> Any:
     count = len(tours)
     try:
         with backend.current():
             returned = function(tours)
     except Exception as error:
+        if backend.name != "cpu":
+            explain_missing_library(error)
         raise FunctionError(error) from None
     try:
         values = backend.as_floats(returned)
@@ -51,9 +80,7 @@ def call(function: Callable[[Any], Any], tours: Any, backend: Backend) -> Any:
             f"minimise: the function must return one value for each tour. For {count} tours it gave the shape "
             f"{values.shape}. Sum along axis 1."
         )
-    with backend.current():
-        lowest = float(values.min())
-    if not lowest > -math.inf:
+    if not backend.download(values).min() > -math.inf:
         raise InputError("minimise: the function returned NaN or -inf. Return inf to reject a tour.")
     return values
 
@@ -65,21 +92,20 @@ class _Chains(NamedTuple):
 
 
 class FunctionSearch:
-    def __init__(
-        self, space: SearchSpace, stops: Array, function: Callable[[Any], Any], backend: Backend, seed: int
-    ) -> None:
+    def __init__(self, space: SearchSpace, stops: Array, function: Function, seed: int) -> None:
         """`stops` gives the caller's number of each node."""
         self._space = space
         self._function = function
-        self._backend = backend
+        self._backend = function.backend
         self._near = make_neighbourhood(space)
-        self._stops = backend.upload(stops.astype(np.uint16))
+        self._stops = self._backend.upload(stops.astype(np.uint16))
         self._keys = (stream(seed, "function", number) for number in itertools.count())
 
     def run(self, known: Array, params: ChainParams, budget: Budget, offer: Offer) -> None:
         nodes = self._space.nodes
         evaluations = params.evaluations or min(_EVALUATIONS_A_NODE * nodes, _MOST_WORK // nodes)
-        cells = _MOST_CELLS if self._backend.name == "cpu" else _MOST_CELLS_ON_A_GPU
+        is_free_to_differ = budget.is_timed and self._backend.name != "cpu"  # else the batch decides the result
+        cells = _MOST_CELLS_ON_A_GPU if is_free_to_differ else _MOST_CELLS
         batch = params.batch or max(_FEWEST, min(evaluations // (_STEPS_A_NODE * nodes), cells // nodes))
         if budget.is_timed and not params.batch:
             batch = self._batch_for_the_time(known, batch if params.evaluations else cells // nodes, budget, offer)
@@ -112,7 +138,7 @@ class FunctionSearch:
         backend = self._backend
         key = next(self._keys)
         candidates = backend.propose(chains.state, chains.near, key, chains.shape.moves, self._stops)
-        values = call(self._function, candidates.tours, backend)
+        values = self._function(candidates.tours)
         if rises is not None:
             count = min(chains.shape.batch, _PROBES)
             present = np.repeat(backend.download(chains.state.values), chains.shape.moves)[:count]
@@ -122,10 +148,7 @@ class FunctionSearch:
         backend.choose(chains.state, chains.near, key, temperature / 2**NOISE_BITS, candidates.faults, values)
 
     def _hand_over(self, chains: _Chains, offer: Offer) -> None:
-        route, value = self._backend.lowest(
-            chains.state.best_values, chains.state.best_orders, chains.state.best_values
-        )
-        offer(route, float(value))
+        offer(*best_route(self._backend, chains.state, chains.state.best_values))
 
     def _batch_for_the_time(self, known: Array, largest: int, budget: Budget, offer: Offer) -> int:
         """The largest that leaves time for enough steps. It is found by trying ever larger ones."""
@@ -135,8 +158,9 @@ class FunctionSearch:
         least = math.inf
         while 2 * batch <= largest and budget.keep_going():
             chains = self._load(Shape.of(2 * batch, self._space.nodes), known)
-            if batch == _FEWEST:
+            if batch == _FEWEST or self._backend.name != "cpu":
                 self._step(chains, 0.0)  # the first call may compile the function
+            if batch == _FEWEST:
                 trials = budget.share(_TRIAL_SHARE)
             started = budget.seconds
             self._step(chains, 0.0)

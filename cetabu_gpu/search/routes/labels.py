@@ -6,8 +6,8 @@ import numpy as np
 
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import derive
-from cpu_fallback.rules import AMOUNTS
-from cpu_fallback.walk import DEPARTURE, HERE, PEAK, PENDING, SLACK, STATE_WIDTH, State, save_state
+from cpu_fallback.rules import AMOUNTS, DEPARTURE, HERE, PEAK, PENDING, SLACK, STATE_WIDTH, State
+from cpu_fallback.walk import save_state
 
 FAR = 2**62
 # A label's fields. NEXT chains those of one hash slot.

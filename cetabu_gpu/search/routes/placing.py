@@ -11,16 +11,8 @@ import numpy as np
 from cetabu_gpu.search.routes.draft import Details, Draft, go_on
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import one_in
-from cpu_fallback.rules import AMOUNTS, DELIVERED, HARD, LOADED, EncodedRules
-from cpu_fallback.walk import (
-    CLOCK,
-    DEPARTURE,
-    FAULTS,
-    PRICE,
-    SLACK,
-    saved_state,
-    serve,
-)
+from cpu_fallback.rules import AMOUNTS, CLOCK, DELIVERED, DEPARTURE, FAULTS, HARD, LOADED, PRICE, SLACK, EncodedRules
+from cpu_fallback.walk import saved_state, serve
 
 _BLINK = 100  # one place in so many is passed over, so that equal ruins are not always mended alike
 

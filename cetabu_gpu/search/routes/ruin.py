@@ -61,7 +61,7 @@ def _move_a_break(rules: EncodedRules, draft: Draft, key: Word) -> None:
     """Half the time it is then due as late as it may be."""
     number = below(key, 0, len(draft.due))
     earliest = rules.pace.breaks[number].earliest
-    latest = min(rules.pace.breaks[number].latest, rules.breach)
+    latest = min(rules.pace.breaks[number].latest, rules.violation)
     draft.due[number] = min(latest, earliest + int(2 * uniform(key, 1) * (latest - earliest)))
 
 

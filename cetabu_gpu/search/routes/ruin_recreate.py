@@ -79,7 +79,7 @@ def _describe_stops(rules: EncodedRules, known: Tightened, loose_pairs: Array, s
         ordering=np.ascontiguousarray(ordering),
         partner=partner,
         is_pinned=is_pinned,
-        width=(np.minimum(closes, rules.breach) - rules.stops["opens"]).astype(float),
+        width=(np.minimum(closes, rules.violation) - rules.stops["opens"]).astype(float),
         guide=_GUIDE if rules.time_price else 1e-9,
         has_loose_pairs=len(loose_pairs) > 0,
     )
@@ -218,6 +218,7 @@ class RuinAndRecreate:
                 max(1, int(steps / slices)), temperature, price, string, stream(self._seed, "ruin", run, number)
             )
             on_time = run_slice(self._rules, self._stops, search, _NOBODY, plan)
+            budget.count_routes(plan.steps)
             price *= 1 / _PRICE_STEP if on_time >= _ON_TIME * plan.steps else _PRICE_STEP if on_time else _PRICE_STEP**3
             highest = _PRICE_RANGE[1] if number < (1 - _LAST_PART) * slices else _LAST_PRICE
             price = min(max(price, self._fair_price * _PRICE_RANGE[0]), self._fair_price * highest)

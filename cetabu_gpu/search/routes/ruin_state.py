@@ -110,6 +110,6 @@ def trial_energy(rules: EncodedRules, stops: Stops, search: Search, fault_price:
                 missing += rules.stops[node].penalty == REQUIRED
     if stops.has_loose_pairs:
         write_route(rules, draft, search)
-        missing += 3 * pair_faults(rules, search.route_position, no_move()) // rules.breach
+        missing += 3 * pair_faults(rules, search.route_position, no_move()) // rules.violation
     value += _FORBIDDEN_ARCS * missing * rules.forbidden
     return Energy(value, value + fault_price * faults + (0.0 if rules.pays_arcs else stops.guide * arcs), faults == 0)

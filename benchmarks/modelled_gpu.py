@@ -1,0 +1,120 @@
+"""The default, timed solve beside a modelled GPU. `device_model.py` states the assumptions. No figure is a timing."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import click
+import numpy as np
+
+import cetabu_gpu as cetabu
+from benchmarks import cases
+from benchmarks.common import RESULTS, print_table
+from benchmarks.device_model import Assumed, Model, host_build, modelled
+from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
+
+_SECONDS = 5
+_SMALL_DEVICE = 2  # multiprocessors
+_CARD = 40
+_GENERATED = {"jobs": machine_jobs, "rush hours": rush_hour_day}
+_EIGHT_JOBS = slice(0, None, 3)  # which holds the hardest for one core
+
+
+def solve(call: dict[str, Any], assumed: Assumed | None, driver: Any, seed: int = 0) -> tuple[cetabu.Result, Model]:
+    cetabu.solve(**call, threads=1, time_limit=0.3, backend="cpu")  # loads the kernels
+    with modelled(assumed, driver) as model:
+        return cetabu.solve(**call, threads=1, time_limit=_SECONDS, seed=seed), model
+
+
+def shapes(driver: Any) -> Iterator[dict[str, Any]]:
+    for stops in (60, 200, 1000):
+        for name, generate in _GENERATED.items():
+            _, model = solve(generate(stops), Assumed(_CARD, makes_steps=False), driver)
+            yield {
+                "problem": name,
+                "stops": stops,
+                "multiprocessors": _CARD,
+                "first_launch_threads": model.first_launch_threads,
+                "device_share": round(model.busy_seconds / _SECONDS, 3),
+            }
+
+
+def beside_a_core(name: str, call: dict[str, Any], assumed: Assumed, seeds: int, driver: Any) -> list[object]:
+    alone = np.array([solve(call, None, driver, seed)[0].objective for seed in range(max(3, seeds))])
+    runs = [solve(call, assumed, driver, seed) for seed in range(seeds)]
+    change = 100 * (np.mean([result.objective for result, _ in runs]) / alone.mean() - 1)
+    turns = np.mean([np.mean(model.turns_in_a_step or [0]) for _, model in runs])
+    work = runs[0][0].work
+    return [name, f"{change:+.2f}", f"{100 * alone.std() / alone.mean():.2f}", f"{turns:.0f}", *work.values()]
+
+
+def compare(calls: dict[str, dict[str, Any]], assumed: Assumed, seeds: int, driver: Any) -> None:
+    title = f"{assumed.multiprocessors} multiprocessors, {assumed.seconds_a_turn * 1e6:g} µs a turn"
+    header = [title, "Objective against the core alone, %", "Its spread, %", "Turns in a step", "CPU's routes", "GPU's"]
+    print_table(header, (beside_a_core(name, call, assumed, seeds, driver) for name, call in calls.items()))
+
+
+def as_call(case: cases.Case) -> dict[str, Any]:
+    return {"problem": case.problem, **case.rules}
+
+
+def public_jobs(assumed: Assumed, driver: Any) -> None:
+    def row(case: cases.Case) -> list[object]:
+        found.append([case.measure(solve(as_call(case), own, driver)[0]) for own in (None, assumed)])
+        return [case.name, *(f"{own:.2f}" for own in found[-1])]
+
+    found: list[list[float]] = []
+    print_table(["% above the optimum", "The core alone", "With the device"], map(row, cases.jobs()[_EIGHT_JOBS]))
+    print("Means:", np.round(np.mean(found, axis=0), 3), "\n")
+
+
+def picture(assumed: Assumed, driver: Any) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    for axes, (name, generate) in zip(figure.subplots(1, 2), _GENERATED.items(), strict=True):
+        labels = {None: "one core", assumed: f"and {assumed.multiprocessors} modelled multiprocessors"}
+        results = {label: solve(generate(200), own, driver)[0] for own, label in labels.items()}
+        lowest = min(result.objective for result in results.values())
+        for label, result in results.items():
+            moments = [(own.seconds, own.cost or 0) for own in result.history] + [(_SECONDS, result.objective)]
+            seconds, objectives = np.transpose(moments)
+            axes.step(seconds, 100 * (objectives / lowest - 1), where="post", label=label)
+        axes.set(title=f"200 stops: {name}", xlabel="Modelled seconds", ylabel="% above the best", ylim=(0, 15))
+    axes.legend()
+    RESULTS.mkdir(exist_ok=True)
+    figure.savefig(RESULTS / "chains.png", dpi=110)
+
+
+@click.command()
+@click.option("--shapes", "only_shapes", is_flag=True, help="Model the launches alone, on 40 multiprocessors.")
+@click.option("--json", "as_json", is_flag=True, help="Print the shapes as a list of rows.")
+@click.option("--turn", default=0.25, help="Assumed microseconds a turn.")
+@click.option("--seeds", default=2)
+@click.option("--stops", default=(100, 200), multiple=True, help="Of the generated problems.")
+@click.argument("parts", nargs=-1, type=click.Choice(["generated", "jobs", "windows", "optional", "picture"]))
+def main(
+    only_shapes: bool, as_json: bool, turn: float, seeds: int, stops: tuple[int, ...], parts: tuple[str, ...]
+) -> None:
+    """PARTS other than generated and picture need CETABU_DATA. The default is generated."""
+    assumed = Assumed(_SMALL_DEVICE, turn * 1e-6)
+    with host_build() as driver:
+        if only_shapes:
+            rows = list(shapes(driver))
+            print(json.dumps(rows)) if as_json else print_table(list(rows[0]), (list(row.values()) for row in rows))
+            return
+        for part in parts or ["generated"]:
+            if part == "generated":
+                calls = {f"{name}, {size}": make(size) for name, make in _GENERATED.items() for size in stops}
+                compare(calls, assumed, seeds, driver)
+            elif part == "jobs":
+                public_jobs(assumed, driver)
+            elif part == "picture":
+                picture(assumed, driver)
+            else:
+                days = cases.slot_days((200,), 7, 1.05 if part == "windows" else 0.7)
+                compare({day.name: as_call(day) for day in days}, assumed, seeds, driver)
+
+
+if __name__ == "__main__":
+    main()
