@@ -12,6 +12,8 @@ MOST_MOVES = 64  # of a chain in a step: two warps
 KIND_SLOTS = 64
 HEAD_SLOTS = 64
 LENGTH_SLOTS = 64
+# The moves of one step begin in the same sixteenth of the route. A warp's walks then have much the same length.
+ZONE_BITS = 4
 _DEAREST = 2**63 - 1
 
 # A move chooses one of its cuts among so many places in a row, by the arcs' costs. That halves the distance from the
@@ -61,7 +63,7 @@ class Dice(NamedTuple):
 def roll(key: Word, number: Word, movable: Word) -> Dice:
     word = derive(key, number)
     return Dice(
-        place=1 + (bits(word, 0, 16) * movable >> 16),
+        place=1 + ((bits(key, 0, ZONE_BITS) << 16 - ZONE_BITS | bits(word, 0, 16 - ZONE_BITS)) * movable >> 16),
         kind=bits(word, 16, 6),
         head=bits(word, 22, 6),
         second_length=bits(word, 28, 6),

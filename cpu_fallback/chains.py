@@ -22,6 +22,7 @@ from cpu_fallback.walk import as_steady, objective, save_state, saved_state, sta
 
 FAR = 2**62
 FAULT_SHIFT = 24  # bits after the point, in the price of a fault
+PLACES_A_LOOK = 4  # a walk looks at its bound once in so many steps, since a look costs as much as a step
 
 
 class Chains(NamedTuple):
@@ -66,35 +67,30 @@ def _energy(steps: Steps, value: Word, faults: Word) -> Word:
     return value + scaled(min(faults, steps.most_faults), steps.fault_price, FAULT_SHIFT)
 
 
-class Limit(NamedTuple):
-    """When a move is given up."""
-
-    energy: int  # that it must stay below
-    still_to_pay: int  # at least, behind the moved places
-    present_value: int  # of the route before the move
-
-
 @inline
 def _cost_move(
-    rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps, limit: Limit
+    rules: EncodedRules, order: Array, walked: Walked, move: Move, steps: Steps, limit: Word, shifts: bool
 ) -> tuple[Word, Word]:
-    """The objective and the faults after a move. The objective is FAR if the energy is sure to reach its limit."""
+    """The objective and the faults after a move. The objective is FAR if the energy is sure to reach the limit."""
+    least = least_objective(rules, order, walked, move, shifts)
+    if least.whole >= limit:
+        return FAR, 0
     faults = 0
     if len(rules.pairs):
         faults = pair_faults(rules, walked.position, move)
-        if _energy(steps, 0, faults) >= limit.energy:
+        if _energy(steps, least.whole, faults) >= limit:
             return FAR, 0
     if rules.leaves_freely and len(rules.windows) > len(rules.stops):
         value, walk_faults = walk_route(rules, order, move)
         return value, faults + walk_faults
     state = saved_state(walked.states[uint64(move.first - 1)])
     for place in range(move.first, len(order)):
-        state = step(rules, state, order[source(move, place)])
-        least = state.price + limit.still_to_pay
-        if place > move.last:
-            least = state.price + least_remainder(rules, walked, state, place, limit.present_value)
-        if least >= limit.energy or (state.faults and _energy(steps, least, state.faults) >= limit.energy):
-            return FAR, 0
+        old_place = source(move, place)
+        state = step(rules, state, order[old_place])
+        if (place - move.first) % PLACES_A_LOOK == 1:
+            value = state.price + least_remainder(rules, walked, move, least, state, int64(old_place), shifts)
+            if value >= limit or (state.faults and _energy(steps, value, state.faults) >= limit):
+                return FAR, 0
     return objective(rules, state), faults + state.faults
 
 
@@ -137,16 +133,12 @@ def _advance(
     for step_number in range(steps.first, steps.first + steps.number):
         key = derive(chain_key, step_number)
         chosen = no_move()
-        present = value
         lowest = _energy(steps, value, faults)
         for index in range(steps.moves):
             dice = roll(key, index, near.movable)
             move = draw_move(near, order, walked.position, dice)
             limit = lowest + (steps.temperature * int64(near.noise[uint64(dice.noise)]) >> NOISE_BITS)
-            least, still_to_pay = least_objective(rules, order, walked, move, shifts)
-            if least >= limit:
-                continue
-            new_value, new_faults = _cost_move(rules, order, walked, move, steps, Limit(limit, still_to_pay, present))
+            new_value, new_faults = _cost_move(rules, order, walked, move, steps, limit, shifts)
             if new_value != FAR and _energy(steps, new_value, new_faults) < limit:
                 lowest += _energy(steps, new_value, new_faults) - limit
                 chosen = move

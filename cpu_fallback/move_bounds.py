@@ -40,6 +40,15 @@ class Bound(NamedTuple):
     price: int
 
 
+class Least(NamedTuple):
+    """What a route pays at least after a move: in all, and behind each of the moved segments."""
+
+    whole: int
+    after_right: int
+    after_middle: int
+    after_left: int
+
+
 @inline
 def _paid_for(rules: EncodedRules, here: Word, there: Word) -> Word:
     if there > rules.end:
@@ -77,8 +86,17 @@ def walk_from(rules: EncodedRules, order: Array, walked: Walked, first: Word, sh
 
 
 @inline
+def _change_of_lateness(rules: EncodedRules, walked: Walked, delay: Word, before: Word, last: Word) -> Word:
+    """At least, for the stops after one place and up to another. Lateness is convex in their delay."""
+    late_prices = walked.late_prices[uint64(last)] - walked.late_prices[uint64(before)]
+    if not rules.price_shift:
+        return delay * late_prices
+    change = scaled(abs(delay), late_prices, rules.price_shift)
+    return (change if delay > 0 else -change) - (last - before) - 1  # each stop's price is rounded
+
+
+@inline
 def _through_shifted(rules: EncodedRules, order: Array, walked: Walked, bound: Bound, first: Word, last: Word) -> Bound:
-    """Lateness is convex in the time by which a segment is moved."""
     before = uint64(first - 1)
     first = uint64(first)
     last = uint64(last)
@@ -96,12 +114,7 @@ def _through_shifted(rules: EncodedRules, order: Array, walked: Walked, bound: B
             delay = serve(rules, bound.here, head, bound.clock)[0] - walked.states[first, CLOCK]
             delay = min(delay, 0) if bound.here == 0 and rules.is_open and bound.clock else delay
         delay = min(delay, max(0, delay - (walked.waited[last] - walked.waited[first])))
-        late_prices = walked.late_prices[last] - walked.late_prices[before]
-        if rules.price_shift:
-            change = scaled(abs(delay), late_prices, rules.price_shift)
-            inside += (change if delay > 0 else -change) - int64(last - before) - 1  # each stop's price is rounded
-        else:
-            inside += delay * late_prices
+        inside += _change_of_lateness(rules, walked, delay, int64(before), int64(last))
         clock = walked.states[last, CLOCK] + delay
     return Bound(int64(order[last]), int64(clock), int64(price + max(0, inside)))
 
@@ -137,25 +150,51 @@ def _through(
 
 
 @inline
-def least_objective(rules: EncodedRules, order: Array, walked: Walked, move: Move, shifts: bool) -> tuple[Word, Word]:
-    """After a move: of the whole route, and of what comes after the moved places."""
+def least_objective(rules: EncodedRules, order: Array, walked: Walked, move: Move, shifts: bool) -> Least:
+    zero = int64(0)
     if rules.move_bound == NO_BOUND or move.kind == REVERSAL:
-        return 0, 0
+        return Least(zero, zero, zero, zero)
     before = walked.states[uint64(move.first - 1)]
-    bound = Bound(before[HERE], before[CLOCK] if shifts else int64(0), before[PRICE])
-    bound = _through(rules, order, walked, bound, move.right_start, move.last, shifts)
+    bound = Bound(before[HERE], before[CLOCK] if shifts else zero, before[PRICE])
+    right = middle = _through(rules, order, walked, bound, move.right_start, move.last, shifts)
     if move.left_end + 1 < move.right_start:
-        bound = _through(rules, order, walked, bound, move.left_end + 1, move.right_start - 1, shifts)
-    bound = _through(rules, order, walked, bound, move.first, move.left_end, shifts)
-    moved = bound.price
-    bound = _through(rules, order, walked, bound, move.last + 1, len(order) - 1, shifts)
+        middle = _through(rules, order, walked, right, move.left_end + 1, move.right_start - 1, shifts)
+    left = _through(rules, order, walked, middle, move.first, move.left_end, shifts)
+    bound = _through(rules, order, walked, left, move.last + 1, len(order) - 1, shifts)
     whole = bound.price + scaled(max(0, bound.clock), rules.time_price, rules.price_shift)
-    return whole, whole - moved
+    return Least(whole, whole - right.price, whole - middle.price, whole - left.price)
 
 
 @inline
-def least_remainder(rules: EncodedRules, walked: Walked, state: State, place: Word, value: Word) -> Word:
-    """Behind the moved places: what the present route of that value still pays, if the new one is there no sooner."""
-    old = walked.states[uint64(place)]
-    has_rejoined = state.here == old[HERE] and not state.pending and state.clock >= old[CLOCK]
-    return value - old[PRICE] if has_rejoined and rules.move_bound != NO_BOUND else 0
+def least_remainder(
+    rules: EncodedRules, walked: Walked, move: Move, least: Least, state: State, old_place: Word, shifts: bool
+) -> Word:
+    """What a walk still pays, once it has reached what stood at that place before the move."""
+    old = walked.states[uint64(old_place)]
+    is_tail = old_place > move.last
+    if rules.move_bound == NO_BOUND or (move.kind == REVERSAL and not is_tail):
+        return 0
+    last = len(walked.states) - 1  # of its segment
+    afterward = 0
+    if old_place <= move.left_end:
+        last = move.left_end
+        afterward = least.after_left
+    elif old_place < move.right_start:
+        last = move.right_start - 1
+        afterward = least.after_middle
+    elif not is_tail:
+        last = move.last
+        afterward = least.after_right
+    if state.here != old[HERE] or state.pending:
+        return afterward
+    delay = state.clock - old[CLOCK]
+    inside = walked.states[uint64(last), PRICE] - old[PRICE]
+    if shifts:
+        delay = min(delay, max(0, delay - (walked.waited[uint64(last)] - walked.waited[uint64(old_place)])))
+        inside += _change_of_lateness(rules, walked, delay, old_place, last)
+    elif delay < 0:
+        return afterward + walked.paid[uint64(last)] - walked.paid[uint64(old_place)]
+    if is_tail:
+        finish = walked.states[uint64(last), CLOCK] + (delay if shifts else 0)
+        afterward = scaled(max(0, finish), rules.time_price, rules.price_shift)
+    return afterward + max(0, inside)

@@ -2,13 +2,16 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.backends.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.ce import textbook
 from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
@@ -151,3 +154,21 @@ def time_chains(backends: list[str], threads: int | None, routes_costed: int) ->
             agrees = np.array_equal(ends[-1], ends[0])
             rows.append({"backend": name, "nodes": _JOBS, "routes_per_second": speed, "agrees_with_cpu": agrees})
     return rows
+
+
+@contextmanager
+def noting_launches(backend: str) -> Iterator[list[int]]:
+    """Yield a list that gets the threads of each launch that samples or anneals."""
+    widths = list[int]()
+    kernels = {} if backend == "cpu" else open_device(int(backend.partition(":")[2] or 0)).kernels
+    plain = dict(kernels)
+
+    def launch(name: str, grid: tuple[int], block: tuple[int], *arguments: Any, **keywords: Any) -> None:
+        widths.append(grid[0] * block[0])
+        plain[name](grid, block, *arguments, **keywords)
+
+    kernels.update({name: partial(launch, name) for name in plain if name.startswith(("draw", "advance"))})
+    try:
+        yield widths
+    finally:
+        kernels.update(plain)

@@ -89,7 +89,5 @@ def doctor() -> int:
         click.echo("Backend     auto takes the cpu, because no GPU is ready.")
     else:
         steps = STEPS_THAT_REPAY_A_GPU * machine["cores"]
-        click.echo(
-            f"Backend     auto takes cuda from {steps:,} sampled steps (tours times nodes) on, and the cpu below."
-        )
+        click.echo(f"Backend     auto takes cuda for chains with a time limit, and from {steps:,} sampled steps on.")
     return 2 if faults else 0

@@ -1,13 +1,14 @@
 """`cetabu gpu-report`."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
 from cetabu_gpu.cli import options as shared
-from cetabu_gpu.cli.terminal import status_line
+from cetabu_gpu.cli.terminal import aligned, number, status_line
 from cetabu_gpu.model.errors import BackendError
 
 _ROUTES_A_SAMPLE = 400
@@ -41,14 +42,18 @@ def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int
     check_writable(output, (".json",))
     params = make_settings(method="paper-c", ce={"samples": samples}, time_limit=time_limit).ce
     report: dict[str, Any] = {"version": 1, "machine": describe_machine(), "self_check": {}, "failure": None}
+    if not report["machine"]["gpus"]:
+        click.echo(f"No GPU. {report['machine']['no_gpu_because']} The CPU alone is timed.")
     with status_line() as show:
         try:
-            for number in range(len(report["machine"]["gpus"])):
-                show(f"checking cuda:{number}")
-                report["self_check"][f"cuda:{number}"] = False
-                open_device(number)
-                report["self_check"][f"cuda:{number}"] = True
+            for device in range(len(report["machine"]["gpus"])):
+                show(f"checking cuda:{device}")
+                report["self_check"][f"cuda:{device}"] = False
+                open_device(device)
+                report["self_check"][f"cuda:{device}"] = True
             backends = ["cpu", *report["self_check"]]
+            show("comparing whole solves")
+            report["solves"] = list(_compare_solves(nodes, samples, time_limit, backends))
             show("timing the paper's CE")
             report["paper_ce"] = time_preprocessing(nodes, params, backends, None)
             show("timing the chains")
@@ -63,6 +68,35 @@ def gpu_report(output: Path, nodes: int, samples: int, time_limit: float) -> int
             with atomic(output) as file:
                 json.dump(report, file, indent=1)
     return _summarise(report, output)
+
+
+def _compare_solves(nodes: int, samples: int, time_limit: float, backends: list[str]) -> Iterator[dict[str, Any]]:
+    """As a user would call them. On a GPU, `threads` are those of the widest launch."""
+    from cetabu_gpu.api import solve
+    from cetabu_gpu.backends.timing import noting_launches
+    from cetabu_gpu.model.generators import generate
+    from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
+    from cpu_fallback.kernel_tools.threads import available_cores
+
+    stops = max(20, nodes // 6)
+    calls = {
+        "jobs": machine_jobs(stops) | {"time_limit": time_limit},
+        "rush hours": rush_hour_day(stops) | {"time_limit": time_limit},
+        "paper-c": {"problem": generate("uniform", nodes), "method": "paper-c", "config": {"ce": {"samples": samples}}},
+    }
+    for name, call in calls.items():
+        for backend in backends:
+            with noting_launches(backend) as widths:
+                result = solve(**call, backend=backend)
+            yield {
+                "problem": name,
+                "nodes": len(result.tour),
+                "backend": backend,
+                "objective": result.objective,
+                "seconds": result.seconds,
+                "threads": available_cores() if backend == "cpu" else max(widths, default=0),
+                "work": result.work,
+            }
 
 
 def _time_rules(nodes: int, backend: str, samples: int, time_limit: float) -> dict[str, Any]:
@@ -93,15 +127,19 @@ def _summarise(report: dict[str, Any], output: Path) -> int:
     agrees = all(row["agrees_with_cpu"] for row in paper + chains) and all(
         row["tour"] == rules[0]["tour"] for row in rules
     )
+    table = [["Solve", "Backend", "Objective", "Seconds", "Threads", "Routes on the CPU", "On the GPU"]]
+    for row in report.get("solves", []):
+        counts = (f"{count:,}" for count in (row["threads"], *row["work"].values()))
+        table.append([row["problem"], row["backend"], number(row["objective"]), f"{row['seconds']:.2f}", *counts])
+    click.echo("\n".join(aligned(table)))
     for ce, ruled in zip(paper, rules, strict=False):
         click.echo(
             f"{ce['backend']:8} the paper's CE {ce['seconds']:.2f} s, a solve with rules {ruled['seconds']:.2f} s"
         )
     for row in chains:
-        click.echo(f"{row['backend']:8} {row['routes_per_second']:,.0f} routes costed a second")
+        click.echo(f"{row['backend']:8} {row['routes_per_second']:,.0f} routes a second, in batches of one size")
     verdict = "The backends agree." if agrees else "The backends DISAGREE."
-    click.echo(
-        report["failure"] or (verdict if report["self_check"] else f"No GPU. {report['machine']['no_gpu_because']}")
-    )
+    if report["self_check"]:
+        click.echo(report["failure"] or verdict)
     click.echo(f"Wrote {output}. It names your CPU, GPUs and package versions, and nothing else of yours.")
     return 2 if report["failure"] or not agrees else 0

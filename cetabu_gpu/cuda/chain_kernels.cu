@@ -14,11 +14,6 @@ struct Heat {
     }
 };
 
-// When a move is given up.
-struct Limit {
-    i64 energy, still_to_pay, present_value;
-};
-
 struct Winner {
     Score score;
     Move move;
@@ -30,11 +25,13 @@ __device__ __forceinline__ int stretch(const Chain& chain, int first) { return (
 // The score after a move. Its value is FAR if the energy is sure to reach the limit.
 template <bool shifts>
 __device__ __forceinline__ Score cost_move(
-    const Rules& rules, const Chain& chain, Walked<shifts> walked, i64* marks, Move move, Heat heat, Limit limit
+    const Rules& rules, const Chain& chain, Walked<shifts> walked, i64* marks, Move move, Heat heat, i64 limit
 ) {
     if (rules.leaves_freely && has_second_windows(rules)) return score_route(rules, chain.order, chain.position, move);
+    const Least least = walked.least_objective(rules, chain, move);
+    if (least.whole >= limit) return Score{FAR, 0};
     const i64 faults = pair_faults(rules, chain.position, move);
-    if (heat.energy(0, faults) >= limit.energy) return Score{FAR, 0};
+    if (heat.energy(least.whole, faults) >= limit) return Score{FAR, 0};
     State state = saved_state<shifts>(walked.row(move.first - 1));
     int next_mark = move.first;
     for (int place = move.first; place < (int)chain.length; ++place) {
@@ -44,12 +41,28 @@ __device__ __forceinline__ Score cost_move(
             marks += walked.WIDTH;
             next_mark += stretch(chain, move.first);
         }
-        step(rules, state, chain.order[move.source(place)]);
-        if (move.kind == NO_MOVE) continue;
-        const i64 rest = place > move.last ? walked.least_remainder(rules, state, place, limit.present_value) : limit.still_to_pay;
-        if (heat.energy(state.price + rest, state.faults) >= limit.energy) return Score{FAR, 0};
+        const int old_place = move.source(place);
+        step(rules, state, chain.order[old_place]);
+        if ((place - move.first) % PLACES_A_LOOK != 1 || move.kind == NO_MOVE) continue;
+        const i64 value = state.price + walked.least_remainder(rules, move, least, state, old_place);
+        if (heat.energy(value, state.faults) >= limit) return Score{FAR, 0};
     }
     return Score{objective(rules, state), faults + state.faults};
+}
+
+// The sum over the threads before this one, by doubling.
+__device__ __forceinline__ Sums sum_of_earlier(const Chain& chain, Sums own) {
+    Sums* const totals = (Sums*)chain.numbers;
+    totals[threadIdx.x] = own;
+    __syncthreads();
+    for (u32 distance = 1; distance < MARKS; distance *= 2) {
+        TURN(0, 2);
+        if (threadIdx.x >= distance) own = own + totals[threadIdx.x - distance];
+        __syncthreads();
+        totals[threadIdx.x] = own;
+        __syncthreads();
+    }
+    return threadIdx.x ? totals[threadIdx.x - 1] : Sums{};
 }
 
 // After a change from `first` on. Each thread walks one stretch, and a scan then adds up the stretches' sums.
@@ -70,17 +83,7 @@ __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain
             walked.sums[place] = own;
         }
     }
-    Sums* const totals = (Sums*)chain.numbers;
-    totals[threadIdx.x] = own;
-    __syncthreads();
-    for (u32 distance = 1; distance < MARKS; distance *= 2) {
-        TURN(0, 2);
-        if (threadIdx.x >= distance) own = own + totals[threadIdx.x - distance];
-        __syncthreads();
-        totals[threadIdx.x] = own;
-        __syncthreads();
-    }
-    const Sums earlier = walked.sums[first - 1] + (threadIdx.x ? totals[threadIdx.x - 1] : Sums{});
+    const Sums earlier = walked.sums[first - 1] + sum_of_earlier(chain, own);
     for (int place = begin; place < end; ++place) {
         TURN(0, 1);
         walked.sums[place] = walked.sums[place] + earlier;
@@ -126,11 +129,7 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
                 move = chain.draw_move(near, dice);
                 noise = temperature * near.noise[dice.noise] >> NOISE_BITS;
             }
-            const Least least = walked.least_objective(rules, chain, move);
-            if (least.whole < energy + noise) {
-                const Limit limit{energy + noise, least.still_to_pay, present.value};
-                score = cost_move(rules, chain, walked, marks + threadIdx.x * MARKS * width, move, heat, limit);
-            }
+            score = cost_move(rules, chain, walked, marks + threadIdx.x * MARKS * width, move, heat, energy + noise);
         }
         const i64 noisy = score.value == FAR ? FAR : heat.energy(score.value, score.faults) - noise;
         if (!__syncthreads_or(noisy < energy)) continue;

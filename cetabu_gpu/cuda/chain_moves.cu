@@ -14,7 +14,7 @@ __device__ __forceinline__ int higher(int one, int other) { return one > other ?
 __device__ __forceinline__ Dice roll(u64 key, u32 number, int movable) {
     const u64 word = mix(key, number);
     return Dice{
-        1 + (bits(word, 0, 16) * movable >> 16),
+        1 + ((bits(key, 0, ZONE_BITS) << (16 - ZONE_BITS) | bits(word, 0, 16 - ZONE_BITS)) * movable >> 16),
         bits(word, 16, 6),
         bits(word, 22, 6),
         bits(word, 28, 6),

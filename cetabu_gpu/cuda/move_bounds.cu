@@ -15,7 +15,7 @@ struct Bound {
 };
 
 struct Least {
-    i64 whole, still_to_pay;
+    i64 whole, after_right, after_middle, after_left;
 };
 
 __device__ __forceinline__ i64 paid_for(const Rules& rules, u32 here, u32 there) {
@@ -45,6 +45,11 @@ struct Walked {
         return Sums{0, may_turn_back ? rules.violation : wait, is_soft && begin > stop.closes ? stop.late_price : 0};
     }
 
+    __device__ __forceinline__ i64 change_of_lateness(const Rules& rules, i64 delay, int before, int last) const {
+        const i64 change = scaled(delay > 0 ? delay : -delay, sums[last].late_prices - sums[before].late_prices, rules.price_shift);
+        return (delay > 0 ? change : -change) - (rules.price_shift ? last - before + 1 : 0);
+    }
+
     __device__ __forceinline__ Bound through_shifted(const Rules& rules, const Chain& chain, Bound bound, int first, int last) const {
         const u32 head = chain.order[first];
         i64 inside = row(last)[PRICE] - row(first - 1)[PRICE];
@@ -65,10 +70,7 @@ struct Walked {
             i64 delay = arrival - row(first)[CLOCK];
             if (is_first && bound.clock) delay = smaller(delay, 0);
             delay = smaller(delay, larger(0, delay - (sums[last].waited - sums[first].waited)));
-            const i64 late_prices = sums[last].late_prices - sums[first - 1].late_prices;
-            const i64 change = scaled(delay > 0 ? delay : -delay, late_prices, rules.price_shift);
-            inside += delay > 0 ? change : -change;
-            if (rules.price_shift) inside -= last - first + 2;  // each stop's price is rounded
+            inside += change_of_lateness(rules, delay, first - 1, last);
             clock = row(last)[CLOCK] + delay;
         }
         return Bound{chain.order[last], clock, bound.price + larger(0, inside)};
@@ -94,21 +96,38 @@ struct Walked {
     }
 
     __device__ __forceinline__ Least least_objective(const Rules& rules, const Chain& chain, Move move) const {
-        if (rules.move_bound == NO_BOUND || move.kind != SWAP) return Least{0, 0};
+        if (rules.move_bound == NO_BOUND || move.kind != SWAP) return Least{};
         const i64* before = row(move.first - 1);
         Bound bound{(u32)before[HERE], shifts ? before[CLOCK] : 0, before[PRICE]};
         bound = through(rules, chain, bound, move.right_start, move.last);
+        const i64 right = bound.price;
         if (move.left_end + 1 < move.right_start) bound = through(rules, chain, bound, move.left_end + 1, move.right_start - 1);
+        const i64 middle = bound.price;
         bound = through(rules, chain, bound, move.first, move.left_end);
-        const i64 moved = bound.price;
+        const i64 left = bound.price;
         bound = through(rules, chain, bound, move.last + 1, chain.length - 1);
         const i64 whole = bound.price + scaled(larger(0, bound.clock), rules.time_price, rules.price_shift);
-        return Least{whole, whole - moved};
+        return Least{whole, whole - right, whole - middle, whole - left};
     }
 
-    __device__ __forceinline__ i64 least_remainder(const Rules& rules, const State& state, int place, i64 value) const {
-        const i64* old = row(place);
-        const bool has_rejoined = state.here == old[HERE] && !state.pending && state.clock >= old[CLOCK];
-        return has_rejoined && rules.move_bound != NO_BOUND ? value - old[PRICE] : 0;
+    __device__ __forceinline__ i64 least_remainder(const Rules& rules, Move move, Least least, const State& state, int old_place) const {
+        const bool is_tail = old_place > move.last;
+        if (rules.move_bound == NO_BOUND || (move.kind == REVERSAL && !is_tail)) return 0;
+        const bool is_left = old_place <= move.left_end;
+        const bool is_middle = old_place < move.right_start;
+        const int last = is_tail ? rules.route_length - 1 : is_left ? move.left_end : is_middle ? move.right_start - 1 : move.last;
+        i64 afterward = is_tail ? 0 : is_left ? least.after_left : is_middle ? least.after_middle : least.after_right;
+        const i64* old = row(old_place);
+        if (state.here != old[HERE] || state.pending) return afterward;
+        i64 delay = state.clock - old[CLOCK];
+        i64 inside = row(last)[PRICE] - old[PRICE];
+        if (shifts) {
+            delay = smaller(delay, larger(0, delay - (sums[last].waited - sums[old_place].waited)));
+            inside += change_of_lateness(rules, delay, old_place, last);
+        } else if (delay < 0) {
+            return afterward + sums[last].paid - sums[old_place].paid;
+        }
+        if (is_tail) afterward = scaled(larger(0, row(last)[CLOCK] + (shifts ? delay : 0)), rules.time_price, rules.price_shift);
+        return afterward + larger(0, inside);
     }
 };

@@ -1,5 +1,6 @@
 """The chains' part of the backend contract, on seeded mixes of all rules."""
 
+import itertools
 import os
 import warnings
 from collections import Counter
@@ -49,7 +50,9 @@ def run(backend, routes, near, steps, takes_a_function):
 
 @pytest.mark.parametrize("open_backend", ["cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
 def test_every_backend_takes_the_same_steps(open_backend):  # noqa: F811
-    cases = [*mixes(range(25)), *mixes(range(25, 35), 70)]
+    steady = (case for case in mixes(range(1000), 90) if case[0].rules.move_bound == SHIFT_BOUND)
+    steady = (case for case in steady if not len(case[0].rules.pairs))
+    cases = [*mixes(range(25)), *mixes(range(25, 31), 70), *itertools.islice(steady, 10)]
     for problem, routes, near, steps, _ in cases:
         rules = problem.rules
         job = routes, near, steps, not (problem.declared.optional or problem.declared.breaks)

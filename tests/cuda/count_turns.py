@@ -6,13 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
 from cetabu_gpu.search.routes.graph import ranked_prior
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.chains import Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.model import successor_table
@@ -33,23 +31,6 @@ def count(cupy, name, costs, table, rules=None):
     )
 
 
-def count_chains(cupy, name, rules):
-    """For a million routes, in 256 chains of 64 moves."""
-    backend = CudaBackend(rules.costs, compile_for(0), rules)
-    routes = np.tile(np.arange(rules.route_length, dtype=np.uint16), (256, 1))
-    cupy.turns.clear()
-    cupy.bytes_copied = 0
-    chains, near = backend.load_chains(routes, any_moves(rules.costs, rules.route_length - 2))
-    uploaded = cupy.bytes_copied
-    backend.advance_chains(chains, near, Steps(stream(0), 61, 64, 100, 2**24, 2**60))
-    backend.lowest(chains.best_scores, chains.best_orders, chains.best_scores)
-    backend.count_feasible(chains)
-    backend.replace_worst(chains, chains.energies, 64)
-    steps, turns, longest = np.array([row[1:] for row in cupy.turns]).T
-    figures = [f"{turns.sum() / steps.sum() / 32:.0%}", len(steps), f"{longest.max():,}"]
-    print("|", " | ".join(map(str, [name, *figures, f"{uploaded:,}", cupy.bytes_copied - uploaded])), "|", flush=True)
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder, Workers() as workers:
         cupy = sys.modules["cupy"] = StandIn(build_driver(Path(folder)))
@@ -63,9 +44,6 @@ def main():
             space = planted_space(kind, 600)
             count(cupy, f"600 nodes, rules: {kind}", space.rules.costs, ranked_prior(space.graph), space.rules)
         count(cupy, "10,000 nodes, first iteration", np.zeros((10_000, 10_000), np.uint32), uniform_table(10_000))
-        cupy.attributes["MultiProcessorCount"] = 40
-        count_chains(cupy, "60 jobs with due dates", jobs_with_due_dates(60))
-        count_chains(cupy, "60 stops with every rule", busy_day(60))
 
 
 if __name__ == "__main__":

@@ -42,6 +42,31 @@ def build_driver(folder, sanitizers=None, source_code=None):
     return [*fixed, driver] if can_fix else [driver]
 
 
+def run_on_the_host(driver, name, shape, arguments):
+    """One launch, whose shape is its grid, block, shared bytes and real threads. Returns the turns, if counted."""
+    message = []
+    for argument in arguments:
+        is_buffer = isinstance(argument, np.ndarray)
+        size_or_bits = argument.nbytes if is_buffer else int.from_bytes(argument.tobytes(), "little")
+        message.append(struct.pack("4Q", is_buffer, argument.itemsize, "uif".index(argument.dtype.kind), size_or_bits))
+        if is_buffer:
+            assert argument.flags.c_contiguous
+            message.append(argument.tobytes())
+    environment = os.environ | {
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
+        "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
+    }
+    command = [*driver, name, *map(str, shape)]
+    done = subprocess.run(command, input=b"".join(message), capture_output=True, env=environment, timeout=120)
+    if done.returncode:
+        raise KernelFault(done.stderr.decode()[:2000])
+    offset = 0
+    for values in (argument for argument in arguments if isinstance(argument, np.ndarray)):
+        values[...] = np.frombuffer(done.stdout, values.dtype, values.size, offset).reshape(values.shape)
+        offset += values.nbytes
+    return list(map(int, done.stderr.split()[1:])) if done.stderr.startswith(b"turns") else None
+
+
 class OutOfMemoryError(MemoryError):
     pass
 
@@ -107,6 +132,7 @@ class StandIn(types.ModuleType):
         self.compile_error, self.corrupt, self.allocations_left = None, False, float("inf")
         self.used, self.uploads, self.downloads, self.launches = 0, [], [], []
         self.bytes_copied = 0
+        self.widths = []  # of each launch: its kernel and its threads
         self.turns = []  # from a driver that counts: (kernel, serial steps, lanes' turns, the longest warp's steps)
         runtime = types.SimpleNamespace(
             getDeviceCount=self._count_devices,
@@ -177,40 +203,19 @@ class StandIn(types.ModuleType):
         assert block[0] <= min(128 if name.startswith("draw") else 1024, self.attributes["MaxThreadsPerBlock"])
         assert block[0] <= 64 or not name.startswith(("advance", "propose", "choose"))
         assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
-        message, buffers = [], []
         for argument in args:
             if isinstance(argument, DeviceArray):
-                values = argument._values
-                assert values.flags.c_contiguous and argument.device == device
-                message += [
-                    struct.pack("4Q", 1, values.itemsize, "uif".index(values.dtype.kind), values.nbytes),
-                    values.tobytes(),
-                ]
-                buffers.append(values)
+                assert argument.device == device
             else:
-                assert isinstance(argument, np.integer | np.float64), (
-                    f"{type(argument)} is neither a device array nor a numpy scalar"
-                )
-                bits = int.from_bytes(argument.tobytes(), "little")
-                message.append(struct.pack("4Q", 0, argument.itemsize, "uif".index(argument.dtype.kind), bits))
+                assert isinstance(argument, np.integer | np.float64), f"{type(argument)} is no numpy scalar"
+        values = [argument._values if isinstance(argument, DeviceArray) else argument for argument in args]
         self.launches.append((name, shared_mem))
-        command = [*self.driver, name, *map(str, (grid[0], block[0], shared_mem, self.workers))]
-        environment = os.environ | {
-            "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
-            "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
-        }
-        done = subprocess.run(
-            command, input=b"".join(message), capture_output=True, env=environment, timeout=120, check=False
-        )
-        if done.returncode:
-            raise KernelFault(done.stderr.decode()[:2000])
-        self.turns += [(name, *map(int, done.stderr.split()[1:]))] if done.stderr.startswith(b"turns") else []
-        offset = 0
-        for values in buffers:
-            values[...] = np.frombuffer(done.stdout, values.dtype, values.size, offset).reshape(values.shape)
-            offset += values.nbytes
-            if self.corrupt and values.dtype == np.int64 and values is buffers[-1]:
-                values[0] = 0
+        self.widths.append((name, grid[0] * block[0]))
+        counts = run_on_the_host(self.driver, name, (grid[0], block[0], shared_mem, self.workers), values)
+        self.turns += [(name, *counts)] if counts else []
+        last = [own for own in values if isinstance(own, np.ndarray)][-1]
+        if self.corrupt and last.dtype == np.int64:
+            last[0] = 0
 
 
 class _Device:

@@ -174,10 +174,13 @@ def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkey
     report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
     assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
     assert "self-check failed" in out if corrupt else "agree" in out and len(report["rules"]) == 2
+    if not corrupt:
+        assert [row["backend"] for row in report["solves"]] == ["cpu", "cuda:0"] * 3
+        assert report["solves"][-1]["work"]["cuda"] == 20 * 40 and report["solves"][-1]["threads"] >= 40
 
 
 @pytest.mark.parametrize(
-    "kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "u32 chosen = 0;\n        for")]
+    "kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "present = winner->score;")]
 )
 def test_the_host_build_catches_a_lane_that_misses_a_barrier(cupy, tmp_path, kernel, barrier):
     planted = kernel_source().replace(barrier, f"if (threadIdx.x == 3) return; {barrier}")

@@ -128,7 +128,7 @@ class ChainSearch:
         exchange: Exchange,
         is_guided: bool = False,
     ) -> Report:
-        """One run. A route that others find meanwhile takes a chain's place, if it beats all that the run has met."""
+        """One run. A route that others find meanwhile takes a chain's place, if it beats all that it has met."""
         run = next(self._runs)
         pacer = Pacer(length, shape.batch * self.space.nodes, budget)
         known = exchange.best_known()

@@ -23,8 +23,8 @@ _LENGTH_POWER = -0.7  # likewise a segment's, by its length. Long ones move whol
 _LONGEST_SEGMENT = 40
 _SAMPLES_A_CHAIN = 4  # more give no better runs
 _UPHILL_QUANTILE = 0.1
-_HEAT = 0.19  # the first temperature, over that quantile of the uphill steps at a local optimum
-_COOLING = 9.0  # the first temperature over the last, by when hardly a chain still gains
+_HEAT = 0.21  # the first temperature, over that quantile of the uphill steps at a local optimum
+_COOLING = 10.0  # the first temperature over the last, by when hardly a chain still gains
 # The share of the chains that copies of the best replace, after each stage. With twice that, all converge too early.
 REPLACED = 0.12
 _STAGES = 40

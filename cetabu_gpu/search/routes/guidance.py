@@ -1,7 +1,7 @@
 """Guided local search for the chains: a run that treats one late stop as dearer than it is.
 
 Where there is too much to do, a good route lets a few cheap stops be very late. Which ones is settled early in a run,
-and mostly for those that are easiest to give up. To be on time for one of them takes more changes than cooling can make.
+and mostly for those that are easiest to give up. Serving one of them on time takes more changes than cooling makes.
 """
 
 import numpy as np
