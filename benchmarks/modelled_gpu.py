@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -21,7 +22,8 @@ _EIGHT_JOBS = slice(0, None, 3)  # which holds the hardest for one core
 
 
 def solve(call: dict[str, Any], assumed: Assumed | None, driver: Any, seed: int = 0) -> tuple[cetabu.Result, Model]:
-    cetabu.solve(**call, threads=1, time_limit=0.3, backend="cpu")  # loads the kernels
+    with suppress(cetabu.NoTourError):
+        cetabu.solve(**call, threads=1, time_limit=0.3, backend="cpu")  # loads the kernels
     with modelled(assumed, driver) as model:
         return cetabu.solve(**call, threads=1, time_limit=_SECONDS, seed=seed), model
 
@@ -112,7 +114,7 @@ def main(
             elif part == "picture":
                 picture(assumed, driver)
             else:
-                days = cases.slot_days((200,), 7, 1.05 if part == "windows" else 0.7)
+                days = cases.slot_days((100,), 7, 1.05 if part == "windows" else 0.7)
                 compare({day.name: as_call(day) for day in days}, assumed, seeds, driver)
 
 
