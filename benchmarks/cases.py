@@ -2,16 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import cetabu_gpu as cetabu
 from benchmarks.common import Row, data_folder, excess, load, print_table, rows_of
-from cetabu_gpu.methods.routes import engines
+from cetabu_gpu.methods.runs import run_request
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.settings import Engines
+from cetabu_gpu.request import make_request
 
 _MOST_MINUTES = 1000  # a matrix with longer legs is taken to be in seconds
 
@@ -22,25 +24,16 @@ class Case(NamedTuple):
     rules: dict[str, Any]
     measure: Callable[[cetabu.Result], float]  # how far a result is from the reference, in per cent
 
-    def solve(self, seconds: float | None, **options: Any) -> cetabu.Result | None:
+    def solve(self, seconds: float | None, engines: Engines | None = None, **options: Any) -> cetabu.Result | None:
+        request = make_request(self.problem, threads=1, time_limit=seconds, **self.rules | options)
         try:
-            return cetabu.solve(self.problem, threads=1, time_limit=seconds, **self.rules | options)
+            return run_request(request._replace(settings=replace(request.settings, engines=engines or Engines())))
         except cetabu.NoTourError:
             return None
 
     def excess(self, seconds: float | None, **options: Any) -> float:
         result = self.solve(seconds, **options)
         return self.measure(result) if result else math.inf
-
-
-@contextmanager
-def only_engines(*names: str) -> Iterator[None]:
-    everything = engines.ENGINES
-    engines.ENGINES = names
-    try:
-        yield
-    finally:
-        engines.ENGINES = everything
 
 
 def print_quality(title: str, cases: list[Case], seconds: float) -> None:

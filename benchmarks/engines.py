@@ -1,63 +1,79 @@
 """What each engine for problems with rules is worth: each set once more without it, at equal time on one thread."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import click
 import numpy as np
 
 from benchmarks import cases
 from benchmarks.common import print_machine, print_table
-from cetabu_gpu.methods.routes.engines import ENGINES
+from cetabu_gpu.model.settings import Engines
 
 SETS: dict[str, Callable[[], list[cases.Case]]] = {
     "sop": lambda: cases.files("sop"),
     "tsptw": lambda: cases.files("tsptw"),
     "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
-    "prizes": cases.prizes,
+    "booked": lambda: [cases.slot_day("atsp/poa1001.atsp", 100, 1.0, seed) for seed in range(100, 140)],
     "jobs": cases.jobs,
     "ari": lambda: cases.traffic("ari"),
     "lyon": lambda: cases.traffic("lyon"),
 }
+_RUNNING = {
+    "sop": ("beam", "ce", "anneal"),
+    "tsptw": ("beam", "anneal", "ruin"),
+    "slots": ("beam", "anneal", "ruin"),
+    "booked": (),
+    "jobs": (),
+    "ari": ("beam", "ruin", "chains"),
+    "lyon": ("beam", "ruin", "chains"),
+}
 
 
-def quality(chosen: list[cases.Case], seconds: float) -> str:
-    """One hard file can sway the mean, so the count of files at the reference or below it stands beside it."""
-    found = np.array([case.excess(seconds) for case in chosen])
-    missing = int(np.isinf(found).sum())
-    mean = f"{found[np.isfinite(found)].mean():.3f}" if missing < len(found) else ""
-    return f"{mean} ({(found <= 0).sum()})" + f", no tour: {missing}" * bool(missing)
+def _variants(name: str) -> dict[str, dict[str, Any]]:
+    """The options of each trial. Leaving out an engine that never runs on a set would only measure noise."""
+    variants: dict[str, dict[str, Any]] = {"all": {}}
+    variants |= {f"no {engine}": {"engines": Engines(left_out=(engine,))} for engine in _RUNNING[name]}
+    if "anneal" in _RUNNING[name]:
+        variants["chains for anneal"] = {"engines": Engines(left_out=("anneal",), forced=("chains",))}
+    if "ce" in _RUNNING[name]:
+        variants["ce without learning"] = {"config": {"ce": {"learn": False}}}
+    if name == "jobs":
+        variants["with ruin"] = {"engines": Engines(forced=("ruin",))}
+    if name == "booked":
+        variants |= {f"only {own}": {"engines": Engines(slot_endings=(own,))} for own in Engines().slot_endings}
+    return variants
 
 
-def stages_used(chosen: list[cases.Case]) -> set[str]:
-    """Leaving out an engine that never runs on a set would only measure noise."""
-    results = [case.solve(0.5) for case in chosen[:: 1 + len(chosen) // 4]]
-    return {stage for result in results if result for stage in result.timings}
-
-
-def quality_without(engine: str, used: set[str], chosen: list[cases.Case], seconds: float) -> str:
-    if engine not in used:
-        return ""
-    runs_alone = used & set(ENGINES) == {engine}
-    with cases.only_engines(*set(ENGINES) - {engine}):
-        if runs_alone and engine in stages_used(chosen):  # a problem's last engine is never left out
-            return "the only one"
-        return quality(chosen, seconds)
+def rows(name: str, every: int, seconds: float, seeds: int) -> Iterator[list[object]]:
+    """A variant is set against the whole on the same files and seeds. Files that are always proven are left out."""
+    chosen = SETS[name]()[every - 1 :: every]
+    chosen = [case for case in chosen if not (own := case.solve(seconds / 2)) or own.status != "optimal"]
+    whole = None
+    for variant, options in _variants(name).items():
+        found = np.array([[case.excess(seconds, seed=seed, **options) for case in chosen] for seed in range(seeds)])
+        whole = found if whole is None else whole
+        has_tours = np.isfinite(found) & np.isfinite(whole)
+        changes = found[has_tours] - whole[has_tours]
+        change = f"{changes.mean():+.3f} ± {changes.std() / np.sqrt(changes.size):.3f}" if variant != "all" else ""
+        yield [f"{name}, {len(chosen)}", variant, f"{found[has_tours].mean():.3f}", change, np.isinf(found).sum()]
 
 
 @click.command()
-@click.option("--seconds", default=1.0)
+@click.option("--seconds", default=0.3)
+@click.option("--seeds", default=4)
 @click.option("--every", default=1, help="Use every so many problems of a set.")
 @click.argument("sets", nargs=-1, type=click.Choice(list(SETS)))
-def main(sets: tuple[str, ...], seconds: float, every: int) -> None:
+def main(sets: tuple[str, ...], seconds: float, seeds: int, every: int) -> None:
     print_machine()
-
-    def row(name: str) -> list[str]:
-        chosen = SETS[name]()[every - 1 :: every]
-        used = stages_used(chosen)
-        cells = [f"{name}, {len(chosen)}", quality(chosen, seconds)]
-        return cells + [quality_without(engine, used, chosen, seconds) for engine in ENGINES]
-
-    print_table([f"Mean %, {seconds:g} s", "All", *(f"No {engine}" for engine in ENGINES)], map(row, sets or SETS))
+    header = [
+        f"Set and files, {seconds:g} s",
+        "Variant",
+        "Mean %",
+        "Change, with its standard error",
+        "Runs without a tour",
+    ]
+    print_table(header, (row for name in sets or SETS for row in rows(name, every, seconds, seeds)))
 
 
 if __name__ == "__main__":

@@ -46,7 +46,10 @@ def propose(
     scratch: Array,
     candidates: Candidates,
 ) -> None:
-    """Write each chain's candidates. `original` gives the caller's number of each node, and `scratch` has two rows."""
+    """Write each chain's candidates. `scratch` has two rows.
+
+    So has `original`: the caller's number of each node, and the tour that is written for a candidate with faults.
+    """
     moves = len(candidates.faults) // len(orders)
     position = scratch[0]
     stops = scratch[1]
@@ -54,19 +57,20 @@ def propose(
         order = orders[chain]
         _find_places(order, position)
         for place in range(len(order)):
-            stops[place] = original[order[place]]
+            stops[place] = original[0, order[place]]
         # Where only arcs and pairs can be at fault, and none is, the changed places tell all.
-        must_walk = rules.is_timed or rules.has_loads or walk_route(rules, order, no_move())[1] != 0
+        must_walk = rules.is_timed or not rules.is_steady or walk_route(rules, order, no_move())[1] != 0
         key = derive(stream, chain)
         for index in range(moves):
             move = draw_move(near, order, position, roll(key, index, near.movable))
             faults = walk_route(rules, order, move)[1] if must_walk else _arc_faults(rules, order, move)
-            candidates.faults[chain * moves + index] = faults + pair_faults(rules, position, move)
+            faults += pair_faults(rules, position, move)
+            candidates.faults[chain * moves + index] = faults
             tour = candidates.tours[chain * moves + index]
-            unchanged = stops[rules.is_open :]
+            unchanged = (original[1] if faults else stops)[rules.is_open :]
             for place in range(len(tour)):
                 tour[place] = unchanged[place]
-            for place in range(move.first, move.last + 1):
+            for place in range(move.first, 0 if faults else move.last + 1):
                 tour[uint64(place - rules.is_open)] = stops[source(move, place)]
 
 

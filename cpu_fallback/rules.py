@@ -9,8 +9,7 @@ is both the most urgent one and free to be next.
 
 from typing import Annotated, NamedTuple, TypeAlias
 
-from cpu_fallback.kernel_tools.compiling import Records, Word
-from cpu_fallback.shared import Nodes, Number, Numbers, Small, Switch, record
+from cpu_fallback.shared import Nodes, Number, Numbers, Records, Small, Switch, Word, record
 
 ENDLESS = 2**59  # a time that no route reaches
 NEVER = 2**63 - 1  # the start of the period after the last
@@ -71,6 +70,7 @@ class EncodedRules(NamedTuple):
     price_shift: Small  # bits after the point, in the prices of time and lateness
     move_bound: Small
     pays_arcs: Switch
+    is_steady: Switch  # only the first `STEADY_WIDTH` fields of the state are used
     is_timed: Switch
     is_paced: Switch  # there is traffic or a break
     has_loads: Switch
@@ -82,7 +82,7 @@ Amounts: TypeAlias = Annotated[tuple[Word, Word, Word, Word], "i64", AMOUNTS]
 
 
 class State(NamedTuple):
-    """Of a walk along a route. Rules that are steady use only the first `STEADY_WIDTH` fields."""
+    """Of a walk along a route."""
 
     here: Small
     clock: Number  # when the service here begins, after any setup

@@ -3,7 +3,7 @@
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.moves import Move, inverse, no_move, source
 from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules, State
-from cpu_fallback.walk import as_steady, is_steady, objective, start, step
+from cpu_fallback.walk import as_steady, objective, start, step
 
 
 @inline
@@ -50,7 +50,7 @@ def _walk(rules: EncodedRules, order: Array, move: Move, not_before: Word) -> St
 @helper
 def walk_route(rules: EncodedRules, order: Array, move: Move) -> tuple[Word, Word]:
     """The objective and the faults of a route after a move, from its best departure. Pairs are not looked at."""
-    if is_steady(rules):
+    if rules.is_steady:
         state = _walk(as_steady(rules), order, move, 0)
         return objective(rules, state), state.faults
     not_before = 0

@@ -1,11 +1,14 @@
 """The types by which a named tuple declares its layout for both backends. `cuda/structs.py` writes it out as C++."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cpu_fallback.kernel_tools.compiling import Array
-
+Array: TypeAlias = NDArray[Any]
+Records: TypeAlias = Any  # a structured array, whose rows have their fields as attributes inside a kernel
+# An integer inside a kernel. Its width and sign are numba's business, and mypy cannot follow them.
+Word: TypeAlias = Any
 Numbers: TypeAlias = Annotated[Array, "i64"]
 Nodes: TypeAlias = Annotated[Array, "u16"]
 Number: TypeAlias = Annotated[int, "i64"]

@@ -194,11 +194,6 @@ def objective(rules: EncodedRules, state: State) -> Word:
 
 
 @inline
-def is_steady(rules: EncodedRules) -> Word:
-    return not (rules.is_paced or rules.has_loads or rules.leaves_freely)
-
-
-@inline
 def as_steady(rules: EncodedRules) -> EncodedRules:
     """The rules without traffic, breaks, loads or a free departure.
 

@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cetabu_gpu.api import _rules_asked
 from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.encoding import encode
-from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.request import make_request
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cetabu_gpu.runtime.budget import Budget
@@ -94,10 +93,10 @@ def planted_rules(kind, nodes, seed=0):
     return costs, rules
 
 
-def encoded(costs, start=None, end=None, closed=True, minimise="cost", **keywords):
+def encoded(costs, **keywords):
     """The encoded problem for some keywords of `solve`, and what its engines search."""
-    route = Route.of(Problem(np.array(costs)), start, end, closed)
-    problem = encode_problem(route, _rules_asked(route, keywords, minimise) or Rules(), Effort())
+    request = make_request(np.array(costs), **keywords)
+    problem = encode_problem(request.route, request.rules or Rules(), Effort())
     return problem, prepare_space(problem, True, 0, Budget(Watch(), Workers(1)))[0]
 
 

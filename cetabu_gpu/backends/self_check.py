@@ -84,6 +84,6 @@ def _anneal(backend: Backend, rules: EncodedRules) -> list[Array]:
 def _step_for_a_function(backend: Backend, rules: EncodedRules) -> list[Array]:
     stops = np.arange(rules.route_length, dtype=np.uint16)
     chains, near = backend.load_chains(np.tile(stops, (4, 1)), any_moves(rules.costs, rules.end - 1))
-    candidates = backend.propose(chains, near, stream(1), 5, backend.upload(stops))
+    candidates = backend.propose(chains, near, stream(1), 5, backend.upload(np.tile(stops, (2, 1))))
     backend.choose(chains, near, stream(1), 0.1, candidates.faults, backend.as_floats(np.arange(20) % 7 / 3))
     return list(map(backend.download, (*chains, *candidates)))

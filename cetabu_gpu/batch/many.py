@@ -14,6 +14,7 @@ from cetabu_gpu.io.configs import load_config, read_settings
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.text import read_bytes
 from cetabu_gpu.model.errors import CetabuError, InputError
+from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.settings import Settings
 
@@ -69,7 +70,7 @@ def solve_many(
             results[number] = outcome.result
             if job is None and isinstance(problems[number], str | os.PathLike):
                 for note in outcome.notes:
-                    if note.startswith("Ignored"):
+                    if isinstance(note, WarningNote):
                         warnings.warn(f"{problems[number]}: {note}", stacklevel=2)
     if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
         warnings.warn(

@@ -12,6 +12,7 @@ import click
 from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import INTERRUPTED, number, plain, status_line, tell
 from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.model.notes import WarningNote
 
 _SECONDS_TO_CONNECT = 10
 
@@ -51,7 +52,7 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
             elif not was_done:
                 click.echo(f"{plain(record['file'])}: {number(record['cost'])}, {record['status']}")
                 for note in record["notes"]:
-                    if note.startswith("Ignored"):
+                    if isinstance(note, WarningNote):
                         tell(f"warning: {record['file']}: {note}")
 
         interrupted = run_batch(names, output, client, seeds, options, reading, report)

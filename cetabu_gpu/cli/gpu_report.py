@@ -79,7 +79,7 @@ def _compare_solves(nodes: int, samples: int, time_limit: float, backends: list[
     from cpu_fallback.kernel_tools.threads import available_cores
 
     stops = max(20, nodes // 6)
-    calls = {
+    calls: dict[str, dict[str, Any]] = {
         "jobs": machine_jobs(stops) | {"time_limit": time_limit},
         "rush hours": rush_hour_day(stops) | {"time_limit": time_limit},
         "paper-c": {"problem": generate("uniform", nodes), "method": "paper-c", "config": {"ce": {"samples": samples}}},

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cetabu_gpu.cli.terminal import tell
+from cetabu_gpu.model.notes import WarningNote
 
 if TYPE_CHECKING:
     from cetabu_gpu.model.problem import Problem
@@ -164,7 +165,7 @@ def load_problem(file: str, options: dict[str, Any]) -> "Problem":
 
     problem = parse_file(read_bytes(Path(file)), file, **pop_reading(options))
     for note in problem.notes:
-        tell(f"{'warning' if note.startswith('Ignored') else 'note'}: {note}")
+        tell(f"{'warning' if isinstance(note, WarningNote) else 'note'}: {note}")
     return problem
 
 

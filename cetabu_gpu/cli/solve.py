@@ -57,10 +57,13 @@ def solve(
             if path.suffix.lower() in MAP_SUFFIXES:
                 check_has_places(path, problem)
         tours = [tour for path in initial for tour in read_tours(path, problem)]
-        from cetabu_gpu import api
+        from cetabu_gpu.methods.runs import run_request
+        from cetabu_gpu.request import make_request
+        from cetabu_gpu.rules.declared import Rules, rules_of
 
-        result = api.solve(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
-    style = api.time_style(problem, options)
+        request = make_request(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
+        result = run_request(request)
+    style = (request.rules or rules_of(problem) or Rules()).style
     try:  # whichever of the two fails, the other still delivers the tour
         faults = [write_or_beside(path, lambda own: write_tour(own, result, problem, style)) for path in output]
     finally:

@@ -20,11 +20,14 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, number, status_line, tell
 def bound(file: str, as_json: bool, **options: Any) -> int:
     """Print the Held-Karp bound: no tour costs less."""
     problem = shared.load_problem(file, options)
-    from cetabu_gpu.api import bound_and_cause
+    from cetabu_gpu.methods.runs import bound_and_cause
+    from cetabu_gpu.model.route import Route
+    from cetabu_gpu.request import without_rules
 
     with status_line() as show:
         show("bound")
-        value, cause = bound_and_cause(problem, **options)
+        time_limit = options.pop("time_limit")
+        value, cause = bound_and_cause(Route.of(without_rules(problem, "the Held-Karp bound"), **options), time_limit)
     if cause != "converged":
         tell("note: Stopped early, so this bound may be weaker than Held-Karp's. It still holds.")
     click.echo(

@@ -20,7 +20,9 @@ extern "C" __global__ void __launch_bounds__(MOST_MOVES, RESIDENT_THREADS / MOST
     for (u32 cell = threadIdx.x; cell < moves * size; cell += blockDim.x) {
         TURN(0, 2);
         const int place = drawn[cell / size].source(cell % size + rules.is_open);
-        tours[(u64)number * moves * size + cell] = original[chain.order[place]];
+        const bool has_faults = faults[number * moves + cell / size];
+        const u32 entry = has_faults ? rules.route_length + cell % size + rules.is_open : chain.order[place];
+        tours[(u64)number * moves * size + cell] = original[entry];
     }
 }
 

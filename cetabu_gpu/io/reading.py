@@ -24,6 +24,7 @@ from cetabu_gpu.io.tables.forms import read_text_table
 from cetabu_gpu.io.text import decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
 
 
@@ -142,7 +143,7 @@ def _durations(options: Options) -> Problem | None:
 
 def _warned(problem: Problem, place: str | None = None) -> Problem:
     for note in problem.notes:
-        if note.startswith("Ignored"):
+        if isinstance(note, WarningNote):
             warnings.warn(f"{place or problem.name}: {note}", stacklevel=3)
     return problem
 

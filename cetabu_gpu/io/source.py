@@ -10,6 +10,7 @@ import numpy as np
 
 from cetabu_gpu.io.cells.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 
 FORMS = ("matrix", "arcs", "stops")
@@ -141,7 +142,9 @@ class Source:
             if constraints := constraints_named(names):
                 fault = f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(constraints)}."
                 is_possible = what == "column" and self.options.stops is None and _RULES & set(constraints)
-                self.notes.append(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
+                self.notes.append(
+                    WarningNote(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
+                )
             else:
                 self.notes.append(f"Left out {self.left_out[-1]}.")
 

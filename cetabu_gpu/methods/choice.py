@@ -16,6 +16,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import check_order
 from cetabu_gpu.runtime.budget import Budget
@@ -30,6 +31,12 @@ METHODS: dict[str, Method] = {
 
 
 def solve_as_asked(task: Task, budget: Budget, best: Incumbent) -> None:
+    with budget.watch.abandoning_compilation():
+        return _solve_as_asked(task, budget, best)
+    best.offer(np.arange(len(task.costs)))  # it was stopped, perhaps before it had any tour
+
+
+def _solve_as_asked(task: Task, budget: Budget, best: Incumbent) -> None:
     if len(task.costs) <= (LARGEST_TINY if task.settings.method == "auto" else TRIVIAL):
         return solve_tiny(task, budget, best)
     METHODS[task.settings.method](task, budget, best)
@@ -60,10 +67,5 @@ def find_tour(
 
 
 def _leave_a_plain_problem(route: Route, rules: Rules) -> bool:
-    if rules.has_clock or rules.minimise != "cost" or rules.optional or rules.shipments:
-        return False
-    if rules.capacity and rules.amounts:
-        return False
-    if rules.durations is not None and np.isinf(rules.durations[~np.eye(len(rules.durations), dtype=bool)]).any():
-        return False
-    return bool(((rules.before[:, 0] == route.first) | (rules.before[:, 1] == route.last)).all())
+    is_implied = (rules.before[:, 0] == route.first) | (rules.before[:, 1] == route.last)
+    return shortcuts.PLAIN.covers(rules) and bool(is_implied.all())

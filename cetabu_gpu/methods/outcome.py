@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.model.encoding import PROOF_TOLERANCE
 from cetabu_gpu.model.errors import CetabuError, NoTourError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.explanations import ways_out
+from cetabu_gpu.rules.explanations import faults_of, ways_out
 from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
@@ -22,7 +23,8 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
         return
     name = route.problem.name
     if best.bound > best.objective.forbidden - 1:
-        raise NoTourError(f"{name}: no {route.kind} exists, because every order of the nodes {_fault(rules)}.")
+        fault = faults_of(rules) if rules else "needs a forbidden move"
+        raise NoTourError(f"{name}: no {route.kind} exists, because every order of the nodes {fault}.")
     message = f"{name}: no {route.kind} was found, but one may exist. Give a time limit"
     if watch.stopped_by == "time_limit":
         message = f"{name}: no {route.kind} was found in the time given, but one may exist. Give a longer time limit"
@@ -31,19 +33,8 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
     raise NoTourError(f"{message}, or ask for a proof (--prove). {ways_out(rules) if rules else ''}".strip(), False)
 
 
-def _fault(rules: Rules | None) -> str:
-    if rules is None:
-        return "needs a forbidden move"
-    others = {
-        "misses a window": rules.windows,
-        "exceeds the capacity": rules.capacity and rules.amounts,
-        "is rejected by the function": rules.minimise == "function",
-    }
-    return " or ".join(["breaks a rule", *(fault for fault, applies in others.items() if applies)])
-
-
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
-    if best.settled and best.objective.exact and best.objective.confirms(best.tour, best.value):
+    if best.is_exhausted or (best.objective.exact and best.is_proven):
         return best.value, 0.0
     bound, is_comparable = best.objective.bound_among_equals(math.ceil(best.bound), best.total)
     if bound == -math.inf or not (settings.method == "auto" or settings.prove or best.settled):
@@ -60,11 +51,12 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
     best.objective.check_exact(best.tour)
     stops = best.objective.stops(best.tour)
     bound, gap = _bound_and_gap(settings, best)
-    is_optimal = best.settled and (bound is None or best.objective.confirms(best.tour, bound))
+    # Whatever a method believes, no tour is called optimal unless its bound meets its objective.
+    is_optimal = best.is_proven and bound is not None and best.value - bound <= PROOF_TOLERANCE * abs(best.value)
     finished = "optimal" if is_optimal else "converged" if settings.method == "auto" else "iterations"
     if settings.backend.startswith("cuda") and watch.backend == "cpu":
         message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
     legs = route.legs(stops)
     tour = stops.tolist()
     result = Result(

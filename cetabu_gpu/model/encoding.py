@@ -19,7 +19,8 @@ from cetabu_gpu.model.problem import EXACT_FLOATS, Array, row_blocks
 from cetabu_gpu.model.route import Route
 
 LARGEST_TOTAL = 2**60  # leaves room for potentials and move gains
-FLOAT_TOLERANCE = 1e-10
+FLOAT_TOLERANCE = 1e-10  # of a total, by which a search's bound may fall short
+PROOF_TOLERANCE = 1e-9  # likewise of the caller's objective, for it to be called optimal
 _MOST_DECIMALS = 15
 _NARROW_FROM = 2500  # from this size on, memory matters more than compiling the kernels for int32 too
 

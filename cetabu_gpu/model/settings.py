@@ -71,6 +71,16 @@ class ChainParams:
 
 
 @dataclass(frozen=True)
+class Engines:
+    """For problems with rules. No config sets these: `benchmarks.engines` does, to see what each is worth."""
+
+    left_out: tuple[str, ...] = ()
+    forced: tuple[str, ...] = ()  # wherever they support the rules
+    # On a full day, where one slot's path ends decides whether the next is on time. None suits every day.
+    slot_endings: tuple[str, ...] = ("last departure", "last arrival", "next slot")
+
+
+@dataclass(frozen=True)
 class Settings:
     method: str = _text("auto", "|".join(METHODS), "one of " + ", ".join(METHODS))
     backend: str = _text("auto", r"auto|cpu|cuda(:\d{1,3})?", "auto, cpu, cuda or cuda:N")
@@ -84,6 +94,7 @@ class Settings:
     tabu: TabuParams = TabuParams()
     recombination: RecombinationParams = RecombinationParams()
     chains: ChainParams = ChainParams()
+    engines: Engines = Engines()
 
 
 _AUTO = Settings(
@@ -112,7 +123,7 @@ def make_settings(config: Mapping[str, Any] | None = None, place: str = "config:
 
 @functools.cache
 def _checks(group: type) -> dict[str, Mapping[str, Any]]:
-    return {item.name: item.metadata for item in fields(group)}
+    return {item.name: item.metadata for item in fields(group) if item.type is not Engines}
 
 
 def _overlay(group: Any, values: Mapping[str, Any], prefix: str) -> Any:

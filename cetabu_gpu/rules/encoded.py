@@ -8,18 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.encoding import FLOAT_TOLERANCE, LARGEST_TOTAL
+from cetabu_gpu.model.encoding import FLOAT_TOLERANCE, LARGEST_TOTAL, PROOF_TOLERANCE
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, pairs_of
+from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.arrays import kernel_arrays, kernel_order
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.explanations import check_loads, explaining
-from cetabu_gpu.rules.order import as_a_path
+from cetabu_gpu.rules.explanations import explaining
+from cetabu_gpu.rules.numbers import as_exact
+from cetabu_gpu.rules.path import as_a_path
 from cetabu_gpu.rules.prices import Prices, encode_prices
 from cetabu_gpu.rules.tightening import Tightened, tighten
-from cetabu_gpu.rules.times import Scale, encode_times
+from cetabu_gpu.rules.times import LONGEST_DAY, Scale, encode_times
 from cetabu_gpu.rules.timetable import Timetable, timetable
 from cpu_fallback.rules import EncodedRules
 from cpu_fallback.scoring import score_routes
@@ -28,7 +30,6 @@ MOST_RULED_NODES = 5000  # the precedences are closed as a matrix, in n^3 / 64 s
 _BYTES_AN_ARC = 80
 _COARSE = 1e-11  # of a total, for each node. Rounding beyond that is worth a search on finer codes.
 _FINER = 16  # once they have been made, only a tour this many times better is worth another
-_CONFIRMED = 1e-9  # of the numbers in play: how close a bound on rounded codes must come to prove a tour
 
 
 class Effort(NamedTuple):
@@ -67,17 +68,9 @@ class EncodedProblem:
         return self.rules.forbidden
 
     @property
-    def has_only_windows(self) -> bool:
-        """Whether precedences and hard windows are all that binds, with the cost or the finish to minimise."""
-        rules = self.rules
-        declared = self.declared
-        is_priced = declared.late or declared.optional or declared.minimise == "lateness"
-        return not (rules.is_paced or rules.has_loads or rules.leaves_freely or is_priced)
-
-    @property
     def is_a_tour(self) -> bool:
         """Whether the plain ATSP on the allowed arcs is a relaxation, and its tours are whole routes."""
-        return self.prices.costs_are_a_floor and not self.declared.optional and not self.declared.breaks
+        return shortcuts.PLAIN_BOUNDS.covers(self.declared) and self.nodes == self.rules.end + 1
 
     @property
     def shipments(self) -> Array:
@@ -130,7 +123,7 @@ class EncodedProblem:
 
     def total(self, tour: Array) -> int:
         route = _from_node_0(tour)
-        if self.is_a_tour and route[-1] != self.rules.end:
+        if route[-1] != self.rules.end and self.is_a_tour:
             return 2 * LARGEST_TOTAL
         scores = np.zeros(1, np.int64)
         score_routes(self.rules, route[None], np.empty_like(route), scores)
@@ -153,7 +146,7 @@ class EncodedProblem:
         value = prices.offset + prices.unit * max(0, total - prices.rounding)
         if prices.exact or not value:
             return int(value) if value.denominator == 1 else float(value)
-        return float(value) - 8 * self.nodes * math.ulp(float(value))
+        return float(value - (value - prices.offset) / 2**48) - math.ulp(float(value))
 
     def bound_among_equals(self, bound: int, total: int) -> tuple[float, bool]:
         """A bound for the routes that skip as little as this one, and whether no route skips less."""
@@ -184,11 +177,18 @@ class EncodedProblem:
     def confirms(self, tour: Array, bound: float) -> bool:
         if self._outranks_the_fitted_tour(self.total(tour)):
             return False
-        if self.exact or self.prices.encoding or not (table := self.timetable(self.stops(tour))):
-            return True
-        at_stake = (table.finish - table.arrivals[0]) * sum(self.declared.late.values())
-        arcs = sum(map(abs, self.route.legs(self.stops(tour)))) if self.prices.pays_arcs else 0
-        return table.objective - bound <= _CONFIRMED * (abs(table.objective) + at_stake + arcs)
+        value = self.value(tour)
+        scale = min(abs(value), abs(value - float(self.prices.offset)))
+        return (
+            self.exact or bool(self.prices.encoding) or value - bound <= PROOF_TOLERANCE * scale + 4 * math.ulp(value)
+        )
+
+    def least_total(self, value: float) -> int:
+        """Of a route whose objective is at least that."""
+        prices = self.prices
+        offset = prices.encoding.uncoded(0) if prices.encoding else prices.offset / prices.unit
+        total = Fraction(as_exact(value)) / prices.unit - offset
+        return math.floor(total if self.exact else total * (1 - Fraction(1, 2**48)) - self.nodes)
 
     def check_exact(self, tour: Array) -> None:
         if self.prices.encoding:
@@ -205,12 +205,16 @@ def encode_problem(
 ) -> EncodedProblem:
     """With the stops and the value of a tour, the codes are made as fine as what can beat it allows."""
     _check_size(route, rules)
-    check_loads(route, rules)
     times = encode_times(route, rules, _time_of_interest(route, rules, known_tour)) if rules.has_clock else None
+    if times and known_tour and times.scale.unit * times.horizon >= LONGEST_DAY:
+        raise InputError(f"{route.problem.name}: its times add up to more than {LONGEST_DAY:g}, which is too large.")
     with explaining(route, rules, times.scale if times else None):
+        for kind in rules.all_kinds():
+            kind.check_possible(rules, route)
         path = as_a_path(route, rules)
         prices = encode_prices(route, rules, times, known_tour)
-        known = tighten(path, times, effort.is_thorough, effort.keep_going)
+        one_clock = times if shortcuts.ONE_CLOCK.covers(rules) else None
+        known = tighten(path, one_clock, effort.is_thorough, effort.keep_going)
     order = kernel_order(path, known)
     known = known.renumbered(order)
     arrays = kernel_arrays(route, rules, path, times, prices, order, known)

@@ -7,17 +7,12 @@ from contextlib import contextmanager
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.numbers import as_exact, as_plain
-from cetabu_gpu.rules.order import ContradictionError, as_a_path
+from cetabu_gpu.rules.kinds.base import ContradictionError
+from cetabu_gpu.rules.path import as_a_path
 from cetabu_gpu.rules.tightening import check_circles
 from cetabu_gpu.rules.times import Scale
 
 _MOST_NAMED = 12
-_ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
-
-
-def no_tour(route: Route, cause: str, conflict: list[int]) -> NoTourError:
-    return NoTourError(f"{route.problem.name}: no {route.kind} exists, because {cause}.", conflict=conflict)
 
 
 def check_order(route: Route, rules: Rules) -> None:
@@ -36,31 +31,8 @@ def explaining(route: Route, rules: Rules, scale: Scale | None) -> Iterator[None
         stops = [node for node in dict.fromkeys(error.nodes) if node < len(labels)]
         labels += [f"the return to {labels[route.start or 0]}"] if route.closed else ["the start", "the end"]
         times = [rules.style.show(float(f"{scale.caller_time(code):.12g}")) for code in error.times if scale]
-        raise no_tour(route, str(error).format(*(labels[node] for node in error.nodes), *times), stops) from None
-
-
-def check_loads(route: Route, rules: Rules) -> None:
-    """Raise `NoTourError` where the required stops plainly bring more than the capacity."""
-    for kind, room in enumerate(rules.capacity or ()):
-        limit = f"more than the capacity of {room:.15g}" + (
-            f" (amount {kind + 1})" if rules.capacity != (room,) else ""
-        )
-        for own in rules.shipments:
-            if own.pickup not in rules.optional and own.amount[kind] > room * (1 + _ROUNDING):
-                cause = f"the shipment from {_names(route, [own.pickup])} alone is {own.amount[kind]:.15g}, {limit}"
-                raise no_tour(route, cause, [own.pickup, own.drop])
-        for name, amounts in (("deliveries", rules.deliveries), ("pickups", rules.pickups)):
-            required = {stop: amount[kind] for stop, amount in amounts.items() if stop not in rules.optional}
-            stops = []
-            total = 0
-            for stop in sorted(required, key=required.__getitem__, reverse=True):
-                stops.append(stop)
-                total += as_exact(required[stop])
-                if total > room * (1 + _ROUNDING):
-                    whose = _names(route, stops) + (" alone" if len(stops) == 1 else "")
-                    raise no_tour(
-                        route, f"the {name} of {whose} come to {as_plain(total):.15g}, {limit}", sorted(stops)
-                    )
+        cause = str(error).format(*(labels[node] for node in error.nodes), *times)
+        raise NoTourError(f"{route.problem.name}: no {route.kind} exists, because {cause}.", conflict=stops) from None
 
 
 def _names(route: Route, stops: list[int], rules: Rules | None = None) -> str:
@@ -84,7 +56,7 @@ def _window(rules: Rules, opens: float, closes: float) -> str:
 def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list[int]) -> NoTourError:
     """The error, with the stops that cannot all be served, and the options that would give a route."""
     sentences = [str(error)]
-    if conflict and (rules.has_clock or set(conflict) != set(error.conflict)):
+    if conflict and (rules.has_clock or not all(f'"{route.problem.labels[stop]}"' in str(error) for stop in conflict)):
         served = "cannot be served" if len(conflict) == 1 else "cannot all be served"
         sentences.append(f"Even without the other stops, {_names(route, conflict, rules)} {served}.")
     if rules.capacity and rules.amounts and "capacity of" not in str(error):
@@ -94,10 +66,13 @@ def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list
 
 
 def ways_out(rules: Rules) -> str:
-    ways = []
-    if rules.minimise != "function":
-        if not rules.importance:
-            ways.append("--may-skip to leave stops out" if not rules.optional else "more stops a penalty (--may-skip)")
-        if rules.windows.keys() - rules.late.keys():
-            ways.append("--late PRICE to allow lateness")
+    """The options that can be combined with the objective, and that may give a tour."""
+    kinds = (kind for kind in reversed(rules.all_kinds()) if rules.minimise not in kind.conflicts_with)
+    ways = [way for kind in kinds if (way := kind.way_out(rules))]
     return f"Give {', or '.join(ways)}." if ways else ""
+
+
+def faults_of(rules: Rules) -> str:
+    """What every order may do wrong."""
+    faults = [kind.fault for kind in rules.all_kinds() if kind in rules.kinds and kind.fault]
+    return " or ".join(["breaks a rule", *faults, *["is rejected by the function"] * bool(rules.function)])

@@ -19,6 +19,8 @@ from cpu_fallback.rules import HARD, REQUIRED
 
 _FINEST = 2**56  # the largest total where prices are rounded
 _PRICE_BITS = 61  # of the sum of the fixed-point prices
+_EXACT_ROOM = 2**46  # for the highest total, before the decimals of the costs
+_PRICE_RANGE = 2**24  # a day's lateness costs at most so many known routes. The other bits tell the arcs apart.
 _GUIDE_BITS = 40  # of the dearest arc, where arcs only guide the moves
 
 
@@ -62,7 +64,7 @@ def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[
             costs_are_a_floor=True,
             forbidden=scale.horizon,
             unit=scale.unit,
-            offset=scale.exact_origin if rules.minimise == "finish" else Fraction(0),
+            offset=Fraction(scale.origin) if rules.minimise == "finish" else Fraction(0),
             exact=scale.exact,
             rounding=2 * scale.slack,
         )
@@ -113,24 +115,38 @@ class _Mixed:
         self._lowest = float(self._arcs.min()) if self._pays_arcs else 0.0
         self._offset = Fraction(as_exact(self._lowest)) * (self._size - (not route.closed))
         if rules.minimise == "finish":
-            self._offset += self._scale.exact_origin
+            self._offset += Fraction(self._scale.origin)
         self._dearest = min(2 * (known_value - float(self._offset)) or math.inf, 1e300)  # that can matter
-        self._rates = {node: Fraction(as_exact(price)) for node, price in rules.late.items()}
+        highest_rate, is_lossless = self._highest_rate()
+        self._is_relaxed = not is_lossless and any(price > highest_rate for price in rules.late.values())
+        self._rates = {node: Fraction(as_exact(min(price, highest_rate))) for node, price in rules.late.items()}
         if route.closed and route.first in self._rates:
             self._rates[self._size] = self._rates[route.start or 0]
         self._all_rates = sum(self._rates.values(), Fraction(rules.minimises_time))
+
+    def _highest_rate(self) -> tuple[float, bool]:
+        """No lateness that costs more than the known route can be in a better one, so a huge price can be lowered.
+
+        That loses nothing if one unit of time still costs so much. Otherwise the least lateness gets too cheap.
+        """
+        scale = self._scale
+        if scale.exact and self._dearest * scale.horizon * self._size < _EXACT_ROOM:
+            return math.ceil(self._dearest) * scale.unit.denominator, True
+        return self._dearest * _PRICE_RANGE / float(scale.unit * scale.horizon or 1), False
 
     def _highest_total(self) -> Fraction:
         raised = np.minimum(self._arcs - self._lowest, self._dearest)
         arcs = raised.max(axis=1, where=self._arcs < np.inf, initial=0).sum() if self._pays_arcs else 0
         penalties = sum(min(own - self._lowest, self._dearest) for own in self._rules.optional.values())
-        return Fraction(min(arcs + penalties, 1e305) * 1.001) + self._all_rates * self._scale.unit * self._scale.horizon
+        # A route that skips less may run far past the horizon, and must still keep its rank.
+        time = self._scale.unit * self._scale.horizon * (self._size + 2 if self._rules.importance else 1)
+        return Fraction(min(arcs + penalties, 1e305) * 1.001) + self._all_rates * time
 
     def _decimals(self) -> int | None:
         rules = self._rules
         arcs = self._arcs[self._arcs - self._lowest <= self._dearest] if self._pays_arcs else ()
-        rate_digits = decimals_of(rules.late.values())
-        if rate_digits is None or not self._scale.exact:
+        rate_digits = decimals_of(map(float, self._rates.values()))
+        if rate_digits is None or self._is_relaxed or not self._scale.exact:
             return None
         time_digits = len(str(self._scale.unit.denominator)) - 1
         penalties = [own for own in rules.optional.values() if own - self._lowest <= self._dearest]
@@ -168,7 +184,8 @@ class _Mixed:
             costs = np.floor(_time_costs(self._route, rules, self._times) * rate).astype(np.int64)
         else:
             costs = self._on_the_path(codes(self._arcs) if self._pays_arcs else self._guide(top))
-        blur = math.ceil(2 * self._scale.slack * self._all_rates * self._scale.unit / unit) + 2 * nodes + (top >> 49)
+        # The windows close later by the slack, so no lateness is priced too high.
+        rounding = math.ceil(2 * self._scale.slack * rules.minimises_time * self._scale.unit / unit) + 2 * nodes
         return Prices(
             costs=costs,
             late=late,
@@ -181,7 +198,7 @@ class _Mixed:
             unit=unit,
             offset=self._offset,
             exact=exact,
-            rounding=0 if exact else blur,
+            rounding=0 if exact else rounding,
             tier=top if rules.importance else 0,
         )
 

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import Array, row_slices, submatrix
 from cetabu_gpu.rules.closure import indirect, shorten_paths, transitive
-from cetabu_gpu.rules.order import ContradictionError, PathOrder
+from cetabu_gpu.rules.kinds.base import ContradictionError
+from cetabu_gpu.rules.path import PathOrder
 from cetabu_gpu.rules.times import Times
+from cpu_fallback.rules import ENDLESS
 
 _MOST_FOR_EXACT_PATHS = 400  # nodes. All shortest paths take n^3 steps, and two arcs bound them fairly well.
 _PASSES = 3  # over the windows. Later passes seldom narrow them.
@@ -28,7 +30,7 @@ class Tightened(NamedTuple):
 
     def renumbered(self, order: Array) -> "Tightened":
         def square(matrix: Array) -> Array:
-            return matrix.take(order, 0).take(order, 1) if len(matrix) > 1 else matrix
+            return submatrix(matrix, order) if len(matrix) > 1 else matrix
 
         return Tightened(*(part[order] if part.ndim == 1 else square(part) for part in self))
 
@@ -65,9 +67,9 @@ def tighten(path: PathOrder, times: Times | None, is_thorough: bool, keep_going:
     known = Tightened(
         given=before & ~has_between,
         before=before,
-        allowed=path.allowed & ~before.T & ~has_between,
+        allowed=path.allowed & ~np.ascontiguousarray(before.T) & ~has_between,
         earliest=np.zeros(nodes, np.int64),
-        latest=np.zeros(nodes, np.int64),
+        latest=np.full(nodes, ENDLESS),
         quickest=np.zeros((1, 1), np.int64),
     )
     if times is not None:
@@ -75,7 +77,8 @@ def tighten(path: PathOrder, times: Times | None, is_thorough: bool, keep_going:
         _enter_windows(path, times, known, known.earliest)
         if is_thorough:
             known = _by_the_windows(path, times, known, keep_going)
-        known.allowed[...] &= times.travel <= known.latest - known.earliest[:, None]
+        for rows in row_slices(nodes):
+            known.allowed[rows] &= times.travel[rows] <= known.latest - known.earliest[rows, None]
     for axis, fault, spared in (
         (0, "nothing can come just before {}", path.first),
         (1, "nothing can follow {}", nodes - 1),

@@ -6,16 +6,20 @@ Floats count as the decimals that they print as, so 0.1 + 0.2 is 0.3.
 import math
 from collections.abc import Iterator
 from decimal import Context, Decimal, localcontext
+from functools import partial
 from typing import Any, NamedTuple
 
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.rules.declared import ALWAYS, Rules
-from cetabu_gpu.rules.loads import loads_along
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.breaks import sets_of_breaks
+from cetabu_gpu.rules.kinds.loads import loads_along
+from cetabu_gpu.rules.kinds.timing import time_spent, usual_durations
+from cetabu_gpu.rules.kinds.traffic import drive
+from cetabu_gpu.rules.kinds.windows import best_departure, return_time, start_time, start_windows
 from cetabu_gpu.rules.numbers import Exact, as_exact, as_plain
-from cetabu_gpu.rules.order import keeps_order
 
-# Sums of floats are off in their last places, so a stop counts as late only beyond this share of the time passed.
+# Sums of floats are off in their last places, so a stop counts as late only beyond this share of the work so far.
 LATENESS_TOLERANCE = Decimal("1e-11")
 _ARITHMETIC = Context(prec=60)
 
@@ -46,37 +50,13 @@ class _Visit(NamedTuple):
     breaks: tuple[tuple[int, Exact], ...]  # the number and the start of each one so far
 
 
-def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
-    """When a stop's service may begin. A window that is too short for it stays only if lateness is allowed."""
-    spent = as_exact(rules.service.get(stop, 0)) if stop in rules.finishing else 0
-    windows = [(as_exact(opens), as_exact(closes) - spent) for opens, closes in rules.windows.get(stop, ALWAYS)]
-    soft = windows[-1:] if stop in rules.late else []
-    return [window for window in windows if window[0] <= window[1] or window in soft]
-
-
-def start_time(rules: Rules, stop: int) -> Exact:
-    """When a route that begins at this stop does so."""
-    windows = start_windows(rules, stop)
-    return windows[0][0] if windows and math.isfinite(windows[0][0]) else 0
-
-
-def return_time(rules: Rules, start: int) -> float:
-    """By when a closed tour is back."""
-    if rules.return_by is not None:
-        return rules.return_by
-    windows = rules.windows.get(start, ALWAYS)
-    return windows[-1][1] if windows else -math.inf
-
-
 def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> Timetable | None:
     """With the best places for the breaks, and the best departure. None if the tour breaks a rule."""
     legs = route.legs(stops)
-    if not keeps_order(route, rules, stops) or math.inf in legs:
-        return None
     tour = stops.tolist()
     with localcontext(_ARITHMETIC):
-        loads, fits = loads_along(rules, tour)
-        last = _Walk(route, rules, tour, exact).best() if fits else None
+        is_allowed = tour and math.inf not in legs and rules.allow(route, tour)
+        last = _Schedule(route, rules, tour, exact).best() if is_allowed else None
         if last is None:
             return None
         visits = [last]
@@ -105,58 +85,65 @@ def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> T
             departures=[as_plain(visit.departure) for visit in visits],
             lateness=list(map(as_plain, lateness)),
             breaks=[[as_plain(at), as_plain(at + as_exact(rules.breaks[number].length))] for number, at in last.breaks],
-            loads=loads,
+            loads=loads_along(rules, tour)[0],
             finish=as_plain(last.departure),
             objective=objective,
             break_places=break_places,
         )
 
 
-class _Walk:
+class _Schedule:
     """The way home is one more visit."""
 
     def __init__(self, route: Route, rules: Rules, tour: list[int], exact: bool) -> None:
         self._rules = rules
-        self._matrix = route.problem.costs if rules.durations is None else rules.durations
+        self._matrix = usual_durations(route, rules)
         self._tolerance = 0 if exact and not rules.traffic else LATENESS_TOLERANCE
         self._began = start_time(rules, tour[0])
         self._stops = tour + tour[:1] if route.closed else tour
         self._windows = [start_windows(rules, stop) for stop in tour]
-        self._spent = [self._time_spent(tour, place) for place in range(len(tour))]
+        self._spent = [time_spent(rules, tour, place) for place in range(len(tour))]
         if route.closed:
             self._windows.append([(as_exact(-math.inf), as_exact(return_time(rules, tour[0])))])
             self._spent.append(0)
 
-    def _time_spent(self, tour: list[int], place: int) -> Exact:
-        rules = self._rules
-        stop = tour[place]
-        has_moved = stop in rules.setup and (not place or rules.places[stop] != rules.places[tour[place - 1]])
-        return as_exact(rules.service.get(stop, 0)) + as_exact(rules.setup[stop] if has_moved else 0)
-
     def _is_by(self, time: Exact, limit: Exact) -> bool:
-        return time - self._tolerance * (abs(time) + abs(self._began)) <= limit
+        return time <= limit or time - self._tolerance * min(time - self._began, self._work) <= limit
 
     def best(self) -> _Visit | None:
-        """The last visit. Where breaks leave a choice, each way that might be the best is followed."""
+        """The last visit. More breaks never help, so no more are tried once the route can do with some."""
         rules = self._rules
-        if any(math.isinf(self._usual_time(place)) for place in range(1, len(self._stops))):
+        legs = [self._leg(place) for place in range(1, len(self._stops))]
+        if math.inf in legs:
             return None
-        departure = self._best_departure() if rules.minimise == "duration" else self._began
-        first = self._serve(None, 0, departure, ())
-        visits = [first] if first else []
-        for place in range(1, len(self._stops)):
-            onward = [self._serve(visit, place, *leg) for visit in visits for leg in self._legs(visit, place)]
-            visits = _undominated([visit for visit in onward if visit])
+        self._work = sum(legs) + sum(self._spent)
+        departure = self._began
+        if rules.minimise == "duration":
+            travel = [spent + leg for spent, leg in zip(self._spent, legs, strict=False)]
+            departure = best_departure(self._windows, travel, self._began, self._is_by)
+        found = list[_Visit]()
+        earliest_finish = departure
+        for needed, done_by in sets_of_breaks(rules):
+            if self._is_by(earliest_finish, done_by):
+                ends = self._walk(departure, needed)
+                found += (last for last in ends if self._is_by(last.departure, done_by))
+                if all(self._is_by(last.departure, done_by) for last in ends):
+                    break
+                earliest_finish = min(last.departure for last in ends)
 
         def merit(visit: _Visit) -> tuple[Exact, int, Exact]:
             return visit.price + (visit.departure if rules.minimises_time else 0), len(visit.breaks), visit.departure
 
-        return min(filter(self._has_its_breaks, visits), key=merit, default=None)
+        return min(found, key=merit, default=None)
 
-    def _has_its_breaks(self, last: _Visit) -> bool:
-        taken = dict(last.breaks)
-        others = (own for number, own in enumerate(self._rules.breaks) if number not in taken)
-        return all(self._is_by(last.departure, as_exact(own.latest)) for own in others)
+    def _walk(self, departure: Exact, needed: list[int]) -> list[_Visit]:
+        """The last visit of each way to place those breaks that might be the best."""
+        first = self._serve(None, 0, departure, ())
+        visits = [first] if first else []
+        for place in range(1, len(self._stops)):
+            onward = [self._serve(visit, place, *leg) for visit in visits for leg in self._legs(visit, place, needed)]
+            visits = _undominated([visit for visit in onward if visit])
+        return [last for last in visits if len(last.breaks) == len(needed)]
 
     def _serve(self, earlier: _Visit | None, place: int, arrival: Exact, breaks: Any) -> _Visit | None:
         price = self._rules.late.get(self._stops[place])
@@ -171,76 +158,30 @@ class _Walk:
         paid = (earlier.price if earlier else 0) + (lateness * as_exact(price or 0) if lateness else 0)
         return _Visit(earlier, arrival, begin, begin + self._spent[place], lateness, paid, breaks)
 
-    def _legs(self, visit: _Visit, place: int) -> Iterator[tuple[Exact, Any]]:
-        """The arrival and the breaks so far, for each choice of breaks on the leg to a place."""
-        rules = self._rules
-        # Where the vehicle is: the time, the share of the leg that is left, and its arrival once it is there.
-        choices: list[tuple[Exact, Exact, Exact | None, Any]] = [(visit.departure, 1, None, visit.breaks)]
-        for clock, share, arrived, breaks in choices:
-            arrival = self._drive(place, clock, share, math.inf)[0] if arrived is None else arrived
+    def _legs(self, visit: _Visit, place: int, needed: list[int]) -> Iterator[tuple[Exact, Any]]:
+        """The arrival and the breaks so far, for each number of breaks on the leg to a place."""
+        leg = partial(self._leg, place)
+        clock = visit.departure
+        share = 1  # of the leg, that is left
+        breaks = visit.breaks
+        arrival = drive(self._rules, leg, clock, share, math.inf)[0]
+        yield arrival, breaks
+        for number in needed[len(breaks) :]:
+            earliest, latest, length = map(as_exact, self._rules.breaks[number])
+            at = max(clock, earliest)
+            if at == math.inf or not self._is_by(at, latest):
+                return
+            breaks = (*breaks, (number, at))
+            if arrival > at and share:
+                share = drive(self._rules, leg, clock, share, at)[1]
+                arrival = drive(self._rules, leg, at + length, share, math.inf)[0]
+            clock = at + length
             yield arrival, breaks
-            passed_over = math.inf  # a break is left out only for one that is due sooner
-            for number in range(breaks[-1][0] + 1 if breaks else 0, len(rules.breaks)):
-                earliest, latest, length = rules.breaks[number]
-                at = max(clock, as_exact(earliest))
-                if latest < passed_over and self._is_by(at, as_exact(latest)):
-                    left = 0 if arrival <= at else self._drive(place, clock, share, at)[1]
-                    there = arrival if arrival <= at else None
-                    choices.append((at + as_exact(length), left, there, (*breaks, (number, at))))
-                passed_over = min(passed_over, latest)
 
-    def _usual_time(self, place: int, matrix: Array | None = None) -> Exact:
+    def _leg(self, place: int, matrix: Array | None = None) -> Exact:
         tail = self._stops[place - 1]
         head = self._stops[place]
         return 0 if tail == head else as_exact((self._matrix if matrix is None else matrix)[tail, head].item())
-
-    def _drive(self, place: int, clock: Exact, share: Exact, until: Exact) -> tuple[Exact, Exact]:
-        """Drive a share of a leg, at each period's pace in turn. Returns the clock, and the share that is left."""
-        traffic = self._rules.traffic
-        following = sum(period.start <= clock for period in traffic)
-        while True:
-            whole = self._usual_time(place)
-            if following:
-                period = traffic[following - 1]
-                whole = self._usual_time(place, period.durations) * as_exact(period.factor)
-            change = min(until, as_exact(traffic[following].start)) if following < len(traffic) else until
-            needed = whole if share == 1 else _rounded(share * whole)
-            if clock + needed <= change:
-                return clock + needed, 0
-            share -= Decimal(change - clock) / whole
-            clock = change
-            if clock == until:
-                return clock, share
-            following += 1
-
-    def _best_departure(self) -> Exact:
-        """Follow every choice of windows. Each keeps its departure, its clock, and how much later it could leave."""
-        ways = []
-        for opens, closes in self._windows[0]:
-            departure = max(opens, self._began)
-            if departure <= closes:
-                ways.append((departure, departure, as_exact(closes) - departure))
-        for place in range(1, len(self._stops)):
-            travel = self._spent[place - 1] + self._usual_time(place)
-            onward = []
-            for departure, clock, slack in ways:
-                for opens, closes in self._windows[place]:
-                    if self._is_by(clock + travel, closes):
-                        begin = max(clock + travel, opens)
-                        delay = min(begin - clock - travel, slack)
-                        onward.append((departure + delay, begin, max(0, min(slack - delay, closes - begin))))
-            ways = []
-            for way in sorted(onward, key=lambda way: (way[1], -way[0], -way[2])):
-                if not any(own[1] - own[0] <= way[1] - way[0] and own[0] + own[2] >= way[0] + way[2] for own in ways):
-                    ways.append(way)
-        return min(ways, key=lambda way: (way[1] - way[0], way[0]))[0] if ways else self._began
-
-
-def _rounded(time: Exact) -> Exact:
-    """Without the last digits, in which a third of a leg times three is not yet whole."""
-    with localcontext(prec=_ARITHMETIC.prec - 20):
-        time = +time
-    return int(time) if time == int(time) else time
 
 
 def _undominated(visits: list[_Visit]) -> list[_Visit]:
@@ -248,9 +189,9 @@ def _undominated(visits: list[_Visit]) -> list[_Visit]:
     if len(visits) < 2:
         return visits
     kept = []
-    lowest: dict[tuple[int, ...], Exact] = {}
+    lowest: dict[int, Exact] = {}
     for visit in sorted(visits, key=lambda visit: (visit.departure, visit.price)):
-        taken = tuple(number for number, _ in visit.breaks)
+        taken = len(visit.breaks)
         if visit.price < lowest.get(taken, math.inf):
             lowest[taken] = visit.price
             kept.append(visit)

@@ -46,6 +46,13 @@ class Budget(NamedTuple):
         """That part of the time that is left. Without a limit, a share has none either."""
         return self._replace(deadline=self.seconds + part * self.seconds_left)
 
+    def apart(self) -> "Budget":
+        """For a solve within this one, which has a target and a history of its own."""
+        watch = Watch(on_progress=lambda _: not self.in_time())
+        watch.clock = self.watch.clock
+        watch.limit = min(self.deadline, self.watch.limit)
+        return Budget(watch, self.workers)
+
     def stage(self, name: str) -> AbstractContextManager[None]:
         """Charge the time inside to a stage."""
         return self.watch.stage(name)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cetabu_gpu.model.encoding import LARGEST_TOTAL, Objective
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, PROOF_TOLERANCE, Objective
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.result import Progress
 from cetabu_gpu.runtime.watch import Watch
@@ -23,9 +23,9 @@ class Incumbent:
         self.total = 2 * LARGEST_TOTAL
         self.bound: Fraction | int = 0
         self.history: list[Progress] = []
-        self._coded_for: Array | None = (
-            None  # the tour that the codes were made for. Only a better one can refine them.
-        )
+        self.is_exhausted = False  # whether every tour that might be better has been tried, by the caller's numbers
+        self.was_misled = False  # whether a tour has kept the codes' rules, and not the caller's
+        self._coded_for: Array | None = None  # the tour that the codes were made for. Only a better one refines them.
 
     @property
     def has_tour(self) -> bool:
@@ -44,6 +44,18 @@ class Incumbent:
     def needs_finer_unit(self) -> bool:
         return self.value < math.inf and self.tour is not self._coded_for and self.objective.is_coarse(self.total)
 
+    @property
+    def is_proven(self) -> bool:
+        """Whether the bound meets the caller's own value, or shows that there is no tour."""
+        if self.is_exhausted or not (self.settled and self.has_tour):
+            return self.settled
+        bound = (
+            self.value
+            if self.objective.exact
+            else self.objective.bound_among_equals(math.ceil(self.bound), self.total)[0]
+        )
+        return self.objective.confirms(self.tour, bound) and self.value - bound <= PROOF_TOLERANCE * abs(self.value)
+
     def ends_the_search(self) -> bool:
         return self.settled or self.needs_finer_unit
 
@@ -58,8 +70,14 @@ class Incumbent:
         is_nearer = self.value == math.inf and self.objective.forbidden <= total < self.total
         tier = self.objective.tier
         is_better = (tier(total), value, total) < (tier(self.total), self.value, self.total) and value < math.inf
-        if not (is_better or is_nearer):
-            return
+        self.was_misled |= value == math.inf and total < self.objective.forbidden
+        if is_better or is_nearer:
+            self.take(tour, value, total)
+
+    def take(self, tour: Array, value: float, total: int | None = None) -> None:
+        """Keep a tour that is known to be the best so far."""
+        total = self.objective.total(tour) if total is None else total
+        tier = self.objective.tier
         if tier(total) < tier(self.total):
             self.history.clear()  # those tours served fewer stops
         is_news = value < self.value or not self.history

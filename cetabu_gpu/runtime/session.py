@@ -19,6 +19,7 @@ def session(watch: Watch, threads: int | None, on_compiling: Callable[[], None] 
     """`on_compiling` is called when the process first has to compile one of our kernels."""
 
     def notice() -> None:
+        watch.before_compiling()
         if _first_compilation.acquire(blocking=False):
             print("cetabu: compiling kernels for this machine. They are cached for later runs.", file=sys.stderr)
             on_compiling()

@@ -4,7 +4,7 @@ import math
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.result import Progress
@@ -12,6 +12,10 @@ from cetabu_gpu.runtime.clock import Clock
 
 OnProgress = Callable[[Progress], object] | None
 _REPORT_EVERY = 0.1  # seconds, as the docs promise
+
+
+class _AbandonedError(BaseException):
+    """It passes through numba, and through the handlers that look for faults of a device."""
 
 
 class Watch:
@@ -30,6 +34,7 @@ class Watch:
         self.stage_name = "prepare"
         self._on_progress = on_progress
         self._next_report = 0.0
+        self._may_abandon = False
         self._thread = threading.get_ident()
 
     def interrupt(self) -> None:
@@ -65,6 +70,23 @@ class Watch:
         if self._on_progress and self._on_progress(Progress(self.stage_name, self.seconds, self.best_cost)):
             self.stop("callback")
             self._on_progress = None
+
+    def before_compiling(self) -> None:
+        """A kernel takes seconds to compile, so the caller is asked before each."""
+        if self._may_abandon and threading.get_ident() == self._thread:
+            self.report()
+        if self._may_abandon and self.stopped_by in ("callback", "interrupt"):
+            raise _AbandonedError
+
+    @contextmanager
+    def abandoning_compilation(self) -> Iterator[None]:
+        """The block ends early where it would compile a kernel after the caller has asked to stop."""
+        self._may_abandon = True
+        try:
+            with suppress(_AbandonedError):
+                yield
+        finally:
+            self._may_abandon = False
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

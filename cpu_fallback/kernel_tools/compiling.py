@@ -7,19 +7,17 @@ arrays. In return no reference is counted, which threads that share an array wou
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import ContextVar
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from cpu_fallback.kernel_tools.caching import open_cache
 from cpu_fallback.kernel_tools.linking import helper_options
+from cpu_fallback.shared import Array as Array
+from cpu_fallback.shared import Records as Records
+from cpu_fallback.shared import Word as Word
 
-Array: TypeAlias = NDArray[Any]
-Records: TypeAlias = Any  # a structured array, whose rows have their fields as attributes inside a kernel
-# An integer inside a kernel. Its width and sign are numba's business, and mypy cannot follow them.
-Word: TypeAlias = Any
 int64: Callable[[Word], Word] = np.int64
 uint64: Callable[[Word], Word] = np.uint64
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -42,7 +42,7 @@ def run(backend, routes, near, steps, takes_a_function):
     backend.replace_worst(chains, chains.energies, 1)
     candidates = ()
     if takes_a_function:
-        candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[0]))
+        candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[:2]))
         backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
     backend.set_route(chains, 2, routes[0])
     return [backend.download(part).tolist() for part in (*chains, *candidates)]

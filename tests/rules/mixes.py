@@ -3,6 +3,7 @@
 import math
 import random
 import warnings
+from decimal import Decimal
 
 import pytest
 
@@ -99,9 +100,44 @@ class Mix:
         return rules
 
 
-def check_mix(seed, must_prove=True, size=None, **options):
+def magnified(seed, size=None):
+    """A mix whose costs, times, prices and factors each have a magnitude of their own, and whose times an offset."""
+    costs, rules = Mix(seed, size).rules()
+    dice = random.Random(-seed)
+    money, time, price = (dice.randint(-6, 9) for _ in range(3))
+    offset = dice.choice([0, 0, 1_700_000_000]) if -3 <= time <= 3 else 0
+    price = dice.choice([price, price + 6, money - time])
+
+    def times(value, power, plus=0):
+        if isinstance(value, list):
+            return [times(own, power) for own in value]
+        exact = Decimal(repr(value)).scaleb(power) + plus
+        return int(exact) if isinstance(value, int) and power >= 0 and abs(exact) < 2**50 else float(exact)
+
+    def span(own):
+        return (times(own[0], time, offset), times(own[1], time, offset), *times(list(own[2:]), time))
+
+    def each(values, change):
+        return {node: change(own) for node, own in values.items()} if isinstance(values, dict) else change(values)
+
+    rules["durations"] = times(rules.get("durations", costs), time)
+    changes = {
+        "windows": lambda listed: list(map(span, listed)),
+        "service": lambda own: times(own, time),
+        "late": lambda own: times(own, price),
+        "optional": lambda own: own if isinstance(own, bool) else times(own, money),
+        "breaks": lambda listed: list(map(span, listed)),
+        "traffic": lambda own: times(own, time if isinstance(own, list) else dice.choice([0, 0, -3, 3])),
+    }
+    rules |= {name: each(rules[name], change) for name, change in changes.items() if name in rules}
+    if "traffic" in rules:
+        rules["traffic"] = {times(start, time, offset): own for start, own in rules["traffic"].items()}
+    return [[float(cost) for cost in row] for row in times(costs, money)], rules
+
+
+def check_mix(seed, must_prove=True, size=None, make=None, **options):
     """Returns whether it has a tour."""
-    costs, asked = Mix(seed, size).rules()
+    costs, asked = make(seed, size) if make else Mix(seed, size).rules()
     day = Day(costs, **asked)
     best = day.best()
     try:
@@ -117,9 +153,11 @@ def check_mix(seed, must_prove=True, size=None, **options):
             assert Day(costs, **asked | {"optional": others}).best() is None, seed
         return False
     own = day.rank(result.tour)
+    rounding = 1e-15 * sum(map(abs, result.legs)) * (min(result.legs, default=0) < 0)  # where costs cancel
     assert own is not None and result.objective == pytest.approx(float(own[1]), rel=1e-9, abs=1e-9), seed
     assert sorted(result.tour + result.skipped) == list(range(day.size)), seed
-    assert own[0] > best[0] or result.lower_bound <= best[1] + 1e-13 * (1 + abs(best[1])), seed
+    assert own[0] > best[0] or result.lower_bound <= best[1] + 1e-13 * (1 + abs(best[1])) + rounding, seed
     assert result.status == "optimal" or not must_prove, seed
+    assert result.status != "optimal" or result.objective - result.lower_bound <= 1e-9 * abs(result.objective), seed
     assert result.status != "optimal" or own == pytest.approx(best, rel=1e-9, abs=1e-9), seed
     return True

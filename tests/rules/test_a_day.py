@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes import engines
 from cetabu_gpu.methods.routes.relaxations import route_through_slots
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.runtime.budget import Budget
@@ -88,7 +87,7 @@ def test_ten_stops_are_proven_under_any_mix(seed):
     ],
 )
 def test_a_larger_day_keeps_its_rules_on_any_thread_count(monkeypatch, more):
-    monkeypatch.setattr(engines, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(portfolio, "_MOST_ROUNDS", 2)
     costs, rules = planted_rules("windows", 40)
     rules |= more
     config = {"chains": {"evaluations": 100_000}}

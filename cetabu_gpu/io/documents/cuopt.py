@@ -7,7 +7,7 @@ from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.rules.declared import Shipment
+from cetabu_gpu.rules.kinds.loads import Shipment
 
 
 def is_cuopt(document: dict[str, Any]) -> bool:

@@ -11,7 +11,10 @@ from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import pairs_of
-from cetabu_gpu.rules.declared import Amount, Break, Rules, Shipment, Windows
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.kinds.loads import Amount, Shipment
+from cetabu_gpu.rules.kinds.windows import Windows
 from cetabu_gpu.rules.time_style import TimeStyle
 
 

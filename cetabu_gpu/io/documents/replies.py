@@ -11,6 +11,7 @@ from cetabu_gpu.io.cells.quantities import parse_quantity
 from cetabu_gpu.io.cells.words import FROM, TO, ends_named, names_a_measure, words
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
 from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.notes import CauseNote
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.time_style import TimeStyle
@@ -193,8 +194,10 @@ def note_violations(holder: dict[str, Any], source: Source) -> None:
     errors = holder.get("errorCodes")
     if isinstance(errors, list) and (count := sum(error in _VIOLATIONS for error in errors)):
         source.notes.append(
-            f"Took {count:,} routes that exist but violate an option of the request as forbidden. "
-            "To allow them, set their errorCodes to 0."
+            CauseNote(
+                f"Took {count:,} routes that exist but violate an option of the request as forbidden. "
+                "To allow them, set their errorCodes to 0."
+            )
         )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.model.notes import WarningNote
 
 _FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}
 FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
@@ -27,7 +28,7 @@ def warn_of_unsupported(document: dict[str, Any], honoured: set[str], source: So
     constraints = [constraint for constraint in constraints_named(keys - honoured) if constraint != "vehicles"]
     constraints += ["fixed arcs"] if _FIXED_ARCS & keys else []
     if constraints := constraints + ([f"{fleet_size(document)} vehicles"] if fleet_size(document) > 1 else []):
-        source.notes.append(f"Ignored the {', '.join(constraints)}: one tour visits every stop.")
+        source.notes.append(WarningNote(f"Ignored the {', '.join(constraints)}: one tour visits every stop."))
         source.left_out.append(f"the {', '.join(constraints)}")
 
 
@@ -36,7 +37,7 @@ def warn_of_ends(document: dict[str, Any], source: Source) -> None:
     start, end = (document.get(f"{key}s", document.get(key)) for key in ("start", "end"))
     start, end = (node[0] if isinstance(node, list) and len(node) == 1 else node for node in (start, end))
     if isinstance(start, int | str) and isinstance(end, int | str) and start != end:
-        source.notes.append(f"Ignored the start and end. For that path, give --start {start} --end {end}.")
+        source.notes.append(WarningNote(f"Ignored the start and end. For that path, give --start {start} --end {end}."))
         source.left_out.append("the start and end")
 
 
@@ -52,5 +53,7 @@ def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
         )
         flags += ["--open"] if start is not None and end is None else []
         hint = f" For the route that the first vehicle asks for, give {' '.join(flags)}." if flags else ""
-        source.notes.append(f"Ignored the vehicles and jobs: one tour visits every location of the matrix.{hint}")
+        source.notes.append(
+            WarningNote(f"Ignored the vehicles and jobs: one tour visits every location of the matrix.{hint}")
+        )
         source.left_out.append("the vehicles and jobs")

@@ -7,7 +7,7 @@ from cetabu_gpu.io.documents.days import Day, Task, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.rules.declared import Break
+from cetabu_gpu.rules.kinds.breaks import Break
 
 MatrixReader = Callable[[Any, str], Array]  # of a table and its name. It keeps the diagonal.
 _RULES = ("time_window", "time_windows", "breaks", "priority")

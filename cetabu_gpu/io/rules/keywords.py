@@ -3,7 +3,6 @@
 import datetime
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -16,8 +15,12 @@ from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
-from cetabu_gpu.rules.binding import Blanket
-from cetabu_gpu.rules.declared import MOST_BREAKS, Amount, Break, Period, Rules, Shipment, Windows, merged, rules_of
+from cetabu_gpu.rules.declared import Rules, rules_of
+from cetabu_gpu.rules.kinds.base import ForAll
+from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.kinds.loads import Amount, Shipment
+from cetabu_gpu.rules.kinds.traffic import Period
+from cetabu_gpu.rules.kinds.windows import Windows, merged
 from cetabu_gpu.rules.time_style import TimeStyle
 
 Node: TypeAlias = Hashable  # a label, or else an index
@@ -31,7 +34,7 @@ _ENDLESS = 10**300  # the most that is sure to fit a float
 _FACTORS = (1e-4, 1e4)  # of traffic. Beyond these, a change of pace would magnify rounding too far.
 
 
-def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[Any], Problem]) -> tuple[Rules, Blanket]:
+def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[Any], Problem]) -> tuple[Rules, ForAll]:
     """The problem's own rules joined with those of the keywords, and what is asked of all stops at once."""
     problem = route.problem
     own = rules_of(problem) or Rules(style=TimeStyle.of_costs(problem.unit))
@@ -39,16 +42,17 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
         own = with_durations(own, problem, _matrix(as_matrix, given["durations"], "durations"))
     reader = _Reader(route, own, as_matrix)
     reader.times.find_first_day(_dates_in([given.get(name) for name in ("windows", "traffic", "breaks")]))
-    blanket = Blanket(
+    for_all = ForAll(
         late=None if given.get("late") is None or _is_by_node(given["late"]) else _price(given["late"], "late"),
         finish_in_window=_switch(given.get("finish_in_window"), "finish_in_window"),
         may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
-    fields = {name: read(reader, given[name], name) for name, read in _READERS.items() if given.get(name) is not None}
-    rules = replace(own.joined(Rules(**fields, style=reader.times.style)), optional=fields.get("optional", {}))
-    if len(rules.breaks) > MOST_BREAKS:
-        raise InputError(f"breaks: {len(rules.breaks)} is past the limit of {MOST_BREAKS}.")
-    return rules, blanket
+    # Windows come before other times, since they set the shift that those lie in.
+    forms = {name: form for kind in own.all_kinds() for name, form in kind.keywords.items()}
+    fields = {
+        name: getattr(reader, form)(given[name], name) for name, form in forms.items() if given.get(name) is not None
+    }
+    return own.joined(Rules(**fields, style=reader.times.style)), for_all
 
 
 def _is_list(value: Any) -> bool:
@@ -217,7 +221,7 @@ class _Reader:
         return {node: self._span(value, place) for node, value, place in self._by_node(given, role)}
 
     def prices(self, given: Any, role: str) -> dict[int, float]:
-        """One price for all, and `optional=True`, are in the blanket."""
+        """One price for all, and `optional=True`, are asked of all stops."""
         if not _is_by_node(given) and (role == "late" or isinstance(given, bool | np.bool_)):
             return {}
         return {node: _price(value, place) for node, value, place in self._by_node(given, role)}
@@ -225,14 +229,14 @@ class _Reader:
     def amounts(self, given: Any, role: str) -> dict[int, Amount]:
         return {node: _amount(value, place) for node, value, place in self._by_node(given, role)}
 
-    def capacity(self, given: Any, role: str) -> Amount:
+    def amount(self, given: Any, role: str) -> Amount:
         return _amount(given, role)
 
     def shipments(self, given: Any, role: str) -> tuple[Shipment, ...]:
         rows = _rows(given, role, "triples (pickup, drop, amount)")
         return tuple(Shipment(*self._pair(row[:2], role), _amount(row[2], role)) for row in rows)
 
-    def breaks(self, given: Any, role: str) -> tuple[Break, ...]:
+    def pauses(self, given: Any, role: str) -> tuple[Break, ...]:
         breaks = []
         for number, row in enumerate(_rows(given, role, "triples (earliest, latest, length)"), start=1):
             place = f"break {number}"
@@ -242,7 +246,7 @@ class _Reader:
             breaks.append(Break(earliest, latest, self._span(row[2], place)))
         return tuple(breaks)
 
-    def traffic(self, given: Any, role: str) -> tuple[Period, ...]:
+    def periods(self, given: Any, role: str) -> tuple[Period, ...]:
         entries = given.items() if hasattr(given, "items") else _rows(given, role, "pairs (time, factor or matrix)")
         periods: dict[float, Period] = {}
         for time, pace in entries:
@@ -266,19 +270,4 @@ def _is_of_a_day(value: Any) -> bool:
     )
 
 
-# Each keyword is a field of `Rules`. Windows come first, since they set the shift that other times lie in.
-_READERS: dict[str, Callable[[_Reader, Any, str], Any]] = {
-    "windows": _Reader.windows,
-    "before": _Reader.pairs,
-    "fixed": _Reader.pairs,
-    "service": _Reader.spans,
-    "traffic": _Reader.traffic,
-    "late": _Reader.prices,
-    "optional": _Reader.prices,
-    "capacity": _Reader.capacity,
-    "deliveries": _Reader.amounts,
-    "pickups": _Reader.amounts,
-    "shipments": _Reader.shipments,
-    "breaks": _Reader.breaks,
-}
-KEYWORDS = (*_READERS, "durations", "finish_in_window")
+KEYWORDS = (*(name for kind in Rules.all_kinds() for name in kind.keywords), "durations", "finish_in_window")

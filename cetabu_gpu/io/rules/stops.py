@@ -35,7 +35,9 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.model.units import SECONDS
-from cetabu_gpu.rules.declared import Amount, Rules, Windows, merged
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.loads import Amount
+from cetabu_gpu.rules.kinds.windows import Windows, merged
 from cetabu_gpu.rules.time_style import TimeStyle
 
 _NEXT_DAY = "Only the start's window may run past midnight. Write 6:00 of the next day as 30:00."

@@ -9,7 +9,8 @@ from cetabu_gpu.io.cells.numbers import parse_all
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.rules.declared import Rules, merged
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.windows import merged
 
 _FEWEST_TOLD = 4  # nodes. The rows of a smaller matrix look like windows, or like arcs.
 _COUNT_FIRST = re.compile(r"(?:\s*#.*\n)*\s*([1-9]\d{0,4})[ \t]*\n")

@@ -12,6 +12,7 @@ from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
 from cetabu_gpu.io.tsplib.rules import FIXED_SECTIONS, fixed_edges, precedences, read_scale, time_windows, without_count
 from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.problem import Array, Problem
 
 _KEYWORD = re.compile(
@@ -147,7 +148,7 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
     has_windows = "TIME_WINDOW_SECTION" in sections and not is_fleet and kind != "SOP"
     unused = {*header, *sections} - (_TIMED | {"VEHICLES", "SALESMEN"} if has_windows else set())
     if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in unused):
-        source.notes.append(f"Ignored the {', '.join(ignored)}: one tour visits every node.")
+        source.notes.append(WarningNote(f"Ignored the {', '.join(ignored)}: one tour visits every node."))
         source.left_out.append(f"the {', '.join(ignored)}")
     return kind, has_windows
 

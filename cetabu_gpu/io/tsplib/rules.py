@@ -8,7 +8,8 @@ from cetabu_gpu.io.cells.numbers import parse_all
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import pairs_of
-from cetabu_gpu.rules.declared import Rules, merged
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.windows import merged
 
 Sections = dict[str, tuple[int, str]]
 FIXED_SECTIONS = ("FIXED_EDGES_SECTION", "FIXED_EDGES")

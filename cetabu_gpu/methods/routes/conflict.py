@@ -5,6 +5,7 @@ tried with those stops optional, and a large one on the quickest paths through t
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,11 +16,13 @@ from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.rules.binding import Blanket, bind_quietly
-from cetabu_gpu.rules.declared import Period, Rules, Shipment
+from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.kinds.optional import without_lone_halves
+from cetabu_gpu.rules.kinds.traffic import Period
+from cetabu_gpu.rules.kinds.windows import start_time
 from cetabu_gpu.rules.times import fastest_and_longest
-from cetabu_gpu.rules.timetable import start_time
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.search.routes.beam import search_beam
 
@@ -32,6 +35,8 @@ _LEAST_WORK = 10_000  # that a try counts as
 
 def find_conflict(route: Route, rules: Rules, suspects: list[int], budget: Budget) -> list[int]:
     """For a problem that is proven to have no tour. It is all the required stops if no fewer can be shown to do."""
+    if rules.function or len(rules.edges) or not shortcuts.CONFLICTS.covers(rules):
+        return []
     trials = _Trials(route, rules, budget)
     suspects = [stop for stop in suspects if stop in trials.removable]
     conflict = suspects if suspects and trials.has_no_tour(suspects) else trials.removable
@@ -89,9 +94,8 @@ class _Trials:
         return False
 
     def _with_optional(self, kept: list[int]) -> tuple[Route, Rules]:
-        others = dict.fromkeys(set(range(self._size)) - set(kept), 0)
-        rules = replace(self._rules, optional=others, importance={})
-        return self._route, bind_quietly(rules, self._route, Blanket())
+        others = dict.fromkeys(set(range(self._size)) - {*kept, *self._ends}, 0.0)
+        return self._route, replace(self._rules, optional=without_lone_halves(self._rules, others), importance={})
 
     def _on_quickest_paths(self, kept: list[int]) -> tuple[Route, Rules] | None:
         route = self._route
@@ -99,40 +103,14 @@ class _Trials:
         if route.first is None and any(start_time(rules, stop) < 0 for stop in rules.windows):
             return None  # another first stop would start the clock sooner
         stops = list(dict.fromkeys([*self._ends, *kept]))
-        number = {stop: index for index, stop in enumerate(stops)}
         times = self._quickest_between(stops)
-
-        def by_stop(values: Any) -> Any:
-            return {number[stop]: value for stop, value in values.items() if stop in number}
-
-        def between(pairs: Array) -> Array:
-            own = [(number[a], number[b]) for a, b in pairs.tolist() if a in number and b in number]
-            return np.array(own, np.int64).reshape(-1, 2)
-
-        shared_places = {place for place in rules.places if rules.places.count(place) > 1}
-        smaller = Rules(
-            before=between(rules.before),
-            fixed=between(rules.fixed),
-            durations=times,
-            windows=by_stop(rules.windows),
-            finishing=frozenset(number[stop] for stop in rules.finishing if stop in number),
-            return_by=rules.return_by,
-            late=by_stop(rules.late),
-            service=by_stop(rules.service),
-            setup=by_stop({stop: own for stop, own in rules.setup.items() if rules.places[stop] not in shared_places}),
-            places=tuple(range(len(stops))),
-            traffic=self._factors(),
-            breaks=rules.breaks,
-            capacity=rules.capacity,
-            deliveries=by_stop(rules.deliveries),
-            pickups=by_stop(rules.pickups),
-            shipments=tuple(
-                Shipment(number[a], number[b], amount) for a, b, amount in rules.shipments if {a, b} <= number.keys()
-            ),
-        )
-        first = None if route.first is None else number[route.first]
-        ends = () if route.last is None else (number[route.last],)
-        return Route(Problem(np.where(times < np.inf, 0.0, np.inf)), first, ends, route.closed), smaller
+        counts = Counter(rules.places)  # a stop that is taken out may have spared another its setup
+        setup = {stop: own for stop, own in rules.setup.items() if counts[rules.places[stop]] == 1}
+        easier = replace(rules, durations=None, traffic=self._factors(), setup=setup, optional={}, importance={})
+        first = None if route.first is None else 0
+        ends = () if route.last is None else (stops.index(route.last),)
+        smaller = Route(Problem(np.where(times < np.inf, 0.0, np.inf)), first, ends, route.closed)
+        return smaller, replace(easier.restricted(stops), durations=times)
 
     def _factors(self) -> tuple[Period, ...]:
         """Traffic that slows all legs alike leaves the quickest paths as they are. Other traffic is left out."""
@@ -147,6 +125,7 @@ class _Trials:
         if self._arcs is None:
             legs = fastest_and_longest(self._route, rules)[0] if rules.has_clock else np.zeros((self._size,) * 2)
             legs = np.where(np.isfinite(self._route.problem.costs), legs + service[:, None], np.inf)
+            np.fill_diagonal(legs, np.inf)
             self._arcs = csgraph_from_dense(legs, null_value=np.inf)
         for stop in stops:
             if stop not in self._quickest:

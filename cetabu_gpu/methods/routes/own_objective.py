@@ -1,6 +1,5 @@
 """The method for an objective of the caller's own. The costs only guide the moves, so no bound is claimed."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -9,20 +8,20 @@ import numpy as np
 
 from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
-from cetabu_gpu.methods.routes.preparation import prepare_space
+from cetabu_gpu.methods.routes.enumeration import routes_under
+from cetabu_gpu.methods.routes.preparation import affordable_effort, prepare_space
 from cetabu_gpu.methods.routes.search import apply_rules
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import EXACT_FLOATS, Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort, EncodedProblem, encode_problem
+from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.runtime.watch import Watch
 from cetabu_gpu.search.routes.function_search import Function, FunctionError, FunctionSearch
-from cpu_fallback.scoring import score_routes
 
 _LARGEST_ENUMERATED = 9  # stops that may change places: 362,880 orders
+_MOST_WITH_ALL_ARCS = 1000  # nodes. Moves seldom take a node's later arcs, and ranking them all takes seconds.
 _LARGEST_BATCH = 16_384
 _LONGEST_CALL = 0.05  # seconds
 _GUIDE_SHARE = 0.1  # of the time left, for a first tour where windows or loads make one hard to find
@@ -79,7 +78,7 @@ def apply_function(
     budget: Budget,
 ) -> Incumbent:
     with budget.stage("prepare"):
-        problem = encode_problem(route, rules, Effort(keep_going=budget.in_time))
+        problem = encode_problem(route, rules, affordable_effort(route, rules.has_clock, budget))
     function = rules.function
     assert function is not None
     objective = OwnObjective(problem)
@@ -94,23 +93,25 @@ def apply_function(
         on_backend = Function(function, backend, budget)
 
         def cost(routes: Array) -> None:
-            scores = np.empty(len(routes), np.int64)
-            score_routes(problem.rules, routes, np.empty(problem.nodes, np.uint16), scores)
-            routes = routes[scores < problem.forbidden]
             if len(routes):
                 tours = problem.original[routes[:, problem.rules.is_open : -1]].astype(np.int32)
-                values = backend.download(on_backend(backend.upload(tours)))
-                offer(routes[values.argmin()], float(values.min()))
+                values = on_backend.exactly(backend.upload(tours))
+                offer(routes[values.argmin()], values.min().item())
+
+        def offer_found(route: Array, value: float) -> None:
+            cost(route[None]) if EXACT_FLOATS <= abs(value) < math.inf else offer(route, value)
 
         known = _first_routes(problem, initial, budget)
-        cost(known)
-        if problem.nodes - 2 - (not route.closed and route.start is not None) <= _LARGEST_ENUMERATED:
-            if _enumerate(problem, cost, budget):
-                best.raise_bound(best.total)
-            return
-        space, _ = prepare_space(problem, True, settings.seed, budget)
-        search = FunctionSearch(space, problem.original, on_backend, settings.seed)
-        search.run(best.tour if best.value < math.inf else known[-1], settings.chains, budget, offer)
+        cost(known[[problem.total(own) < problem.forbidden for own in known]])
+        with budget.watch.abandoning_compilation():
+            if problem.nodes - 2 - (not route.closed and route.start is not None) <= _LARGEST_ENUMERATED:
+                _enumerate(problem, cost, budget, best)
+            elif budget.keep_going() or not best.has_tour:
+                space, _ = prepare_space(problem, problem.nodes <= _MOST_WITH_ALL_ARCS, settings.seed, budget)
+                start = best.tour if best.has_tour else known[-1]
+                FunctionSearch(space, problem.original, on_backend, start, settings.seed).run(
+                    settings.chains, budget, offer_found
+                )
 
     try:
         with budget.stage("chains"):
@@ -125,25 +126,23 @@ def _first_routes(problem: EncodedProblem, initial: Sequence[Array], budget: Bud
     routes = [problem.in_order(problem.route_of(problem.route.stops(tour))) for tour in initial]
     routes.append(np.arange(problem.nodes, dtype=np.uint16))
     if problem.total(routes[-1]) >= problem.forbidden:
-        watch = Watch(_GUIDE_SHARE * budget.seconds_left if budget.is_timed else None, lambda _: not budget.in_time())
         settings = make_settings(target=math.inf)
-        backends = Backends("cpu", budget.workers)
-        guide = apply_rules(problem.route, problem.declared, settings, backends, (), Budget(watch, budget.workers))
+        own = budget.share(_GUIDE_SHARE).apart()
+        guide = apply_rules(problem.route, problem.declared, settings, Backends("cpu", budget.workers), (), own)
         routes.append(problem.route_of(guide.objective.stops(guide.tour)) if guide.has_tour else routes[-1])
     return np.array(routes)
 
 
-def _enumerate(problem: EncodedProblem, cost: Callable[[Array], None], budget: Budget) -> bool:
-    """Returns whether all orders were costed. The batches grow while the function is quick."""
-    route = problem.route
-    fixed = [0] if route.closed or route.start is None else [0, int(np.argsort(problem.original)[route.start])]
-    orders = itertools.permutations(sorted(set(range(problem.rules.end)) - set(fixed)))
+def _enumerate(problem: EncodedProblem, cost: Callable[[Array], None], budget: Budget, best: Incumbent) -> None:
+    """Cost every order that keeps the rules. The batches grow while the function is quick."""
     batch = 8
-    while chunk := [(*fixed, *order, problem.rules.end) for order in itertools.islice(orders, batch)]:
-        if not budget.in_time():
-            return False
-        started = budget.seconds
-        cost(np.array(chunk, np.uint16))
-        seconds = budget.seconds - started
-        batch = min(2 * batch, _LARGEST_BATCH) if seconds < _LONGEST_CALL else max(1, batch // 2)
-    return True
+    for routes, _ in routes_under(problem, lambda: problem.forbidden):
+        while len(routes):
+            if not budget.in_time():
+                return
+            started = budget.seconds
+            cost(routes[:batch])
+            routes = routes[batch:]
+            batch = min(2 * batch, _LARGEST_BATCH) if budget.seconds - started < _LONGEST_CALL else max(1, batch // 2)
+    best.raise_bound(best.total)
+    best.is_exhausted = True

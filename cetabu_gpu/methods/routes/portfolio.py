@@ -1,11 +1,13 @@
 """Share the work among engines in rounds, and give most to those whose own routes come closest to the best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.engine import Engine
 
+_FEWEST_ROUNDS = 4
+_MOST_ROUNDS = 6  # of a search that ends by itself. In between, a round without gain ends it.
 _ROUNDS = 4  # in a time limit, each twice as long as the last. Annealing and the beam do best in few long runs.
 _LONGEST_FIRST_ROUND = 0.25  # seconds, so that a long limit does not hold up an easy problem
 _FAIR_EXCESS = 0.03  # of the gap to the floor. An engine that ends this far off gets half the weight.
@@ -69,3 +71,19 @@ class Portfolio:
             return _LEAST_WEIGHT
         excess = max(0, score - best.total) / max(1, best.total - self._floor)
         return max(_LEAST_WEIGHT, 1 / (1 + excess / _FAIR_EXCESS))
+
+
+def play_rounds(
+    portfolio: Portfolio,
+    budget: Budget,
+    best: Incumbent,
+    fills_the_time: bool = False,
+    after_a_round: Callable[[], None] = lambda: None,
+) -> None:
+    while budget.keep_going():
+        before = best.total
+        portfolio.play_round(budget, best)
+        after_a_round()
+        has_stalled = before == best.total and best.has_tour
+        if not fills_the_time and portfolio.rounds >= (_FEWEST_ROUNDS if has_stalled else _MOST_ROUNDS):
+            return

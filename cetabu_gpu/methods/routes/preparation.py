@@ -4,6 +4,7 @@ import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment, solve_assignment
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.encoded import Effort, EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.search.routes.engine import Elite, SearchSpace
@@ -19,10 +20,10 @@ _FEW_ARCS = 24  # of each node, where not all are listed
 _ASSIGNMENT_SHARE = 0.1  # of the time left
 
 
-def affordable_effort(route: Route, has_windows: bool, budget: Budget) -> Effort:
+def affordable_effort(route: Route, has_windows: bool, budget: Budget, proves: bool = False) -> Effort:
     nodes = route.nodes
     has_time = nodes <= _LARGEST_THOROUGH and budget.watch.limit >= _SECONDS_AN_ARC * nodes**2
-    return Effort(not has_windows or nodes <= _ALWAYS_THOROUGH or has_time, budget.in_time)
+    return Effort(proves or not has_windows or nodes <= _ALWAYS_THOROUGH or has_time, budget.in_time)
 
 
 def prepare_space(
@@ -44,7 +45,7 @@ def prepare_space(
         row = assignment.row
         stops["column"] = assignment.column
     rules = rules._replace(stops=stops)
-    is_a_floor = problem.prices.costs_are_a_floor
+    is_a_floor = problem.prices.costs_are_a_floor and shortcuts.PARTIAL_ROUTES.covers(problem.declared)
     space = SearchSpace(
         rules=rules,
         graph=make_graph(rules, allowed, row, seed, None if is_thorough else _FEW_ARCS),

@@ -1,6 +1,7 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,16 +17,16 @@ from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
 from cpu_fallback.rules import REQUIRED, EncodedRules
 
-# On a full day, where one slot's path ends decides whether the next is on time. None suits every day.
-SLOT_ENDINGS = ("last departure", "last arrival", "next slot")
 _ASCENT_STEPS = 60  # few, because the bound leaves out most of what the rules cost
 _BOUND_SHARE = 0.03  # of the time left
+_PLAIN_BOUND_SHARE = 0.1
 # A large problem that keeps this share of its arcs is nearly a plain one, whose search is far better at that size.
 _LOOSE_NODES = 150
 _LOOSE_SHARE = 0.9
@@ -35,24 +36,42 @@ _SLOTS_MEMBERS = 20  # of the one population, which is enough to come within a p
 _TIME_BITS = 40  # of a leg's time, so that a route's is exact as a float
 
 
-def raise_bound(problem: EncodedProblem, assignment: Assignment, budget: Budget, best: Incumbent) -> None:
-    """Its steps are sized by a tour's cost, so it needs one."""
+def raise_bound(
+    problem: EncodedProblem, assignment: Assignment, settings: Settings, budget: Budget, best: Incumbent
+) -> None:
+    """The ascent's steps are sized by a tour's cost, so it needs one."""
+    rules = problem.declared
+    if not shortcuts.PLAIN_BOUNDS.covers(rules):
+        return
     if problem.is_a_tour:
         with budget.stage("bound"):
             ascend(problem.relaxed_costs(), assignment, _ASCENT_STEPS, budget.share(_BOUND_SHARE), best)
+    # Any bound without the rules holds with them. Where hard windows are all that binds, the beam's is far better.
+    is_cost = rules.minimise == "cost"
+    if not shortcuts.HARD_WINDOWS.covers(rules) and (is_cost or not problem.is_a_tour) and budget.keep_going():
+        share = budget.share(_PLAIN_BOUND_SHARE)
+        if is_cost:
+            plain = _solve_plain(problem.route, solve_auto, settings, share)
+            best.raise_bound(problem.least_total(plain.objective.bound(min(math.ceil(plain.bound), plain.total))))
+        else:
+            solve_without_rules(problem, settings, share, best)
 
 
 def is_nearly_plain(problem: EncodedProblem) -> bool:
-    is_large = problem.nodes > _LOOSE_NODES and problem.has_only_windows
+    is_large = problem.nodes > _LOOSE_NODES and shortcuts.HARD_WINDOWS.covers(problem.declared)
     return is_large and not problem.declared.windows and problem.known.allowed.mean() > _LOOSE_SHARE
 
 
-def _solve_plain(costs: Array, method: Method, settings: Settings, budget: Budget) -> tuple[Incumbent, Array]:
-    """The costs are floats, with inf for a forbidden arc. Returns the tour from node 0 too."""
-    plain = Incumbent(encoding := encode(Route(Problem(costs, integral=True))), Watch())
+def _solve_plain(route: Route, method: Method, settings: Settings, budget: Budget) -> Incumbent:
+    plain = Incumbent(encoding := encode(route), Watch())
     task = Task(encoding, replace(settings, time_limit=None, prove=False), Backends("cpu", budget.workers))
-    method(task, budget._replace(is_over=plain.ends_the_search), plain)
-    return plain, np.roll(plain.tour, -int(plain.tour.argmin()))
+    (solve_tiny if route.nodes <= LARGEST_TINY else method)(task, budget._replace(is_over=plain.ends_the_search), plain)
+    return plain
+
+
+def _closed_route(costs: Array) -> Route:
+    """The costs are whole floats, with inf for a forbidden arc."""
+    return Route(Problem(costs, integral=True))
 
 
 def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Budget, best: Incumbent) -> list[Array]:
@@ -60,10 +79,13 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
     costs = problem.relaxed_costs()
     if costs.max(where=costs < problem.forbidden, initial=0) >= EXACT_FLOATS or not budget.keep_going():
         return []
-    plain, tour = _solve_plain(np.where(costs < problem.forbidden, costs, np.inf), solve_auto, settings, budget)
+    plain = _solve_plain(
+        _closed_route(np.where(costs < problem.forbidden, costs, np.inf)), solve_auto, settings, budget
+    )
     if plain.has_tour:
         best.raise_bound(int(plain.objective.bound(min(-(-plain.bound // 1), plain.total))))
-    best.offer(route := problem.in_order(tour))
+    tour = np.append(plain.objective.stops(plain.tour), np.arange(len(costs), problem.nodes))
+    best.offer(route := problem.in_order(tour.astype(np.uint16)))
     return [route]
 
 
@@ -71,7 +93,7 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, ending: str
     """Where many stops share a few windows: a route that serves one slot after the other, each as quickly as it can.
 
     Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
-    `ending`, one of `SLOT_ENDINGS`, says up to when a slot's path is timed.
+    `ending`, one of `Engines.slot_endings`, says up to when a slot's path is timed.
     """
     rules = problem.rules
     stops = rules.stops
@@ -108,15 +130,13 @@ def _quickest_path(
     times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
     times[1:, 0] = last_legs[1:] >> shift
     try:
-        plain, tour = _solve_plain(times, _first_tours, settings, budget)
+        plain = _solve_plain(_closed_route(times), _first_tours, settings, budget)
     except NoTourError:
         return None
-    return nodes[tour] if plain.has_tour else None
+    return nodes[plain.objective.stops(plain.tour)] if plain.has_tour else None
 
 
 def _first_tours(task: Task, budget: Budget, best: Incumbent) -> None:
-    if len(task.costs) <= LARGEST_TINY:
-        return solve_tiny(task, budget, best)
     _, rounds = first_elite(task, budget, best)
     if rounds:
         rounds.breed_with_elite(_SLOTS_MEMBERS, budget)

@@ -9,10 +9,11 @@ import numpy as np
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.proof import prove
-from cetabu_gpu.methods.routes.engines import Job, choose_engines, run_engines
+from cetabu_gpu.methods.routes.engines import RuledTask, choose_engines, run_engines
+from cetabu_gpu.methods.routes.enumeration import LARGEST_ENUMERATED, settle_by_enumeration
+from cetabu_gpu.methods.routes.portfolio import Portfolio, play_rounds
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
 from cetabu_gpu.methods.routes.relaxations import (
-    SLOT_ENDINGS,
     is_nearly_plain,
     route_through_slots,
     solve_without_rules,
@@ -20,63 +21,79 @@ from cetabu_gpu.methods.routes.relaxations import (
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.crowding import crowded_stops
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
+from cetabu_gpu.rules.explanations import explaining
+from cetabu_gpu.rules.kinds.base import ContradictionError
+from cetabu_gpu.rules.times import LONGEST_DAY
 from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.beam_search import BeamSearch
 from cetabu_gpu.search.routes.descent import improve_routes
-from cetabu_gpu.search.routes.engine import Elite
+from cetabu_gpu.search.routes.engine import Elite, Engine
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 
 # Nodes of the path. The beam holds all their labels in a fraction of a second.
 _ALWAYS_PROVEN = 17
 _ALWAYS_PROVEN_WITH_ANY_RULES = 13
+# A plan that keeps hard windows keeps soft ones too, and is found eight times sooner. So a large day begins with that.
+_LARGEST_WALKED = 150  # nodes
+_MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond, the day is too full to be on time.
+_STRICT_SHARE = 0.9
 _PLAIN_SHARE = 0.4  # of the time left
 
 
 def apply_rules(
     route: Route, rules: Rules, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
 ) -> Incumbent:
-    """Run the method, and again on finer codes if its tour shows that huge numbers had blurred the small ones."""
-    effort = affordable_effort(route, rules.has_clock, budget)
-    if settings.prove:
-        effort = effort._replace(is_thorough=True)
+    """Run the method, and again on finer codes if rounding beside huge numbers has hidden the small ones."""
+    effort = affordable_effort(route, rules.has_clock, budget, settings.prove)
     with budget.stage("prepare"):
         problem = encode_problem(route, rules, effort)
         best = Incumbent(problem, budget.watch, settings.target)
         given = offer_initial_tours(problem, initial, best)
+
+    def is_over() -> bool:
+        return best.ends_the_search() or (best.was_misled and _lacks_a_scale(problem, best))
+
     while True:
-        job = Job(problem, settings, backends, effort.is_thorough)
-        solve_with_rules(job, given, budget._replace(is_over=best.ends_the_search), best)
+        with budget.watch.abandoning_compilation():
+            job = RuledTask(problem, settings, backends, effort.is_thorough)
+            solve_with_rules(job, given, budget._replace(is_over=is_over), best)
         if budget.watch.stopped_by:
             return best
         stops = problem.stops(best.tour)
         value = best.value
-        if _may_be_blurred(problem, best):
+        backends.release()
+        if _lacks_a_scale(problem, best):
             unpriced = replace(rules, minimise="cost", late=dict.fromkeys(rules.late, 0))
-            backends.release()
-            any_tour = apply_rules(route, unpriced, replace(settings, target=None), backends, (), budget)
+            any_tour = apply_rules(route, unpriced, replace(settings, target=math.inf), backends, (), budget.apart())
             if not any_tour.has_tour:
                 return any_tour
             stops = any_tour.objective.stops(any_tour.tour)
             table = timetable(route, rules, stops, exact=False)
             value = table.objective if table else math.inf
         elif not best.needs_finer_unit:
-            return best
+            break
         with budget.stage("prepare"):
-            backends.release()
             given = []
             problem = encode_problem(route, rules, effort, (stops, value))
             best.recode(problem, problem.route_of(stops))
+    if len(route.problem.costs) <= LARGEST_ENUMERATED and not best.is_proven:
+        with budget.stage("proof"):
+            settle_by_enumeration(problem, budget, best)
+    return best
 
 
-def _may_be_blurred(problem: EncodedProblem, best: Incumbent) -> bool:
-    """Whether rounded times may have hidden a small problem's tours. Where time has no price, they are far finer."""
+def _lacks_a_scale(problem: EncodedProblem, best: Incumbent) -> bool:
+    """Whether priced times are rounded, with no tour to fit their unit to. Where time has no price, it is far finer."""
     prices_time = problem.declared.minimises_time or any(problem.declared.late.values())
-    is_open_question = not (best.has_tour or best.settled or problem.has_exact_times or problem.fitted_to)
-    return prices_time and is_open_question and problem.rules.end < _ALWAYS_PROVEN
+    if best.has_tour or problem.has_exact_times or problem.fitted_to or not prices_time or problem.scale is None:
+        return False
+    return best.was_misled or problem.scale.unit * problem.scale.horizon >= LONGEST_DAY
 
 
 def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best: Incumbent) -> list[Array]:
@@ -85,18 +102,23 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     for number, tour in enumerate(initial, start=1):
         stops = problem.route.stops(tour)
         if problem.timetable(stops) is None:
-            warnings.warn(f"initial tour {number} breaks a rule, so it only serves as a guide.", stacklevel=5)
+            warnings.warn(f"initial tour {number} breaks a rule, so it only serves as a guide.", stacklevel=6)
         given.append(problem.in_order(problem.route_of(stops)))
         best.offer(given[-1])
-    best.offer(np.arange(problem.nodes, dtype=np.uint16))
+    places = np.arange(problem.nodes, dtype=float)
+    best.offer(places.astype(np.uint16))
+    if problem.declared.shipments and not best.has_tour:  # one after the other, they need the least room
+        pickups, drops = problem.shipments.T
+        places[drops] = places[pickups] + 0.5
+        best.offer(problem.in_order(np.argsort(places, kind="stable").astype(np.uint16)))
     return given
 
 
-def build_first_routes(job: Job, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
+def build_first_routes(job: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
     """By insertions alone, and then round a route through the booked slots."""
     if not (job.problem.fitted_to and best.has_tour):
         ruin.build_first_route(budget, best)
-    for ending in () if budget.is_over() else SLOT_ENDINGS:
+    for ending in () if budget.is_over() else job.settings.engines.slot_endings:
         skeleton = route_through_slots(job.problem, job.settings, ending, budget)
         if skeleton is None:
             return
@@ -105,36 +127,69 @@ def build_first_routes(job: Job, ruin: RuinAndRecreate, budget: Budget, best: In
             return
 
 
-def solve_with_rules(job: Job, given: list[Array], budget: Budget, best: Incumbent) -> None:
+def start_ruin_and_recreate(job: RuledTask, elite: Elite, budget: Budget, best: Incumbent) -> RuinAndRecreate:
+    problem = job.problem
+    with budget.stage("prior"):
+        ruin = RuinAndRecreate.of(problem, elite, job.settings.seed)
+        strict = ruin.strict(problem) if problem.nodes > _LARGEST_WALKED else None
+        build_first_routes(job, strict or ruin, budget, best)
+        if strict and not _is_nearly_on_time(problem, best):
+            strict = None
+            ruin.build_first_route(budget, best)
+    if strict:
+        play_rounds(Portfolio([strict], 0), budget.share(_STRICT_SHARE), best)
+    return ruin
+
+
+def _is_nearly_on_time(problem: EncodedProblem, best: Incumbent) -> bool:
+    served = best.tour[: int(np.argmax(best.tour == problem.rules.end)) + 1]
+    return best.total < _MOSTLY_ARCS * problem.rules.costs[served[:-1], served[1:]].sum(dtype=float)
+
+
+def _check_crowding(problem: EncodedProblem) -> None:
+    if problem.rules.is_timed and shortcuts.ONE_CLOCK.covers(problem.declared):
+        with explaining(problem.route, problem.declared, None):
+            if stops := crowded_stops(problem.rules, problem.known):
+                cause = "more work falls into the windows of some stops than fits"
+                raise ContradictionError(cause, problem.original[stops].tolist())
+
+
+def solve_with_rules(job: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
     problem = job.problem
     seed = job.settings.seed
     elite = Elite(ELITE)
-    nodes = problem.rules.end + 1
-    is_small = nodes <= (_ALWAYS_PROVEN if problem.has_only_windows else _ALWAYS_PROVEN_WITH_ANY_RULES)
-    ruin = None
+    is_quick = shortcuts.HARD_WINDOWS.covers(problem.declared)
+    builds_routes = shortcuts.PARTIAL_ROUTES.covers(problem.declared)
+    is_small = builds_routes and problem.rules.end < (_ALWAYS_PROVEN if is_quick else _ALWAYS_PROVEN_WITH_ANY_RULES)
+    ready: dict[str, Engine] = {}
+    if (
+        builds_routes
+        and (budget.in_time() or not best.has_tour)
+        and not (is_quick and (is_small or not problem.rules.is_timed))
+    ):
+        ready["ruin"] = start_ruin_and_recreate(job, elite, budget, best)
     with budget.stage("prior"):
-        if not problem.has_only_windows or (problem.rules.is_timed and not is_small):
-            ruin = RuinAndRecreate(problem.rules, problem.known, (problem.loose_pairs, problem.shipments), elite, seed)
-            build_first_routes(job, ruin, budget, best)
+        if not (best.has_tour or is_small) and budget.keep_going():
+            _check_crowding(problem)
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
             return
         space, assignment = prepare_space(problem, job.is_thorough, seed, budget, elite)
         best.raise_bound(space.floor)
-    beam = BeamSearch(space)
+    ready["beam"] = beam = BeamSearch(space)
     if is_small:
         beam.widen_to_the_full(budget, best)
-    if budget.is_over():
+    if budget.is_over() or len(problem.route.problem.costs) <= LARGEST_ENUMERATED * (not is_small):
         return
     if is_nearly_plain(problem):
         given = [*given, *solve_without_rules(problem, job.settings, budget.share(_PLAIN_SHARE), best)]
-    if problem.has_only_windows and not ruin:
+    if is_quick and "ruin" not in ready:
         with budget.stage("search"):
             routes = np.array([best.tour, *given])
             for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
                 elite.add(route, score)
-    run_engines(job, space, choose_engines(job, space, beam, ruin), assignment, budget, best)
-    if job.settings.prove:
+    run_engines(job, space, choose_engines(job, space, ready), assignment, budget, best)
+    if job.settings.prove and builds_routes:
         with budget.stage("proof"):
             beam.widen_to_the_full(budget, best)
             if problem.is_a_tour and assignment and assignment.complete and budget.keep_going():

@@ -60,12 +60,8 @@ class Pass(NamedTuple):
     bound: int  # above the floor, for any route but that one
 
 
-def needs_whole_states(rules: EncodedRules) -> bool:
-    return bool(rules.is_paced or rules.has_loads or rules.leaves_freely)
-
-
 def bytes_a_label(rules: EncodedRules) -> int:
-    return 6 * rules.route_length + rules.route_length // 4 + 240 + 24 * STATE_WIDTH * needs_whole_states(rules)
+    return 6 * rules.route_length + rules.route_length // 4 + 240 + 24 * STATE_WIDTH * (not rules.is_steady)
 
 
 def search_beam(space: SearchSpace, width: int, cutoff: int, keep_going: Callable[[], bool]) -> Pass | None:
@@ -80,8 +76,8 @@ def search_beam(space: SearchSpace, width: int, cutoff: int, keep_going: Callabl
         weight=int(space.costs_are_a_floor),
         sets=np.zeros((2, width, needs.shape[1]), np.uint64),
         labels=np.zeros((width, LABEL_WIDTH), np.int64),
-        states=np.zeros((width * needs_whole_states(rules), STATE_WIDTH), np.int64),
-        children=Layer.empty(width, needs_whole_states(rules)),
+        states=np.zeros((width * (not rules.is_steady), STATE_WIDTH), np.int64),
+        children=Layer.empty(width, not rules.is_steady),
         parents=np.empty((length, width), np.uint32),
         lasts=np.empty((length, width), np.uint16),
         progress=np.array([0, 0, 0, cutoff, -1, 0]),

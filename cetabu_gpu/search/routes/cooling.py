@@ -28,6 +28,7 @@ _COOLING = 10.0  # the first temperature over the last, by when hardly a chain s
 # The share of the chains that copies of the best replace, after each stage. With twice that, all converge too early.
 REPLACED = 0.12
 _STAGES = 40
+_QUENCH = 4  # stages at the end in which the temperature falls to 0, so that a run ends at a local optimum
 _STEPS_A_NODE = 6000  # that each chain should have. With far fewer, a run ends far from its best.
 _FEWEST_CHAINS = 4
 _LARGEST_BATCH = 2**17
@@ -98,4 +99,5 @@ def temperatures(uphill_steps: Array) -> Array:
     """One for each stage of a run."""
     rises = uphill_steps[(uphill_steps > 0) & np.isfinite(uphill_steps)]
     first = _HEAT * float(np.quantile(rises, _UPHILL_QUANTILE)) if len(rises) else 0.0
-    return first * _COOLING ** -np.linspace(0, 1, _STAGES)
+    stages = np.arange(_STAGES)
+    return first * _COOLING ** -(stages / (_STAGES - 1)) * np.minimum(1, stages[::-1] / _QUENCH)

@@ -11,6 +11,7 @@ import numpy as np
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.cuda.device import explain_missing_library
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import EXACT_FLOATS
 from cetabu_gpu.model.settings import ChainParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.search.routes.cooling import (
@@ -53,36 +54,42 @@ class Function:
         self._sizes: set[int] = set()
 
     def __call__(self, tours: Any) -> Any:
-        """The values, checked, where the backend keeps its arrays."""
+        """The values as floats, checked, where the backend keeps its arrays."""
+        return self._call(tours)[1]
+
+    def exactly(self, tours: Any) -> Array:
+        """On the host. Integers stay so, since floats do not tell the large ones apart."""
+        returned, values = self._call(tours)
+        on_host = np.asarray(returned.get() if hasattr(returned, "__cuda_array_interface__") else returned)
+        is_large = on_host.dtype.kind in "iu" and np.abs(on_host, dtype=float).max() >= EXACT_FLOATS
+        return on_host if is_large else self.backend.download(values)
+
+    def _call(self, tours: Any) -> tuple[Any, Any]:
+        backend = self.backend
+        count = len(tours)
         # CuPy compiles for each new size, and no compilation counts against the limit.
-        may_compile = self.backend.name != "cpu" and len(tours) not in self._sizes
-        self._sizes.add(len(tours))
-        self._budget.count_routes(len(tours), self.backend.name)
-        with self._budget.watch.clock.paused() if may_compile else nullcontext():
-            return _call(self._function, tours, self.backend)
-
-
-def _call(function: Callable[[Any], Any], tours: Any, backend: Backend) -> Any:
-    count = len(tours)
-    try:
-        with backend.current():
-            returned = function(tours)
-    except Exception as error:
-        if backend.name != "cpu":
-            explain_missing_library(error)
-        raise FunctionError(error) from None
-    try:
-        values = backend.as_floats(returned)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"minimise: the function must return an array of numbers ({error}).") from None
-    if values.shape != (count,):
-        raise InputError(
-            f"minimise: the function must return one value for each tour. For {count} tours it gave the shape "
-            f"{values.shape}. Sum along axis 1."
-        )
-    if not backend.download(values).min() > -math.inf:
-        raise InputError("minimise: the function returned NaN or -inf. Return inf to reject a tour.")
-    return values
+        may_compile = backend.name != "cpu" and count not in self._sizes
+        self._sizes.add(count)
+        self._budget.count_routes(count, backend.name)
+        with self._budget.watch.clock.paused() if may_compile else nullcontext(), backend.current():
+            try:
+                returned = self._function(tours)
+            except Exception as error:
+                if backend.name != "cpu":
+                    explain_missing_library(error)
+                raise FunctionError(error) from None
+            try:
+                values = backend.as_floats(returned)
+            except (TypeError, ValueError, OverflowError) as error:
+                raise InputError(f"minimise: the function must return an array of numbers ({error}).") from None
+        if values.shape != (count,):
+            raise InputError(
+                f"minimise: the function must return one value for each tour. For {count} tours it gave the shape "
+                f"{values.shape}. Sum along axis 1."
+            )
+        if not backend.download(values).min() > -math.inf:
+            raise InputError("minimise: the function returned NaN or -inf. Return inf to reject a tour.")
+        return returned, values
 
 
 class _Chains(NamedTuple):
@@ -92,24 +99,25 @@ class _Chains(NamedTuple):
 
 
 class FunctionSearch:
-    def __init__(self, space: SearchSpace, stops: Array, function: Function, seed: int) -> None:
-        """`stops` gives the caller's number of each node."""
+    def __init__(self, space: SearchSpace, stops: Array, function: Function, known: Array, seed: int) -> None:
+        """`stops` gives the caller's number of each node. The known route stands in for those that break a rule."""
         self._space = space
         self._function = function
         self._backend = function.backend
         self._near = make_neighbourhood(space)
-        self._stops = self._backend.upload(stops.astype(np.uint16))
+        self._known = known
+        self._stops = self._backend.upload(np.array([stops, stops[known]], np.uint16))
         self._keys = (stream(seed, "function", number) for number in itertools.count())
 
-    def run(self, known: Array, params: ChainParams, budget: Budget, offer: Offer) -> None:
+    def run(self, params: ChainParams, budget: Budget, offer: Offer) -> None:
         nodes = self._space.nodes
         evaluations = params.evaluations or min(_EVALUATIONS_A_NODE * nodes, _MOST_WORK // nodes)
         is_free_to_differ = budget.is_timed and self._backend.name != "cpu"  # else the batch decides the result
         cells = _MOST_CELLS_ON_A_GPU if is_free_to_differ else _MOST_CELLS
         batch = params.batch or max(_FEWEST, min(evaluations // (_STEPS_A_NODE * nodes), cells // nodes))
         if budget.is_timed and not params.batch:
-            batch = self._batch_for_the_time(known, batch if params.evaluations else cells // nodes, budget, offer)
-        chains = self._load(Shape.of(batch, nodes), known)
+            batch = self._batch_for_the_time(batch if params.evaluations else cells // nodes, budget, offer)
+        chains = self._load(Shape.of(batch, nodes))
         steps = math.inf if budget.is_timed and not params.evaluations else max(1, evaluations // chains.shape.batch)
         started = budget.seconds
         seconds = budget.seconds_left
@@ -130,8 +138,8 @@ class FunctionSearch:
             self._step(chains, 0.0 if heats is None else float(heats[stage]), rises if is_probing else None)
         self._hand_over(chains, offer)
 
-    def _load(self, shape: Shape, known: Array) -> _Chains:
-        routes = starting_routes(self._backend, self._space, shape.chains, known, next(self._keys))
+    def _load(self, shape: Shape) -> _Chains:
+        routes = starting_routes(self._backend, self._space, shape.chains, self._known, next(self._keys))
         return _Chains(shape, *self._backend.load_chains(routes, self._near))
 
     def _step(self, chains: _Chains, temperature: float, rises: list[Array] | None = None) -> None:
@@ -150,14 +158,14 @@ class FunctionSearch:
     def _hand_over(self, chains: _Chains, offer: Offer) -> None:
         offer(*best_route(self._backend, chains.state, chains.state.best_values))
 
-    def _batch_for_the_time(self, known: Array, largest: int, budget: Budget, offer: Offer) -> int:
+    def _batch_for_the_time(self, largest: int, budget: Budget, offer: Offer) -> int:
         """The largest that leaves time for enough steps. It is found by trying ever larger ones."""
         allowed = min(_LONGEST_CALL, budget.seconds_left / (_STEPS_A_NODE * self._space.nodes))
         trials = budget.share(_TRIAL_SHARE)
         batch = _FEWEST
         least = math.inf
         while 2 * batch <= largest and budget.keep_going():
-            chains = self._load(Shape.of(2 * batch, self._space.nodes), known)
+            chains = self._load(Shape.of(2 * batch, self._space.nodes))
             if batch == _FEWEST or self._backend.name != "cpu":
                 self._step(chains, 0.0)  # the first call may compile the function
             if batch == _FEWEST:

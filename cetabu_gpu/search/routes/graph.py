@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cetabu_gpu.model.problem import row_slices
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.rules import EncodedRules
 
@@ -26,17 +27,23 @@ class Graph(NamedTuple):
     successors: Array
 
 
+def lowest_columns(values: Array, count: int, generator: np.random.Generator | None = None) -> Array:
+    """Of each row, lowest first. With a generator, ties fall differently in each row."""
+    columns = np.sort(np.argpartition(values, count - 1, axis=1)[:, :count], axis=1)
+    columns = generator.permuted(columns, axis=1) if generator else columns
+    return np.take_along_axis(columns, np.argsort(np.take_along_axis(values, columns, 1), axis=1, kind="stable"), 1)
+
+
 def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most: int | None = None) -> Graph:
     """With `most`, only so many arcs of each tail are listed."""
     nodes = len(allowed)
-    reduced = np.where(allowed, rules.costs - row[:, None] - rules.stops["column"], _BARRED)
-    if most and most < nodes:
-        candidates = np.sort(np.argpartition(reduced, most, axis=1)[:, :most], axis=1).astype(np.uint16)
-    else:
-        candidates = np.tile(np.arange(nodes, dtype=np.uint16), (nodes, 1))
-    # Ties fall differently in each row, or all rows would list the same few heads first.
-    mixed = np.random.default_rng(seed).permuted(candidates, axis=1)
-    heads = np.take_along_axis(mixed, np.argsort(np.take_along_axis(reduced, mixed, 1), axis=1, kind="stable"), 1)
+    heads = np.empty((nodes, min(most or nodes, nodes)), np.uint16)
+    reduced = np.empty(heads.shape, np.int64)
+    generator = np.random.default_rng(seed)
+    for rows in row_slices(nodes):
+        own = np.where(allowed[rows], rules.costs[rows] - row[rows, None] - rules.stops["column"], _BARRED)
+        heads[rows] = lowest_columns(own, heads.shape[1], generator)
+        reduced[rows] = np.take_along_axis(own, heads[rows], 1)
     degrees = np.minimum(allowed.sum(axis=1), heads.shape[1])
     is_listed = np.arange(heads.shape[1]) < degrees[:, None]
     owners = np.repeat(np.arange(nodes), rules.stops["end_predecessor"] - rules.stops["first_predecessor"])
@@ -44,7 +51,7 @@ def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most:
     return Graph(
         first=np.cumsum([0, *degrees]).astype(np.uint32),
         heads=heads[is_listed],
-        reduced=np.take_along_axis(reduced, heads, 1)[is_listed],
+        reduced=reduced[is_listed],
         row=row,
         first_successor=np.searchsorted(rules.predecessors[order], np.arange(nodes + 1)).astype(np.uint32),
         successors=owners[order].astype(np.uint16),

@@ -1,14 +1,19 @@
 """Ruin and recreate as an engine: a first route at once, and then coolings of the best one."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
+from cetabu_gpu.model.problem import row_slices
+from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.draft import Details, Draft
 from cetabu_gpu.search.routes.engine import Elite, Report
+from cetabu_gpu.search.routes.graph import lowest_columns
 from cetabu_gpu.search.routes.ruin import Slice, run_slice
 from cetabu_gpu.search.routes.ruin_state import NO_PARTNER, Search, Stops
 from cpu_fallback.kernel_tools.compiling import Array
@@ -42,12 +47,12 @@ _NOBODY = np.zeros(0, np.uint16)
 
 
 def _nearest(costs: Array, transposed: Array) -> Array:
-    distance = np.minimum(costs, transposed)
-    np.fill_diagonal(distance, -1)
-    count = min(_NEIGHBOURS, len(costs))
-    nearest = np.sort(np.argpartition(distance, count - 1, axis=1)[:, :count], axis=1)
-    ranks = np.argsort(np.take_along_axis(distance, nearest, 1), axis=1, kind="stable")
-    return np.take_along_axis(nearest, ranks, 1).astype(np.uint16)
+    nearest = np.empty((len(costs), min(_NEIGHBOURS, len(costs))), np.uint16)
+    for rows in row_slices(len(costs)):
+        distance = np.minimum(costs[rows], transposed[rows])
+        np.fill_diagonal(distance[:, rows], -1)
+        nearest[rows] = lowest_columns(distance, nearest.shape[1])
+    return nearest
 
 
 def _describe_stops(rules: EncodedRules, known: Tightened, loose_pairs: Array, shipments: Array) -> Stops:
@@ -106,23 +111,34 @@ class RuinAndRecreate:
 
     growth = 2.0
 
-    def __init__(
-        self, rules: EncodedRules, known: Tightened, pairs: tuple[Array, Array], elite: Elite, seed: int
-    ) -> None:
-        """`pairs` are the loose ones, and the shipments."""
+    def __init__(self, rules: EncodedRules, stops: Stops, is_walked: bool, elite: Elite, seed: int) -> None:
         self._rules = rules
-        self._stops = _describe_stops(rules, known, *pairs)
+        self._stops = stops
         self._elite = elite
         self._seed = seed
         self._runs = itertools.count()
         self._nodes = rules.end + 1
-        is_soft = bool((rules.stops["late_price"] != HARD).any())
-        self._is_walked = bool(is_soft or rules.is_paced or rules.has_loads or not rules.pays_arcs)
+        self._is_walked = is_walked
         self._work = self._nodes * (_WALKED_WORK if self._is_walked else 1)
         self._fair_price = _fair_price(rules, self._stops)
         self._price = _FIRST_PRICE * self._fair_price
         self._nearest_miss: Search | None = None  # the last search, for as long as there is no tour
         self.first_effort = min(_FIRST_STEPS * self._nodes, _MOST_FIRST_WORK / self._work)
+
+    @classmethod
+    def of(cls, problem: EncodedProblem, elite: Elite, seed: int) -> "RuinAndRecreate":
+        stops = _describe_stops(problem.rules, problem.known, problem.loose_pairs, problem.shipments)
+        return cls(problem.rules, stops, not shortcuts.QUICK_INSERTION.covers(problem.declared), elite, seed)
+
+    def strict(self, problem: EncodedProblem) -> "RuinAndRecreate | None":
+        """One for which no window is soft, if lateness is dear and that makes it quick. Its routes hold here too."""
+        stops = self._rules.stops.copy()
+        prices = stops["late_price"][stops["late_price"] != HARD] / 2**self._rules.price_shift
+        if not (len(prices) and shortcuts.QUICK_INSERTION.covers(replace(problem.declared, late={}))):
+            return None
+        stops["late_price"] = HARD
+        strict = RuinAndRecreate(self._rules._replace(stops=stops), self._stops, False, self._elite, self._seed)
+        return strict if np.median(prices) >= strict._fair_price / 2 else None
 
     def _search_from(self, order: Array) -> Search:
         rules = self._rules

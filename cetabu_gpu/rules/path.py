@@ -1,4 +1,4 @@
-"""The rules of order: the plain check, and the same rules on the nodes of a path."""
+"""The route as a path between two fixed nodes, with the arcs and the precedences that the rules give it."""
 
 from typing import NamedTuple
 
@@ -7,16 +7,8 @@ import numpy as np
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.base import ContradictionError
 from cpu_fallback.rules import ADJACENT, BEFORE, TOGETHER
-
-
-class ContradictionError(Exception):
-    """No tour exists. The message has a {} for each of the nodes, and then for each of the times."""
-
-    def __init__(self, message: str, nodes: list[int], times: tuple[int, ...] = ()) -> None:
-        super().__init__(message)
-        self.nodes = nodes
-        self.times = times
 
 
 class PathOrder(NamedTuple):
@@ -28,27 +20,6 @@ class PathOrder(NamedTuple):
     before: Array  # [a, b], between required nodes
     fixed: Pairs  # likewise
     loose: Array  # rows of (a, b, kind), for the pairs that bind only if their stops are served
-
-
-def keeps_order(route: Route, rules: Rules, stops: Array) -> bool:
-    """Whether the right stops are served, in an order that is allowed. A pair binds where both are served."""
-    place = np.full(len(route.problem.costs), -1)
-    place[stops] = np.arange(len(stops))
-    if not len(stops) or not route.has_its_ends(stops) or not set(np.flatnonzero(place < 0)) <= rules.optional.keys():
-        return False
-    if any((place[own.pickup] < 0) != (place[own.drop] < 0) for own in rules.shipments):
-        return False
-
-    def distances(pairs: Pairs) -> Array:
-        places = place[pairs]
-        return np.diff(places[(places >= 0).all(axis=1)]).ravel()
-
-    def is_next(distance: Array) -> Array:
-        return (distance % len(stops) if route.closed else distance) == 1
-
-    edges = distances(rules.edges)
-    is_joined = is_next(distances(rules.fixed)).all() and (is_next(edges) | is_next(-edges)).all()
-    return bool(is_joined and (distances(rules.precedences) > 0).all())
 
 
 def as_a_path(route: Route, rules: Rules) -> PathOrder:

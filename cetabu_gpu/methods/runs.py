@@ -1,0 +1,94 @@
+"""A whole run of each entry point, from checked arguments to what the caller gets."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
+from cetabu_gpu.methods.bound import find_bound
+from cetabu_gpu.methods.choice import find_tour
+from cetabu_gpu.methods.outcome import build_result, require_tour
+from cetabu_gpu.methods.paper import find_elite
+from cetabu_gpu.methods.routes.conflict import find_conflict
+from cetabu_gpu.methods.task import apply_method
+from cetabu_gpu.methods.thinning import Thinning
+from cetabu_gpu.methods.warmup import compiling_ahead
+from cetabu_gpu.model.errors import NoTourError
+from cetabu_gpu.model.notes import CauseNote
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.settings import Settings, make_settings
+from cetabu_gpu.model.walks import ShortestPaths, way_out
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.explanations import with_conflict
+from cetabu_gpu.runtime.session import session
+from cetabu_gpu.runtime.watch import OnProgress, Watch
+
+
+class Request(NamedTuple):
+    route: Route
+    rules: Rules | None
+    settings: Settings
+    initial: list[Array]
+    watch: Watch
+    revisits: bool = False
+
+
+def run_request(request: Request) -> Result:
+    if request.revisits:
+        paths = ShortestPaths(request.route)
+        return paths.walked(_solve(request._replace(route=paths.route)))
+    return _solve(request)
+
+
+def _solve(request: Request) -> Result:
+    route, rules, settings, initial, watch, revisits = request
+    with (
+        compiling_ahead(settings, 0 if rules else route.nodes) as start_helper,
+        session(watch, settings.threads, start_helper) as budget,
+    ):
+        # We cannot know that the caller's function takes arrays on a device.
+        is_on_host = rules and rules.function and settings.backend == "auto"
+        backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
+        try:
+            return build_result(
+                route, settings, find_tour(route, rules, settings, backends, initial, budget), watch, rules
+            )
+        except NoTourError as error:
+            if rules and error.proven:
+                raise with_conflict(error, route, rules, find_conflict(route, rules, error.conflict, budget)) from None
+            if rules or revisits:
+                raise
+            causes = "".join(f" {note}" for note in route.problem.notes if isinstance(note, CauseNote))
+            raise NoTourError(f"{error}{causes}{way_out(route)}", error.proven) from None
+
+
+def papers_graph(route: Route, settings: Settings, on_progress: OnProgress) -> Reduction:
+    elites = list[Array]()
+    with session(watch := Watch(settings.time_limit, on_progress), settings.threads) as budget:
+        backends = Backends(settings.backend, budget.workers)
+        apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
+    return reduce_graph(
+        route, elites[-1], settings.ce.threshold_factor, watch.backend, watch.stopped_by or "iterations"
+    )
+
+
+def thin_graph(route: Route, settings: Settings, certified: bool, on_progress: OnProgress) -> Reduction:
+    thinning = Thinning()
+    method = thinning.keep_possible_arcs if certified else thinning.keep_likely_arcs
+    with session(watch := Watch(settings.time_limit, on_progress), settings.threads) as budget:
+        best = apply_method(method, route, settings, Backends(settings.backend, budget.workers), (), budget)
+    result = build_result(route, settings, best, watch)
+    reduction = graph_of_arcs(route, thinning.tours, thinning.arcs, result.backend, result.stopped_by)
+    return replace(reduction, certified=certified, lower_bound=result.lower_bound)
+
+
+def bound_and_cause(route: Route, time_limit: float | None) -> tuple[float, str]:
+    """The Held-Karp bound, and what ended its computation."""
+    settings = make_settings(time_limit=time_limit, backend="cpu")
+    with session(watch := Watch(settings.time_limit), settings.threads) as budget:
+        best = apply_method(find_bound, route, settings, Backends(settings.backend, budget.workers), (), budget)
+    if best.bound > best.objective.forbidden - 1:
+        require_tour(route, best, watch)
+    return best.objective.bound(best.bound), watch.stopped_by or "converged"

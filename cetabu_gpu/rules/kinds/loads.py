@@ -1,0 +1,201 @@
+"""What the vehicle carries: deliveries, pickups, and shipments between two stops."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.kinds.base import CALLER, Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
+from cetabu_gpu.rules.numbers import as_exact, as_plain, decimals_of
+from cpu_fallback.rules import (
+    AMOUNTS,
+    DELIVERED,
+    LOADED,
+)
+
+if TYPE_CHECKING:
+    from cetabu_gpu.rules.arrays import Coding
+    from cetabu_gpu.rules.declared import Rules
+
+Amount: TypeAlias = tuple[float, ...]  # of each kind of load
+_FULL_LOAD = 2**44  # the largest code of a capacity, so that no sum of overloads can overflow
+_TOLERANCE = Decimal("1e-14")  # three floats of a third fit a capacity of one
+_ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
+
+
+class Shipment(NamedTuple):
+    pickup: int
+    drop: int
+    amount: Amount
+
+
+@dataclass(frozen=True, eq=False)
+class Shipments(Kind):
+    """Both stops are served, the pickup first, or neither. Their amounts are `Loads`."""
+
+    keywords: ClassVar = {"shipments": "shipments"}
+
+    shipments: tuple[Shipment, ...] = ()
+
+    @staticmethod
+    def counts(rules: Rules) -> Counts:
+        return {("shipment", "shipments"): len(rules.shipments)}
+
+    @staticmethod
+    def join(one: Rules, other: Rules) -> Changes:
+        return {"shipments": one.shipments + other.shipments}
+
+    @staticmethod
+    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+        kept = (own for own in rules.shipments if own.pickup in numbers and own.drop in numbers)
+        return {"shipments": tuple(Shipment(numbers[a], numbers[b], amount) for a, b, amount in kept)}
+
+    @staticmethod
+    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+        place = dict(zip(tour, range(len(tour)), strict=True)) if rules.shipments else {}
+        return all(place.get(a, math.inf) < place.get(b, -1) for a, b, _ in rules.shipments if a in place or b in place)
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Kind):
+    keywords: ClassVar = {"capacity": "amount", "deliveries": "amounts", "pickups": "amounts"}
+    fault: ClassVar = "exceeds the capacity"
+
+    capacity: Amount | None = None
+    deliveries: Mapping[int, Amount] = field(default_factory=dict)
+    pickups: Mapping[int, Amount] = field(default_factory=dict)
+
+    @staticmethod
+    def counts(rules: Rules) -> Counts:
+        return {("load", "loads"): len(rules.deliveries) + len(rules.pickups)}
+
+    @classmethod
+    def binds(cls, rules: Rules) -> bool:
+        return bool(_binding(rules))
+
+    @staticmethod
+    def join(one: Rules, other: Rules) -> Changes:
+        if one.capacity and other.capacity:
+            raise InputError("capacity: the problem has its own already.")
+        changes: Changes = {"capacity": one.capacity or other.capacity}
+        for name in ("deliveries", "pickups"):
+            if getattr(one, name).keys() & getattr(other, name).keys():
+                raise InputError(f"{name}: the problem has its own already, for some of the same stops.")
+            changes[name] = {**getattr(one, name), **getattr(other, name)}
+        return changes
+
+    @staticmethod
+    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+        return {"deliveries": by_stop(rules.deliveries, numbers), "pickups": by_stop(rules.pickups, numbers)}
+
+    @staticmethod
+    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+        if rules.capacity is None and any(map(any, rules.amounts)):
+            message = "The loads bind nothing without a capacity. Give it with --capacity (capacity= in Python)."
+            warnings.warn(message, stacklevel=CALLER)
+        lengths = {len(amount) for amount in [*rules.amounts, rules.capacity] if amount}
+        if len(lengths) > 1:
+            raise InputError(
+                f"The capacity and the amounts must have one length, but have {' and '.join(map(str, sorted(lengths)))}"
+                " numbers. Give a number for each kind of load."
+            )
+        nothing = (0,) * max(lengths, default=0)
+        return {"shipments": tuple(own._replace(amount=own.amount or nothing) for own in rules.shipments)}
+
+    @staticmethod
+    def check_possible(rules: Rules, route: Route) -> None:
+        for kind, room in enumerate(rules.capacity or ()):
+            limit = f"more than the capacity of {room:.15g}" + f" (amount {kind + 1})" * (rules.capacity != (room,))
+            for own in rules.shipments:
+                if own.pickup not in rules.optional and own.amount[kind] > room * (1 + _ROUNDING):
+                    cause = f"the shipment from {{}} to {{}} alone is {own.amount[kind]:.15g}, {limit}"
+                    raise ContradictionError(cause, [own.pickup, own.drop])
+            for name, amounts in (("deliveries", rules.deliveries), ("pickups", rules.pickups)):
+                required = {stop: as_exact(own[kind]) for stop, own in amounts.items() if stop not in rules.optional}
+                stops = sorted(required, key=required.__getitem__, reverse=True)
+                totals = itertools.accumulate(required[stop] for stop in stops)
+                for count in (count for count, total in enumerate(totals, 1) if total > room * (1 + _ROUNDING)):
+                    whose = " of {} alone" if count == 1 else ""
+                    total = as_plain(required[stops[0]] if count == 1 else sum(required.values()))
+                    raise ContradictionError(f"the {name}{whose} come to {total:.15g}, {limit}", sorted(stops[:count]))
+
+    @staticmethod
+    def encode(rules: Rules, coding: Coding) -> Changes:
+        return _encode(rules, coding)
+
+    @staticmethod
+    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+        return loads_along(rules, tour)[1]
+
+
+def _binding(rules: Rules) -> list[int]:
+    """The kinds of load that can exceed their capacity."""
+    amounts = rules.amounts if rules.capacity else []
+    return [kind for kind, room in enumerate(rules.capacity or ()) if sum(own[kind] for own in amounts) * 1.001 > room]
+
+
+def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
+    """The load as the vehicle leaves each stop, and whether it always fits. None where nothing is carried."""
+    if not rules.amounts:
+        return None, True
+    nothing = (0,) * len(rules.amounts[0])
+
+    def exact(amount: Amount) -> Array:
+        return np.array([as_exact(number) for number in amount], object)
+
+    change = {
+        stop: exact(rules.pickups.get(stop, nothing)) - exact(rules.deliveries.get(stop, nothing)) for stop in tour
+    }
+    for shipment in rules.shipments:
+        if shipment.pickup in change:
+            change[shipment.pickup] += exact(shipment.amount)
+            change[shipment.drop] -= exact(shipment.amount)
+    at_first = sum((exact(rules.deliveries.get(stop, nothing)) for stop in tour), exact(nothing))
+    loads = np.cumsum([at_first, *(change[stop] for stop in tour)], axis=0)
+    fits = rules.capacity is None or bool((loads <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
+    listed = [[as_plain(number) for number in load] for load in loads[1:]]
+    return [load[0] for load in listed] if len(nothing) == 1 else listed, fits
+
+
+def _encode(rules: Rules, coding: Coding) -> Changes:
+    """A full load counts about as much as the day, so that a search can weigh an overload against lateness.
+
+    Amounts that must be rounded are rounded down, so that the kernels' problem is the easier one.
+    """
+    cargo = np.zeros((len(coding.order), 2, AMOUNTS), np.int64)
+    day = coding.clock.horizon if coding.clock else 1
+    capacity = np.zeros(AMOUNTS, np.int64)
+    binding = _binding(rules)
+    if len(binding) > AMOUNTS:
+        raise InputError(f"capacity: at most {AMOUNTS} kinds of load can bind, and here {len(binding)} do.")
+    for column, kind in enumerate(binding):
+        room = Fraction(as_exact((rules.capacity or ())[kind]))
+        digits = decimals_of([float(room), *(amount[kind] for amount in rules.amounts)])
+        if digits is not None and room * 10**digits < _FULL_LOAD:
+            scale = Fraction(10**digits * max(1, min(day, _FULL_LOAD) // int(room * 10**digits + 1)))
+            capacity[column] = int(room * scale)
+        else:
+            scale = _FULL_LOAD / room if room else Fraction(2) ** 1100  # past the smallest float
+            capacity[column] = _FULL_LOAD + 1 if room else 0
+
+        def code(amount: Amount, kind: int = kind, scale: Fraction = scale) -> int:
+            return min(int(Fraction(as_exact(amount[kind])) * scale), 2 * _FULL_LOAD)
+
+        for row, amounts in ((DELIVERED, rules.deliveries), (LOADED, rules.pickups)):
+            for stop, amount in amounts.items():
+                cargo[stop, row, column] = code(amount)
+        for shipment in rules.shipments:
+            cargo[shipment.pickup, LOADED, column] += code(shipment.amount)
+            cargo[shipment.drop, LOADED, column] -= code(shipment.amount)
+    return {"cargo": cargo[coding.order], "capacity": capacity, "has_loads": int(bool(binding))}

@@ -1,0 +1,83 @@
+"""Stops that may be left out. A file's penalties and priorities count only where the caller allows that."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.kinds.base import CALLER, Changes, Counts, ForAll, Kind, Numbering, by_stop
+
+if TYPE_CHECKING:
+    from cetabu_gpu.rules.arrays import Coding
+    from cetabu_gpu.rules.declared import Rules
+
+
+@dataclass(frozen=True, eq=False)
+class OptionalStops(Kind):
+    keywords: ClassVar = {"optional": "prices"}
+    conflicts_with: ClassVar[tuple[str, ...]] = ("function",)
+
+    optional: Mapping[int, float] = field(default_factory=dict)  # the penalty of each stop that may be skipped
+    importance: Mapping[int, int] = field(default_factory=dict)  # the least sum of these is skipped, before all else
+    penalties: Mapping[int, float] | None = None
+    priorities: Mapping[int, int] = field(default_factory=dict)
+
+    @staticmethod
+    def counts(rules: Rules) -> Counts:
+        return {("optional stop", "optional stops"): len(rules.optional)}
+
+    @staticmethod
+    def way_out(rules: Rules) -> str:
+        if rules.importance:
+            return ""
+        return "more stops a penalty (--may-skip)" if rules.optional else "--may-skip to leave stops out"
+
+    @staticmethod
+    def join(one: Rules, other: Rules) -> Changes:
+        penalties = one.penalties if other.penalties is None else other.penalties
+        return {"optional": {**one.optional, **other.optional}, "penalties": penalties}
+
+    @staticmethod
+    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+        changes: Changes = {
+            name: by_stop(getattr(rules, name), numbers) for name in ("optional", "importance", "priorities")
+        }
+        return changes | {"penalties": None if rules.penalties is None else by_stop(rules.penalties, numbers)}
+
+    @staticmethod
+    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+        size = len(route.problem.costs)
+        optional = dict(rules.optional)
+        if for_all.may_skip:
+            optional = dict.fromkeys(range(size), 0) if rules.penalties is None else dict(rules.penalties)
+        elif not optional and (rules.penalties or any(rules.priorities.values())):
+            message = "Every stop is served, whatever its penalty or priority. To weigh them, give --may-skip."
+            warnings.warn(message, stacklevel=CALLER)
+        optional = without_lone_halves(
+            rules, {stop: own for stop, own in optional.items() if stop not in (route.first, route.last)}
+        )
+        counts_stops = for_all.may_skip and rules.penalties is None
+        # A point of priority outweighs any number of stops.
+        importance = {node: 1 + size * rules.priorities.get(node, 0) for node in optional if counts_stops}
+        return {"optional": optional, "importance": importance}
+
+    @staticmethod
+    def encode(rules: Rules, coding: Coding) -> Changes:
+        coding.stops["penalty"] = coding.prices.penalty[coding.order]
+        return {}
+
+    @staticmethod
+    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+        return len(rules.optional.keys() | tour) == len(route.problem.costs)
+
+
+def without_lone_halves(rules: Rules, optional: dict[int, float]) -> dict[int, float]:
+    """Both stops of a shipment are served, or neither."""
+    while lone := [own for own in rules.shipments if (own.pickup in optional) != (own.drop in optional)]:
+        for shipment in lone:
+            optional.pop(shipment.pickup, None)
+            optional.pop(shipment.drop, None)
+    return optional

@@ -1,0 +1,138 @@
+"""Time windows. Service starts inside one, and an early arrival waits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
+from cetabu_gpu.rules.numbers import Exact, as_exact
+from cpu_fallback.rules import (
+    ENDLESS,
+    WINDOW,
+)
+
+if TYPE_CHECKING:
+    from cetabu_gpu.rules.arrays import Coding
+    from cetabu_gpu.rules.declared import Rules
+
+Windows: TypeAlias = tuple[tuple[float, float], ...]  # in order and apart. An open side is infinite.
+ALWAYS: Windows = ((-math.inf, math.inf),)
+_NO_WINDOW = [(0, -1)]  # which every arrival misses
+
+
+@dataclass(frozen=True, eq=False)
+class TimeWindows(Kind):
+    keywords: ClassVar = {"windows": "windows"}
+    needs_a_clock: ClassVar = True
+    fault: ClassVar = "misses a window"
+
+    windows: Mapping[int, Windows] = field(default_factory=dict)
+    finishing: frozenset[int] = frozenset()  # the stops whose service must also end inside the window
+    return_by: float | None = None  # None where the start's last window binds the return
+    night_shift: int | None = None  # the stop whose window was read as a shift that runs past midnight
+
+    @staticmethod
+    def counts(rules: Rules) -> Counts:
+        return {("window", "windows"): sum(len(own) or 1 for own in rules.windows.values())}
+
+    @staticmethod
+    def join(one: Rules, other: Rules) -> Changes:
+        windows = dict(one.windows)
+        for node, own in other.windows.items():
+            overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in own)
+            windows[node] = tuple(window for window in overlaps if window[0] <= window[1])
+        night_shift = one.night_shift if other.night_shift is None else other.night_shift
+        return {"windows": windows, "finishing": one.finishing | other.finishing, "night_shift": night_shift}
+
+    @staticmethod
+    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+        finishing = frozenset(numbers[stop] for stop in rules.finishing if stop in numbers)
+        return {"windows": by_stop(rules.windows, numbers), "finishing": finishing, "night_shift": None}
+
+    @staticmethod
+    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+        name = route.problem.name
+        finishing = frozenset(rules.windows) if for_all.finish_in_window else rules.finishing
+        if rules.night_shift not in (None, route.first):
+            raise InputError(
+                f'{name}: the window of "{route.problem.labels[rules.night_shift or 0]}" closes before it opens, and '
+                "only the start's may run past midnight. Name it with --start, or write 6:00 of the next day as 30:00."
+            )
+        if finishing & rules.setup.keys():
+            raise InputError(f"{name}: finish_in_window cannot be combined with setup times. Add them to the service.")
+        return {"finishing": finishing}
+
+    @staticmethod
+    def encode(rules: Rules, coding: Coding) -> Changes:
+        clock = coding.clock
+        stops = coding.stops
+        windows = [(clock.windows[node] or _NO_WINDOW) if clock else [(0, ENDLESS)] for node in coding.order]
+        stops["opens"], stops["closes"] = np.transpose([own[0] for own in windows])
+        stops["last_window"] = np.cumsum(list(map(len, windows))) - 1
+        stops["first_window"][1:] = stops["last_window"][:-1] + 1
+        stops["deadline"] = np.where(coding.path.required[coding.order] & bool(clock), coding.known.latest, ENDLESS)
+        return {"windows": np.array([window for own in windows for window in own], WINDOW)}
+
+
+def merged(windows: list[tuple[float, float]], place: str) -> Windows:
+    """A stop's windows in order, with those that overlap joined."""
+    joined: list[tuple[float, float]] = []
+    for opens, closes in sorted(windows):
+        if not opens <= closes or opens == math.inf or closes == -math.inf:
+            raise InputError(f"{place}: a window must not close ({closes:.15g}) before it opens ({opens:.15g}).")
+        if joined and opens <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(closes, joined[-1][1])
+        else:
+            joined.append((opens, closes))
+    return tuple(joined)
+
+
+def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
+    """When a stop's service may begin. A window that is too short for it stays only if lateness is allowed."""
+    spent = as_exact(rules.service.get(stop, 0)) if stop in rules.finishing else 0
+    windows = [(as_exact(opens), as_exact(closes) - spent) for opens, closes in rules.windows.get(stop, ALWAYS)]
+    soft = windows[-1:] if stop in rules.late else []
+    return [window for window in windows if window[0] <= window[1] or window in soft]
+
+
+def start_time(rules: Rules, stop: int) -> Exact:
+    """When a route that begins at this stop does so."""
+    windows = start_windows(rules, stop)
+    return windows[0][0] if windows and math.isfinite(windows[0][0]) else 0
+
+
+def return_time(rules: Rules, start: int) -> float:
+    """By when a closed tour is back."""
+    if rules.return_by is not None:
+        return rules.return_by
+    windows = rules.windows.get(start, ALWAYS)
+    return windows[-1][1] if windows else -math.inf
+
+
+def best_departure(windows: list[list[tuple[Exact, Exact]]], legs: list[Exact], began: Exact, is_by: Any) -> Exact:
+    """For the shortest duration. Each choice of windows keeps its departure, its clock, and its slack."""
+    ways = []
+    for opens, closes in windows[0]:
+        departure = max(opens, began)
+        if departure <= closes:
+            ways.append((departure, departure, as_exact(closes) - departure))
+    for own, travel in zip(windows[1:], legs, strict=True):
+        onward = []
+        for departure, clock, slack in ways:
+            for opens, closes in own:
+                if is_by(clock + travel, closes):
+                    begin = max(clock + travel, opens)
+                    delay = min(begin - clock - travel, slack)
+                    onward.append((departure + delay, begin, max(0, min(slack - delay, closes - begin))))
+        ways = []
+        for way in sorted(onward, key=lambda way: (way[1], -way[0], -way[2])):
+            if not any(kept[1] - kept[0] <= way[1] - way[0] and kept[0] + kept[2] >= way[0] + way[2] for kept in ways):
+                ways.append(way)
+    return min(ways, key=lambda way: (way[1] - way[0], way[0]))[0] if ways else began

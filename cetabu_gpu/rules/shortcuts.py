@@ -1,0 +1,35 @@
+"""The kinds of rule that each shortcut has been shown right for. A kind that is not named gets the full walk."""
+
+from cetabu_gpu.rules.declared import Support
+from cetabu_gpu.rules.kinds.breaks import Breaks
+from cetabu_gpu.rules.kinds.lateness import Lateness
+from cetabu_gpu.rules.kinds.loads import Loads, Shipments
+from cetabu_gpu.rules.kinds.optional import OptionalStops
+from cetabu_gpu.rules.kinds.order import Order
+from cetabu_gpu.rules.kinds.timing import Timing
+from cetabu_gpu.rules.kinds.traffic import Traffic
+from cetabu_gpu.rules.kinds.windows import TimeWindows
+
+_HARD = {Order, Shipments, Timing, TimeWindows}
+_A_DAY = {*_HARD, Lateness, Traffic, Breaks, OptionalStops, Loads}
+_FROM_A_FIXED_START = ("cost", "finish", "lateness", "function")
+
+# Fixed arcs, and precedences that the ends imply, leave a plain problem.
+PLAIN = Support({Order}, ("cost",))
+# A move is judged in O(1), by precedences and hard windows alone.
+HARD_WINDOWS = Support(_HARD, ("cost", "finish", "function"))
+# A walk's state is its place, clock, price and faults.
+STEADY = Support({*_HARD, Lateness, OptionalStops}, _FROM_A_FIXED_START)
+# The bounds of `cpu_fallback/move_bounds.py`. The second also needs one window for each stop.
+ARC_BOUND = Support(_A_DAY, _FROM_A_FIXED_START)
+SHIFT_BOUND = Support({*_HARD, Lateness}, _FROM_A_FIXED_START)
+# An insertion is judged without a walk.
+QUICK_INSERTION = Support({*_HARD, OptionalStops}, ("cost", "function"))
+# The search builds routes stop by stop, and compares their states.
+PARTIAL_ROUTES = Support(_A_DAY)
+# A tour through all stops costs at most what the route does, so the plain bounds hold.
+PLAIN_BOUNDS = Support(_A_DAY - {OptionalStops}, ("cost", "finish", "duration", "function"))
+# If some of the stops have no tour, all have none.
+CONFLICTS = Support(_A_DAY)
+# One clock runs through the route, so windows can be tightened.
+ONE_CLOCK = Support(_A_DAY)

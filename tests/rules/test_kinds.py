@@ -1,0 +1,76 @@
+"""A kind of rule that no engine has heard of must turn every shortcut off."""
+
+import itertools
+from dataclasses import dataclass, fields
+
+import pytest
+
+import cetabu_gpu as cetabu
+from cetabu_gpu.methods.routes.engines import ENGINES
+from cetabu_gpu.request import make_request
+from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.declared import Rules, Support
+from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.kinds.base import Kind
+from cpu_fallback.rules import ENDLESS, NO_BOUND
+from tests import naive
+from tests.rules.mixes import Mix
+from tests.support import uniform
+
+
+@dataclass(frozen=True, eq=False)
+class EvenSecond(Kind):
+    wants_even_second: bool = False
+
+    counts = staticmethod(lambda rules: {("even second stop", ""): rules.wants_even_second})
+    join = staticmethod(lambda one, other: {})
+    is_kept = staticmethod(lambda rules, route, tour: tour[1] % 2 == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class MoreRules(Rules, EvenSecond):
+    pass
+
+
+def problem(size):
+    return cetabu.Problem(uniform(size, 2), rules=MoreRules(wants_even_second=True))
+
+
+def test_no_shortcut_covers_it():
+    supports = [own for own in vars(shortcuts).values() if isinstance(own, Support)]
+    supports += [entry.support for entry in ENGINES.values() if entry.support]
+    assert len(supports) > 10 and all(own.covers(MoreRules()) for own in supports)
+    assert not any(own.covers(problem(5).rules) for own in supports)
+
+
+def test_its_walk_is_whole_and_its_windows_are_not_tightened():
+    request = make_request(problem(20), windows={3: (0, 5000)})
+    rules = encode_problem(request.route, request.rules, Effort()).rules
+    assert (rules.is_steady, rules.move_bound) == (0, NO_BOUND) and (rules.stops["deadline"] == ENDLESS).all()
+
+
+def test_only_the_chains_run_and_no_bound_is_drawn_from_the_arcs():
+    result = cetabu.solve(
+        problem(30), config={"chains": {"evaluations": 50_000}}, initial_tours=[[0, 2, 1, *range(3, 30)]]
+    )
+    assert result.timings.keys() == {"prepare", "prior", "chains"} and result.tour[1] % 2 == 0
+    assert result.lower_bound <= 30 * uniform(30, 2)[uniform(30, 2) > 0].min()
+
+
+def test_a_small_problem_is_proven_by_the_plain_check():
+    costs = uniform(7, 2)
+    tours = ([0, *order] for order in itertools.permutations(range(1, 7)) if order[0] % 2 == 0)
+    result = cetabu.solve(problem(7))
+    assert (result.cost, result.status) == (min(naive.cost(costs, tour, True) for tour in tours), "optimal")
+    assert result.cost > cetabu.solve(costs).cost
+    with pytest.raises(cetabu.InputError, match="1 even second stop"):
+        cetabu.lower_bound(problem(7))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_restricting_to_all_stops_changes_no_field():
+    for seed in range(50):
+        costs, asked = Mix(seed, 5).rules()
+        if rules := make_request(costs, **asked).rules:
+            twice = rules.restricted([4, 3, 2, 1, 0]).restricted([4, 3, 2, 1, 0])
+            assert all(str(getattr(twice, own.name)) == str(getattr(rules, own.name)) for own in fields(rules))
