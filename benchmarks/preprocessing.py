@@ -15,7 +15,7 @@ from cetabu_gpu.cli.machine import describe_machine
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cetabu_gpu.search.paper import ts_ci, ts_sag
-from cetabu_gpu.search.paper.two_opt import MOVES, Walk
+from cetabu_gpu.search.paper.two_opt import MOVES, TabuState
 
 
 def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
@@ -27,7 +27,7 @@ def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
     seconds, moves = np.zeros((2, 9, 2))
     for start, tour in enumerate(elite[:9]):
         for which, advance in enumerate(searches):
-            walk = Walk.starting_at(tour, costs, 8)
+            walk = TabuState.starting_at(tour, costs, 8)
             started = time.perf_counter()
             advance(walk, 1000)
             seconds[start, which] = time.perf_counter() - started

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.choice import METHODS
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.encoding import encode
+from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
@@ -44,7 +46,8 @@ def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
 
 
 def _solve(costs: Array, **options: Any) -> None:
-    solve(costs, backend="cpu", threads=1, **options)
+    with suppress(NoTourError):
+        solve(costs, backend="cpu", threads=1, **options)
 
 
 def _small() -> None:
@@ -82,7 +85,11 @@ def _rules() -> dict[str, dict[str, Any]]:
     return {
         "precedences": {"before": [(1, 2), (2, 3), (5, 4)]},
         "time windows": {"windows": dict.fromkeys(stops, (0, 10**9)) | {1: (0, 10**6)}, "minimise": "finish"},
-        "lateness": {"windows": due, "minimise": "lateness", "config": chains},
+        "lateness": {"windows": due, "minimise": "lateness", "time_limit": 0.05},
         "a whole day": {"windows": due, "late": 1, "traffic": {100: 1.5}, "optional": {1: 5}, "config": chains},
+        "crowded windows": {
+            "windows": dict.fromkeys(stops, (0, 10**9)) | dict.fromkeys((1, 2, 3), (10**7, 10**7 + 10**6)),
+            "service": [10**6 // 2 + 1] * _STOPS,
+        },
         "a function": {"minimise": lambda tours: tours[:, -1], "config": chains},
     }

@@ -47,7 +47,7 @@ def movable_places(rules: EncodedRules) -> int:
     return rules.route_length - (1 if has_spares else 2)
 
 
-class Dice(NamedTuple):
+class MoveDraws(NamedTuple):
     """One random word, cut into the draws of one move."""
 
     place: int  # from 1 to `movable`
@@ -60,9 +60,9 @@ class Dice(NamedTuple):
 
 
 @inline
-def roll(key: Word, number: Word, movable: Word) -> Dice:
+def roll(key: Word, number: Word, movable: Word) -> MoveDraws:
     word = derive(key, number)
-    return Dice(
+    return MoveDraws(
         place=1 + ((bits(key, 0, ZONE_BITS) << 16 - ZONE_BITS | bits(word, 0, 16 - ZONE_BITS)) * movable >> 16),
         kind=bits(word, 16, 6),
         head=bits(word, 22, 6),
@@ -80,12 +80,12 @@ def _relocation(first: Word, last: Word, behind: Word) -> Move:
 
 
 @inline
-def _other_place(dice: Dice, movable: Word) -> Word:
+def _other_place(draws: MoveDraws, movable: Word) -> Word:
     """Any other place, with a lean to the near ones."""
-    distance = 1 + ((dice.fraction * dice.fraction >> 14) * (movable - 1) >> 14)
-    ahead = dice.place + distance
-    behind = dice.place - distance
-    if dice.head & 1 and behind >= 1:
+    distance = 1 + ((draws.fraction * draws.fraction >> 14) * (movable - 1) >> 14)
+    ahead = draws.place + distance
+    behind = draws.place - distance
+    if draws.head & 1 and behind >= 1:
         return behind
     if ahead <= movable:
         return ahead
@@ -114,14 +114,14 @@ def _best_cut(near: Neighbourhood, order: Array, low: Word, high: Word, into: Wo
 
 
 @inline
-def draw_move(near: Neighbourhood, order: Array, position: Array, dice: Dice) -> Move:
+def draw_move(near: Neighbourhood, order: Array, position: Array, draws: MoveDraws) -> Move:
     """A move always changes the route. One that cannot add its arc becomes a SHIFT."""
-    kind = near.kinds[uint64(dice.kind)]
-    extra = int64(near.lengths[uint64(dice.length)]) - 1  # a segment's places beyond its first
-    tail = dice.place if kind == PUSH else dice.place - 1
+    kind = near.kinds[uint64(draws.kind)]
+    extra = int64(near.lengths[uint64(draws.length)]) - 1  # a segment's places beyond its first
+    tail = draws.place if kind == PUSH else draws.place - 1
     node = order[uint64(tail)]
     if kind <= TURN_ROUND and node < near.nodes:  # a break has no arcs
-        head = int64(position[near.heads[node, uint64(dice.head)]])
+        head = int64(position[near.heads[node, uint64(draws.head)]])
         is_new = head != tail + 1 and head != tail and head != 0
         if is_new and kind == PUSH:
             first = max(tail - extra, head + 1 if head < tail else 1)
@@ -133,14 +133,14 @@ def draw_move(near: Neighbourhood, order: Array, position: Array, dice: Dice) ->
             last = min(head + extra, tail - 1 if head < tail else near.movable)
             cut = _best_cut(near, order, max(head, last - CUTS + 1), last, tail + 1, head - 1)
             return _relocation(head, cut, tail)
-    other = _other_place(dice, near.movable)
-    low = min(dice.place, other)
-    high = max(dice.place, other)
+    other = _other_place(draws, near.movable)
+    low = min(draws.place, other)
+    high = max(draws.place, other)
     if kind == TRADE:
         left_end = min(low + extra, high - 1)
-        other_extra = int64(near.lengths[uint64(dice.second_length)]) - 1
+        other_extra = int64(near.lengths[uint64(draws.second_length)]) - 1
         return swap(low, left_end, high, min(high + other_extra, near.movable))
-    if dice.place == low:
+    if draws.place == low:
         last = min(low + extra, high - 1)
         return _relocation(low, last, _best_cut(near, order, max(last + 1, high - CUTS + 1), high, low, last))
     first = max(high - extra, low + 1)

@@ -135,9 +135,9 @@ def _advance(
         chosen = no_move()
         lowest = _energy(steps, value, faults)
         for index in range(steps.moves):
-            dice = roll(key, index, near.movable)
-            move = draw_move(near, order, walked.position, dice)
-            limit = lowest + (steps.temperature * int64(near.noise[uint64(dice.noise)]) >> NOISE_BITS)
+            draws = roll(key, index, near.movable)
+            move = draw_move(near, order, walked.position, draws)
+            limit = lowest + (steps.temperature * int64(near.noise[uint64(draws.noise)]) >> NOISE_BITS)
             new_value, new_faults = _cost_move(rules, order, walked, move, steps, limit, shifts)
             if new_value != FAR and _energy(steps, new_value, new_faults) < limit:
                 lowest += _energy(steps, new_value, new_faults) - limit

@@ -4,10 +4,12 @@ import contextlib
 import gc
 import importlib
 import json
+import os
 import pkgutil
 import warnings
 
 import numpy as np
+import pytest
 from numba.core.dispatcher import Dispatcher
 
 import cetabu_gpu as cetabu
@@ -87,3 +89,20 @@ def test_nothing_is_compiled_after_compile():
     """In a process of its own, where no other test has loaded a kernel."""
     printed = python("from tests.test_compile import main; main()", timeout=800)
     assert json.loads(printed.splitlines()[-1]) == {"unused": [], "added": {}}
+
+
+@pytest.mark.parametrize("rules", ["{}", "{'windows': dict.fromkeys(range(1, 80), (0, 10**5)), 'late': 1}"])
+def test_a_callback_stops_a_solve_between_two_compilations(tmp_path, rules):
+    code = f"""
+import cetabu_gpu as cetabu, pathlib, sys
+from cetabu_gpu.model.generators import generate
+def compiled():
+    return len(list(pathlib.Path(sys.argv[1]).rglob("*.nbi")))
+seen = []
+def stop(progress):
+    seen.append(compiled())
+    return progress.stage == "prior"
+result = cetabu.solve(generate("road", 80), threads=1, on_progress=stop, **{rules})
+print(result.stopped_by, len(result.tour), compiled() - seen[-1])
+"""
+    assert python(code, tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "callback 80 0"

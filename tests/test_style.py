@@ -28,3 +28,10 @@ def test_no_line_makes_several_assignments():
 
 def test_no_line_hides_from_the_formatter():
     assert [path for path in SOURCES if "# fmt:" in path.read_text("utf-8")] == []
+
+
+def test_each_class_name_has_one_meaning():
+    packages = [path for path in SOURCES if "benchmarks" not in path.parts]
+    trees = (ast.parse(path.read_text("utf-8")) for path in packages)
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name in set(names) if names.count(name) > 1 and not name.startswith("_")] == []

@@ -23,7 +23,7 @@ from cpu_fallback.rules import EncodedRules
 STEPS_THAT_REPAY_A_GPU = 50_000_000
 _SMALLEST_DEVICE = 2 * FULL_MULTIPROCESSOR  # threads. A narrower job is not worth importing CuPy to ask.
 Outcome = TypeVar("Outcome")
-Job: TypeAlias = Callable[[Backend], Outcome]
+Work: TypeAlias = Callable[[Backend], Outcome]
 
 
 def has_cupy() -> bool:
@@ -82,7 +82,7 @@ class Backends:
         """For a job that may run in another thread."""
         return Backends(self._request, workers)
 
-    def run(self, costs: Array, demand: Demand, job: Job[Outcome], rules: EncodedRules | None = None) -> Outcome:
+    def run(self, costs: Array, demand: Demand, job: Work[Outcome], rules: EncodedRules | None = None) -> Outcome:
         """Run a job, on a GPU if that is asked for or repaid. It may begin again on the CPU, with the same outcome."""
         for outcome in self.run_on_gpu(costs, job, rules) if self.has_gpu(demand) else ():
             return outcome

@@ -125,9 +125,9 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
         const i64 energy = heat.energy(present.value, present.faults);
         if (threadIdx.x < (pass ? moves : 1)) {
             if (pass) {
-                const Dice dice = roll(mix(mix(stream, number), first_step + pass - 1), threadIdx.x, near.movable);
-                move = chain.draw_move(near, dice);
-                noise = temperature * near.noise[dice.noise] >> NOISE_BITS;
+                const MoveDraws draws = roll(mix(mix(stream, number), first_step + pass - 1), threadIdx.x, near.movable);
+                move = chain.draw_move(near, draws);
+                noise = temperature * near.noise[draws.noise] >> NOISE_BITS;
             }
             score = cost_move(rules, chain, walked, marks + threadIdx.x * MARKS * width, move, heat, energy + noise);
         }

@@ -3,7 +3,7 @@
 // Every thread of a block reaches every barrier: only `if`s that the whole block agrees on hold one.
 
 // One random word, cut into the draws of one move.
-struct Dice {
+struct MoveDraws {
     int place, kind, head, second_length, length, noise, fraction;
 };
 
@@ -11,9 +11,9 @@ __device__ __forceinline__ int bits(u64 word, u32 first, u32 count) { return (in
 __device__ __forceinline__ int lower(int one, int other) { return one < other ? one : other; }
 __device__ __forceinline__ int higher(int one, int other) { return one > other ? one : other; }
 
-__device__ __forceinline__ Dice roll(u64 key, u32 number, int movable) {
+__device__ __forceinline__ MoveDraws roll(u64 key, u32 number, int movable) {
     const u64 word = mix(key, number);
-    return Dice{
+    return MoveDraws{
         1 + ((bits(key, 0, ZONE_BITS) << (16 - ZONE_BITS) | bits(word, 0, 16 - ZONE_BITS)) * movable >> 16),
         bits(word, 16, 6),
         bits(word, 22, 6),
@@ -35,11 +35,11 @@ __device__ __forceinline__ Move relocation(int first, int last, int behind) {
     return behind < first ? exchange(behind + 1, first - 1, last) : exchange(first, last, behind);
 }
 
-__device__ __forceinline__ int other_place(Dice dice, int movable) {
-    const int distance = 1 + ((dice.fraction * dice.fraction >> 14) * (movable - 1) >> 14);
-    const int ahead = dice.place + distance;
-    const int behind = dice.place - distance;
-    if (dice.head & 1 && behind >= 1) return behind;
+__device__ __forceinline__ int other_place(MoveDraws draws, int movable) {
+    const int distance = 1 + ((draws.fraction * draws.fraction >> 14) * (movable - 1) >> 14);
+    const int ahead = draws.place + distance;
+    const int behind = draws.place - distance;
+    if (draws.head & 1 && behind >= 1) return behind;
     if (ahead <= movable) return ahead;
     return behind >= 1 ? behind : ahead - movable;
 }
@@ -105,23 +105,23 @@ struct Chain {
     }
 
     // Each kind first says which cuts it chooses from, so that all lanes go through `best_cut` together.
-    __device__ __forceinline__ Move draw_move(const Neighbourhood& near, Dice dice) const {
+    __device__ __forceinline__ Move draw_move(const Neighbourhood& near, MoveDraws draws) const {
         TURN(0, 5);
-        int kind = near.kinds[dice.kind];
-        const int extra = near.lengths[dice.length] - 1;  // a segment's places beyond its first
-        const int tail = kind == PUSH ? dice.place : dice.place - 1;
+        int kind = near.kinds[draws.kind];
+        const int extra = near.lengths[draws.length] - 1;  // a segment's places beyond its first
+        const int tail = kind == PUSH ? draws.place : draws.place - 1;
         int head = 0;
         if (kind <= TURN_ROUND) {
-            if (order[tail] < near.nodes) head = position[near.heads[order[tail] * HEAD_SLOTS + dice.head]];
+            if (order[tail] < near.nodes) head = position[near.heads[order[tail] * HEAD_SLOTS + draws.head]];
             const bool is_new = head != tail + 1 && head != tail && head != 0;
             if (!is_new || (kind != PUSH && head > (int)near.movable)) kind = SHIFT;
         }
         if (kind == TURN_ROUND) return tail < head ? reversal(tail + 1, head) : reversal(head, tail);
-        const int other = other_place(dice, (int)near.movable);
-        const int low = lower(dice.place, other);
-        const int high = higher(dice.place, other);
+        const int other = other_place(draws, (int)near.movable);
+        const int low = lower(draws.place, other);
+        const int high = higher(draws.place, other);
         if (kind == TRADE) {
-            const int last = lower(high + near.lengths[dice.second_length] - 1, (int)near.movable);
+            const int last = lower(high + near.lengths[draws.second_length] - 1, (int)near.movable);
             return Move{SWAP, low, lower(low + extra, high - 1), high, last};
         }
         Cuts cuts;
@@ -131,7 +131,7 @@ struct Chain {
         } else if (kind == PULL) {
             const int last = lower(head + extra, head < tail ? tail - 1 : (int)near.movable);
             cuts = Cuts{higher(head, last - CUTS + 1), last, tail + 1, head - 1};
-        } else if (dice.place == low) {
+        } else if (draws.place == low) {
             const int last = lower(low + extra, high - 1);
             cuts = Cuts{higher(last + 1, high - CUTS + 1), high, low, last};
         } else {

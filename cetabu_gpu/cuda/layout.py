@@ -27,7 +27,7 @@ class Limits(NamedTuple):
     turns: int = _TURNS_IN_A_LAUNCH
 
 
-class Layout(NamedTuple):
+class SamplerLayout(NamedTuple):
     block: int
     shared_bytes: int  # 0 where the unvisited bits are in global memory
     batch: int  # tours in one launch
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     turns: int  # that a thread may make in one launch
 
 
-def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> Layout:
+def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> SamplerLayout:
     """Keep the bits in shared memory while at least four warps then fit on a multiprocessor."""
     words = (nodes + 31) // 32
     each = max(_WARP, _STEPS_IN_A_LAUNCH // nodes)
@@ -44,10 +44,10 @@ def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> Layout:
     while block >= _WARP and 4 * words * block > limits.shared_per_block:
         block //= 2
     if block < _WARP or 4 * words * 4 * _WARP > limits.shared_per_multiprocessor:
-        return Layout(largest, 0, batch, words, max(1, limits.turns // -(-each // _RESIDENT_SAMPLERS)))
+        return SamplerLayout(largest, 0, batch, words, max(1, limits.turns // -(-each // _RESIDENT_SAMPLERS)))
     # Threads that do not fit a multiprocessor together run one wave after another, and share the turns.
     resident = min(_RESIDENT_SAMPLERS, limits.shared_per_multiprocessor // (4 * words * block) * block)
-    return Layout(block, 4 * words * block, batch, words, max(1, limits.turns // -(-each // resident)))
+    return SamplerLayout(block, 4 * words * block, batch, words, max(1, limits.turns // -(-each // resident)))
 
 
 class ChainLayout(NamedTuple):

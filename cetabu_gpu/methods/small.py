@@ -26,7 +26,7 @@ _CELLS_A_SECOND = 100_000_000  # on a slow core, to fit the call into a very sho
 _ROOT_PIVOTS_A_NODE = 200  # far more than a root takes
 
 
-class Limits(NamedTuple):
+class SmallLimits(NamedTuple):
     tenure: int
     steps: int  # of the tabu search
     pivots: int  # after the root. With 0 there is no tree.
@@ -35,7 +35,7 @@ class Limits(NamedTuple):
     offset: float  # from a total to the caller's cost, in the codes' units
 
 
-class Scratch(NamedTuple):
+class SmallScratch(NamedTuple):
     assignment: Assignment
     paths: PathSearch
     graph: Graph
@@ -56,12 +56,12 @@ def solve_small(task: Task, budget: Budget, best: Incumbent) -> Assignment:
     return scratch.assignment
 
 
-def _limits(task: Task, budget: Budget) -> Limits:
+def _limits(task: Task, budget: Budget) -> SmallLimits:
     nodes = len(task.costs)
     tabu = task.settings.tabu
     encoding = task.encoding
     cells = min(_PROOF_CELLS, _CELLS_A_SECOND * budget.seconds_left) if budget.keep_going() else 0
-    return Limits(
+    return SmallLimits(
         tenure=tabu.tenure,
         steps=_WALK_STEPS_A_NODE * nodes if tabu.iterations is None else min(tabu.iterations, _MOST_WALK_STEPS),
         pivots=int(cells // nodes**2),
@@ -71,7 +71,7 @@ def _limits(task: Task, budget: Budget) -> Limits:
     )
 
 
-def _make_scratch(task: Task, tour: Array) -> Scratch:
+def _make_scratch(task: Task, tour: Array) -> SmallScratch:
     nodes = len(task.costs)
     assignment = Assignment.empty(nodes)
     flat = np.zeros(nodes, np.int64)
@@ -79,7 +79,7 @@ def _make_scratch(task: Task, tour: Array) -> Scratch:
     arcs = min(_OUT_ARCS, nodes - 1)
     first = np.arange(0, nodes * arcs + 1, arcs, dtype=np.uint32)
     lists = first, np.zeros(nodes * arcs, np.uint16), np.full(nodes * arcs, FAR)
-    return Scratch(
+    return SmallScratch(
         assignment=assignment,
         paths=PathSearch.empty(nodes),
         graph=Graph(task.costs, row, column, *lists, *lists),  # the tabu search reads no in-lists
@@ -116,7 +116,7 @@ def _keep_better(costs: Array, tour: Array, kept: Array) -> None:
 
 
 @inline
-def _cutoff(total: Word, limits: Limits) -> Word:
+def _cutoff(total: Word, limits: SmallLimits) -> Word:
     """As `Incumbent.cutoff`."""
     if total >= limits.forbidden:
         return limits.forbidden
@@ -124,7 +124,7 @@ def _cutoff(total: Word, limits: Limits) -> Word:
 
 
 @kernel
-def _settle(scratch: Scratch, limits: Limits, key: Word) -> Word:
+def _settle(scratch: SmallScratch, limits: SmallLimits, key: Word) -> Word:
     """Returns the cutoff that the tree's bound goes with."""
     costs = scratch.graph.costs
     assignment = scratch.assignment

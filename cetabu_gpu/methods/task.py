@@ -36,7 +36,7 @@ Method = Callable[[Task, Budget, Incumbent], None]
 def apply_method(
     method: Method, route: Route, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
 ) -> Incumbent:
-    """Run a method, and again on finer codes if its tour shows that huge costs had blurred the small ones."""
+    """Run a method, and again on finer codes if its tour shows that rounding beside huge costs hid the small ones."""
     with budget.stage("prepare"):
         best = Incumbent(encoding := encode(route), budget.watch, settings.target)
     for tour in initial:

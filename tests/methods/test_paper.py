@@ -6,7 +6,7 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.search.paper import ts_ci, ts_sag
-from cetabu_gpu.search.paper.two_opt import TOTAL, Walk
+from cetabu_gpu.search.paper.two_opt import TOTAL, TabuState
 from tests import naive
 from tests.support import QUICK_CE, check_result, uniform
 
@@ -27,7 +27,7 @@ def test_every_move_equals_the_naive_search(density, nodes, tenure, highest):
             kept[start, np.roll(start, -1)] = True
             advance = functools.partial(ts_sag.advance, ts_sag.Adjacency.of(costs, kept))
         moves = list(itertools.islice(naive.tabu_search(costs.tolist(), start.tolist(), tenure, kept), 40))
-        walk, at_once = (Walk.starting_at(start, costs, tenure) for _ in range(2))
+        walk, at_once = (TabuState.starting_at(start, costs, tenure) for _ in range(2))
         for tour, best in moves:
             assert advance(walk, 1)
             assert (walk.tour[:-1].tolist(), walk.best.tolist()) == (tour, best)

@@ -105,7 +105,7 @@ def exact_bound(lp: Lp) -> Word:
 def refresh(lp: Lp) -> Word:
     """Bring the duals and the values in line with the basis and the bounds, and return the exact bound.
 
-    The duals are corrected from the exact reduced costs, so huge costs do not blur the small ones.
+    The duals are corrected from the exact reduced costs, so huge costs cause no rounding error in the small ones.
     """
     nodes = lp.counters[NODES]
     rows = lp.counters[ROWS]

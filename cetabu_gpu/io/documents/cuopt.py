@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Task, as_problem
+from cetabu_gpu.io.documents.days import Day, Visit, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
@@ -58,8 +58,8 @@ def _read_fleet(fleet: Fields, size: int) -> Day:
     places = _of_the_vehicle(fleet, "vehicle_locations")
     if not isinstance(places, list) or len(places) != 2:
         raise fleet.error("vehicle_locations needs a start and an end.")
-    start = None if _of_the_vehicle(fleet, "skip_first_trips") else Task("start", fleet.place(places[0], size))
-    end = None if _of_the_vehicle(fleet, "drop_return_trips") else Task("end", fleet.place(places[1], size))
+    start = None if _of_the_vehicle(fleet, "skip_first_trips") else Visit("start", fleet.place(places[0], size))
+    end = None if _of_the_vehicle(fleet, "drop_return_trips") else Visit("end", fleet.place(places[1], size))
     shift = _of_the_vehicle(fleet, "vehicle_time_windows")
     capacities = fleet.listed("capacities")
     if not all(isinstance(own, list) and len(own) == 1 for own in capacities):
@@ -98,7 +98,7 @@ def _read_tasks(data: Fields, day: Day, size: int) -> None:
         amounts[drop] = ()
     for number, place in enumerate(places):
         load = tuple(data.checked(own, "a demand outside a pair") for own in amounts[number])
-        task = Task(
+        task = Visit(
             name=str(number if names[number] is None else names[number]),
             place=data.place(place, size),
             windows=data.windows([windows[number]] if windows[number] else []),

@@ -18,7 +18,7 @@ from cetabu_gpu.rules.kinds.windows import Windows
 from cetabu_gpu.rules.time_style import TimeStyle
 
 
-class Task(NamedTuple):
+class Visit(NamedTuple):
     name: str
     place: int  # in the matrices. Several tasks may share one.
     kind: str = "job"
@@ -33,17 +33,17 @@ class Task(NamedTuple):
 
 @dataclass
 class Day:
-    start: Task | None
-    end: Task | None
+    start: Visit | None
+    end: Visit | None
     shift: tuple[float, float] | None = None
     capacity: Amount = ()
     breaks: tuple[Break, ...] = ()
     unit: str | None = None
     minimise: str = "cost"
-    tasks: list[Task] = field(default_factory=list)
+    tasks: list[Visit] = field(default_factory=list)
     shipments: list[Shipment] = field(default_factory=list)  # between tasks, by their numbers
 
-    def add_shipment(self, pickup: Task, drop: Task, amount: Amount) -> None:
+    def add_shipment(self, pickup: Visit, drop: Visit, amount: Amount) -> None:
         self.shipments.append(Shipment(len(self.tasks), len(self.tasks) + 1, amount))
         self.tasks += [pickup, drop]
 
@@ -92,7 +92,7 @@ def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) 
     return replace(problem, rules=rules)
 
 
-def _points(stops: list[Task], source: Source) -> Array | None:
+def _points(stops: list[Visit], source: Source) -> Array | None:
     def is_point(point: object) -> bool:
         is_pair = isinstance(point, list) and len(point) == 2
         return is_pair and all(type(own) in (int, float) and abs(own) <= 360 for own in point)  # type: ignore[attr-defined]

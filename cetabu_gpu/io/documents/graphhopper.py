@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Task, as_problem
+from cetabu_gpu.io.documents.days import Day, Visit, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
@@ -64,11 +64,11 @@ def _objective(request: Fields) -> str:
     return _OBJECTIVES[values.pop()] if values else "cost"
 
 
-def _at(address: Fields, name: str, places: dict[str, int]) -> Task:
+def _at(address: Fields, name: str, places: dict[str, int]) -> Visit:
     place = str(address.get("location_id"))
     if place not in places:
         raise address.error(f'its location_id "{place}" is not one of the matrix\'s location_ids.')
-    return Task(name, places[place], point=[address.get("lon"), address.get("lat")])
+    return Visit(name, places[place], point=[address.get("lon"), address.get("lat")])
 
 
 def _read_vehicle(vehicle: Fields, places: dict[str, int]) -> Day:
@@ -103,7 +103,7 @@ def _read_work(request: Fields, day: Day, places: dict[str, int], skills: list[A
         job.finish()
 
 
-def _task(stop: Fields, name: str, places: dict[str, int]) -> Task:
+def _task(stop: Fields, name: str, places: dict[str, int]) -> Visit:
     pairs = []
     for window in stop.each("time_windows", f"{name}, time window"):
         pairs.append([window.number("earliest"), window.get("latest")])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Task, as_problem
+from cetabu_gpu.io.documents.days import Day, Visit, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
@@ -92,7 +92,7 @@ def _read_vehicle(vehicle: Fields, size: int) -> Day:
         index = vehicle.get(f"{end}_index")
         if index is None and vehicle.get(end):
             raise vehicle.error(f"its {end} needs a {end}_index in the matrix.")
-        ends[end] = None if index is None else Task(end, vehicle.place(index, size), point=vehicle.get(end))
+        ends[end] = None if index is None else Visit(end, vehicle.place(index, size), point=vehicle.get(end))
     shift = vehicle.windows([vehicle.get("time_window")])[0] if vehicle.get("time_window") else None
     vehicle.only_at("speed_factor", 1)
     breaks = []
@@ -111,8 +111,8 @@ def _priority(job: Fields, skills: list[Any]) -> int:
     return int(job.number("priority"))
 
 
-def _task(step: Fields, kind: str, size: int) -> Task:
-    task = Task(
+def _task(step: Fields, kind: str, size: int) -> Visit:
+    task = Visit(
         name=str(step.get("id", "")),
         place=step.place(step.get("location_index"), size),
         kind=kind,

@@ -39,31 +39,31 @@ class Entry(NamedTuple):
     make: Callable[[RuledTask, SearchSpace], Engine] | None = None  # None if the first routes have made it
 
 
-def _beam_pays(job: RuledTask, space: SearchSpace) -> bool:
-    return job.is_thorough and space.costs_are_a_floor and not job.problem.declared.optional
+def _beam_pays(task: RuledTask, space: SearchSpace) -> bool:
+    return task.is_thorough and space.costs_are_a_floor and not task.problem.declared.optional
 
 
-def _ce_pays(job: RuledTask, space: SearchSpace) -> bool:
-    return bool(job.settings.ce.samples) or not space.rules.is_timed  # with windows it adds nothing
+def _ce_pays(task: RuledTask, space: SearchSpace) -> bool:
+    return bool(task.settings.ce.samples) or not space.rules.is_timed  # with windows it adds nothing
 
 
-def _annealing_pays(job: RuledTask, space: SearchSpace) -> bool:
-    return job.is_thorough and (not space.rules.is_timed or space.nodes <= _LARGEST_ANNEALED)
+def _annealing_pays(task: RuledTask, space: SearchSpace) -> bool:
+    return task.is_thorough and (not space.rules.is_timed or space.nodes <= _LARGEST_ANNEALED)
 
 
-def _ruin_pays(job: RuledTask, space: SearchSpace) -> bool:
+def _ruin_pays(task: RuledTask, space: SearchSpace) -> bool:
     """Not on a small machine, where only lateness counts and any order will do. The chains alone are then best."""
     rules = space.rules
     is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.violation)
-    is_a_machine = not (is_hard.any() or len(rules.pairs) or rules.has_loads or job.problem.declared.optional)
-    return not (is_a_machine and job.problem.declared.minimise == "lateness" and space.nodes <= _LARGEST_MACHINE)
+    is_a_machine = not (is_hard.any() or len(rules.pairs) or rules.has_loads or task.problem.declared.optional)
+    return not (is_a_machine and task.problem.declared.minimise == "lateness" and space.nodes <= _LARGEST_MACHINE)
 
 
-def _chains_pay(job: RuledTask, space: SearchSpace) -> bool:
+def _chains_pay(task: RuledTask, space: SearchSpace) -> bool:
     """Where no other engine judges a move in O(1), or where they are asked for."""
-    declared = job.problem.declared
+    declared = task.problem.declared
     is_quick = shortcuts.HARD_WINDOWS.covers(declared) or (declared.optional and _QUICK_SKIPPING.covers(declared))
-    return not is_quick or job.settings.chains != ChainParams()
+    return not is_quick or task.settings.chains != ChainParams()
 
 
 _QUICK_SKIPPING = shortcuts.QUICK_INSERTION._replace(objectives=("cost", "finish"))
@@ -72,27 +72,29 @@ ENGINES = {
     "ce": Entry(
         shortcuts.HARD_WINDOWS,
         _ce_pays,
-        lambda job, space: CrossEntropy(space, job.settings.ce, job.backends, job.settings.seed),
+        lambda task, space: CrossEntropy(space, task.settings.ce, task.backends, task.settings.seed),
     ),
-    "anneal": Entry(shortcuts.HARD_WINDOWS, _annealing_pays, lambda job, space: Annealing(space, job.settings.seed)),
+    "anneal": Entry(shortcuts.HARD_WINDOWS, _annealing_pays, lambda task, space: Annealing(space, task.settings.seed)),
     "ruin": Entry(shortcuts.PARTIAL_ROUTES, _ruin_pays),
-    "chains": Entry(None, _chains_pay, lambda job, space: ChainSearch(space, job.settings.chains, job.settings.seed)),
+    "chains": Entry(
+        None, _chains_pay, lambda task, space: ChainSearch(space, task.settings.chains, task.settings.seed)
+    ),
 }
 
 
-def choose_engines(job: RuledTask, space: SearchSpace, ready: dict[str, Engine]) -> dict[str, Engine]:
-    asked = job.settings.engines
+def choose_engines(task: RuledTask, space: SearchSpace, ready: dict[str, Engine]) -> dict[str, Engine]:
+    asked = task.settings.engines
     engines = {}
     for name, entry in ENGINES.items():
-        is_able = entry.support.covers(job.problem.declared) if entry.support else movable_places(space.rules) > 1
-        is_wanted = name not in asked.left_out and (name in asked.forced or entry.pays(job, space))
+        is_able = entry.support.covers(task.problem.declared) if entry.support else movable_places(space.rules) > 1
+        is_wanted = name not in asked.left_out and (name in asked.forced or entry.pays(task, space))
         if is_able and is_wanted and (entry.make or name in ready):
-            engines[name] = entry.make(job, space) if entry.make else ready[name]
+            engines[name] = entry.make(task, space) if entry.make else ready[name]
     return engines
 
 
 def run_engines(
-    job: RuledTask,
+    task: RuledTask,
     space: SearchSpace,
     engines: dict[str, Engine],
     assignment: Assignment | None,
@@ -100,17 +102,17 @@ def run_engines(
     best: Incumbent,
 ) -> None:
     """With a time limit the chains are one engine among the others, and a GPU runs more of them meanwhile."""
-    settings = job.settings
+    settings = task.settings
     chains = engines.get("chains")
     alongside: AbstractContextManager[Budget] = nullcontext(budget)
     if isinstance(chains, ChainSearch) and (settings.chains.evaluations or not budget.is_timed):
         del engines["chains"]
-        alongside = fixed_chains(chains, job.backends, budget, best)
+        alongside = fixed_chains(chains, task.backends, budget, best)
     elif isinstance(chains, ChainSearch):
-        alongside = gpu_chains(chains, job.backends, budget, best)
-    elif budget.is_timed and job.problem.declared.optional and movable_places(space.rules) > 1:
+        alongside = gpu_chains(chains, task.backends, budget, best)
+    elif budget.is_timed and task.problem.declared.optional and movable_places(space.rules) > 1:
         # On the CPU they would only take time from ruin and recreate.
-        alongside = gpu_chains(ChainSearch(space, settings.chains, settings.seed), job.backends, budget, best)
+        alongside = gpu_chains(ChainSearch(space, settings.chains, settings.seed), task.backends, budget, best)
     has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
     with alongside as shared:
 
@@ -118,7 +120,7 @@ def run_engines(
             nonlocal has_bound
             if assignment and best.has_tour and not has_bound and shared.keep_going():
                 has_bound = True
-                raise_bound(job.problem, assignment, settings, shared, best)
+                raise_bound(task.problem, assignment, settings, shared, best)
 
         if engines:
             portfolio = Portfolio(list(engines.values()), space.floor)

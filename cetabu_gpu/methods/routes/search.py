@@ -43,6 +43,7 @@ _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _LARGEST_WALKED = 150  # nodes
 _MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond, the day is too full to be on time.
 _STRICT_SHARE = 0.9
+_BUILT_AT_ONCE = 1400  # nodes. Up to here the first route is one slice, so even a limit of zero gets it.
 _PLAIN_SHARE = 0.4  # of the time left
 
 
@@ -61,8 +62,8 @@ def apply_rules(
 
     while True:
         with budget.watch.abandoning_compilation():
-            job = RuledTask(problem, settings, backends, effort.is_thorough)
-            solve_with_rules(job, given, budget._replace(is_over=is_over), best)
+            task = RuledTask(problem, settings, backends, effort.is_thorough)
+            solve_with_rules(task, given, budget._replace(is_over=is_over), best)
         if budget.watch.stopped_by:
             return best
         stops = problem.stops(best.tour)
@@ -114,12 +115,12 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     return given
 
 
-def build_first_routes(job: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
+def build_first_routes(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
     """By insertions alone, and then round a route through the booked slots."""
-    if not (job.problem.fitted_to and best.has_tour):
+    if not (task.problem.fitted_to and best.has_tour):
         ruin.build_first_route(budget, best)
-    for ending in () if budget.is_over() else job.settings.engines.slot_endings:
-        skeleton = route_through_slots(job.problem, job.settings, ending, budget)
+    for ending in () if budget.is_over() else task.settings.engines.slot_endings:
+        skeleton = route_through_slots(task.problem, task.settings, ending, budget)
         if skeleton is None:
             return
         ruin.build_first_route(budget, best, skeleton)
@@ -127,12 +128,12 @@ def build_first_routes(job: RuledTask, ruin: RuinAndRecreate, budget: Budget, be
             return
 
 
-def start_ruin_and_recreate(job: RuledTask, elite: Elite, budget: Budget, best: Incumbent) -> RuinAndRecreate:
-    problem = job.problem
+def start_ruin_and_recreate(task: RuledTask, elite: Elite, budget: Budget, best: Incumbent) -> RuinAndRecreate:
+    problem = task.problem
     with budget.stage("prior"):
-        ruin = RuinAndRecreate.of(problem, elite, job.settings.seed)
+        ruin = RuinAndRecreate.of(problem, elite, task.settings.seed)
         strict = ruin.strict(problem) if problem.nodes > _LARGEST_WALKED else None
-        build_first_routes(job, strict or ruin, budget, best)
+        build_first_routes(task, strict or ruin, budget, best)
         if strict and not _is_nearly_on_time(problem, best):
             strict = None
             ruin.build_first_route(budget, best)
@@ -154,27 +155,24 @@ def _check_crowding(problem: EncodedProblem) -> None:
                 raise ContradictionError(cause, problem.original[stops].tolist())
 
 
-def solve_with_rules(job: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
-    problem = job.problem
-    seed = job.settings.seed
+def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
+    problem = task.problem
+    seed = task.settings.seed
     elite = Elite(ELITE)
     is_quick = shortcuts.HARD_WINDOWS.covers(problem.declared)
     builds_routes = shortcuts.PARTIAL_ROUTES.covers(problem.declared)
     is_small = builds_routes and problem.rules.end < (_ALWAYS_PROVEN if is_quick else _ALWAYS_PROVEN_WITH_ANY_RULES)
     ready: dict[str, Engine] = {}
-    if (
-        builds_routes
-        and (budget.in_time() or not best.has_tour)
-        and not (is_quick and (is_small or not problem.rules.is_timed))
-    ):
-        ready["ruin"] = start_ruin_and_recreate(job, elite, budget, best)
+    has_time = budget.in_time() or (problem.nodes <= _BUILT_AT_ONCE and not best.has_tour)
+    if builds_routes and has_time and not (is_quick and (is_small or not problem.rules.is_timed)):
+        ready["ruin"] = start_ruin_and_recreate(task, elite, budget, best)
     with budget.stage("prior"):
         if not (best.has_tour or is_small) and budget.keep_going():
             _check_crowding(problem)
         best.raise_bound(problem.earliest_finish)
         if not (is_small or budget.keep_going()):
             return
-        space, assignment = prepare_space(problem, job.is_thorough, seed, budget, elite)
+        space, assignment = prepare_space(problem, task.is_thorough, seed, budget, elite)
         best.raise_bound(space.floor)
     ready["beam"] = beam = BeamSearch(space)
     if is_small:
@@ -182,14 +180,14 @@ def solve_with_rules(job: RuledTask, given: list[Array], budget: Budget, best: I
     if budget.is_over() or len(problem.route.problem.costs) <= LARGEST_ENUMERATED * (not is_small):
         return
     if is_nearly_plain(problem):
-        given = [*given, *solve_without_rules(problem, job.settings, budget.share(_PLAIN_SHARE), best)]
+        given = [*given, *solve_without_rules(problem, task.settings, budget.share(_PLAIN_SHARE), best)]
     if is_quick and "ruin" not in ready:
         with budget.stage("search"):
             routes = np.array([best.tour, *given])
             for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
                 elite.add(route, score)
-    run_engines(job, space, choose_engines(job, space, ready), assignment, budget, best)
-    if job.settings.prove and builds_routes:
+    run_engines(task, space, choose_engines(task, space, ready), assignment, budget, best)
+    if task.settings.prove and builds_routes:
         with budget.stage("proof"):
             beam.widen_to_the_full(budget, best)
             if problem.is_a_tour and assignment and assignment.complete and budget.keep_going():

@@ -7,9 +7,9 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.settings import TabuParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.paper.two_opt import Walk
+from cetabu_gpu.search.paper.two_opt import TabuState
 
-Advance = Callable[[Walk, int], bool]
+Advance = Callable[[TabuState, int], bool]
 _PAPER_ITERATIONS = 1000
 _PAIRS_IN_A_SLICE = 20_000_000
 
@@ -19,7 +19,7 @@ def multi_start(
 ) -> None:
     iterations = _PAPER_ITERATIONS if tabu.iterations is None else tabu.iterations
     moves_in_a_slice = max(1, _PAIRS_IN_A_SLICE // len(costs) ** 2)
-    walks: list[Walk] = []
+    walks: list[TabuState] = []
 
     def search(_: int, item: int) -> None:
         for done in range(0, iterations, moves_in_a_slice):
@@ -29,7 +29,7 @@ def multi_start(
 
     with budget.stage("search"):
         while batch := list(itertools.islice(starts, budget.threads)):
-            walks[:] = [Walk.starting_at(tour, costs, tabu.tenure) for tour in batch]
+            walks[:] = [TabuState.starting_at(tour, costs, tabu.tenure) for tour in batch]
             budget.workers.each(len(walks), search)
             for walk in walks:  # in order, so that a target is met by the same start on any thread count
                 best.offer(walk.best)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from cetabu_gpu.search.paper.two_opt import NO_MOVE, Walk, is_admissible, reverse
+from cetabu_gpu.search.paper.two_opt import NO_MOVE, TabuState, is_admissible, reverse
 from cpu_fallback.kernel_tools.compiling import Array, kernel
 
 
-def advance(costs: Array, walk: Walk, iterations: int) -> bool:
+def advance(costs: Array, walk: TabuState, iterations: int) -> bool:
     """Make so many moves. Returns False if none is admissible."""
     return _advance(costs, walk, iterations, np.empty((4, len(walk.tour)), np.int64))
 
 
 @kernel
-def _advance(costs: Array, walk: Walk, iterations: int, scratch: Array) -> bool:
+def _advance(costs: Array, walk: TabuState, iterations: int, scratch: Array) -> bool:
     tour = walk.tour
     nodes = len(walk.best)
     skew = scratch[0]

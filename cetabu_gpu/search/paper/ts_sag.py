@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.paper.two_opt import NO_MOVE, Walk, is_admissible, reverse
+from cetabu_gpu.search.paper.two_opt import NO_MOVE, TabuState, is_admissible, reverse
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel
 
 ABSENT = -1
@@ -46,7 +46,7 @@ def _arc_cost(graph: Adjacency, tail: Word, head: Word) -> Word:
 
 
 @kernel
-def advance(graph: Adjacency, walk: Walk, iterations: int) -> bool:
+def advance(graph: Adjacency, walk: TabuState, iterations: int) -> bool:
     """Make so many moves. Returns False if none is admissible."""
     tour = walk.tour
     forward = walk.forward

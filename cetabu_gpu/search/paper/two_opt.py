@@ -17,7 +17,7 @@ NO_MOVE = 2**62
 TOTAL, BEST_TOTAL, MOVES = range(3)
 
 
-class Walk(NamedTuple):
+class TabuState(NamedTuple):
     """One start's search. It holds all the state, so the search can go on in slices."""
 
     tour: Array  # n + 1 places: the first node stands again at the end
@@ -28,7 +28,7 @@ class Walk(NamedTuple):
     counters: Array
 
     @classmethod
-    def starting_at(cls, tour: Array, costs: Array, tenure: int) -> "Walk":
+    def starting_at(cls, tour: Array, costs: Array, tenure: int) -> "TabuState":
         closed = np.append(tour, tour[0]).astype(np.uint16)
         forward = costs[closed[:-1], closed[1:]]
         backward = costs[closed[1:], closed[:-1]]
@@ -44,7 +44,7 @@ class Walk(NamedTuple):
 
 
 @inline
-def is_admissible(walk: Walk, first: Word, last: Word, change: Word) -> bool:
+def is_admissible(walk: TabuState, first: Word, last: Word, change: Word) -> bool:
     if walk.counters[TOTAL] + change < walk.counters[BEST_TOTAL]:
         return True
     tour = walk.tour
@@ -58,7 +58,7 @@ def is_admissible(walk: Walk, first: Word, last: Word, change: Word) -> bool:
 
 
 @inline
-def reverse(walk: Walk, first: Word, last: Word, change: Word) -> None:
+def reverse(walk: TabuState, first: Word, last: Word, change: Word) -> None:
     """Make the move. The caller sets the costs of the two new arcs, at places first - 1 and last."""
     tour = walk.tour
     forward = walk.forward

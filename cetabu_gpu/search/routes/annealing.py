@@ -8,7 +8,7 @@ import numpy as np
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.engine import Report, SearchSpace
-from cetabu_gpu.search.routes.graph import Graph
+from cetabu_gpu.search.routes.graph import RankedArcs
 from cetabu_gpu.search.routes.moves import TURN_AFTER, Join, apply_move, at_least, best_join
 from cetabu_gpu.search.routes.path import Path, lateness_from, load
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel
@@ -32,7 +32,7 @@ _TIMED_REACH = 3  # with windows, a long segment seldom fits anywhere else
 _PLAIN_REACH = 24
 
 
-class Slice(NamedTuple):
+class AnnealingSlice(NamedTuple):
     """Some steps at one temperature."""
 
     steps: int
@@ -41,13 +41,13 @@ class Slice(NamedTuple):
     key: np.uint64
 
 
-class Walk(NamedTuple):
+class AnnealedRoute(NamedTuple):
     route: Array
     best_route: Array
     best_score: Array  # one number
 
 
-class Dice(NamedTuple):
+class StepDraws(NamedTuple):
     """One random word, cut into the draws of one step."""
 
     place: int  # in 2**20ths
@@ -75,7 +75,7 @@ class Annealing:
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
         count = budget.threads if budget.is_timed else _WALKS
         runs = [next(self._runs) for _ in range(count)]
-        walks = [Walk(best.tour.copy(), best.tour.copy(), np.array([best.total])) for _ in runs]
+        walks = [AnnealedRoute(best.tour.copy(), best.tour.copy(), np.array([best.total])) for _ in runs]
         with budget.stage("anneal"):
             budget.workers.each(count, lambda _, item: self._cool(walks[item], effort, runs[item], budget))
             for walk in walks:
@@ -84,7 +84,7 @@ class Annealing:
                 self._space.elite.add(route, best.objective.total(route))
         return Report(effort, min(int(walk.best_score[0]) for walk in walks))
 
-    def _cool(self, walk: Walk, steps: float, run: int, budget: Budget) -> None:
+    def _cool(self, walk: AnnealedRoute, steps: float, run: int, budget: Budget) -> None:
         space = self._space
         rules = space.rules
         path = Path.empty(space.nodes)
@@ -98,7 +98,11 @@ class Annealing:
             if number == slices // 3 and walk.best_score[0] == to_beat and not rules.time_price:
                 walk.best_score[0] = max(to_beat, rules.forbidden)  # it has melted, so what it finds now is its own
             on_time = anneal(
-                rules, space.graph, path, walk, Slice(each, temperature, price, stream(self._seed, run, number))
+                rules,
+                space.graph,
+                path,
+                walk,
+                AnnealingSlice(each, temperature, price, stream(self._seed, run, number)),
             )
             budget.count_routes(each)
             temperature /= _COOLING ** (1 / slices)
@@ -109,9 +113,9 @@ class Annealing:
 
 
 @inline
-def _roll(key: Word, step: Word) -> Dice:
+def _roll(key: Word, step: Word) -> StepDraws:
     word = derive(key, step)
-    return Dice(
+    return StepDraws(
         place=bits(word, 0, 20),
         lean=bits(word, 20, 8) * bits(word, 28, 8),
         joins_near=bits(word, 36, 2) == 0,
@@ -139,13 +143,13 @@ def _late_place(path: Path, lateness: float) -> Word:
 
 
 @inline
-def _draw_head(graph: Graph, path: Path, tail: Word, dice: Dice) -> Word:
-    if dice.joins_near:
-        distance = dice.lean * _NEAR >> 16
-        return tail + 2 + distance if dice.goes_ahead else tail - 1 - distance
+def _draw_head(graph: RankedArcs, path: Path, tail: Word, draws: StepDraws) -> Word:
+    if draws.joins_near:
+        distance = draws.lean * _NEAR >> 16
+        return tail + 2 + distance if draws.goes_ahead else tail - 1 - distance
     first = int64(graph.first[path.order[tail]])
     count = min(int64(graph.first[path.order[tail] + 1]) - first, _ARCS)
-    return int64(path.position[graph.heads[first + (dice.lean * count >> 16)]])
+    return int64(path.position[graph.heads[first + (draws.lean * count >> 16)]])
 
 
 @inline
@@ -155,26 +159,26 @@ def _deadline(rules: EncodedRules, best: Word) -> Word:
 
 
 @kernel
-def anneal(rules: EncodedRules, graph: Graph, path: Path, walk: Walk, plan: Slice) -> int:
-    """Walk on. Returns in how many steps the path was on time."""
+def anneal(rules: EncodedRules, graph: RankedArcs, path: Path, walk: AnnealedRoute, plan: AnnealingSlice) -> int:
+    """AnnealedRoute on. Returns in how many steps the path was on time."""
     order = path.order
     nodes = len(order)
     best = walk.best_score[0]
     on_time = 0
     cost = load(rules, path, walk.route, _deadline(rules, best))
     for step in range(plan.steps):
-        dice = _roll(plan.key, step)
-        tail = dice.place * (nodes - 1) >> 20
+        draws = _roll(plan.key, step)
+        tail = draws.place * (nodes - 1) >> 20
         late = lateness_from(path, 0, 0)
         on_time += late == 0
-        if late and best >= rules.forbidden and dice.mends:
+        if late and best >= rules.forbidden and draws.mends:
             tail = _late_place(path, float(late) * tail / nodes)
-        head = _draw_head(graph, path, tail, dice)
+        head = _draw_head(graph, path, tail, draws)
         if not 0 < head < nodes:
             continue
-        reach = dice.short_reach if rules.is_timed and not dice.reaches_far else _PLAIN_REACH
-        floor = at_least(-plan.temperature * NOISE[dice.noise] / 2**NOISE_BITS)
-        move = best_join(rules, graph, path, Join(tail, head, dice.way, reach), floor, plan.price).move
+        reach = draws.short_reach if rules.is_timed and not draws.reaches_far else _PLAIN_REACH
+        floor = at_least(-plan.temperature * NOISE[draws.noise] / 2**NOISE_BITS)
+        move = best_join(rules, graph, path, Join(tail, head, draws.way, reach), floor, plan.price).move
         if move.kind == NO_MOVE:
             continue
         cost += apply_move(rules, path, move)

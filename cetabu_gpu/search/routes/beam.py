@@ -12,7 +12,7 @@ import numpy as np
 
 from cetabu_gpu.rules.closure import as_bits
 from cetabu_gpu.search.routes.engine import SearchSpace
-from cetabu_gpu.search.routes.graph import Graph
+from cetabu_gpu.search.routes.graph import RankedArcs
 from cetabu_gpu.search.routes.labels import (
     BOUND,
     CLOCK,
@@ -26,7 +26,7 @@ from cetabu_gpu.search.routes.labels import (
     PARENT,
     PRICE,
     THRESHOLD,
-    Child,
+    Extension,
     Layer,
     add_label,
     keep_best,
@@ -158,7 +158,7 @@ def _end_route(rules: EncodedRules, beam: Beam, bits: Array, parent: Word, bound
 
 
 @inline
-def _expand(rules: EncodedRules, graph: Graph, beam: Beam, parent: Word, state: State) -> Word:
+def _expand(rules: EncodedRules, graph: RankedArcs, beam: Beam, parent: Word, state: State) -> Word:
     """Add a label's children, and return the work done."""
     sets = beam.sets[(beam.progress[DEPTH] - 1) & 1]
     bits = sets[parent]
@@ -190,14 +190,14 @@ def _expand(rules: EncodedRules, graph: Graph, beam: Beam, parent: Word, state: 
             if head == rules.end:
                 _end_route(rules, beam, bits, parent, bound)
             elif bound < _limit(beam):
-                add_label(beam.children, sets, Child(parent, label[HASH], head, bound), child)
+                add_label(beam.children, sets, Extension(parent, label[HASH], head, bound), child)
             not_before = _next_opening(rules, head, not_before) if rules.leaves_freely else 0
             if not not_before:
                 break
     for token in range(rules.end + 1, rules.end + 1 + len(rules.pace.breaks)):
         child = step_not_before(rules, state, token, 0)
         if not child.faults and label[BOUND] < _limit(beam):
-            add_label(beam.children, sets, Child(parent, label[HASH], token, label[BOUND]), child)
+            add_label(beam.children, sets, Extension(parent, label[HASH], token, label[BOUND]), child)
     return work
 
 
@@ -208,7 +208,7 @@ def _add_starts(rules: EncodedRules, beam: Beam) -> None:
         state = start(rules, not_before)
         if not state.faults:
             zero = int64(0)
-            add_label(beam.children, beam.sets[1], Child(zero, zero, zero, objective(rules, state)), state)
+            add_label(beam.children, beam.sets[1], Extension(zero, zero, zero, objective(rules, state)), state)
         not_before = _next_opening(rules, 0, not_before) if rules.leaves_freely else 0
         if not not_before:
             return
@@ -242,7 +242,7 @@ def _next_layer(beam: Beam) -> None:
 
 
 @kernel
-def _advance(rules: EncodedRules, graph: Graph, beam: Beam) -> bool:
+def _advance(rules: EncodedRules, graph: RankedArcs, beam: Beam) -> bool:
     """Go on for one slice, and return whether there is more to do."""
     progress = beam.progress
     if progress[DEPTH] == 0:

@@ -7,7 +7,7 @@ import numpy as np
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.engine import SearchSpace
-from cetabu_gpu.search.routes.graph import Graph
+from cetabu_gpu.search.routes.graph import RankedArcs
 from cetabu_gpu.search.routes.moves import WAYS, Gain, Join, apply_move, at_least, best_join
 from cetabu_gpu.search.routes.path import Path, lateness_from, load
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel
@@ -55,12 +55,12 @@ def improve_routes(
 
 
 @inline
-def _reduced_cost(rules: EncodedRules, graph: Graph, tail: Word, head: Word) -> Word:
+def _reduced_cost(rules: EncodedRules, graph: RankedArcs, tail: Word, head: Word) -> Word:
     return rules.costs[tail, head] - graph.row[tail] - rules.stops[head].column
 
 
 @inline
-def _best_move_at(rules: EncodedRules, graph: Graph, path: Path, node: Word, price: float) -> Gain:
+def _best_move_at(rules: EncodedRules, graph: RankedArcs, path: Path, node: Word, price: float) -> Gain:
     order = path.order
     tail = int64(path.position[node])
     best = at_least(0.0)
@@ -75,7 +75,7 @@ def _best_move_at(rules: EncodedRules, graph: Graph, path: Path, node: Word, pri
 
 
 @kernel
-def descend(rules: EncodedRules, graph: Graph, path: Path, routes: Array, descent: Descent) -> None:
+def descend(rules: EncodedRules, graph: RankedArcs, path: Path, routes: Array, descent: Descent) -> None:
     """Take each route to a local optimum, in place."""
     order = path.order
     nodes = len(order)

@@ -10,7 +10,7 @@ from cpu_fallback.shared import record
 from cpu_fallback.walk import latest_clock, save_state, saved_state, serve, setup_time, start, step
 
 # What the rest of a route does with the clock at a place.
-OUTLOOK = record(
+REMAINDER = record(
     "Remainder",
     "rest",  # the time to the end, without waits
     "floor",  # the earliest finish that the windows allow
@@ -41,7 +41,7 @@ class Details(NamedTuple):
     """By place, for a draft whose rules need the whole walk. Otherwise they are empty."""
 
     states: Array
-    outlook: Records
+    remainder: Records
     aboard: Array  # [place, kind], on the leg onward
     most_before: Array  # the highest load up to that leg
     most_after: Array
@@ -49,7 +49,7 @@ class Details(NamedTuple):
     @classmethod
     def empty(cls, nodes: int) -> "Details":
         loads = np.zeros((3, nodes, AMOUNTS), np.int64)
-        return cls(np.zeros((nodes, STATE_WIDTH), np.int64), np.zeros(nodes, OUTLOOK), *loads)
+        return cls(np.zeros((nodes, STATE_WIDTH), np.int64), np.zeros(nodes, REMAINDER), *loads)
 
 
 @inline
@@ -98,12 +98,12 @@ def _look_ahead(rules: EncodedRules, draft: Draft, details: Details) -> None:
     due_price = 0
     latest = ENDLESS
     for place in range(end, -1, -1):
-        outlook = details.outlook[uint64(place)]
-        outlook.rest = rest
-        outlook.floor = floor
-        outlook.late_prices = late_prices
-        outlook.due = due
-        outlook.due_price = due_price
+        remainder = details.remainder[uint64(place)]
+        remainder.rest = rest
+        remainder.floor = floor
+        remainder.late_prices = late_prices
+        remainder.due = due
+        remainder.due_price = due_price
         draft.latest[uint64(place)] = latest
         if place == 0:
             return

@@ -8,7 +8,7 @@ import numpy as np
 from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.routes.graph import Graph
+from cetabu_gpu.search.routes.graph import RankedArcs
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.rules import EncodedRules
 
@@ -40,7 +40,7 @@ class Elite:
 
 class SearchSpace(NamedTuple):
     rules: EncodedRules
-    graph: Graph
+    graph: RankedArcs
     known: Tightened
     loose_pairs: Array  # those of the rules' pairs that `known` does not hold
     floor: int  # the potentials' bound, which the reduced costs leave out

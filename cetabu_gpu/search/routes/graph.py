@@ -16,7 +16,7 @@ _POWERS = (-2.0, -1.0)
 _BARRED = np.iinfo(np.int64).max
 
 
-class Graph(NamedTuple):
+class RankedArcs(NamedTuple):
     """The arcs that the rules allow, by tail and in ascending order of reduced cost."""
 
     first: Array
@@ -34,7 +34,7 @@ def lowest_columns(values: Array, count: int, generator: np.random.Generator | N
     return np.take_along_axis(columns, np.argsort(np.take_along_axis(values, columns, 1), axis=1, kind="stable"), 1)
 
 
-def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most: int | None = None) -> Graph:
+def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most: int | None = None) -> RankedArcs:
     """With `most`, only so many arcs of each tail are listed."""
     nodes = len(allowed)
     heads = np.empty((nodes, min(most or nodes, nodes)), np.uint16)
@@ -48,7 +48,7 @@ def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most:
     is_listed = np.arange(heads.shape[1]) < degrees[:, None]
     owners = np.repeat(np.arange(nodes), rules.stops["end_predecessor"] - rules.stops["first_predecessor"])
     order = np.argsort(rules.predecessors, kind="stable")
-    return Graph(
+    return RankedArcs(
         first=np.cumsum([0, *degrees]).astype(np.uint32),
         heads=heads[is_listed],
         reduced=reduced[is_listed],
@@ -58,12 +58,12 @@ def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most:
     )
 
 
-def ranked_prior(graph: Graph, samples: int = _SAMPLES[0]) -> Array:
+def ranked_prior(graph: RankedArcs, samples: int = _SAMPLES[0]) -> Array:
     """A table of successors in which the best arcs have the most slots."""
     return ranked_table(graph, PRIOR_SLOTS, float(np.interp(np.log(samples), np.log(_SAMPLES), _POWERS)))
 
 
-def ranked_table(graph: Graph, slots: int, power: float) -> Array:
+def ranked_table(graph: RankedArcs, slots: int, power: float) -> Array:
     weights = np.cumsum(np.arange(1, slots + 1) ** power)
     ranks = np.searchsorted(weights / weights[-1], (np.arange(slots) + 0.5) / slots)
     lengths = np.maximum(np.diff(graph.first).astype(np.int64), 1)[:, None]

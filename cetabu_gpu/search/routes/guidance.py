@@ -11,7 +11,7 @@ from cpu_fallback.rules import HARD, EncodedRules
 from cpu_fallback.scoring import clocks_along
 
 _RAISE = 4  # times its price, so that another stop is the cheaper one to give up
-_MOST_RAISES = 4  # in a series. After that the routes are too far from the real problem's.
+_MOST_RAISES = 3  # in a series. In its last run no stop is cheaper than the median, so that none is given up.
 _LEAST_SHARE = 0.3  # of the objective, that the stop's lateness must make up
 _LARGEST_SUM = 2**62  # of all prices
 
@@ -42,8 +42,12 @@ class Guide:
             return None
         self._raised.append(int(self._generator.choice(len(paid), p=paid / paid.sum())))
         stops = self._rules.stops.copy()
-        stops["late_price"][self._raised] *= _RAISE
-        return stops if stops["late_price"].sum(dtype=float) < _LARGEST_SUM else None
+        prices = stops["late_price"]
+        if len(self._raised) < _MOST_RAISES:
+            prices[self._raised] *= _RAISE
+        else:
+            prices[prices > 0] = np.maximum(prices[prices > 0], int(np.median(prices[prices > 0])))
+        return stops if prices.sum(dtype=float) < _LARGEST_SUM else None
 
     def _dear_lateness(self, route: Array) -> Array:
         """What each stop pays on a route, if that is much of its objective, and else 0."""

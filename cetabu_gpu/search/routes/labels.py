@@ -37,7 +37,7 @@ class Layer(NamedTuple):
         )
 
 
-class Child(NamedTuple):
+class Extension(NamedTuple):
     parent: int
     parent_hash: int
     head: int
@@ -60,7 +60,7 @@ def _has_more_room(one: Array, other: Array) -> Word:
 
 
 @inline
-def add_label(layer: Layer, sets: Array, child: Child, state: State) -> None:
+def add_label(layer: Layer, sets: Array, child: Extension, state: State) -> None:
     """Unless one with the same set and last entry is as good. One that it beats is struck out."""
     labels = layer.labels
     code = child.parent_hash ^ int64(derive(1, child.head) >> np.uint64(1))

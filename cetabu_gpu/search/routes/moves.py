@@ -10,7 +10,7 @@ Only a move that passes all that has its segments walked.
 
 from typing import NamedTuple
 
-from cetabu_gpu.search.routes.graph import Graph
+from cetabu_gpu.search.routes.graph import RankedArcs
 from cetabu_gpu.search.routes.path import Path, lateness_from, retime
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, uint64
 from cpu_fallback.moves import Move, exchange, make_move, no_move, reversal, source
@@ -97,20 +97,20 @@ def _last_predecessor(rules: EncodedRules, path: Path, place: Word, high: Word) 
 
 
 @inline
-def _last_successor(graph: Graph, path: Path, place: Word, high: Word) -> Word:
+def _last_successor(graph: RankedArcs, path: Path, place: Word, high: Word) -> Word:
     node = path.order[uint64(place)]
     first = graph.first_successor[node]
     return _last_within(graph.successors, first, graph.first_successor[uint64(node + 1)], path.position, high)
 
 
 @inline
-def _best_exchange(rules: EncodedRules, graph: Graph, path: Path, join: Join, best: Gain, price: float) -> Gain:
+def _best_exchange(rules: EncodedRules, graph: RankedArcs, path: Path, join: Join, best: Gain, price: float) -> Gain:
     order = path.order
     position = path.position
     tail, head, way, reach = join
     if head < tail:
         way += _CUT_FROM_LEFT
-    hope = price * lateness_from(path, 0, 0)
+    most_saved = price * lateness_from(path, 0, 0)
     furthest_successor = 0
     nearest_predecessor = len(order)
     for step in range(reach):
@@ -148,7 +148,7 @@ def _best_exchange(rules: EncodedRules, graph: Graph, path: Path, join: Join, be
             if nearest_predecessor <= cut:
                 continue
         gain = float(_exchange_gain(rules.costs, order, before, cut, last))
-        if rules.is_timed and gain + hope > best.amount:
+        if rules.is_timed and gain + most_saved > best.amount:
             mended = lateness_from(path, before, path.clock[before]) - least_lateness(rules, path, before, cut, last)
             if gain + price * mended <= best.amount:
                 continue
@@ -168,9 +168,9 @@ def _try_reversal(rules: EncodedRules, path: Path, move: Move, best: Gain, price
         return best
     gain = costs[order[first - 1], order[first]] + costs[order[last], order[last + 1]]
     gain -= costs[order[first - 1], order[last]] + costs[order[first], order[last + 1]]
-    hope = price * lateness_from(path, 0, 0)
+    most_saved = price * lateness_from(path, 0, 0)
     for place in range(first + 1, last + 1):
-        if gain + hope <= best.amount:
+        if gain + most_saved <= best.amount:
             return best
         if _last_predecessor(rules, path, place, last) >= first:
             return best
@@ -186,7 +186,7 @@ def at_least(amount: float) -> Gain:
 
 
 @inline
-def best_join(rules: EncodedRules, graph: Graph, path: Path, join: Join, best: Gain, price: float) -> Gain:
+def best_join(rules: EncodedRules, graph: RankedArcs, path: Path, join: Join, best: Gain, price: float) -> Gain:
     """The best move for a join, if it beats the best so far."""
     tail, head, way, _ = join
     if head == tail + 1 or head == tail or head == 0 or (way >= TURN_AFTER and head < tail):

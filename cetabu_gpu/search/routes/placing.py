@@ -55,9 +55,9 @@ def has_room(rules: EncodedRules, details: Details, place: Word, node: Word, is_
 @inline
 def _time_taken(draft: Draft, details: Details, place: Word, clock: Word, slack: Word) -> Word:
     """The finish, less what a later departure would save of the waits onward."""
-    outlook = details.outlook[uint64(place)]
-    waits = max(0, outlook.floor - clock - outlook.rest)
-    return clock + outlook.rest + waits - max(0, min(waits, slack, draft.latest[uint64(place)] - clock))
+    remainder = details.remainder[uint64(place)]
+    waits = max(0, remainder.floor - clock - remainder.rest)
+    return clock + remainder.rest + waits - max(0, min(waits, slack, draft.latest[uint64(place)] - clock))
 
 
 @inline
@@ -71,9 +71,9 @@ def _estimate(rules: EncodedRules, draft: Draft, details: Details, place: Word, 
         return float(state.price - old[PRICE])
     latest = draft.latest[uint64(place + 1)]
     faults = state.faults - old[FAULTS] + max(0, state.clock - latest) - max(0, old[CLOCK] - latest)
-    outlook = details.outlook[uint64(place + 1)]
-    lateness = float(state.clock - old[CLOCK]) * outlook.late_prices
-    lateness += float(max(0, state.clock - outlook.due)) * outlook.due_price
+    remainder = details.remainder[uint64(place + 1)]
+    lateness = float(state.clock - old[CLOCK]) * remainder.late_prices
+    lateness += float(max(0, state.clock - remainder.due)) * remainder.due_price
     time = _time_taken(draft, details, place + 1, state.clock, state.slack) - state.departure
     time -= _time_taken(draft, details, place + 1, old[CLOCK], old[SLACK]) - old[DEPARTURE]
     change = float(state.price - old[PRICE]) + (lateness + float(time) * rules.time_price) / (1 << rules.price_shift)

@@ -37,7 +37,7 @@ _PLACES = 100_000
 _RANDOMLY, _BY_WIDTH, _BY_PENALTY = range(3)
 
 
-class Slice(NamedTuple):
+class RuinSlice(NamedTuple):
     steps: int
     temperature: float
     fault_price: float  # of a unit of time by which a hard window is missed
@@ -150,7 +150,7 @@ def _remove(rules: EncodedRules, search: Search, place: Word) -> None:
 
 
 @helper
-def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, plan: Slice) -> None:
+def _put_back(rules: EncodedRules, stops: Stops, search: Search, node: Word, plan: RuinSlice) -> None:
     """A shipment's pickup is followed by its drop, and both go in or neither."""
     draft = search.trial
     details = search.details
@@ -224,7 +224,7 @@ def _find_places(search: Search) -> None:
 
 
 @kernel
-def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Array, plan: Slice) -> int:
+def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Array, plan: RuinSlice) -> int:
     """Put the newcomers into the current draft in their order, and then take some steps of annealing.
 
     Returns after how many steps the draft was on time.
@@ -241,7 +241,7 @@ def run_slice(rules: EncodedRules, stops: Stops, search: Search, newcomers: Arra
         _find_places(search)
         count = _ruin(rules, stops, search, plan.longest_string, key)
         _sort_pending(rules, stops, search, count, key)
-        own_plan = Slice(plan.steps, plan.temperature, plan.fault_price, plan.longest_string, key)
+        own_plan = RuinSlice(plan.steps, plan.temperature, plan.fault_price, plan.longest_string, key)
         for index in range(count):
             _put_back(rules, stops, search, int64(search.pending[index]), own_plan)
         trial = trial_energy(rules, stops, search, plan.fault_price)

@@ -14,7 +14,7 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.draft import Details, Draft
 from cetabu_gpu.search.routes.engine import Elite, Report
 from cetabu_gpu.search.routes.graph import lowest_columns
-from cetabu_gpu.search.routes.ruin import Slice, run_slice
+from cetabu_gpu.search.routes.ruin import RuinSlice, run_slice
 from cetabu_gpu.search.routes.ruin_state import NO_PARTNER, Search, Stops
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
@@ -171,7 +171,7 @@ class RuinAndRecreate:
         strict = float(self._rules.forbidden) if may_skip else self._fair_price * _STRICT_PRICE
         for part in np.array_split(newcomers, 1 + len(newcomers) * self._work // (20 * _WORK_IN_A_SLICE)):
             run_slice(
-                self._rules, stops, search, part, Slice(0, 0.0, strict, _STRING, stream(self._seed, "first route"))
+                self._rules, stops, search, part, RuinSlice(0, 0.0, strict, _STRING, stream(self._seed, "first route"))
             )
             if not budget.in_time():
                 break
@@ -230,7 +230,7 @@ class RuinAndRecreate:
                 early_score = int(search.best_score[0])
                 early_route = search.best_route.copy()
                 search.best_score[0] = 2**62
-            plan = Slice(
+            plan = RuinSlice(
                 max(1, int(steps / slices)), temperature, price, string, stream(self._seed, "ruin", run, number)
             )
             on_time = run_slice(self._rules, self._stops, search, _NOBODY, plan)
