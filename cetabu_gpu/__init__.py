@@ -22,6 +22,7 @@ __all__ = [
     "Progress",
     "Reduction",
     "Result",
+    "VehicleRoute",
     "lower_bound",
     "preprocess",
     "read",

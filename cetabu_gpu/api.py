@@ -13,6 +13,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.model.wording import speaking
 from cetabu_gpu.request import make_request, without_rules
 from cetabu_gpu.runtime.watch import OnProgress
 
@@ -49,6 +50,10 @@ def solve(  # noqa: PLR0913
     pickups: Mapping[Any, Load] | None = None,
     shipments: Iterable[tuple[Node, Node, Load]] | None = None,
     breaks: Iterable[tuple[Time, Time, Span]] | None = None,
+    places: Mapping[Any, Node] | Iterable[Node] | None = None,
+    start_at: Time | None = None,
+    done: Iterable[Node] | None = None,
+    minimize: str | Callable[[Any], Any] | None = None,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -106,10 +111,20 @@ def solve(  # noqa: PLR0913
         Triples (a, b, amount), loaded at a and unloaded at b.
     breaks
         Triples (earliest, latest, length). Each break starts inside its window, unless the route is done by then.
+    places
+        For each stop, the node that it stands at. The rules then name stops, and `start` and `end` stops or nodes.
+    start_at
+        When the clock starts, whatever the start's window.
+    done
+        The stops that have been served, which are left out. What was picked up there stays aboard.
+    minimize
+        The same as `minimise`.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """
-    return run_request(make_request(**locals()))
+    arguments = locals()
+    with speaking(of_flags=False):
+        return run_request(make_request(**arguments))
 
 
 def preprocess(  # noqa: PLR0913
@@ -151,10 +166,11 @@ def preprocess(  # noqa: PLR0913
     ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
     options: dict[str, Any] = {"backend": backend, "seed": seed, "threads": threads, "time_limit": time_limit}
     settings = make_settings(method="paper-c", ce=ce, **options)
-    route = Route(without_rules(problem, "preprocess"))
-    if method == "auto" or certify:
-        return thin_graph(route, make_settings(**options), bool(certify), on_progress)
-    return papers_graph(route, settings, on_progress)
+    with speaking(of_flags=False):
+        route = Route(without_rules(problem, "preprocess"))
+        if method == "auto" or certify:
+            return thin_graph(route, make_settings(**options), bool(certify), on_progress)
+        return papers_graph(route, settings, on_progress)
 
 
 def lower_bound(
@@ -166,5 +182,6 @@ def lower_bound(
     closed: bool | None = True,
 ) -> float:
     """The Held-Karp bound: no tour costs less. The time limit or Ctrl-C gives a weaker bound that still holds."""
-    route = Route.of(without_rules(problem, "the Held-Karp bound"), start, end, closed)
-    return bound_and_cause(route, time_limit)[0]
+    with speaking(of_flags=False):
+        route = Route.of(without_rules(problem, "the Held-Karp bound"), start, end, closed)
+        return bound_and_cause(route, time_limit)[0]

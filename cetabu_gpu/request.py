@@ -1,37 +1,78 @@
 """Check the arguments of `solve`, and turn them into a `Request`."""
 
-from collections.abc import Hashable, Iterable
+import sys
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.io.configs import read_settings
+from cetabu_gpu.io.initial import initial_tours
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.rules.keywords import KEYWORDS, read_keywords
+from cetabu_gpu.io.rules.places import read_places, with_nodes_as_stops
 from cetabu_gpu.methods.runs import Request
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.replanning import without_done
 from cetabu_gpu.runtime.watch import Watch
 
 _SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove")
 
 
 def make_request(problem: Any, **options: Any) -> Request:
-    minimise = options.get("minimise")
+    minimise = options.get("minimize") if options.get("minimise") is None else options["minimise"]
+    if options.get("minimize") not in (None, minimise):
+        raise InputError("minimise and minimize are one argument, and ask for different things. Give one of them.")
     asked = {name: options.get(name) for name in _SETTINGS}
     settings = read_settings(options.get("config"), **asked, minimise=None if callable(minimise) else minimise)
-    route = Route.of(as_problem(problem), options.get("start"), options.get("end"), options.get("closed"))
+    route = _route_asked(as_problem(problem), options)
     watch = Watch(settings.time_limit, options.get("on_progress"))
     keywords = {name: options[name] for name in KEYWORDS if options.get(name) is not None}
     rules = _rules_asked(route, keywords, minimise or (None if settings.minimise == "cost" else settings.minimise))
     if rules and (options.get("revisit") or settings.method != "auto"):
         what = "revisit" if options.get("revisit") else f"The method {settings.method}"
         raise InputError(f"{what} cannot honour rules, times or another objective.")
-    initial = _initial_tours(route, options.get("initial_tours"), rules)
-    return Request(route, rules, settings, initial, watch, bool(options.get("revisit")))
+    whole = route.problem
+    kept = None
+    if done := {whole.index_of(stop, "done") for stop in _listed(options.get("done"), whole)}:
+        if options.get("revisit"):
+            raise InputError("revisit cannot be combined with done, since a stop that is done may still be passed.")
+        route, rules, kept = without_done(route, rules, done)
+        if rules and rules.function:
+            rules = replace(rules, function=partial(_in_the_callers_numbers, rules.function, np.array(kept, np.int32)))
+    notes = list[str]()
+    initial = initial_tours(route, whole, options.get("initial_tours"), rules.optional if rules else (), notes)
+    return Request(route, rules, settings, initial, watch, bool(options.get("revisit")), whole, kept, notes)
+
+
+def _listed(given: Any, problem: Problem) -> list[Any]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes) and not problem.has_label(given)
+    return list(given) if is_list else [] if given is None else [given]
+
+
+def _route_asked(problem: Problem, options: dict[str, Any]) -> Route:
+    if options.get("places") is not None:
+        problem = read_places(problem, options["places"])
+    start = options.get("start")
+    end = options.get("end")
+    if problem.details.matrix:
+        ends = _listed(end, problem)
+        named = [name for name in (start, *ends) if isinstance(name, Hashable) and name is not None]
+        problem, labels = with_nodes_as_stops(problem, named)
+        start, *ends = (labels.get(name, name) if isinstance(name, Hashable) else name for name in (start, *ends))
+        end = ends or end
+    return Route.of(problem, start, end, options.get("closed"))
+
+
+def _in_the_callers_numbers(function: Callable[[Any], Any], kept: Array, tours: Any) -> Any:
+    """The tours may be on a device."""
+    arrays = sys.modules[type(tours).__module__.partition(".")[0]]
+    return function(arrays.asarray(kept)[tours])
 
 
 def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules | None:
@@ -52,16 +93,3 @@ def without_rules(problem: Any, what: str) -> Problem:
     if (read := as_problem(problem)).rules and read.rules.describe():
         raise InputError(f"{read.name}: {what} cannot honour its rules ({read.rules.describe()}). Use solve.")
     return read
-
-
-def _initial_tours(route: Route, tours: Iterable[Iterable[Hashable]] | None, rules: Rules | None) -> list[Array]:
-    if not isinstance(tours, Iterable | None):
-        raise InputError(f"initial_tours must be a list of tours, not {tours!r}.")
-    listed: list[Any] = [] if tours is None else list(tours)
-    is_one_tour = listed and (
-        isinstance(listed[0], str | int | float | np.number) or route.problem.has_label(listed[0])
-    )
-    return [
-        route.tour(tour, f"initial tour {number}", rules.optional if rules else ())
-        for number, tour in enumerate([listed] if is_one_tour else listed, start=1)
-    ]

@@ -10,7 +10,11 @@ from tests.support import DATA, check_result, public_rows
 @pytest.mark.parametrize("row", public_rows("best_known.csv"))
 def test_tours_and_bounds_agree_with_the_published_values(row):
     with warnings.catch_warnings(action="ignore"):
-        problem = cetabu.read(DATA / row["file"], value="distance_m" if row["file"].endswith(".tsv") else None)
+        problem = cetabu.read(
+            DATA / row["file"],
+            value="distance_m" if row["file"].endswith(".tsv") else None,
+            form="matrix" if "vroom" in row["file"] else None,
+        )
     best, result = float(row["cost"]), cetabu.solve(problem)
     check_result(problem.costs, result)
     assert len(result.tour) == int(row["n"])
@@ -34,7 +38,7 @@ def test_awkward_files_give_the_expected_answer(row, cli):
     "folder, row",
     [
         pytest.param(folder, *case.values, marks=case.marks, id=f"{folder}/{case.id}")
-        for folder in ("saved", "rules", "clock", "work", "stops", "formats")
+        for folder in ("saved", "rules", "clock", "work", "stops", "formats", "orders")
         for case in public_rows(f"{folder}/expected.csv")
     ],
 )

@@ -3,7 +3,6 @@
 import importlib.util
 import math
 import sys
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -13,6 +12,7 @@ from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError, explained
 from cetabu_gpu.cuda.layout import FULL_MULTIPROCESSOR
 from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
@@ -74,7 +74,7 @@ class Backends:
         if self._request != "auto":
             raise error
         if not isinstance(error, NoDeviceError):
-            warnings.warn(f"{error} Going on with the CPU.", RuntimeWarning, stacklevel=3)
+            warn(f"{error} Going on with the CPU.", RuntimeWarning)
         self._request = "cpu"
         self._backend = None
 

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cetabu_gpu.api import solve
 from cetabu_gpu.io.reading import parse_file
+from cetabu_gpu.methods.runs import run_request
 from cetabu_gpu.model.errors import CetabuError
 from cetabu_gpu.model.result import Result
+from cetabu_gpu.request import make_request
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Job:
 
     def with_options(self, **options: Any) -> "Job":
         return replace(self, options=self.options | options)
+
+
+def solve(problem: Any, **options: Any) -> Result:
+    """Its errors name flags, as the command's do."""
+    return run_request(make_request(problem, **options))
 
 
 def run_job(job: Job, interrupted: Callable[[], bool] | None = None) -> Outcome:

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ from cetabu_gpu.io.configs import load_config, read_settings
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.text import read_bytes
 from cetabu_gpu.model.errors import CetabuError, InputError
-from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.notes import WarningNote, warn
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.model.wording import with_keywords
 
 _SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove", "minimise")
 
@@ -68,13 +68,12 @@ def solve_many(
     with Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
         for number, job, outcome in scheduler.run(map(plan, problems)):
             results[number] = outcome.result
+            if isinstance(outcome.result, CetabuError):
+                outcome.result.args = (with_keywords(str(outcome.result)),)
             if job is None and isinstance(problems[number], str | os.PathLike):
                 for note in outcome.notes:
                     if isinstance(note, WarningNote):
-                        warnings.warn(f"{problems[number]}: {note}", stacklevel=2)
+                        warn(f"{problems[number]}: {with_keywords(note)}")
     if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
-        warnings.warn(
-            f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}",
-            stacklevel=2,
-        )
+        warn(f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}")
     return results

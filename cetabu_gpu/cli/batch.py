@@ -10,9 +10,10 @@ from typing import Any
 import click
 
 from cetabu_gpu.cli import options as shared
-from cetabu_gpu.cli.terminal import INTERRUPTED, number, plain, status_line, tell
+from cetabu_gpu.cli.terminal import INTERRUPTED, plain, status_line, tell
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.units import rounded
 
 _SECONDS_TO_CONNECT = 10
 
@@ -50,7 +51,7 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
                 failures.add(record["exit_status"])
                 tell(f"error: {record['error']}")
             elif not was_done:
-                click.echo(f"{plain(record['file'])}: {number(record['cost'])}, {record['status']}")
+                click.echo(f"{plain(record['file'])}: {rounded(record['cost'])}, {record['status']}")
                 for note in record["notes"]:
                     if isinstance(note, WarningNote):
                         tell(f"warning: {record['file']}: {note}")

@@ -13,11 +13,11 @@ _LONGEST_LABEL = 14
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", required=False)
 @shared.reading
-def inspect(file: str, **options: Any) -> None:
+def inspect(file: str | None, **options: Any) -> None:
     """Show how FILE is understood, without solving it."""
-    problem = shared.load_problem(file, options)
+    problem = shared.load_problem(shared.file_or_stops(file, options), options)
     names = [plain(label)[:_LONGEST_LABEL] for label in problem.labels[:_SHOWN]]
     rows = [["from \\ to", *names]]
     for index, costs in enumerate(problem.costs[:_SHOWN, :_SHOWN].tolist()):

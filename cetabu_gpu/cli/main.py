@@ -18,6 +18,7 @@ from cetabu_gpu.cli.solve import solve
 from cetabu_gpu.cli.terminal import INTERRUPTED, tell
 from cetabu_gpu.cli.tools import bound, generate, reduce
 from cetabu_gpu.model.errors import CetabuError
+from cetabu_gpu.model.wording import speaking
 
 
 @click.group(
@@ -33,7 +34,7 @@ def cetabu() -> None:
 def run(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), speaking(of_flags=True):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             return cetabu.main(arguments, "cetabu", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
@@ -41,7 +42,8 @@ def run(arguments: list[str] | None = None) -> int:
     except click.ClickException as error:
         tell(f"error: {error.format_message()}")
     except CetabuError as error:
-        tell(f"error: {error}")
+        for part in getattr(error, "parts", ()) or [error]:
+            tell(f"error: {part}")
         return error.exit_status
     except MemoryError:
         tell("error: this machine has run out of memory.")

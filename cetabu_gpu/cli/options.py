@@ -66,6 +66,7 @@ reading = _together(
     click.option("--transpose", is_flag=True, help="Swap from and to."),
     click.option("--missing", metavar="VALUE", multiple=True, help='What stands for "no arc". May be repeated.'),
     click.option("--undirected", is_flag=True, help="Take each arc both ways."),
+    click.option("--directed", is_flag=True, help="Never take an arc for its way back too."),
     click.option(
         "--coordinates", nargs=2, metavar="LAT LON", help="The columns of a list of stops, by name or number."
     ),
@@ -136,6 +137,10 @@ solving = _together(
         default=None,
         help="Leave out stops that do not fit, or at their penalties.",
     ),
+    click.option("--start-at", metavar="TIME", help="When the clock starts, whatever the start's window."),
+    click.option(
+        "--done", metavar="STOP", multiple=True, callback=_or_none, help="It has been served. May be repeated."
+    ),
     click.option("--capacity", metavar="AMOUNT[,...]", callback=_amounts, help="What the vehicle can carry."),
     click.option(
         "--break",
@@ -158,12 +163,22 @@ def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
     return {item.name: options.pop(item.name) for item in fields(Options)}
 
 
+def file_or_stops(file: str | None, options: dict[str, Any]) -> str:
+    if file is None and options["stops"] is None:
+        raise click.UsageError(
+            "Missing argument 'FILE'. A list of stops with coordinates may be given by --stops alone."
+        )
+    return str(options["stops"]) if file is None else file
+
+
 def load_problem(file: str, options: dict[str, Any]) -> "Problem":
     """Read a file, taking the reading options out of `options`, and say what was assumed."""
     from cetabu_gpu.io.reading import parse_file
     from cetabu_gpu.io.text import read_bytes
 
-    problem = parse_file(read_bytes(Path(file)), file, **pop_reading(options))
+    reading = pop_reading(options)
+    is_own_list = reading["stops"] and reading["stops"].name == str(Path(file))  # standard input is read only once
+    problem = parse_file(reading["stops"].data if is_own_list else read_bytes(Path(file)), file, **reading)
     for note in problem.notes:
         tell(f"{'warning' if isinstance(note, WarningNote) else 'note'}: {note}")
     return problem

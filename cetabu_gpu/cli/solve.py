@@ -1,6 +1,7 @@
 """`cetabu solve`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line, tel
 
 
 @click.command()
-@click.argument("file")
+@click.argument("file", required=False)
 @shared.solving
 @click.option(
     "--initial",
@@ -27,26 +28,28 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line, tel
     type=shared.PATH,
     multiple=True,
     metavar="FILE",
-    help="Write a .tour, .json, .csv, .gpx or .geojson file.",
+    help="Write an .html, .xlsx, .csv, .json, .tour, .gpx or .geojson file.",
 )
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw the solve into a .png, .svg or .pdf file.")
 @shared.as_json
 def solve(
-    file: str,
+    file: str | None,
     initial: tuple[Path, ...],
     output: tuple[Path, ...],
     plot: Path | None,
     as_json: bool,
     **options: Any,
 ) -> int:
-    """Find a tour for the costs in FILE, or in standard input for -."""
-    from cetabu_gpu.io.maps import MAP_SUFFIXES, check_has_places
-    from cetabu_gpu.io.tours import TOUR_SUFFIXES, read_tours, write_tour
+    """Find a tour for the costs in FILE, or in standard input for -. A list with coordinates needs only --stops."""
+    from cetabu_gpu.io.plans.files import PLAN_SUFFIXES, write_plan
+    from cetabu_gpu.io.plans.map_files import MAP_SUFFIXES, check_has_places
+    from cetabu_gpu.io.tours import read_tours
     from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable, write_or_beside
 
+    file = shared.file_or_stops(file, options)
     for path in output:
         for source in filter(None, (Path(file), options["stops"], options["durations"])):
-            check_writable(path, TOUR_SUFFIXES, source)
+            check_writable(path, PLAN_SUFFIXES, source)
     if plot:
         check_writable(plot, PLOT_SUFFIXES)
         from cetabu_gpu.plotting import save_plot
@@ -62,17 +65,22 @@ def solve(
         from cetabu_gpu.rules.declared import Rules, rules_of
 
         request = make_request(problem, initial_tours=tours, on_progress=shared.shown_on(show), **options)
+        for note in request.notes:
+            tell(f"note: {note}")
         result = run_request(request)
+    problem = request.whole
     style = (request.rules or rules_of(problem) or Rules()).style
     try:  # whichever of the two fails, the other still delivers the tour
-        faults = [write_or_beside(path, lambda own: write_tour(own, result, problem, style)) for path in output]
+        faults = [write_or_beside(path, lambda own: write_plan(own, result, problem, style)) for path in output]
     finally:
         if as_json:
-            click.echo(json.dumps(result.to_dict() | {"notes": problem.notes}))
+            click.echo(json.dumps(result.to_dict() | {"notes": [*problem.notes, *request.notes]}))
         else:
             print_summary(result, problem, style)
     if plot and result.stopped_by != "interrupt":
-        faults.append(write_or_beside(plot, lambda own: save_plot(own, problem, result)))
+        faults.append(
+            write_or_beside(plot, lambda own: save_plot(own, replace(problem, rules=Rules(style=style)), result))
+        )
     for fault in filter(None, faults):
         tell(f"error: {fault}")
     return INTERRUPTED if result.stopped_by == "interrupt" else 2 if any(faults) else 0

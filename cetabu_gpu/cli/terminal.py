@@ -4,9 +4,12 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
+
+from cetabu_gpu.model.units import rounded
 
 if TYPE_CHECKING:
     from cetabu_gpu.model.problem import Problem
@@ -53,28 +56,31 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
 
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
-    from cetabu_gpu.io.timetables import timetable_columns
+    from cetabu_gpu.io.plans.timetables import timetable_columns
 
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
+    style = replace(style, is_rounded=True)
+    kind = f"{len(result.routes)} routes" if result.has_fleet else "closed tour" if result.closed else "open path"
+    unit = f" {result.unit}" if result.unit else ""
     lines = [
-        f"Problem  {plain(result.name)}, {len(problem.costs)} stops, {'closed tour' if result.closed else 'open path'}",
+        f"Problem  {plain(result.name)}, {len(problem.costs)} stops, {kind}",
         f"Read as  {plain(problem.read_as)}",
-        f"Cost     {number(result.cost)}" + (f" {result.unit}" if result.unit else ""),
+        f"Cost     {rounded(result.cost)}{unit}",
         *_outcome_of_rules(result, style),
         f"Status   {_quality(result)}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + (f" ({stages})" if stages else ""),
-        *_chain("Stops", result.labels + result.labels[: result.closed]),
-        *(_chain("Walk", result.walk_labels) if result.walk_labels else ()),
     ]
-    times = timetable_columns(result, style)
-    has_times = result.departures != result.arrivals or any(result.windows or ()) or result.breaks or result.traffic
-    if not has_times:
-        times = {name: cells for name, cells in times.items() if name == "load"}
-    if times:
-        labels = ["Stop", *map(plain, result.labels + result.labels[: result.closed])]
-        columns = [[name.capitalize(), *times[name]] for name in sorted(times, key=lambda name: name != "window")]
-        lines += ["", *aligned([list(row) for row in zip(labels, *columns, strict=True)])]
+    for route in result.routes:
+        labels = route.labels + route.labels[: route.closed]
+        lines += ["", f"Vehicle  {plain(route.name)}, cost {rounded(route.cost)}{unit}"] if result.has_fleet else []
+        lines += _chain("Stops", labels) + (_chain("Walk", result.walk_labels) if result.walk_labels else [])
+        times = timetable_columns(route, result.traffic, style)
+        if route.departures == route.arrivals and not (any(route.windows or ()) or route.breaks or result.traffic):
+            times = {name: cells for name, cells in times.items() if name == "load"}
+        if times:
+            columns = [[name.capitalize(), *times[name]] for name in sorted(times, key=lambda name: name != "window")]
+            lines += ["", *aligned([list(row) for row in zip(["Stop", *map(plain, labels)], *columns, strict=True)])]
     click.echo("\n".join(lines))
 
 
@@ -83,7 +89,7 @@ def _quality(result: "Result") -> str:
         return result.status
     # Rounded up, since it is a promise.
     within = "" if result.gap is None else f", at most {-(-result.gap * 1e5 // 1) / 1e3:g}% above the optimum"
-    return f"{result.status}{within} (lower bound {number(result.lower_bound)})"
+    return f"{result.status}{within} (lower bound {rounded(result.lower_bound)})"
 
 
 def _outcome_of_rules(result: "Result", style: "TimeStyle") -> Iterator[str]:
@@ -94,7 +100,7 @@ def _outcome_of_rules(result: "Result", style: "TimeStyle") -> Iterator[str]:
         "duration",
         "lateness",
     ):
-        yield f"Objective {number(result.objective)} ({result.minimised}, with any prices paid)"
+        yield f"Objective {rounded(result.objective)} ({result.minimised}, with any prices paid)"
     if result.skipped:
         yield f"Skipped  {', '.join(map(plain, result.skipped_labels))}"
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cetabu_gpu.io.rules.clocks import settle_clock
+from cetabu_gpu.io.rules.places import describe_places, is_round
 from cetabu_gpu.io.rules.stops import read_stops
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
@@ -41,23 +42,20 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
         source.notes.append(
             f'Took {marker:.15g} as a cost like any other. If it means "no arc", give --missing {marker:.15g}.'
         )
-    rules = _with_options(replace(problem, costs=costs), durations, source)
-    account = [_account(source), rules.describe() if rules else ""]
-    if source.columns_read:
-        account.append(f"columns {', '.join(source.columns_read)}")
-    return replace(
+    problem = replace(
         problem,
         costs=costs,
-        notes=tuple(source.notes),
-        unit=source.unit,
-        read_as="; ".join(filter(None, account)),
-        rules=rules,
         is_geographic=problem.coordinates is not None and (problem.is_geographic or source.is_geographic),
     )
+    problem = _with_options(problem, durations, source)
+    account = [_account(source), describe_places(problem), problem.rules.describe() if problem.rules else ""]
+    if source.columns_read:
+        account.append(f"columns {', '.join(source.columns_read)}")
+    return replace(problem, notes=tuple(source.notes), unit=source.unit, read_as="; ".join(filter(None, account)))
 
 
-def _with_options(problem: Problem, durations: Problem | None, source: Source) -> Rules | None:
-    """The problem's own rules, with the clock and the table of stops that the options give."""
+def _with_options(problem: Problem, durations: Problem | None, source: Source) -> Problem:
+    """With the clock and the table of stops that the options give."""
     options = source.options
     own = rules_of(problem)
     if own and own.durations is not None and (options.transpose or options.undirected):
@@ -65,11 +63,11 @@ def _with_options(problem: Problem, durations: Problem | None, source: Source) -
         own = replace(own, durations=np.minimum(turned, own.durations) if options.undirected else turned)
     rules = settle_clock(own or Rules(), problem, durations, source)
     if options.stops is not None:
-        return rules.joined(read_stops(options.stops, problem, rules.style, source))
+        return read_stops(options.stops, replace(problem, rules=rules, unit=source.unit), source)
     if options.columns:
         raise source.error("--column names the columns of a table of stops, so it needs --stops.")
     has_own_clock = rules.durations is not None or rules.style != TimeStyle.of_costs(source.unit)
-    return rules if own or has_own_clock else None
+    return replace(problem, rules=rules if own or has_own_clock else None)
 
 
 def _account(source: Source) -> str:
@@ -97,6 +95,4 @@ def _likely_marker(costs: Array) -> float | None:
         tails, heads = np.nonzero(off_diagonal & (costs == 0))
         if any(not np.array_equal(costs[tail], costs[head]) for tail, head in zip(tails, heads, strict=True)):
             return 0.0
-    digits = f"{values[-1]:.0f}"
-    is_round = len(digits) > 2 and (set(digits) == {"9"} or digits.rstrip("0") == "1" or values[-1] >= 2**31 - 1)
-    return float(values[-1]) if is_round and values[-1] > _OUTLIER * abs(values[-2]) else None
+    return float(values[-1]) if is_round(values[-1]) and values[-1] > _OUTLIER * abs(values[-2]) else None

@@ -1,8 +1,7 @@
-"""Map files: stops from GPX, KML and KMZ, and the route as GPX or GeoJSON."""
+"""Stops from map files: GPX, KML and KMZ."""
 
-import json
 import re
-from typing import IO, Any
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,15 +11,9 @@ from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.geometry import on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, decode, told_apart
-from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.model.result import Result
-from cetabu_gpu.rules.time_style import TimeStyle
 
-MAP_SUFFIXES = (".gpx", ".geojson")
 _OPENING = re.compile(r"(?s)\s*(<[?!].*?>\s*)*<(\w+:)?(gpx|kml)\b")
-_NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_GPX = "http://www.topografix.com/GPX/1/1"
 Point = tuple[str, str | None, str | None]  # a name, a latitude and a longitude
 
 
@@ -102,57 +95,3 @@ def _kml_points(root: Any, source: Source) -> list[Point]:
     fields = {field.get("name", "") for tag in ("Data", "SimpleData") for field in root.findall(f".//{{*}}{tag}")}
     source.leave_out(sorted(name for name in fields if constraints_named([name])), "field")
     return points
-
-
-def check_has_places(path: object, problem: Problem) -> None:
-    if problem.coordinates is None or not problem.is_geographic:
-        raise InputError(f"{path}: a map file needs each stop's latitude and longitude, and {problem.name} has none.")
-
-
-def _visits(result: Result, problem: Problem) -> list[dict[str, Any]]:
-    """Each stop in order, and the way home."""
-    assert problem.coordinates is not None
-    stops = result.tour + result.tour[: result.closed]
-    visits = [{"name": str(problem.labels[stop]), "point": problem.coordinates[stop].tolist()} for stop in stops]
-    if result.arrivals and result.departures:
-        for visit, arrival in zip(visits, [*result.arrivals, result.finish], strict=False):
-            visit["arrival"] = arrival
-        for visit, departure in zip(visits, result.departures, strict=False):
-            visit["departure"] = departure
-    return visits
-
-
-def write_geojson(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
-    visits = _visits(result, problem)
-    features = []
-    for order, visit in enumerate(visits[: len(result.tour)]):
-        times = {key: style.show(visit[key]) for key in ("arrival", "departure") if key in visit}
-        properties = {"name": visit["name"], "order": order} | times
-        features.append(
-            {"type": "Feature", "geometry": {"type": "Point", "coordinates": visit["point"]}, "properties": properties}
-        )
-    if len(visits) > 1:
-        line = {"type": "LineString", "coordinates": [visit["point"] for visit in visits]}
-        about = {"name": result.name, "cost": result.cost, "role": "route"}
-        features.append({"type": "Feature", "geometry": line, "properties": about})
-    file.write(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
-
-
-def write_gpx(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
-    """GPX's own time needs a date and a zone, so other times go into the description."""
-    root = ElementTree.Element("gpx", version="1.1", creator="cetabu", xmlns=_GPX)
-    route = ElementTree.SubElement(root, "rte")
-    ElementTree.SubElement(route, "name").text = _NOT_IN_XML.sub("\ufffd", result.name)
-    for visit in _visits(result, problem):
-        longitude, latitude = visit["point"]
-        degrees = {"lat": latitude, "lon": longitude - 360 if longitude >= 180 else longitude}
-        point = ElementTree.SubElement(
-            route, "rtept", {key: np.format_float_positional(own, trim="0") for key, own in degrees.items()}
-        )
-        if "arrival" in visit and (moment := style.moment(visit["arrival"])) and moment.tzinfo:
-            ElementTree.SubElement(point, "time").text = moment.isoformat()
-        ElementTree.SubElement(point, "name").text = _NOT_IN_XML.sub("\ufffd", visit["name"])
-        if times := [f"{key} {style.show(visit[key])}" for key in ("arrival", "departure") if key in visit]:
-            ElementTree.SubElement(point, "desc").text = ", ".join(times)
-    ElementTree.indent(root)
-    file.write(f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n')

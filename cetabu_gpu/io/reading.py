@@ -1,10 +1,10 @@
 """Read a problem from any file, going by its contents and not by its name."""
 
+import json
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +24,15 @@ from cetabu_gpu.io.tables.forms import read_text_table
 from cetabu_gpu.io.text import decode, read_bytes, unpacked
 from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.notes import WarningNote, warn
 from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
+from cetabu_gpu.model.wording import phrased, speaking
 
 
 def as_problem(given: Any) -> Problem:
     """A path is read. An object is taken as it is, without the search for markers that `read` makes."""
-    if isinstance(given, str | os.PathLike):
-        return read(given)
+    if isinstance(given, str | os.PathLike | dict) or hasattr(given, "read"):
+        return _read(given, Options())
     if isinstance(given, FileData):
         return parse_file(given.data, given.name)
     if isinstance(given, Problem):
@@ -59,8 +60,11 @@ def read(  # noqa: PLR0913
     columns: Mapping[str, str | Sequence[str]] | Sequence[tuple[str, str]] | None = None,
     speed: float | None = None,
     durations: Any = None,
+    directed: bool = False,
 ) -> Problem:
-    """Read a file in any of the forms in docs/formats.md, or an object that `solve` takes. `-` is standard input.
+    """Read a file in any of the forms in docs/formats.md, a stream, a dict, or an object that `solve` takes.
+
+    `-` is standard input.
 
     Parameters
     ----------
@@ -92,31 +96,43 @@ def read(  # noqa: PLR0913
         In km an hour. It turns distances into the times that drive the clock.
     durations
         A matrix of travel times for the clock, in any form that `solve` takes.
+    directed
+        Never take an arc that is listed in one direction for the other too.
 
     What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """
-    options = Options(
-        value=value,
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        transpose=transpose,
-        missing=missing,
-        undirected=undirected,
-        coordinates=coordinates,
-        form=form,
-        stops=load_stops(stops),
-        time_unit=time_unit,
-        columns=columns,
-        speed=speed,
-        durations=durations,
-    )
-    if isinstance(path, str | os.PathLike):
-        return _warned(_read_file(read_bytes(Path(path)), str(path), options), str(path))
-    source = Source("matrix", options)
-    if path is stops:
-        source.spare_columns = []
-    return _warned(finish(read_object(path, source), source, _durations(options)))
+    given = locals()
+    with speaking(of_flags=False):
+        options = Options(**{item.name: given[item.name] for item in fields(Options)})
+        options = replace(options, stops=load_stops(stops))
+        problem = _read(options.stops if path is stops and hasattr(path, "read") else path, options, path is stops)
+        return replace(problem, notes=tuple(type(note)(phrased(note)) for note in problem.notes))
+
+
+def _read(given: Any, options: Options, is_its_own_list: bool = False) -> Problem:
+    if isinstance(given, str | os.PathLike):
+        return _warned(_read_file(read_bytes(Path(given)), str(given), options), str(given))
+    if file := _contents(given):
+        return _warned(_read_file(file.data, file.name, options))
+    source = Source("matrix", options, spare_columns=[] if is_its_own_list else None)
+    return _warned(finish(read_object(given, source), source, _durations(options)))
+
+
+def _contents(given: Any) -> FileData | None:
+    """Of an open stream, or of a dict as JSON."""
+    if hasattr(given, "read") and not hasattr(given, "columns"):
+        try:
+            data = given.read()
+        except (OSError, ValueError) as error:
+            raise InputError(f"The stream cannot be read ({error}).") from None
+        name = getattr(given, "name", None)
+        return FileData(name if isinstance(name, str) else "stream", data.encode() if isinstance(data, str) else data)
+    if isinstance(given, dict):
+        try:
+            return FileData("dict", json.dumps(given, default=lambda value: value.tolist()).encode())
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"dict: it must hold what JSON can, or arrays ({error}).") from None
+    return given if isinstance(given, FileData) else None
 
 
 def load_file(path: Any) -> FileData | None:
@@ -126,8 +142,10 @@ def load_file(path: Any) -> FileData | None:
 def load_stops(given: Any) -> FileData | None:
     if hasattr(given, "columns") and hasattr(given, "notna"):
         return FileData("stops", frame_as_text(given))
+    if hasattr(given, "read"):
+        return _contents(given)
     if not isinstance(given, str | os.PathLike | None):
-        raise InputError(f"stops must be the path of a file or a DataFrame, not {type(given).__name__}.")
+        raise InputError(f"stops must be the path of a file, a stream or a DataFrame, not {type(given).__name__}.")
     return load_file(given)
 
 
@@ -144,7 +162,7 @@ def _durations(options: Options) -> Problem | None:
 def _warned(problem: Problem, place: str | None = None) -> Problem:
     for note in problem.notes:
         if isinstance(note, WarningNote):
-            warnings.warn(f"{place or problem.name}: {note}", stacklevel=3)
+            warn(f"{place or problem.name}: {note}")
     return problem
 
 

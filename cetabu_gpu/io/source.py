@@ -11,7 +11,7 @@ import numpy as np
 from cetabu_gpu.io.cells.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import WarningNote
-from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem
+from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Details, Problem
 
 FORMS = ("matrix", "arcs", "stops")
 DURATIONS = (
@@ -62,6 +62,7 @@ class Options:
     columns: Any = None
     speed: float | None = None
     durations: Any = None
+    directed: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -75,9 +76,11 @@ class Options:
             object.__setattr__(self, "time_unit", unit)
         if not isinstance(self.value, str | None):
             raise InputError(f"value must be a name, not {self.value!r}.")
-        for name in ("transpose", "undirected"):
+        for name in ("transpose", "undirected", "directed"):
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.directed and self.undirected:
+            raise InputError("--directed and --undirected contradict each other. Choose one.")
         if self.coordinates is not None and not (
             isinstance(self.coordinates, list | tuple) and len(self.coordinates) == 2
         ):
@@ -105,6 +108,7 @@ class Source:
     chose_value: bool = False
     is_unit_assumed: bool = False  # so that --time-unit may name another
     is_geographic: bool = False
+    diagonal: Array | None = None  # where a reader has cleared it
     columns_read: list[str] = field(default_factory=list)  # of the table of --stops, each with its role
     spare_columns: list[str] | None = None  # where the file is its own table of --stops: those that may hold rules
 
@@ -175,6 +179,9 @@ class Source:
 
     def problem(self, costs: Array, labels: Sequence[Hashable] = (), coordinates: Array | None = None) -> Problem:
         """Finish a matrix of floats that the reader owns. Whole numbers become integers where they fit."""
+        diagonal = costs.diagonal().copy() if self.diagonal is None else self.diagonal
+        diagonal[np.isin(diagonal, self.missing_numbers)] = 0
+        details = Details(diagonal if np.any(diagonal > 0) else None)
         np.fill_diagonal(costs, 0)
         if self.options.missing:
             named = np.isnan(costs) | np.isin(costs, self.missing_numbers)
@@ -189,7 +196,7 @@ class Source:
         whole = whole and all(np.array_equal(row, np.rint(row)) for row in costs)
         if whole and exact == costs.size:
             costs = costs.astype(np.int64)
-        return Problem(costs, labels, self.place, coordinates, integral=whole)
+        return Problem(costs, labels, self.place, coordinates, integral=whole, details=details)
 
 
 def _matching(wanted: str, choices: Sequence[str]) -> list[int]:

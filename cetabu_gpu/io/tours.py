@@ -1,87 +1,49 @@
-"""Tour files: TSPLIB's .tour, the result as JSON, a CSV of legs, and map files."""
+"""Read the tours of --initial."""
 
-import csv
-import json
 import re
-from decimal import Decimal
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from cetabu_gpu.io.binary.workbooks import is_workbook, load_sheets
+from cetabu_gpu.io.cells.numbers import is_text
 from cetabu_gpu.io.documents.loading import load_json
-from cetabu_gpu.io.maps import MAP_SUFFIXES, write_geojson, write_gpx
+from cetabu_gpu.io.initial import EarlierPlan
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
 from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
-from cetabu_gpu.io.timetables import timetable_columns
 from cetabu_gpu.io.tsplib.problems import is_tsplib, split_parts
-from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.model.result import RESULT_VERSION, Result
+from cetabu_gpu.model.result import RESULT_VERSION
 from cetabu_gpu.model.route import Indices
-from cetabu_gpu.rules.time_style import TimeStyle
 
-TOUR_SUFFIXES = (".tour", ".json", ".csv", *MAP_SUFFIXES)
-_LEG_COLUMNS = ["index", "label", "leg_cost", "running_total"]
-
-
-def write_tour(path: Path, result: Result, problem: Problem, style: TimeStyle) -> None:
-    suffix = path.suffix.lower()
-    with atomic(path) as file:
-        if suffix == ".json":
-            file.write(json.dumps(result.to_dict()) + "\n")
-        elif suffix == ".csv":
-            _write_legs(file, result, style)
-        elif suffix == ".gpx":
-            write_gpx(file, result, problem, style)
-        elif suffix == ".geojson":
-            write_geojson(file, result, problem, style)
-        else:
-            kind = "Length" if result.closed else "Open path of length"
-            file.write(f"NAME: {clean_label(result.name)}.tour\nCOMMENT: {kind} {result.cost}\nTYPE: TOUR\n")
-            file.write(f"DIMENSION: {len(result.tour)}\nTOUR_SECTION\n")
-            file.writelines(f"{node + 1}\n" for node in result.tour)
-            file.write("-1\nEOF\n")
-
-
-def _write_legs(file: IO[str], result: Result, style: TimeStyle) -> None:
-    if not all(str(label).isascii() for label in result.labels):
-        file.write("\ufeff")  # or Excel reads it in the local code page
-    extra = _passed_stops(result) | timetable_columns(result, style)
-    table = csv.writer(file, lineterminator="\n")
-    table.writerow(_LEG_COLUMNS + list(extra))
-    total = Decimal(0)
-    for place, leg in enumerate([0, *result.legs]):
-        stop = place % len(result.tour)
-        total += Decimal(repr(leg))
-        own = [cells[place] for cells in extra.values()]
-        table.writerow([result.tour[stop], as_text_cell(result.labels[stop]), leg, total, *own])
-
-
-def _passed_stops(result: Result) -> dict[str, list[str]]:
-    """By column, a cell for each row."""
-    if result.walk is None or result.walk_labels is None:
-        return {}
-    passed = [list[str]()]
-    labels = iter(map(as_text_cell, result.walk_labels[1:]))
-    arrivals = [*result.tour[1:], result.tour[0]]
-    for place, stop in enumerate(result.walk[1:], start=2):
-        label = next(labels)
-        is_last_leg = len(passed) == len(result.legs)
-        if place == len(result.walk) if is_last_leg else stop == arrivals[len(passed) - 1]:
-            passed.append([])
-        else:
-            passed[-1].append(label)
-    return {"via": ["", *map(" > ".join, passed)]}
+_FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")
 
 
 def read_tours(path: Path, problem: Problem) -> list[Any]:
-    """The tours in any file that `write_tour` writes, or in a plain list of labels or indices."""
-    return [Indices(tour) if all(type(node) is int for node in tour) else tour for tour in _tours_in(path, problem)]
+    """The tours in any file that a solve writes, or in a plain list of labels or indices."""
+    tours = _tours_in(path, problem)
+    return [Indices(own) if isinstance(own, list) and all(type(node) is int for node in own) else own for own in tours]
 
 
-def _tours_in(path: Path, problem: Problem) -> list[list[Any]]:
+def _plan_in(rows: list[list[str]], name: str) -> EarlierPlan | None:
+    """A table of legs."""
+    top = next((index for index, row in enumerate(rows) if row[0].lower() == "index"), None)
+    if top is None:
+        return None
+    indices = [int(row[0]) if re.fullmatch(r"\d{1,9}", row[0]) else row[0] for row in rows[top + 1 :]]
+    has_labels = [cell.lower() for cell in rows[top][1:2]] == ["label"]
+    labels = [_FORMULA_GUARD.sub("", row[1]) for row in rows[top + 1 :] if has_labels and len(row) > 1]
+    return EarlierPlan(name, list(labels), indices)
+
+
+def _tours_in(path: Path, problem: Problem) -> list[Any]:
     source = Source(str(path))
-    text = decode(unpacked(read_bytes(path), source), source)
+    data = unpacked(read_bytes(path), source)
+    if is_workbook(data):
+        if plan := _plan_in(next(iter(load_sheets(data, source).values())).rows, path.name):
+            return [plan]
+        raise source.error('its first sheet is no plan: it needs the columns "index" and "label".')
+    text = decode(data, source)
     if text.lstrip().startswith(("{", "[")):
         document = load_json(text, source)
         if isinstance(document, dict) and document.get("version", RESULT_VERSION) != RESULT_VERSION:
@@ -89,6 +51,8 @@ def _tours_in(path: Path, problem: Problem) -> list[list[Any]]:
         tour = document.get("tour") if isinstance(document, dict) else document
         if not isinstance(tour, list) or not tour:
             raise source.error('its JSON is neither a list of nodes nor an object with a "tour".')
+        if isinstance(document, dict) and isinstance(labels := document.get("labels"), list):
+            return [EarlierPlan(path.name, list(map(str, labels)), tour)]
         return tour if all(isinstance(node, list) for node in tour) else [tour]
     if is_tsplib(text):
         cells = split_parts(text, source)[1].get("TOUR_SECTION", (0, ""))[1].split()
@@ -100,10 +64,13 @@ def _tours_in(path: Path, problem: Problem) -> list[list[Any]]:
     if len(names) == 1 or not set(names) <= set(map(str, problem.labels)):
         delimiter, text = find_delimiter(text, source)
         rows = [[clean_label(cell) for cell in row] for row in Grid.of(split(text, delimiter, source)).rows]
-        top = next((index for index, row in enumerate(rows) if row[0].lower() == _LEG_COLUMNS[0]), None)
-        if top is not None:
-            return [[int(row[0]) if re.fullmatch(r"\d{1,9}", row[0]) else row[0] for row in rows[top + 1 :]]]
+        if plan := _plan_in(rows, path.name):
+            return [plan]
         names = [cell for row in rows for cell in row if cell]
-    if set(names) <= set(map(str, problem.labels)):
+    if set(names) == set(map(str, problem.labels)) or (
+        set(names) <= set(map(str, problem.labels)) and not any(map(is_text, names))
+    ):
         return [list(names)]
+    if 2 * sum(is_text(name) and problem.has_label(name) for name in names) > len(names):
+        return [EarlierPlan(path.name, list(names), [])]
     return [[int(name) if re.fullmatch(r"\d{1,9}", name) else name for name in names]]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -17,6 +18,7 @@ from cetabu_gpu.model.problem import Problem
 
 INSTANCE_SUFFIXES = (".atsp", ".csv", ".npy")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def check_writable(path: Path, suffixes: Sequence[str] = (), source: Path | None = None) -> None:
@@ -83,6 +85,11 @@ def as_text_cell(label: Hashable) -> str:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     text = str(label)
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not is_number(text) else text
+
+
+def printable(text: object) -> str:
+    """With a mark in the place of each letter that XML cannot hold, and of each that turns the text's direction."""
+    return _UNPRINTABLE.sub("\ufffd", str(text))
 
 
 def write_instance(path: Path, problem: Problem) -> None:

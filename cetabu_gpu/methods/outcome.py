@@ -1,13 +1,13 @@
 """Turn the incumbent into the caller's `Result`, or into the reason why there is none."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from cetabu_gpu.model.encoding import PROOF_TOLERANCE
 from cetabu_gpu.model.errors import CetabuError, NoTourError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -30,7 +30,9 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
         message = f"{name}: no {route.kind} was found in the time given, but one may exist. Give a longer time limit"
     if rules and rules.minimise == "function":
         raise NoTourError(f"{message}, or an initial tour that the function accepts.", proven=False)
-    raise NoTourError(f"{message}, or ask for a proof (--prove). {ways_out(rules) if rules else ''}".strip(), False)
+    raise NoTourError(
+        f"{message}, or ask for a proof (--prove). {ways_out(route, rules) if rules else ''}".strip(), False
+    )
 
 
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
@@ -56,7 +58,7 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
     finished = "optimal" if is_optimal else "converged" if settings.method == "auto" else "iterations"
     if settings.backend.startswith("cuda") and watch.backend == "cpu":
         message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
-        warnings.warn(message, RuntimeWarning, stacklevel=5)
+        warn(message, RuntimeWarning)
     legs = route.legs(stops)
     tour = stops.tolist()
     result = Result(
@@ -110,6 +112,8 @@ def _with_timetable(result: Result, route: Route, rules: Rules) -> Result:
         breaks=table.breaks,
         loads=table.loads,
         finish=table.finish,
+        time_unit=None if rules.style.is_distance else rules.style.unit,
+        routes=[],
     )
 
 

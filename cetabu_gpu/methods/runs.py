@@ -1,7 +1,7 @@
 """A whole run of each entry point, from checked arguments to what the caller gets."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
@@ -15,7 +15,7 @@ from cetabu_gpu.methods.thinning import Thinning
 from cetabu_gpu.methods.warmup import compiling_ahead
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.notes import CauseNote
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings, make_settings
@@ -32,18 +32,35 @@ class Request(NamedTuple):
     settings: Settings
     initial: list[Array]
     watch: Watch
-    revisits: bool = False
+    revisits: bool
+    whole: Problem  # with the stops that are done, and so in the caller's numbers
+    kept: list[int] | None  # the caller's number of each of the route's stops, where some are done
+    notes: list[str]
 
 
 def run_request(request: Request) -> Result:
     if request.revisits:
         paths = ShortestPaths(request.route)
-        return paths.walked(_solve(request._replace(route=paths.route)))
-    return _solve(request)
+        result = paths.walked(_solve(request._replace(route=paths.route)))
+    else:
+        try:
+            result = _solve(request)
+        except NoTourError as error:
+            error.conflict = _renumbered(error.conflict, request.kept)
+            raise
+    if request.kept:
+        routes = [replace(own, tour=_renumbered(own.tour, request.kept)) for own in result.routes]
+        stops: dict[str, Any] = {name: _renumbered(getattr(result, name), request.kept) for name in ("tour", "skipped")}
+        result = replace(result, routes=routes, **stops)
+    return replace(result, places=list(request.whole.details.nodes)) if request.whole.details.matrix else result
+
+
+def _renumbered(stops: list[int], kept: list[int] | None) -> list[int]:
+    return [kept[stop] for stop in stops] if kept else stops
 
 
 def _solve(request: Request) -> Result:
-    route, rules, settings, initial, watch, revisits = request
+    route, rules, settings, initial, watch, revisits, *_ = request
     with (
         compiling_ahead(settings, 0 if rules else route.nodes) as start_helper,
         session(watch, settings.threads, start_helper) as budget,

@@ -1,6 +1,6 @@
 """The errors that cetabu raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class CetabuError(Exception):
@@ -11,6 +11,14 @@ class CetabuError(Exception):
 
 class InputError(CetabuError, ValueError):
     """A file, matrix, option or setting cannot be used."""
+
+    parts: Sequence[str] = ()  # where it has several faults, the message for each
+
+    @classmethod
+    def of_all(cls, parts: Sequence[str]) -> "InputError":
+        error = cls("\n".join(parts))
+        error.parts = parts
+        return error
 
 
 class BackendError(CetabuError, RuntimeError):

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
+from cetabu_gpu.model.notes import warn
 
 Array: TypeAlias = NDArray[Any]
 EXACT_FLOATS = 2**53
@@ -33,6 +33,16 @@ class FileRules(Protocol):
     def closed(self) -> bool: ...
 
     def describe(self) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What else is known of a problem's stops."""
+
+    diagonal: Array | None = None  # as the file has it
+    columns: dict[str, list[str]] = field(default_factory=dict)  # the user's own, with a cell for each stop
+    matrix: "Problem | None" = None  # where the stops are orders: the problem whose nodes they stand at
+    nodes: tuple[int, ...] = ()  # of that matrix, by stop
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +71,8 @@ class Problem:
         The precedences, windows and route that a file asks for, or None. Its contents are private.
     is_geographic
         Whether the coordinates are a longitude and a latitude.
+    details
+        The file's diagonal, a stop list's own columns, and the orders' places. Its contents are private.
     """
 
     costs: Array = field(repr=False)
@@ -73,6 +85,7 @@ class Problem:
     read_as: str = field(default="", repr=False)
     rules: FileRules | None = field(default=None, repr=False)
     is_geographic: bool = field(default=False, repr=False)
+    details: Details = field(default_factory=Details, repr=False)
 
     def __post_init__(self) -> None:
         costs, is_whole = unmasked(self.costs)
@@ -138,10 +151,9 @@ class Problem:
             if labelled not in (None, int(node)) and role not in warned:
                 warned.add(role)
                 taken, other = ("label", "an index") if index == labelled else ("index", "a label")
-                warnings.warn(
+                warn(
                     f'{role}: {node} was taken as the {taken} of "{self.labels[index]}", but as {other} it names '
-                    f'another node. Give a label as text, such as "{self.labels[index]}", to leave no doubt.',
-                    stacklevel=4,
+                    f'another node. Give a label as text, such as "{self.labels[index]}", to leave no doubt.'
                 )
             return index
         is_float_label = isinstance(node, float) and labelled is not None and isinstance(self.labels[labelled], float)

@@ -1,9 +1,12 @@
 """What a solve returns."""
 
+import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, NamedTuple
+
+from cetabu_gpu.model.errors import BackendError
 
 RESULT_VERSION = 1
 
@@ -20,6 +23,27 @@ class Progress(NamedTuple):
     stage: str
     seconds: float
     cost: float | None
+
+
+@dataclass(frozen=True)
+class VehicleRoute:
+    """One vehicle's part of a plan. But for its index and its name, the fields mean what a `Result`'s do."""
+
+    vehicle: int
+    name: str
+    tour: list[int]
+    labels: list[Hashable]
+    cost: float
+    legs: list[float] = field(repr=False)
+    closed: bool
+    finish: float | None = field(default=None, repr=False)
+    arrivals: list[float] | None = field(default=None, repr=False)
+    waits: list[float] | None = field(default=None, repr=False)
+    departures: list[float] | None = field(default=None, repr=False)
+    windows: list[list[list[float | None]]] | None = field(default=None, repr=False)
+    lateness: list[float] | None = field(default=None, repr=False)
+    loads: list[Any] | None = field(default=None, repr=False)
+    breaks: list[list[float]] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -74,6 +98,12 @@ class Result:
         With traffic, each period's [start, factor]. The factor is None for a period with a matrix.
     work
         The routes that "cpu" and "cuda" each tried. Most are given up early.
+    time_unit
+        The clock's unit, where it is known.
+    places
+        With orders at places, the matrix's node for each stop, by the stop's index.
+    routes
+        A `VehicleRoute` for each vehicle that is used.
     """
 
     name: str
@@ -109,10 +139,30 @@ class Result:
     breaks: list[list[float]] | None = field(default=None, repr=False)
     traffic: list[list[float | None]] | None = field(default=None, repr=False)
     work: dict[str, int] = field(default_factory=dict, repr=False)
+    time_unit: str | None = field(default=None, repr=False)
+    places: list[int] | None = field(default=None, repr=False)
+    routes: list[VehicleRoute] = field(default_factory=list, repr=False)
 
     def __post_init__(self) -> None:
         if self.objective != self.objective:  # not given, as in a file of an earlier release
             object.__setattr__(self, "objective", self.finish if self.minimised == "finish" else self.cost)
+        if not self.routes and self.tour:
+            shared = {item.name: getattr(self, item.name) for item in fields(VehicleRoute)[2:]}
+            object.__setattr__(self, "routes", [VehicleRoute(0, "vehicle 1", **shared)])
+
+    @property
+    def has_fleet(self) -> bool:
+        """Whether it matters which vehicle a route is."""
+        return [(own.vehicle, own.name) for own in self.routes] != [(0, "vehicle 1")]
+
+    def to_frame(self) -> Any:
+        """The timetable as a pandas DataFrame, with a row for each visit and for the way home."""
+        try:
+            import pandas
+        except ImportError:
+            raise BackendError("to_frame needs pandas. Run pip install pandas.") from None
+        frames = [pandas.DataFrame({"vehicle": route.name} | visits_of(route)) for route in self.routes]
+        return pandas.concat(frames, ignore_index=True) if frames else pandas.DataFrame()
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with the format's version."""
@@ -121,6 +171,7 @@ class Result:
         values["skipped_labels"] = list(map(_json_label, self.skipped_labels))
         values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
         values["history"] = [moment._asdict() for moment in self.history]
+        values["routes"] = [vars(own) | {"labels": list(map(_json_label, own.labels))} for own in self.routes]
         return values
 
     @classmethod
@@ -129,4 +180,24 @@ class Result:
         needed = {item.name for item in fields(cls) if item.default is MISSING and item.default_factory is MISSING}
         own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
         own["history"] = [Progress(**moment) for moment in own["history"]]
+        own["routes"] = [VehicleRoute(**route) for route in own.get("routes", ())]
         return cls(**own)
+
+
+def visits_of(route: VehicleRoute) -> dict[str, list[Any]]:
+    """By column, a value for each stop and for the way home. The way home has None where it has no value."""
+    home = route.closed
+    legs = [0, *route.legs, 0][: len(route.tour) + home]
+    columns: dict[str, list[Any]] = {
+        "index": route.tour + route.tour[:home],
+        "label": route.labels + route.labels[:home],
+        "leg_cost": legs,
+        "running_total": list(itertools.accumulate(legs)),
+    }
+    if route.arrivals:
+        columns["arrival"] = route.arrivals + [route.finish] * home  # type: ignore[operator]
+    for name, values in (("wait", route.waits), ("departure", route.departures), ("window", route.windows)):
+        columns |= {name: [*values, *[None] * home]} if values else {}
+    if route.lateness:  # a late return counts as the start's
+        columns["late"] = [0, *route.lateness[1:], route.lateness[0]] if home else route.lateness
+    return columns | ({"load": [*route.loads, *[None] * home]} if route.loads else {})

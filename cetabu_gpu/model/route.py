@@ -1,7 +1,6 @@
 """The route that the caller asks for: a closed tour, or an open path with fixed or free ends."""
 
 import math
-import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError, NoTourError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array, Problem
 
 Pairs: TypeAlias = Array  # of nodes, one pair a row
@@ -120,7 +120,7 @@ class Route:
         stops = (
             list(nodes)
             if isinstance(nodes, Indices) and set(nodes) <= set(range(size))
-            else self._indices(list(nodes), place)
+            else self.indices(list(nodes), place)
         )
         if len(stops) > 1 and stops[0] == stops[-1]:
             stops.pop()
@@ -133,7 +133,7 @@ class Route:
             raise InputError(f"{place}: it does not have the start and end that were asked for.")
         return np.array(stops + ([size] if not self.closed else []), np.uint16)
 
-    def _indices(self, nodes: list[Any], place: str) -> list[int]:
+    def indices(self, nodes: list[Any], place: str) -> list[int]:
         """Integers are indices and text is labels. Integers that cannot be indices are labels too."""
         problem = self.problem
         size = len(self.problem.costs)
@@ -144,7 +144,7 @@ class Route:
             found = labelled
         elif is_labels and found != labelled:
             message = "its integers were taken as indices, but as labels they are another tour. Give labels as text."
-            warnings.warn(f"{place}: {message}", stacklevel=5)
+            warn(f"{place}: {message}")
         for node, index in zip(nodes, found, strict=True):
             if index is None or not 0 <= index < size:
                 raise InputError(f'{place}: "{node}" is neither a label nor an index from 0 to {size - 1}.')

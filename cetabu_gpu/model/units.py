@@ -11,3 +11,10 @@ MILLIMETRES = {
     "km": Fraction(10**6),
     "miles": Fraction(1_609_344),
 }
+
+
+def rounded(value: float) -> str:
+    """For people: two decimals, or four digits of a small number."""
+    if isinstance(value, int):
+        return str(value)
+    return f"{value:.2f}".rstrip("0").rstrip(".") if 1 <= abs(value) < 1e15 else f"{value:.4g}"

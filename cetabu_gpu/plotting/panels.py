@@ -9,11 +9,13 @@ from matplotlib.colors import PowerNorm
 
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.io.reading import as_problem
+from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route, following
+from cetabu_gpu.rules.time_style import CLOCK, TimeStyle
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 
@@ -53,16 +55,19 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
     if getattr(problem, "coordinates", None) is None:
         raise InputError("The route cannot be drawn, because the problem has no coordinates.")
     ax = ax or _new_axes()
-    points = np.asarray(problem.coordinates)[result.tour + result.tour[: result.closed]]
+    coordinates = np.asarray(problem.coordinates)
+    if result.places:
+        coordinates = np.asarray((problem.details.matrix or problem).coordinates)[result.places]
+    points = coordinates[result.tour + result.tour[: result.closed]]
     ax.plot(*points.T, "-o", color=_BLUE, linewidth=1, markersize=3 if len(points) < 1000 else 0)
     for leg in range(0, len(points) - 1, 1 + len(points) // 25):
         arrow = {"arrowstyle": "-|>", "color": _BLUE, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
     ax.plot(*points[0], "s", color=_RED)
     for label, point in zip(result.labels if len(points) <= _MOST_LABELS else (), points, strict=False):
-        ax.annotate(str(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
+        ax.annotate(printable(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
     if result.skipped:
-        ax.plot(*np.asarray(problem.coordinates)[result.skipped].T, "x", color="0.45", label="skipped")
+        ax.plot(*coordinates[result.skipped].T, "x", color="0.45", label="skipped")
         ax.legend(frameon=False, fontsize=8)
     ax.set(title="Route", xticks=[], yticks=[])
     ax.set_aspect("equal", "datalim")
@@ -94,11 +99,15 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(times, np.append(rows.repeat(2), ([0] if result.closed else [])), color="0.25", linewidth=0.8)
     is_short = len(rows) <= _MOST_LABELS
     ax.set_yticks(
-        rows if is_short else [], list(map(str, result.labels)) if is_short else [], fontsize=8, parse_math=False
+        rows if is_short else [], list(map(printable, result.labels)) if is_short else [], fontsize=8, parse_math=False
     )
-    skipped = ", ".join(map(str, result.skipped_labels)) if len(result.skipped) < 6 else f"{len(result.skipped)} stops"
+    skipped = (
+        ", ".join(map(printable, result.skipped_labels)) if len(result.skipped) < 6 else f"{len(result.skipped)} stops"
+    )
     ax.set_title(f"Timeline, without {skipped}" if skipped else "Timeline", parse_math=False)
     ax.set(xlabel="time", xlim=(first - margin, result.finish + margin), ylim=(len(rows) - 0.4, -0.6))
+    if result.time_unit in ("seconds", "minutes"):
+        ax.set_xticks(TimeStyle(result.time_unit, CLOCK).ticks(*ax.get_xlim()))
     ax.spines[["top", "right"]].set_visible(False)
     handles = dict(zip(*reversed(ax.get_legend_handles_labels()), strict=True))
     ax.legend(handles.values(), handles.keys(), frameon=False, loc="lower left", fontsize=8)
@@ -130,7 +139,11 @@ def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None
     """
     axes = _new_axes(len(SHOWN_ITERATIONS)) if axes is None else axes
     stops = result.tour[:_MOST_STOPS]
-    shares = _learn(as_problem(problem).costs[np.ix_(stops, stops)], result.seed)
+    problem = as_problem(problem)
+    if result.places:
+        problem = problem.details.matrix or problem
+        stops = [result.places[stop] for stop in stops]
+    shares = _learn(problem.costs[np.ix_(stops, stops)], result.seed)
     for ax, iteration in zip(axes, SHOWN_ITERATIONS, strict=True):
         ax.imshow(shares[iteration - 1], cmap="Blues", norm=PowerNorm(0.5, 0, 1), interpolation="nearest")
         ax.set(xticks=[], yticks=[], xlabel=f"iteration {iteration}")

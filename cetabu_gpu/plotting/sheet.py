@@ -7,8 +7,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from cetabu_gpu.io.reading import as_problem
-from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable
+from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable, printable
 from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.units import rounded
 from cetabu_gpu.plotting.panels import SHOWN_ITERATIONS, plot_history, plot_probabilities, plot_route, plot_timeline
 from cetabu_gpu.rules.declared import rules_of
 from cetabu_gpu.rules.time_style import NUMBER
@@ -20,7 +21,9 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
     check_writable(path := Path(path), PLOT_SUFFIXES)
     problem = as_problem(problem)
     figure = Figure(figsize=(10, 7), layout="constrained")
-    figure.suptitle(f"{result.name}: cost {result.cost:,.10g}, {result.status}", parse_math=False, fontweight="bold")
+    figure.suptitle(
+        f"{printable(result.name)}: cost {rounded(result.cost)}, {result.status}", parse_math=False, fontweight="bold"
+    )
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.55 if result.finish is None else 0.8, 1))[
         :, 0
     ]
@@ -35,6 +38,7 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
     else:
         timeline = plot_timeline(result, bottom.subplots())
         if (rules := rules_of(problem)) and rules.style.form != NUMBER:
+            timeline.set_xticks(rules.style.ticks(*timeline.get_xlim()))
             timeline.xaxis.set_major_formatter(lambda time, _: rules.style.show(time).replace(" ", "\n"))
     with atomic(path, binary=True) as file, hiding_warnings(message="Glyph"):  # a label in a script that the font lacks
         figure.savefig(

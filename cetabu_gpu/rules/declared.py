@@ -82,7 +82,12 @@ class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops
 
     @functools.cached_property
     def amounts(self) -> list[Amount]:
-        listed = [*self.deliveries.values(), *self.pickups.values(), *(own.amount for own in self.shipments)]
+        listed = [
+            *self.deliveries.values(),
+            *self.pickups.values(),
+            *(own.amount for own in self.shipments),
+            self.aboard,
+        ]
         return [amount for amount in listed if amount]
 
     @property

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.route import Route
@@ -61,14 +62,20 @@ def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list
         sentences.append(f"Even without the other stops, {_names(route, conflict, rules)} {served}.")
     if rules.capacity and rules.amounts and "capacity of" not in str(error):
         sentences.append(f"The capacity is {', '.join(f'{room:.15g}' for room in rules.capacity)}.")
-    sentences.append(ways_out(rules))
+    sentences.append(ways_out(route, rules))
     return NoTourError(" ".join(filter(None, sentences)), error.proven, conflict=conflict)
 
 
-def ways_out(rules: Rules) -> str:
+def ways_out(route: Route, rules: Rules) -> str:
     """The options that can be combined with the objective, and that may give a tour."""
+    try:
+        for kind in rules.all_kinds():
+            kind.check_possible(rules, route)
+        check_circles(as_a_path(route, rules))
+    except ContradictionError:  # whatever the times
+        rules = replace(rules, windows={}, late={})
     kinds = (kind for kind in reversed(rules.all_kinds()) if rules.minimise not in kind.conflicts_with)
-    ways = [way for kind in kinds if (way := kind.way_out(rules))]
+    ways = [way for kind in kinds if (way := kind.way_out(rules, route))]
     return f"Give {', or '.join(ways)}." if ways else ""
 
 

@@ -5,11 +5,12 @@ import math
 from dataclasses import dataclass
 
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.units import MILLIMETRES, SECONDS
+from cetabu_gpu.model.units import MILLIMETRES, SECONDS, rounded
 
 NUMBER, HHMM, CLOCK, UNIX, DATE = range(5)  # where several forms came in, the later one is shown
 DISTANCE = "a unit of distance"  # that the input does not name
 _MINUTES_A_DAY = 24 * 60
+_ROUND_MINUTES = (1, 5, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080, 40_320)
 _LAST_SECOND = 10**11  # past any date that can be shown
 
 
@@ -19,6 +20,8 @@ class TimeStyle:
     form: int = NUMBER
     midnight: datetime.datetime | None = None  # at which the clock reads 0, where times came with dates
     wraps: bool = False  # whether times after midnight came in as 1:00, and not as 25:00
+    is_rounded: bool = False  # for people to read, and not for a file
+    has_seconds: bool = True
 
     @classmethod
     def of_costs(cls, unit: str | None) -> "TimeStyle":
@@ -58,9 +61,18 @@ class TimeStyle:
         if moment := self.moment(time):
             if self.form == UNIX:
                 return str(round(moment.timestamp()))
-            return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+            return moment.isoformat(" ", "seconds" if moment.second and self.has_seconds else "minutes")
         text = self._as_clock(time, self.wraps)
         return text.replace(":", "", 1) if self.form == HHMM else text
+
+    def ticks(self, first: float, last: float, most: int = 8) -> list[float]:
+        """Times for an axis. Where the unit is known, they are round minutes, hours or days."""
+        span = max(last - first, 1e-9)
+        steps = [factor * 10.0 ** math.floor(math.log10(span / most)) for factor in (1, 2, 5, 10)]
+        if self.unit in SECONDS and self.form != NUMBER:
+            steps = [minutes * 60 / SECONDS[self.unit] for minutes in _ROUND_MINUTES] + steps[-1:]
+        step = next(own for own in steps if span / own <= most)
+        return [count * step for count in range(math.ceil(first / step), math.floor(last / step) + 1)]
 
     def show_span(self, time: float) -> str:
         """A length of time, such as a wait."""
@@ -68,7 +80,10 @@ class TimeStyle:
 
     def _as_clock(self, time: float, wraps: bool) -> str:
         if self.form == NUMBER or self.unit not in SECONDS or not 0 <= time < math.inf:
-            return f"{time:.12g}" if isinstance(time, float) else str(time)
+            return rounded(time) if self.is_rounded else f"{time:.12g}" if isinstance(time, float) else str(time)
         minutes, seconds = divmod(round(time * SECONDS[self.unit]), 60)
+        if not self.has_seconds:
+            minutes += seconds >= 30
+            seconds = 0
         hours, minutes = divmod(minutes % _MINUTES_A_DAY if wraps else minutes, 60)
         return f"{hours:02}:{minutes:02}:{seconds:02}" if seconds else f"{hours:02}:{minutes:02}"

@@ -13,6 +13,7 @@ from cetabu_gpu.model.problem import Array
 
 UNCALCULATED = "it has formulas without saved values. Open it in a spreadsheet and save it again."
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
+_DAY_ZERO_1904 = datetime.datetime(1904, 1, 1)
 _FORBIDDEN = {"", "null", "none", "inf", "+inf", "infinity", "∞"}
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _FORMS = {
@@ -125,6 +126,8 @@ def cell_text(value: object) -> str:
         value = datetime.datetime.combine(_DAY_ZERO, value) - _DAY_ZERO
     elif isinstance(value, datetime.datetime) and value.year <= _DAY_ZERO.year + 1:  # 24 hours or more, as a clock
         value = value - _DAY_ZERO
+    elif isinstance(value, datetime.datetime) and value.year == _DAY_ZERO_1904.year:  # likewise, in that date system
+        value = value.replace(tzinfo=None) - _DAY_ZERO_1904
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")

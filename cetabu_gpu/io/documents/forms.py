@@ -20,7 +20,7 @@ from cetabu_gpu.io.documents.replies import (
     spare_clock,
 )
 from cetabu_gpu.io.documents.unsupported import warn_of_ends, warn_of_unsupported, warn_of_vroom
-from cetabu_gpu.io.documents.vroom import is_vroom_with_rules, read_vroom
+from cetabu_gpu.io.documents.vroom import is_vroom, read_vroom
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
@@ -30,7 +30,7 @@ _NOT_COSTS = {*LABEL_KEYS, *SIDE_KEYS, "coordinates", "jobs", "vehicles", "shipm
 _REPLY_KEYS = {"code", "sources", "sources_to_targets", "matrixId", "numOrigins", "travelTimes", "info", "errorCodes"}
 _REQUEST_KEYS = {"vehicles", "jobs", "matrices"}
 _DEEPEST = 4
-_REQUESTS = ((is_graphhopper, read_graphhopper), (is_vroom_with_rules, read_vroom), (is_cuopt, read_cuopt))
+_REQUESTS = ((is_graphhopper, read_graphhopper), (is_vroom, read_vroom), (is_cuopt, read_cuopt))
 
 
 def read_document(document: Any, source: Source) -> Problem:
@@ -41,7 +41,7 @@ def read_document(document: Any, source: Source) -> Problem:
         if document.get("type") in ("FeatureCollection", "Feature", "MultiPoint") and not is_a_reply:
             return read_geojson(document, source)
         for is_its_request, read_request in _REQUESTS:
-            if is_its_request(document):
+            if is_its_request(document) and (source.options.form != "matrix" or read_request is read_graphhopper):
                 return read_request(document, lambda table, name: read_request_matrix(table, name, source), source)
     if elements := find_elements(document):
         costs, rules = costs_of_elements(elements, document, source)

@@ -50,7 +50,7 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
         kind.only_at(key, 1)
     kind.only_at("consider_traffic", False)
     kind.finish("network_data_provider")
-    skills = vehicle.listed("skills")
+    skills = [str(skill).strip().casefold() for skill in vehicle.listed("skills")]
     vehicle.finish("vehicle_id")
     _read_work(request, day, places, skills)
     request.finish("configuration", "algorithm")
@@ -58,7 +58,10 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
 
 
 def _objective(request: Fields) -> str:
-    values = {own.get("value") for own in request.each("objectives", "objective") if own.get("value") != "vehicles"}
+    """The older key `algorithm` counts where there are no objectives. With one vehicle, min-max is the same as min."""
+    listed = [own.get("value") for own in request.each("objectives", "objective")]
+    older = request.inner("algorithm").get("objective")
+    values = {str(value) for value in listed or [older] if value not in (None, "vehicles")}
     if len(values) > 1 or not all(isinstance(value, str) and value in _OBJECTIVES for value in values):
         raise request.error(f"of its objectives, cetabu honours one of {' and '.join(_OBJECTIVES)}.")
     return _OBJECTIVES[values.pop()] if values else "cost"
@@ -73,17 +76,20 @@ def _at(address: Fields, name: str, places: dict[str, int]) -> Visit:
 
 def _read_vehicle(vehicle: Fields, places: dict[str, int]) -> Day:
     start = _at(vehicle.inner("start_address"), "start", places)
-    end = start if vehicle.get("return_to_depot", True) else None
-    if vehicle.get("end_address"):
-        end = _at(vehicle.inner("end_address"), "end", places)
+    end = _at(vehicle.inner("end_address"), "end", places) if vehicle.get("end_address") else start
     shift = [vehicle.number("earliest_start"), vehicle.get("latest_end")]
     vehicle.only_at("move_to_end_address", False, True)
-    return Day(start, end, vehicle.windows([shift])[0] if shift != [0, None] else None, unit="seconds")
+    return Day(
+        start,
+        end if vehicle.get("return_to_depot", True) else None,
+        vehicle.windows([shift])[0] if shift != [0, None] else None,
+        unit="seconds",
+    )
 
 
 def _read_work(request: Fields, day: Day, places: dict[str, int], skills: list[Any]) -> None:
     def size_and_priority(job: Fields) -> tuple[Amount, int]:
-        if any(skill not in skills for skill in job.listed("required_skills")):
+        if any(str(skill).strip().casefold() not in skills for skill in job.listed("required_skills")):
             raise job.error("it needs skills that the vehicle lacks. Take it out.")
         size = job.amount("size")
         priority = max(0, _LOWEST_PRIORITY + 1 - int(job.number("priority", 2))) if has_priorities else 0

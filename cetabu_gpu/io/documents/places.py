@@ -77,7 +77,8 @@ def read_geojson(document: dict[str, Any], source: Source) -> Problem:
     properties = list[dict[str, Any]]()
     for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
         geometry = feature.get("geometry") if isinstance(feature, dict) else None
-        if geometry and isinstance(feature.get("properties"), dict) and feature["properties"].get("role") == "route":
+        is_a_line = isinstance(geometry, dict) and geometry.get("type") in ("LineString", "MultiLineString")
+        if is_a_line and isinstance(feature.get("properties"), dict) and feature["properties"].get("role") == "route":
             continue  # the line that `-o route.geojson` draws through the stops
         if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
             raise source.error("it is not a point. Only points can be stops.", f"feature {number}")

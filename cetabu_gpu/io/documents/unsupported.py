@@ -42,7 +42,7 @@ def warn_of_ends(document: dict[str, Any], source: Source) -> None:
 
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
-    if request.get("shipments"):
+    if request.get("shipments") and source.options.form != "matrix":
         raise source.error("its shipments put pickups before deliveries, which cetabu honours for one vehicle only.")
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):

@@ -10,7 +10,6 @@ from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.rules.kinds.breaks import Break
 
 MatrixReader = Callable[[Any, str], Array]  # of a table and its name. It keeps the diagonal.
-_RULES = ("time_window", "time_windows", "breaks", "priority")
 _LOADS = ("delivery", "pickup", "amount")
 _PER_HOUR = 3600  # the default, by which a second costs one
 
@@ -19,15 +18,10 @@ def _objects(value: Any) -> list[dict[str, Any]]:
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
 
-def is_vroom_with_rules(request: dict[str, Any]) -> bool:
-    """Any other request of VROOM's is read as its matrix alone."""
-    vehicles = _objects(request.get("vehicles"))
-    jobs = _objects(request.get("jobs"))
-    if len(vehicles) != 1 or not request.keys() & {"matrices", "matrix"}:
-        return False
-    has_loads = vehicles[0].get("capacity") and any(job.get(key) for job in jobs for key in _LOADS)
-    has_rules = any(item.get(key) for item in vehicles + jobs for key in _RULES)
-    return bool(has_rules or has_loads or request.get("shipments") or vehicles[0].get("costs"))
+def is_vroom(request: dict[str, Any]) -> bool:
+    """A request for a fleet, or one without work, is read as its matrix alone."""
+    has_work = _objects(request.get("jobs")) or request.get("shipments")
+    return bool(len(_objects(request.get("vehicles"))) == 1 and request.keys() & {"matrices", "matrix"} and has_work)
 
 
 def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Source) -> Problem:
@@ -38,7 +32,8 @@ def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Sour
     skills = vehicle.listed("skills")
     vehicle.finish("id", "type", "steps")
     for job in request.each("jobs", "job"):
-        loads = {"delivery": job.amount("delivery") or job.amount("amount"), "pickup": job.amount("pickup")}
+        has_own_keys = job.get("delivery") is not None or job.get("pickup") is not None  # VROOM then ignores `amount`
+        loads = {"delivery": job.amount("delivery" if has_own_keys else "amount"), "pickup": job.amount("pickup")}
         priority = _priority(job, skills)
         day.tasks.append(_task(job, "job", len(costs))._replace(priority=priority, **loads))  # type: ignore[arg-type]
     for shipment in request.each("shipments", "shipment"):

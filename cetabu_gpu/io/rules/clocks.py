@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 
 from cetabu_gpu.io.cells.words import words
+from cetabu_gpu.io.rules.places import between_stops, real_diagonal
 from cetabu_gpu.io.rules.times import NEEDS_A_SPEED
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
@@ -36,7 +37,15 @@ def in_clock_unit(matrix: Problem, problem: Problem, unit: str | None, role: str
     """A matrix of travel times, in the problem's order."""
     if matrix.unit in MILLIMETRES:
         raise InputError(f"{role}: it is in {matrix.unit}, and {NEEDS_A_SPEED}")
-    times = _aligned(matrix, problem, role)
+    places = problem.details.matrix
+    is_by_place = places and set(matrix.labels) != set(problem.labels) and len(matrix.costs) == len(places.costs)
+    is_by_place = is_by_place or (places and len(matrix.costs) != len(problem.costs))
+    times = matrix.costs
+    if matrix.details.diagonal is not None:
+        times = times.copy()
+        np.fill_diagonal(times, real_diagonal(times, matrix.details.diagonal))
+    times = _aligned(replace(matrix, costs=times), places if places and is_by_place else problem, role)
+    times = between_stops(times, None, problem.details.nodes) if is_by_place else times
     if matrix.unit in SECONDS and unit in SECONDS and matrix.unit != unit:
         return times * float(SECONDS[matrix.unit]) / SECONDS[unit]
     return times
@@ -102,4 +111,6 @@ def _at_speed(problem: Problem, unit: str, source: Source) -> Array:
         source.notes.append(f"Its costs have no unit, so --speed takes them as {length}.")
     if length not in MILLIMETRES:
         raise source.error(f"--speed needs distances, but its costs are in {length}.")
-    return problem.costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (float(speed) * SECONDS[unit])
+    costs = problem.costs.astype(float)
+    np.fill_diagonal(costs, real_diagonal(problem.costs, problem.details.diagonal))
+    return costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (float(speed) * SECONDS[unit])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cetabu_gpu.io.cells.numbers import is_number, is_text
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.cells.words import TIME_UNITS, words
+from cetabu_gpu.io.cells.words import COUNTERS, GEOGRAPHIC, PLANAR, TIME_UNITS, words
 from cetabu_gpu.io.rules.times import is_time_of_day, parse_date
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
@@ -14,6 +14,7 @@ from cetabu_gpu.model.units import SECONDS
 
 ROLES = (
     "name",
+    "place",
     "earliest",
     "latest",
     "window",
@@ -59,16 +60,25 @@ _PHRASES = {
     "window": [rf"{_WINDOW}s?", r"(opening|open|business|working|delivery) (hours|times)|hours"],
     "service": [
         r"service( time| times| duration)?|duration|time (on site|at stop|spent)",
-        r"(processing|handling|unloading|unload|loading|dwell|stop|visit|work)( time| duration)",
-        r"processing|unloading|handling|dwell",
+        r"(processing|handling|unloading|unload|loading|dwell|stop|visit|work|run|process)( time| duration)",
+        r"processing|unloading|handling|dwell|stay|runtime",
     ],
-    "after": [r"((must )?(come|comes|be) )?after|not before|predecessors?|depends on|dependencies|prerequisites?"],
+    "after": [
+        r"((must )?(come|comes|be) )?after|not before|predecessors?",
+        r"(must )?follows?|depends on|dependencies|prerequisites?",
+    ],
     "before": [r"((must )?(come|comes|be) )?before|not after|successors?"],
     "penalty": [r"((skip|drop|unserved|omission) )?penalty|(skip|drop) cost|prize"],
     "late": [r"late|(late|lateness|tardiness) (price|cost|penalty|weight|rate)"],
     "delivery": [rf"(delivery|deliveries|demand|demands){_AMOUNT}"],
     "pickup": [rf"(pickup|pick up|pickups){_AMOUNT}"],
 }
+# These hold the deliveries only where no other column holds loads.
+_MASS = r"(kg|kgs|g|t|lb|lbs|tons|tonnes|l|litres|liters|m 3|cbm)"
+_GOODS = r"(package|parcel|shipment|order|cargo|gross|total|load)"
+_LOADS = re.compile(
+    rf"{_GOODS} (weight|volume|mass)( in)?( {_MASS})?|(weight|volume|mass|load)( in)? {_MASS}|kg|pallets"
+)
 _PATTERNS = {role: re.compile(f"{_OF_A_STOP}({'|'.join(own)})") for role, own in _PHRASES.items()}
 # A heading with one of these words may hold a rule that would be lost if it were passed over.
 _RULE_WORDS = {"earliest", "opens", "open", "opening", "ready", "latest", "closes", "close", "closing", "due"}
@@ -203,7 +213,17 @@ def find_columns(table: Table, names_stops: Callable[[str], bool], source: Sourc
             unit = _phrase_and_unit(heading)[1]
             role = _confirmed(roles[:1] if unit else roles, table.filled(index), names_stops)
             columns[index] = Column(index, heading, role, unit if role in TIMES else None)
+    loads = [index for index, heading in enumerate(table.header) if _LOADS.fullmatch(" ".join(words(heading)))]
+    loads = [index for index in loads if index not in columns and may_hold_loads(table, index)]
+    if len(loads) == 1 and not any(own.role in ("delivery", "pickup") for own in columns.values()):
+        columns[loads[0]] = Column(loads[0], table.header[loads[0]], "delivery")
     return columns
+
+
+def may_hold_loads(table: Table, index: int) -> bool:
+    is_harmless = set(words(table.header[index])) & _HARMLESS_WORDS.union(COUNTERS - {"n"}, *GEOGRAPHIC, *PLANAR)
+    cells = table.filled(index)
+    return bool(cells) and not is_harmless and all(re.fullmatch(r"\d[\d.,]*\s*[^\W\d]{0,7}3?", cell) for cell in cells)
 
 
 def _confirmed(roles: list[str], cells: list[str], names_stops: Callable[[str], bool]) -> str:

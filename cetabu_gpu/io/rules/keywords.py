@@ -13,6 +13,7 @@ from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.rules.clocks import in_clock_unit, with_durations
 from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.rules.declared import Rules, rules_of
@@ -41,7 +42,7 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
     if given.get("durations") is not None:
         own = with_durations(own, problem, _matrix(as_matrix, given["durations"], "durations"))
     reader = _Reader(route, own, as_matrix)
-    reader.times.find_first_day(_dates_in([given.get(name) for name in ("windows", "traffic", "breaks")]))
+    reader.times.find_first_day(_dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at")]))
     for_all = ForAll(
         late=None if given.get("late") is None or _is_by_node(given["late"]) else _price(given["late"], "late"),
         finish_in_window=_switch(given.get("finish_in_window"), "finish_in_window"),
@@ -164,6 +165,14 @@ class _Reader:
         if not _is_number(value):
             raise InputError(f"{place}: {value!r} is not a time.")
         return _number(value)
+
+    def moment(self, given: Any, role: str) -> float:
+        if not math.isfinite(time := self._time_in_shift(given, role)):
+            raise InputError(f"{role}: it must be a finite time, not {given!r}.")
+        midnight = self.times.style.midnight
+        if midnight and _is_of_a_day(given) and not _as_date(given):
+            warn(f"{role}: {given} has no date, so it was taken on {midnight:%Y-%m-%d}, the first day that is named.")
+        return time
 
     def _time_in_shift(self, value: Any, place: str) -> float:
         """A time of day that the shift has only after midnight is taken there."""

@@ -20,6 +20,25 @@ from cetabu_gpu.io.text import clean_label, decode, told_apart
 from cetabu_gpu.model.problem import Problem
 
 _PLACE_WORDS = frozenset({"address", "street", "zip", "postcode"}).union(*GEOGRAPHIC, *PLANAR)
+_ID_WORDS = {"id", "order", "job", "task", "ticket", "tracking", "ref", "reference", "wo", "auftrag", "invoice"}
+_WEAK_ID_WORDS = {"no", "nr", "num", "number", "parcel", "shipment", "lot", "batch", "item", "name", "code", "sku"}
+_NO_IDS = _PLACE_WORDS | {
+    "phone",
+    "mobile",
+    "tel",
+    "email",
+    "date",
+    "time",
+    "weight",
+    "quantity",
+    "qty",
+    "size",
+    "note",
+    "notes",
+    "value",
+    "contact",
+}
+_CODE = re.compile(r"[A-Za-z]{1,6}[-_ #/]?\d[-\w/]*")
 NEEDS_A_HEADER = (
     "it needs a header with a name and a rule, such as opens, closes, service or after. "
     "Give other headings their roles with --column ROLE HEADING."
@@ -149,6 +168,21 @@ def stop_names(table: Table, index: int, stops: StopFinder) -> list[str]:
         own if stops.find(name) is None and stops.find(own) is not None else name
         for name, own in zip(names, told_apart(names), strict=True)
     ]
+
+
+def id_column(table: Table, free: list[int], place: int) -> int | None:
+    """One that tells all rows apart, by order numbers or the like. A row without one is named by its place."""
+
+    def merit(index: int) -> int:
+        parts = set(words(table.header[index]))
+        cells = table.filled(index)
+        names = [clean_label(row[index] or row[place]) for row in table.rows]
+        if len(set(names)) < len(names) or len(cells) < len(names) - 2 or parts & _NO_IDS:
+            return 0
+        return 3 if parts & _ID_WORDS else 2 if all(map(_CODE.fullmatch, cells)) else int(bool(parts & _WEAK_ID_WORDS))
+
+    best = max((index for index in free if index != place), key=merit, default=None)
+    return best if best is not None and merit(best) else None
 
 
 def refuse_namesakes(table: Table, nodes: list[int], named: int, source: Source) -> None:

@@ -1,243 +1,165 @@
-"""The table of --stops: a column that names the stops, and columns of rules."""
+"""The table of --stops: which stop each row is, and what its columns hold."""
 
-import datetime
-import math
-from collections import defaultdict
 from dataclasses import replace
 
-from cetabu_gpu.io.cells.numbers import decimal_mark, parse
+from cetabu_gpu.io.cells.numbers import decimal_mark
+from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.rules.doubts import refuse_doubtful_numbers
 from cetabu_gpu.io.rules.headings import (
-    FINISH,
     MOMENTS,
-    NOTHING,
     ORDERS,
     TIMES,
     Column,
     Table,
     find_columns,
     may_be_a_rule,
-    split_windows,
+    may_hold_loads,
     unit_in,
 )
+from cetabu_gpu.io.rules.places import at_places
+from cetabu_gpu.io.rules.stop_rows import Faults, Rows
 from cetabu_gpu.io.rules.stop_table import (
     NEEDS_A_HEADER,
     StopFinder,
     find_table,
+    id_column,
     name_column,
     refuse_namesakes,
     stop_names,
 )
-from cetabu_gpu.io.rules.times import TimeReader, Window, parse_date, unix_date
+from cetabu_gpu.io.rules.times import TimeReader
+from cetabu_gpu.io.rules.typed import in_standard_form
 from cetabu_gpu.io.source import FileData, Options, Source
-from cetabu_gpu.io.text import unpacked
-from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.io.text import clean_label, told_apart, unpacked
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.model.units import SECONDS
-from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.loads import Amount
-from cetabu_gpu.rules.kinds.windows import Windows, merged
-from cetabu_gpu.rules.time_style import TimeStyle
+from cetabu_gpu.rules.declared import Rules, rules_of
 
-_NEXT_DAY = "Only the start's window may run past midnight. Write 6:00 of the next day as 30:00."
+_NO_RULES = ("name", "place", "ignore")
+_MOST_NAMED = 6
 
 
-def read_stops(file: FileData, problem: Problem, style: TimeStyle, reading: Source) -> Rules:
+def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
+    """The problem with the table's rules. Where its rows are orders, they become the stops."""
     given = reading.options
     options = Options(encoding=given.encoding, decimal=given.decimal, stops=file, columns=given.columns)
     source = Source(file.name, options, reading.notes)
     stops = StopFinder(problem)
     table, units, grid = find_table(unpacked(file.data, source), stops, source)
     found = find_columns(table, stops.names_stops, source)
+    faults = Faults()
+    is_own_list = reading.spare_columns is not None and len(table.rows) == len(problem.costs)
+    if is_own_list and not any(own.role == "place" for own in found.values()):
+        nodes: list[int | None] = list(range(len(table.rows)))
+        names = [stop_names(table, index, stops) for index in range(len(table.header))]
+        naming = {index: "name" for index, own in enumerate(names) if own == list(problem.labels)}
+    else:
+        problem, nodes, naming = _find_stops(table, found, problem, faults, source)
+        stops = StopFinder(problem)
+        found = find_columns(table, stops.names_stops, source)
     for index, cell in enumerate(units):
         if index in found and found[index].role in TIMES:
             found[index] = found[index]._replace(unit=found[index].unit or unit_in(cell))
-    free = [index for index in range(len(table.header)) if index not in found]
-    asked = [column.place for column in found.values() if column.role == "name"]
-    named = asked[0] if asked else name_column(table, free, stops, source)
-    others = [index for index in free if index != named]
-    if reading.spare_columns is not None:
-        others = [index for index in others if table.header[index] in reading.spare_columns]
-    _account_for(others, table, named, stops, source)
-
-    columns = [found[index] for index in sorted(found) if found[index].role not in ("name", "ignore")]
-    if not columns and not found:
+    others = [index for index in range(len(table.header)) if index not in found and index not in naming]
+    spare = [index for index in others if reading.spare_columns is None or table.header[index] in reading.spare_columns]
+    _account_for(spare, table, min(naming, default=0), stops, faults, source)
+    if not found and not problem.details.matrix and not is_own_list:
         raise source.error(NEEDS_A_HEADER)
-    numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in table.rows]
-    mark = decimal_mark(numeric, source, grid.delimiter == ";")
-    times = TimeReader(style, "--time-unit (time_unit= in Python)", mark)
-    if style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
-        raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
-    refuse_doubtful_numbers(table, columns, style.unit, mark, source)
 
-    places = [f"{file.name}, row {line}" for line in table.lines]
-    nodes = [stops.one(name, place) for name, place in zip(stop_names(table, named, stops), places, strict=True)]
-    refuse_namesakes(table, nodes, named, source)
-    rows = _Rows(table, columns, stops, times, mark, source)
-    for node, row, place in zip(nodes, table.rows, places, strict=True):
-        rows.read(node, row, place)
-    reading.columns_read = [f'"{table.header[named]}" as name', *map(_described, columns)]
-    return rows.rules()
+    columns = [found[index] for index in sorted(found) if found[index].role not in _NO_RULES]
+    own = rules_of(problem) or Rules()
+    typed = in_standard_form(table, [column for column in columns if column.role in MOMENTS], source)
+    numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in typed.rows]
+    times = TimeReader(
+        own.style, "--time-unit (time_unit= in Python)", decimal_mark(numeric, source, grid.delimiter == ";")
+    )
+    if own.style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
+        raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
+    with faults.gathered():
+        refuse_doubtful_numbers(typed, columns, own.style.unit, times.mark, source)
+    rows = Rows(typed, columns, stops, times, faults, source)
+    for node, row, written, line in zip(nodes, typed.rows, table.rows, table.lines, strict=True):
+        rows.read(node, row, written, f"{file.name}, row {line}")
+    rules = rows.rules(table.header[min(naming, default=0)])
+    reading.columns_read = [
+        *(f'"{table.header[index]}" as {role}' for index, role in naming.items()),
+        *map(_described, columns),
+    ]
+    rules = replace(
+        own.joined(rules),
+        unread_loads=tuple(table.header[index] for index in spare if may_hold_loads(table, index)),
+        has_due_dates=_has_due_dates(columns),
+    )
+    shown = [index for index in range(len(table.header)) if naming.get(index) != "name"]
+    details = replace(problem.details, columns=_cells_by_stop(table, shown, nodes, len(problem.costs)))
+    return replace(problem, rules=rules, details=details)
+
+
+def _find_stops(
+    table: Table, found: dict[int, Column], matrix: Problem, faults: Faults, source: Source
+) -> tuple[Problem, list[int | None], dict[int, str]]:
+    """The problem whose stops the rows are, each row's stop, and the roles of the columns that tell it."""
+    finder = StopFinder(matrix)
+    free = [index for index in range(len(table.header)) if index not in found]
+    asked = {column.role: index for index, column in found.items()}
+    place = asked.get("place", asked.get("name"))
+    if place is None or ("place" not in asked and not any(map(finder.names_stops, table.filled(place))) and free):
+        other = name_column(table, free, finder, source)
+        place = other if place is None or all(map(finder.names_stops, table.filled(other))) else place
+    nodes: list[int | None] = []
+    for name, line in zip(stop_names(table, place, finder), table.lines, strict=True):
+        nodes.append(None)
+        with faults.gathered():
+            nodes[-1] = finder.one(name, f"{source.place}, row {line}")
+    known = [node for node in nodes if node is not None]
+    ids = asked.get("name") if asked.get("name") != place else None
+    repeats = len(set(known)) < len(known)
+    if repeats and len(known) == len(nodes):
+        refuse_namesakes(table, known, place, source)
+    if ids is None and (repeats or "place" in asked):
+        ids = id_column(table, free, place)
+    if ids is None and "place" not in asked:
+        if absent := [f'"{label}"' for node, label in enumerate(matrix.labels) if node not in set(known)][
+            : _MOST_NAMED + 1
+        ]:
+            listed = ", ".join(absent[:_MOST_NAMED]) + " and more" * (len(absent) > _MOST_NAMED)
+            advice = f'To visit only those with a row, give --column place "{table.header[place]}".'
+            source.notes.append(f"{source.place} has no row for {listed}, which will be visited too. {advice}")
+        return matrix, nodes, {place: "name"}
+    names = [clean_label(row[place if ids is None else ids]) or clean_label(row[place]) for row in table.rows]
+    problem = at_places(matrix, told_apart(names), [node or 0 for node in nodes])
+    return problem, list(range(len(nodes))), {place: "place"} | ({} if ids is None else {ids: "name"})
 
 
 def _described(column: Column) -> str:
     return f'"{column.heading}" as {column.role}' + (f" ({column.unit})" if column.unit else "")
 
 
-def _account_for(others: list[int], table: Table, named: int, stops: StopFinder, source: Source) -> None:
+def _account_for(
+    others: list[int], table: Table, named: int, stops: StopFinder, faults: Faults, source: Source
+) -> None:
     for index in others:
         if may_be_a_rule(table, index, named, stops.names_stops):
             heading = table.header[index] or index + 1
-            raise source.error(
-                f'the column "{heading}" looks like a rule. Give its role with --column ROLE "{heading}", '
-                f'or pass it over with --column ignore "{heading}".'
-            )
+            advice = f'Give its role with --column ROLE "{heading}", or pass it over with --column ignore "{heading}".'
+            faults.add(source.error(f'the column "{heading}" looks like a rule. {advice}'))
     source.leave_out([table.header[index] for index in others if table.header[index]])
 
 
-def _moments_in(table: Table, column: Column, mark: str) -> list[str | datetime.datetime]:
-    """Each side of each window as text, and Unix times as dates too."""
-    if column.role not in MOMENTS:
-        return []
-    sides = [side for cell in table.filled(column.place) for pair in split_windows(cell) or [[cell]] for side in pair]
-    numbers = [parse(side, mark) for side in sides if column.unit == "unix"]
-    return [*sides, *map(unix_date, filter(math.isfinite, numbers))]
+def _has_due_dates(columns: list[Column]) -> bool:
+    """Whether the table reads like one of jobs, whose due dates people mean for the finish."""
+    parts = {column.role: set(words(column.heading)) for column in columns}
+    is_work = parts.get("service", set()) & {"processing", "process", "run", "runtime", "work", "duration"}
+    return bool(is_work and parts.get("latest", set()) & {"due", "deadline"})
 
 
-class _Rows:
-    """Gathers the rules row by row. A repeated row gives its stop further windows."""
-
-    def __init__(
-        self, table: Table, columns: list[Column], stops: StopFinder, times: TimeReader, mark: str, source: Source
-    ) -> None:
-        self._stops = stops
-        self._times = times
-        self._mark = mark
-        self._source = source
-        self._by_role: dict[str, list[Column]] = defaultdict(list)
-        for column in columns:
-            self._by_role[column.role].append(column)
-        self._check_roles()
-        self._windows: dict[int, list[Window]] = defaultdict(list)
-        self._places: dict[int, str] = {}
-        self._values: dict[str, dict[int, float | Amount]] = defaultdict(dict)
-        self._before: list[tuple[int, int]] = []
-        times.find_first_day([side for column in columns for side in _moments_in(table, column, mark)])
-
-    def _check_roles(self) -> None:
-        by_role = self._by_role
-        closing = [*by_role["latest"], *by_role[FINISH]]
-        sides = sorted([by_role["earliest"], closing], key=len)
-        are_paired = len(sides[1]) < 2 or len(sides[0]) == len(sides[1])
-        is_mixed = by_role[FINISH] and (by_role["latest"] or by_role["window"])
-        is_doubled = by_role["window"] and sides[1]
-        repeated = [closing] if is_mixed else [sides[1]] if not are_paired else []
-        repeated += [[*sides[1], *by_role["window"]]] if is_doubled else []
-        repeated += [by_role[role] for role in ("service", "penalty", "late") if len(by_role[role]) > 1]
-        for own in repeated[:1]:
-            raise self._source.error(
-                f'"{own[-1].heading}" is not the only column for {own[0].role}. Give each window a row of its own, '
-                f'or pass one over with --column ignore "{own[-1].heading}".'
-            )
-
-    def read(self, node: int, row: list[str], place: str) -> None:
-        def cells(role: str) -> list[tuple[str, Column, str]]:
-            own = ((row[column.place].strip(), column) for column in self._by_role[role])
-            is_empty = NOTHING if role not in ORDERS else {word for word in NOTHING if self._stops.find(word) is None}
-            return [
-                ("" if cell.casefold() in is_empty else cell, column, f'{place}, column "{column.heading}"')
-                for cell, column in own
-            ]
-
-        self._places.setdefault(node, place)
-        opening = cells("earliest")
-        closing = cells("latest") + cells(FINISH)
-        for index in range(max(len(opening), len(closing))):
-            sides: list[tuple[str, Column | None, str]] = [
-                own[index] if own else ("", None, "") for own in (opening, closing)
-            ]
-            if sides[0][0] or sides[1][0]:
-                self._windows[node].append((self._side(*sides[0], -math.inf), self._side(*sides[1], math.inf)))
-        for cell, column, where in cells("window"):
-            if (listed := split_windows(cell) if cell else []) is None:
-                raise InputError(f'{where}: "{cell}" is not a window such as 8:00-12:00. {_settle(column)}')
-            for opens, closes in listed:
-                self._windows[node].append(
-                    (self._side(opens, column, where, -math.inf), self._side(closes, column, where, math.inf))
-                )
-        for role in ("service", "penalty", "late"):
-            for cell, column, where in cells(role):
-                if cell:
-                    self._keep(role, node, self._number(cell, column, where), place)
-        for role in ("delivery", "pickup"):
-            if any(cell for cell, *_ in cells(role)):
-                self._keep(role, node, tuple(self._number(cell or "0", *rest) for cell, *rest in cells(role)), place)  # type: ignore[arg-type]
-        for role in ORDERS:
-            for cell, column, where in cells(role):
-                for other in self._others(cell, column, where):
-                    if other == node:
-                        raise InputError(f"{place}: a stop cannot come before or after itself.")
-                    self._before.append((other, node) if role == "after" else (node, other))
-
-    def _others(self, cell: str, column: Column, where: str) -> list[int]:
-        try:
-            return [self._stops.one(name, where) for name in self._stops.names(cell)]
-        except InputError as error:
-            raise InputError(f"{error} {_settle(column)}") from None
-
-    def _side(self, cell: str, column: Column | None, where: str, if_empty: float) -> float:
-        if not cell.strip() or column is None:
-            return if_empty
-        if if_empty > 0 and ":" not in cell and parse_date(cell):
-            raise InputError(f'{where}: "{cell}" could mean the start or the end of that day. Give it a time.')
-        try:
-            return self._times.moment(cell, where, column.unit)
-        except InputError as error:
-            raise InputError(f"{error} {_settle(column)}" if "neither" in str(error) else str(error)) from None
-
-    def _number(self, cell: str, column: Column, where: str) -> float:
-        number = self._times.span(cell, where, column.unit) if column.role == "service" else parse(cell, self._mark)
-        if not 0 <= number < math.inf:
-            raise InputError(f'{where}: "{cell}" is not a number from 0 up. {_settle(column)}')
-        return int(number) if number % 1 == 0 else number
-
-    def _keep(self, role: str, node: int, value: float | Amount, place: str) -> None:
-        if self._values[role].setdefault(node, value) != value:
-            raise InputError(f"{place}: a stop needs one {'service time' if role == 'service' else role}, but has two.")
-
-    def _night_shift(self) -> int | None:
-        """The stop with the longest window that runs past midnight. It must turn out to be the start."""
-        lengths = {
-            node: own[0][1] - own[0][0] for node, own in self._windows.items() if self._times.runs_past_midnight(own[0])
-        }
-        node = max(lengths, key=lengths.__getitem__, default=None)
-        if node and len(self._windows) == 1:
-            raise InputError(f"{self._places[node]}: it closes before it opens. {_NEXT_DAY}")
-        return node
-
-    def _merged_windows(self, night_shift: int | None) -> dict[int, Windows]:
-        if night_shift is None:
-            return {node: merged(own, self._places[node]) for node, own in self._windows.items()}
-        opens, closes = self._windows[night_shift][0]
-        shift = opens, closes + self._times.day
-        return {node: self._times.within_shift(own, shift, self._places[node]) for node, own in self._windows.items()}
-
-    def rules(self) -> Rules:
-        night_shift = self._night_shift()
-        windows = self._merged_windows(night_shift)
-        values: dict[str, dict[int, object]] = self._values  # type: ignore[assignment]
-        fields = {"service": "service", "late": "late", "deliveries": "delivery", "pickups": "pickup"}
-        rules = Rules(
-            before=pairs_of(self._before),
-            windows=windows,
-            finishing=frozenset(windows if self._by_role[FINISH] else ()),
-            night_shift=night_shift,
-            style=self._times.style,
-            **{name: values[role] for name, role in fields.items()},  # type: ignore[arg-type]
-        )
-        return replace(rules, penalties=values["penalty"]) if self._by_role["penalty"] else rules  # type: ignore[arg-type]
-
-
-def _settle(column: Column) -> str:
-    return f'If the column is no {column.role}, give --column ignore "{column.heading}", or its role.'
+def _cells_by_stop(table: Table, shown: list[int], nodes: list[int | None], size: int) -> dict[str, list[str]]:
+    """Of a stop with several rows, the cells that differ are joined."""
+    columns = {}
+    for index, heading in zip(shown, told_apart([table.header[index] for index in shown]), strict=True):
+        cells: list[dict[str, None]] = [{} for _ in range(size)]
+        for node, row in zip(nodes, table.rows, strict=True):
+            cells[node or 0][str(row[index]).strip()] = None
+        if table.filled(index):
+            columns[heading] = ["; ".join(filter(None, own)) for own in cells]
+    return columns

@@ -67,8 +67,10 @@ def parse_date(cell: str) -> datetime.datetime | None:
     year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
     time = re.sub(r"\s*(utc|z)$", "+00:00", _in_24_hours(match[7] or "0:00")).replace(" ", "")
     try:
+        if time == "24:00":
+            return datetime.datetime(int(year), int(month), int(day)) + datetime.timedelta(days=1)
         return datetime.datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{'0' if time[1:2] == ':' else ''}{time}")
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 
@@ -90,12 +92,12 @@ class TimeReader:
         """`remedy` says how the caller can name the clock's unit."""
         self.style = style
         self.remedy = remedy
-        self._mark = mark
+        self.mark = mark
         self._zone: str | None = None
 
     def find_first_day(self, values: Iterable[str | datetime.datetime]) -> None:
         """The clock reads 0 at the midnight before the earliest date."""
-        dates = [parse_date(value) if isinstance(value, str) else value for value in values]
+        dates = [parse_date(value.replace(" 24:00", "")) if isinstance(value, str) else value for value in values]
         if self.style.midnight is None and (found := [date for date in dates if date]):
             first = min(found, key=lambda date: date.replace(tzinfo=None))
             midnight = datetime.datetime(first.year, first.month, first.day, tzinfo=first.tzinfo)
@@ -103,7 +105,7 @@ class TimeReader:
 
     def span(self, cell: str, place: str, plain_unit: str | None = None) -> float:
         """`0:30` and `10 min` are converted. So is a plain number, if its unit and ours are known."""
-        if math.isfinite(number := parse(cell, self._mark)):
+        if math.isfinite(number := parse(cell, self.mark)):
             if plain_unit and self.style.unit and abs(number) < EXACT_FLOATS:
                 return self._from_seconds(Fraction(repr(number)) * SECONDS[plain_unit], cell, place)
             return int(number) if number.is_integer() else number
@@ -129,7 +131,7 @@ class TimeReader:
                 raise InputError(f'{place}: "{text}" is in another zone than the other times. Give them with dates.')
             self._zone = zone
             text = zoned[1]
-        number = parse(text, self._mark)
+        number = parse(text, self.mark)
         if plain_unit == "unix" and math.isfinite(number):
             return self._unix(number, place)
         if plain_unit == "hhmm" and math.isfinite(number):

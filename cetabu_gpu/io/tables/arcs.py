@@ -26,11 +26,14 @@ def assemble_arcs(spellings: list[str], tails: Array, heads: Array, values: Arra
     np.fill_diagonal(absent, False)
     if (
         len(labels) > 1
-        and not source.options.undirected
+        and not (source.options.undirected or source.options.directed)
         and np.count_nonzero(absent != absent.T) == costs.size - len(labels)
     ):
         costs = np.where(absent, costs.T, costs)
-        source.notes.append("Every pair is given in one direction only, so the costs were read as symmetric.")
+        source.notes.append(
+            "Every pair is given in one direction only, so the costs were read as symmetric. "
+            "If the other directions are not allowed, give --directed."
+        )
     costs[np.isnan(costs)] = np.inf
     return source.problem(costs, labels)
 

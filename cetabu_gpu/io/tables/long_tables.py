@@ -28,6 +28,7 @@ from cetabu_gpu.io.tables.matrix_layout import counts_up
 from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
 from cetabu_gpu.io.tables.ways_back import back_column, says_one_way, way_columns, ways_back
 from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 
 _WIDEST = 40
@@ -181,7 +182,21 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
 
     costs = parse_costs([cells], (0 * loops, loops), place, source, grid.delimiter == ";")[0]
     assemble = assemble_directed if has_ways else assemble_arcs
-    return assemble(list(names), ends[:, 0], ends[:, 1], np.where(np.isnan(costs), np.inf, costs), source)
+    try:
+        return assemble(list(names), ends[:, 0], ends[:, 1], np.where(np.isnan(costs), np.inf, costs), source)
+    except InputError as error:
+        advice = _parting_column(rows, columns, value) if "two costs" in str(error) else ""
+        raise InputError(f"{error}{advice}") from None
+
+
+def _parting_column(rows: list[list[str]], columns: Columns, value: int) -> str:
+    """Advice, where one column parts the table into several matrices, such as one for each machine."""
+    for column, heading in enumerate(columns.header):
+        cells = [row[column].strip() if column < len(row) else "" for row in rows]
+        arcs = {(row[columns.tail], row[columns.head], cell) for row, cell in zip(rows, cells, strict=True)}
+        if column != value and len(arcs) == len(rows) and 2 * len(kinds := list(dict.fromkeys(cells))) <= len(rows):
+            return f' The column "{heading}" tells them apart ({", ".join(kinds[:4])}). Keep the rows of one.'
+    return ""
 
 
 def _rests_on_headings(columns: Columns) -> bool:

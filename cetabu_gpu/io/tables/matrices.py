@@ -33,12 +33,14 @@ def read_matrix(grid: Grid, layout: Layout, source: Source) -> Problem:
         costs = costs[:, order]
     if is_bare_triangle:
         costs = np.pad(costs, ((0, 1), (1, 0)) if cells[0][-1].strip() else ((1, 0), (0, 1)), constant_values=np.inf)
+    source.diagonal = costs.diagonal()[: -1 if len(labels) > 2 and labels[0] == labels[-1] else None].copy()
     np.fill_diagonal(costs, 0)
     if len(labels) > 2 and labels[0] == labels[-1]:
         costs = _merge_depot(costs, labels[0], source)
         labels = labels[:-1]
     check_distinct(labels, source.place)
-    if not any("inf" in cell.lower() for cell in cells[0] + cells[-1]):  # inf is meant, and an empty half is not
+    is_meant = source.options.directed or any("inf" in cell.lower() for cell in cells[0] + cells[-1])
+    if not is_meant:  # an empty half stands for the other
         mirror_triangle(costs, source)
     source.form = "a square matrix with labels" if labels else "a square matrix"
     if _read_captions(grid, layout, set(labels), source):

@@ -1,7 +1,6 @@
 """The method for problems with rules: several engines round one incumbent, and a bound."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,6 +17,7 @@ from cetabu_gpu.methods.routes.relaxations import (
     route_through_slots,
     solve_without_rules,
 )
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
@@ -103,7 +103,7 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     for number, tour in enumerate(initial, start=1):
         stops = problem.route.stops(tour)
         if problem.timetable(stops) is None:
-            warnings.warn(f"initial tour {number} breaks a rule, so it only serves as a guide.", stacklevel=6)
+            warn(f"initial tour {number} breaks a rule, so it only serves as a guide.")
         given.append(problem.in_order(problem.route_of(stops)))
         best.offer(given[-1])
     places = np.arange(problem.nodes, dtype=float)

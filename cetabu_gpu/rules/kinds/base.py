@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from cetabu_gpu.rules.arrays import Coding
     from cetabu_gpu.rules.declared import Rules
 
-CALLER = 6  # frames from a kind's `bind` up to the call of `solve`
 Changes: TypeAlias = dict[str, Any]  # by the name of a field
 Counts: TypeAlias = dict[tuple[str, str], int]  # by a noun and its plural
 Numbering: TypeAlias = Mapping[int, int]  # the new number of each stop that is kept
@@ -52,7 +51,7 @@ class Kind:
         return any(cls.counts(rules).values())
 
     @staticmethod
-    def way_out(rules: Rules) -> str:
+    def way_out(rules: Rules, route: Route) -> str:
         """An option that may give a tour where there is none."""
         return ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
@@ -27,8 +28,10 @@ class Lateness(Kind):
         return {("price of lateness", "prices of lateness"): len(rules.late)}
 
     @staticmethod
-    def way_out(rules: Rules) -> str:
-        return "--late PRICE to allow lateness" if rules.windows.keys() - rules.late.keys() else ""
+    def way_out(rules: Rules, route: Route) -> str:
+        hard = rules.windows.keys() - rules.late.keys() - {route.first if route.closed else None}
+        can_help = any(own[-1][1] < math.inf for stop in hard if (own := rules.windows[stop]))
+        return "--late PRICE to allow lateness" if can_help else ""
 
     @staticmethod
     def join(one: Rules, other: Rules) -> Changes:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -14,9 +13,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.rules.kinds.base import CALLER, Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
+from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.numbers import as_exact, as_plain, decimals_of
 from cpu_fallback.rules import (
     AMOUNTS,
@@ -75,6 +75,8 @@ class Loads(Kind):
     capacity: Amount | None = None
     deliveries: Mapping[int, Amount] = field(default_factory=dict)
     pickups: Mapping[int, Amount] = field(default_factory=dict)
+    aboard: Amount = ()  # picked up before the start
+    unread_loads: tuple[str, ...] = ()  # the headings of a stop list's columns that may hold loads
 
     @staticmethod
     def counts(rules: Rules) -> Counts:
@@ -103,7 +105,12 @@ class Loads(Kind):
     def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
         if rules.capacity is None and any(map(any, rules.amounts)):
             message = "The loads bind nothing without a capacity. Give it with --capacity (capacity= in Python)."
-            warnings.warn(message, stacklevel=CALLER)
+            warn(message)
+        for heading in rules.unread_loads[:1] if rules.capacity and not rules.amounts else ():
+            raise InputError(
+                f'A capacity is given, but no column is known to hold the loads. If "{heading}" does, give '
+                f'--column delivery "{heading}". If not, give --column ignore "{heading}".'
+            )
         lengths = {len(amount) for amount in [*rules.amounts, rules.capacity] if amount}
         if len(lengths) > 1:
             raise InputError(
@@ -126,9 +133,9 @@ class Loads(Kind):
                 stops = sorted(required, key=required.__getitem__, reverse=True)
                 totals = itertools.accumulate(required[stop] for stop in stops)
                 for count in (count for count, total in enumerate(totals, 1) if total > room * (1 + _ROUNDING)):
-                    whose = " of {} alone" if count == 1 else ""
-                    total = as_plain(required[stops[0]] if count == 1 else sum(required.values()))
-                    raise ContradictionError(f"the {name}{whose} come to {total:.15g}, {limit}", sorted(stops[:count]))
+                    cause = f"the day's {name} come to {as_plain(sum(required.values())):.15g}, {limit}"
+                    alone = f", and {{}} alone has {as_plain(required[stops[0]]):.15g}" if count == 1 else ""
+                    raise ContradictionError(cause + alone, sorted(stops[:count]))
 
     @staticmethod
     def encode(rules: Rules, coding: Coding) -> Changes:
@@ -161,7 +168,7 @@ def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
         if shipment.pickup in change:
             change[shipment.pickup] += exact(shipment.amount)
             change[shipment.drop] -= exact(shipment.amount)
-    at_first = sum((exact(rules.deliveries.get(stop, nothing)) for stop in tour), exact(nothing))
+    at_first = sum((exact(rules.deliveries.get(stop, nothing)) for stop in tour), exact(rules.aboard or nothing))
     loads = np.cumsum([at_first, *(change[stop] for stop in tour)], axis=0)
     fits = rules.capacity is None or bool((loads <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
     listed = [[as_plain(number) for number in load] for load in loads[1:]]
@@ -195,6 +202,8 @@ def _encode(rules: Rules, coding: Coding) -> Changes:
         for row, amounts in ((DELIVERED, rules.deliveries), (LOADED, rules.pickups)):
             for stop, amount in amounts.items():
                 cargo[stop, row, column] = code(amount)
+        if rules.aboard:
+            cargo[coding.path.first, LOADED, column] += code(rules.aboard)
         for shipment in rules.shipments:
             cargo[shipment.pickup, LOADED, column] += code(shipment.amount)
             cargo[shipment.drop, LOADED, column] -= code(shipment.amount)

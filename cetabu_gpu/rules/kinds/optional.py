@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.rules.kinds.base import CALLER, Changes, Counts, ForAll, Kind, Numbering, by_stop
+from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
 
 if TYPE_CHECKING:
     from cetabu_gpu.rules.arrays import Coding
@@ -30,10 +30,10 @@ class OptionalStops(Kind):
         return {("optional stop", "optional stops"): len(rules.optional)}
 
     @staticmethod
-    def way_out(rules: Rules) -> str:
+    def way_out(rules: Rules, route: Route) -> str:
         if rules.importance:
             return ""
-        return "more stops a penalty (--may-skip)" if rules.optional else "--may-skip to leave stops out"
+        return "more stops a penalty" if rules.optional else "--may-skip to leave stops out"
 
     @staticmethod
     def join(one: Rules, other: Rules) -> Changes:
@@ -55,7 +55,7 @@ class OptionalStops(Kind):
             optional = dict.fromkeys(range(size), 0) if rules.penalties is None else dict(rules.penalties)
         elif not optional and (rules.penalties or any(rules.priorities.values())):
             message = "Every stop is served, whatever its penalty or priority. To weigh them, give --may-skip."
-            warnings.warn(message, stacklevel=CALLER)
+            warn(message)
         optional = without_lone_halves(
             rules, {stop: own for stop, own in optional.items() if stop not in (route.first, route.last)}
         )

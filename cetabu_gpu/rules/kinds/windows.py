@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.numbers import Exact, as_exact
+from cetabu_gpu.rules.time_style import NUMBER
 from cpu_fallback.rules import (
     ENDLESS,
     WINDOW,
@@ -29,7 +31,7 @@ _NO_WINDOW = [(0, -1)]  # which every arrival misses
 
 @dataclass(frozen=True, eq=False)
 class TimeWindows(Kind):
-    keywords: ClassVar = {"windows": "windows"}
+    keywords: ClassVar = {"windows": "windows", "start_at": "moment"}
     needs_a_clock: ClassVar = True
     fault: ClassVar = "misses a window"
 
@@ -37,10 +39,24 @@ class TimeWindows(Kind):
     finishing: frozenset[int] = frozenset()  # the stops whose service must also end inside the window
     return_by: float | None = None  # None where the start's last window binds the return
     night_shift: int | None = None  # the stop whose window was read as a shift that runs past midnight
+    has_due_dates: bool = False  # beside processing times
+    start_at: float | None = None
+    started: int | None = None  # the stop that is served at that time, whatever its window
 
     @staticmethod
     def counts(rules: Rules) -> Counts:
-        return {("window", "windows"): sum(len(own) or 1 for own in rules.windows.values())}
+        count = sum(len(own) or 1 for own in rules.windows.values())
+        return {("window", "windows"): count, ("start time", ""): int(rules.start_at is not None)}
+
+    @classmethod
+    def binds(cls, rules: Rules) -> bool:
+        return bool(rules.windows)
+
+    @staticmethod
+    def way_out(rules: Rules, route: Route) -> str:
+        start = route.start or 0
+        is_due = route.closed and return_time(rules, start) < math.inf
+        return f'--open to end without the return to "{route.problem.labels[start]}"' if is_due and rules.late else ""
 
     @staticmethod
     def join(one: Rules, other: Rules) -> Changes:
@@ -49,12 +65,22 @@ class TimeWindows(Kind):
             overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in own)
             windows[node] = tuple(window for window in overlaps if window[0] <= window[1])
         night_shift = one.night_shift if other.night_shift is None else other.night_shift
-        return {"windows": windows, "finishing": one.finishing | other.finishing, "night_shift": night_shift}
+        return {
+            "windows": windows,
+            "finishing": one.finishing | other.finishing,
+            "night_shift": night_shift,
+            "start_at": other.start_at,
+        }
 
     @staticmethod
     def restrict(rules: Rules, numbers: Numbering) -> Changes:
         finishing = frozenset(numbers[stop] for stop in rules.finishing if stop in numbers)
-        return {"windows": by_stop(rules.windows, numbers), "finishing": finishing, "night_shift": None}
+        return {
+            "windows": by_stop(rules.windows, numbers),
+            "finishing": finishing,
+            "night_shift": None,
+            "started": numbers.get(-1 if rules.started is None else rules.started),
+        }
 
     @staticmethod
     def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
@@ -67,7 +93,11 @@ class TimeWindows(Kind):
             )
         if finishing & rules.setup.keys():
             raise InputError(f"{name}: finish_in_window cannot be combined with setup times. Add them to the service.")
-        return {"finishing": finishing}
+        if rules.has_due_dates and not finishing:
+            warn("A due date binds the start of a job. If the job must be done by then, give --finish-in-window.")
+        if rules.start_at is None and _starts_at_midnight(rules, route):
+            warn(f"Nothing says when the day begins, so it begins at {rules.style.show(0)}. Give --start-at TIME.")
+        return {"finishing": finishing, "started": None if rules.start_at is None else route.first}
 
     @staticmethod
     def encode(rules: Rules, coding: Coding) -> Changes:
@@ -79,6 +109,13 @@ class TimeWindows(Kind):
         stops["first_window"][1:] = stops["last_window"][:-1] + 1
         stops["deadline"] = np.where(coding.path.required[coding.order] & bool(clock), coding.known.latest, ENDLESS)
         return {"windows": np.array([window for own in windows for window in own], WINDOW)}
+
+
+def _starts_at_midnight(rules: Rules, route: Route) -> bool:
+    firsts = range(len(route.problem.costs)) if route.first is None else [route.first]
+    has_no_start = any((rules.windows.get(stop) or ALWAYS)[0][0] == -math.inf for stop in firsts)
+    has_clock_times = rules.style.form != NUMBER and bool(rules.windows or rules.traffic or rules.breaks)
+    return has_no_start and has_clock_times and rules.minimise != "duration"
 
 
 def merged(windows: list[tuple[float, float]], place: str) -> Windows:
@@ -96,6 +133,8 @@ def merged(windows: list[tuple[float, float]], place: str) -> Windows:
 
 def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
     """When a stop's service may begin. A window that is too short for it stays only if lateness is allowed."""
+    if stop == rules.started:
+        return [(as_exact(rules.start_at),) * 2]
     spent = as_exact(rules.service.get(stop, 0)) if stop in rules.finishing else 0
     windows = [(as_exact(opens), as_exact(closes) - spent) for opens, closes in rules.windows.get(stop, ALWAYS)]
     soft = windows[-1:] if stop in rules.late else []
@@ -105,7 +144,10 @@ def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
 def start_time(rules: Rules, stop: int) -> Exact:
     """When a route that begins at this stop does so."""
     windows = start_windows(rules, stop)
-    return windows[0][0] if windows and math.isfinite(windows[0][0]) else 0
+    opens = windows[0][0] if windows else -math.inf
+    if rules.start_at is not None:
+        return max(opens, as_exact(rules.start_at))
+    return opens if math.isfinite(opens) else 0
 
 
 def return_time(rules: Rules, start: int) -> float:

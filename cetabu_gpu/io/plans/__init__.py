@@ -1,0 +1,1 @@
+"""A result for people: its timetable, and that as CSV, a workbook, a page and map files."""

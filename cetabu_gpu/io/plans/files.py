@@ -1,0 +1,97 @@
+"""Write a result in the format that the file's name asks for."""
+
+import csv
+import itertools
+import json
+from decimal import Decimal
+from pathlib import Path
+from typing import IO, Any
+
+from cetabu_gpu.io.plans.map_files import write_geojson, write_gpx
+from cetabu_gpu.io.plans.page import write_page
+from cetabu_gpu.io.plans.timetables import own_columns, timetable_columns
+from cetabu_gpu.io.plans.workbook import write_workbook
+from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.writing import as_text_cell, atomic
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.result import Result, visits_of
+from cetabu_gpu.rules.time_style import TimeStyle
+
+Table = dict[str, list[Any]]
+
+
+def write_plan(path: Path, result: Result, problem: Problem, style: TimeStyle) -> None:
+    suffix = path.suffix.lower()
+    with atomic(path, binary=suffix == ".xlsx") as file:
+        _WRITERS[suffix](file, result, problem, style)
+
+
+def _write_tsplib(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    kind = "Length" if result.closed else "Open path of length"
+    file.write(f"NAME: {clean_label(result.name)}.tour\nCOMMENT: {kind} {result.cost}\nTYPE: TOUR\n")
+    file.write(f"DIMENSION: {len(result.tour)}\nTOUR_SECTION\n")
+    file.writelines(f"{node + 1}\n" for node in result.tour)
+    file.write("-1\nEOF\n")
+
+
+def _write_json(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    file.write(json.dumps(result.to_dict()) + "\n")
+
+
+def _table(result: Result, problem: Problem, style: TimeStyle) -> tuple[Table, Table]:
+    """Our columns and the user's, with a row for each visit of each vehicle."""
+    parts = []
+    for route in result.routes:
+        part = {name: cells for name, cells in visits_of(route).items() if name in ("index", "label", "leg_cost")}
+        part["running_total"] = list(itertools.accumulate(Decimal(repr(leg)) for leg in part["leg_cost"]))
+        part |= _passed_stops(result) | timetable_columns(route, result.traffic, style)
+        parts.append(part | ({"vehicle": [route.name] * len(part["index"])} if result.has_fleet else {}))
+    names = dict.fromkeys(["index", "label", *(name for part in parts for name in part)])
+    ours = {name: [cell for part in parts for cell in part.get(name, [""] * len(part["index"]))] for name in names}
+    return ours, own_columns(problem, ours["index"], ours)
+
+
+def _write_csv(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    ours, own = _table(result, problem, style)
+    texts = ("label", "via", "vehicle", *own)
+    columns = [
+        [as_text_cell(name), *map(as_text_cell if name in texts else str, cells)]
+        for name, cells in (ours | own).items()
+    ]
+    rows = list(zip(*columns, strict=True))
+    if not all(cell.isascii() for row in rows for cell in row):
+        file.write("\ufeff")  # or Excel reads it in the local code page
+    csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _write_xlsx(file: IO[bytes], result: Result, problem: Problem, style: TimeStyle) -> None:
+    write_workbook(file, result, *_table(result, problem, style), style)
+
+
+def _passed_stops(result: Result) -> dict[str, list[str]]:
+    """By column, a cell for each row."""
+    if result.walk is None or result.walk_labels is None:
+        return {}
+    passed = [list[str]()]
+    labels = iter(map(str, result.walk_labels[1:]))
+    arrivals = [*result.tour[1:], result.tour[0]]
+    for place, stop in enumerate(result.walk[1:], start=2):
+        label = next(labels)
+        is_last_leg = len(passed) == len(result.legs)
+        if place == len(result.walk) if is_last_leg else stop == arrivals[len(passed) - 1]:
+            passed.append([])
+        else:
+            passed[-1].append(label)
+    return {"via": ["", *map(" > ".join, passed)][: len(result.tour) + result.closed]}
+
+
+_WRITERS: dict[str, Any] = {
+    ".tour": _write_tsplib,
+    ".json": _write_json,
+    ".csv": _write_csv,
+    ".xlsx": _write_xlsx,
+    ".html": write_page,
+    ".gpx": write_gpx,
+    ".geojson": write_geojson,
+}
+PLAN_SUFFIXES = tuple(_WRITERS)

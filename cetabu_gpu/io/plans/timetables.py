@@ -1,0 +1,64 @@
+"""A result's timetable as columns of text, and the user's own columns beside it."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.result import VehicleRoute, visits_of
+from cetabu_gpu.rules.time_style import TimeStyle
+
+
+def timetable_columns(route: VehicleRoute, traffic: list[list[Any]] | None, style: TimeStyle) -> dict[str, list[str]]:
+    """By column, a text for each stop and for the way home. Times come back in the form that they came in."""
+    if route.finish is None or not (route.arrivals and route.waits and route.departures):
+        return {}
+
+    def window(pairs: list[list[float | None]]) -> str:
+        dash = " to " if style.midnight else "-"
+        return " ".join(dash.join("" if time is None else style.show(time) for time in pair) for pair in pairs)
+
+    shown: dict[str, Callable[[Any], str]] = {"arrival": style.show, "wait": style.show_span, "departure": style.show}
+    shown |= {"window": window, "late": lambda time: style.show_span(time) if time else "", "load": _load}
+    visits = visits_of(route)
+    columns = {
+        name: ["" if value is None else show(value) for value in visits[name]]
+        for name, show in shown.items()
+        if name in visits and (name != "late" or any(visits[name]))
+    }
+    legs = list(zip(route.departures, [*route.arrivals[1:], route.finish], strict=True))[: len(route.legs)]
+    if traffic:
+        columns["traffic"] = ["", *(_traffic_on(traffic, *leg) for leg in legs)]
+    if route.breaks:
+        begins = [
+            *(arrival + wait for arrival, wait in zip(route.arrivals[1:], route.waits[1:], strict=True)),
+            route.finish,
+        ]
+        columns["break"] = [""] * (len(legs) + 1)
+        for pause in route.breaks:
+            leg = next(
+                (leg for leg, begin in enumerate(begins) if pause[1] <= begin + 1e-9 * abs(begin)), len(legs) - 1
+            )
+            columns["break"][leg + 1] = f"{columns['break'][leg + 1]} {window([[*pause]])}".strip()
+    return columns
+
+
+def _load(load: Any) -> str:
+    return " / ".join(f"{amount:.12g}" for amount in (load if isinstance(load, list) else [load]))
+
+
+def _traffic_on(periods: list[list[Any]], departure: float, arrival: float) -> str:
+    """The periods that a leg is driven in, where they are not at the usual pace."""
+    ends = [period[0] for period in periods[1:]] + [float("inf")]
+    factors = [
+        factor for (start, factor), end in zip(periods, ends, strict=True) if start < arrival and end > departure
+    ]
+    return " ".join(dict.fromkeys("matrix" if own is None else f"x{own:g}" for own in factors if own != 1))
+
+
+def own_columns(problem: Problem, stops: list[int], taken: Collection[str] = ()) -> dict[str, list[str]]:
+    """The stop list's cells for those stops. A heading that one of ours has taken gets a mark."""
+    folded = {name.casefold() for name in taken}
+    return {
+        heading + " (given)" * (heading.casefold() in folded): [cells[stop] for stop in stops]
+        for heading, cells in problem.details.columns.items()
+    }
