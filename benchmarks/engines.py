@@ -21,8 +21,8 @@ SETS: dict[str, Callable[[], list[cases.Case]]] = {
 }
 _RUNNING = {
     "sop": ("beam", "ce", "anneal"),
-    "tsptw": ("beam", "anneal", "ruin"),
-    "slots": ("beam", "anneal", "ruin"),
+    "tsptw": ("beam", "ruin"),
+    "slots": ("beam", "ruin"),
     "booked": (),
     "jobs": (),
     "ari": ("beam", "ruin", "chains"),

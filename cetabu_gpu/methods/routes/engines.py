@@ -23,7 +23,6 @@ from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.rules import HARD
 
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
-_LARGEST_ANNEALED = 250  # nodes. With windows on more, it only takes time from ruin and recreate.
 
 
 class RuledTask(NamedTuple):
@@ -48,7 +47,7 @@ def _ce_pays(task: RuledTask, space: SearchSpace) -> bool:
 
 
 def _annealing_pays(task: RuledTask, space: SearchSpace) -> bool:
-    return task.is_thorough and (not space.rules.is_timed or space.nodes <= _LARGEST_ANNEALED)
+    return task.is_thorough and not space.rules.is_timed  # with windows it only takes time from ruin and recreate
 
 
 def _ruin_pays(task: RuledTask, space: SearchSpace) -> bool:
