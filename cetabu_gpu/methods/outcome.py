@@ -36,7 +36,7 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
 
 
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
-    if best.is_exhausted or (best.objective.exact and best.is_proven):
+    if best.is_exhausted or (best.objective.exact and best.settled):
         return best.value, 0.0
     bound, is_comparable = best.objective.bound_among_equals(math.ceil(best.bound), best.total)
     if bound == -math.inf or not (settings.method == "auto" or settings.prove or best.settled):

@@ -33,7 +33,7 @@ def test_a_leg_under_way_goes_on_at_the_new_pace():
 
 def test_lateness_is_priced_and_the_return_is_soft_only_if_the_start_is_named():
     rules = {"windows": {0: (0, 35), 2: (0, 15)}, **IN_ORDER}
-    with pytest.raises(cetabu.NoTourError, match="--late"):
+    with pytest.raises(cetabu.NoTourError, match="closed=False"):
         cetabu.solve(LINE, late=2, **rules)
     result = cetabu.solve(LINE, late={0: 1, 2: 2}, **rules)
     assert (result.lateness, result.cost, result.objective, result.lower_bound) == ([5, 0, 5], 40, 55, 55)
@@ -60,7 +60,7 @@ def test_skipped_stops_and_loads_are_reported_and_survive_json():
 
 
 def test_loads_without_a_capacity_name_the_option():
-    with pytest.warns(UserWarning, match="--capacity"):
+    with pytest.warns(UserWarning, match="capacity="):
         assert cetabu.solve(LINE, deliveries={1: 4}).loads[0] == 4
 
 
@@ -126,7 +126,7 @@ def test_a_conflict_is_a_few_stops_and_allows_for_detours():
     costs = uniform(60, highest=20) + 5
     windows = {7: (30, 31), 9: (30, 32), **dict.fromkeys(range(20, 40), (0, 900))}
     with pytest.raises(
-        cetabu.NoTourError, match=r'"7" \(30 to 31\) and "9" \(30 to 32\).*--may-skip.*--late'
+        cetabu.NoTourError, match=r'"7" \(30 to 31\) and "9" \(30 to 32\).*optional=True.*late='
     ) as caught:
         cetabu.solve(costs, windows=windows)
     assert pickle.loads(pickle.dumps(caught.value)).conflict == [7, 9]
@@ -138,7 +138,7 @@ def test_a_conflict_is_a_few_stops_and_allows_for_detours():
 
 
 def test_an_overload_names_the_capacity():
-    with pytest.raises(cetabu.NoTourError, match=r'"Quay" alone come to 7, more than the capacity of 5') as caught:
+    with pytest.raises(cetabu.NoTourError, match=r'come to 7, more than the capacity of 5, and "Quay" alone') as caught:
         cetabu.solve(TOWN, capacity=5, deliveries={"Quay": 7})
     assert caught.value.conflict == [2]
 

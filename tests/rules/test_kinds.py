@@ -33,7 +33,7 @@ class MoreRules(Rules, EvenSecond):
 
 
 def problem(size):
-    return cetabu.Problem(uniform(size, 2), rules=MoreRules(wants_even_second=True))
+    return cetabu.Problem(uniform(size, 0), rules=MoreRules(wants_even_second=True))
 
 
 def test_no_shortcut_covers_it():
@@ -54,11 +54,11 @@ def test_only_the_chains_run_and_no_bound_is_drawn_from_the_arcs():
         problem(30), config={"chains": {"evaluations": 50_000}}, initial_tours=[[0, 2, 1, *range(3, 30)]]
     )
     assert result.timings.keys() == {"prepare", "prior", "chains"} and result.tour[1] % 2 == 0
-    assert result.lower_bound <= 30 * uniform(30, 2)[uniform(30, 2) > 0].min()
+    assert result.lower_bound <= 30 * uniform(30)[uniform(30) > 0].min()
 
 
 def test_a_small_problem_is_proven_by_the_plain_check():
-    costs = uniform(7, 2)
+    costs = uniform(7, 0)
     tours = ([0, *order] for order in itertools.permutations(range(1, 7)) if order[0] % 2 == 0)
     result = cetabu.solve(problem(7))
     assert (result.cost, result.status) == (min(naive.cost(costs, tour, True) for tour in tours), "optimal")

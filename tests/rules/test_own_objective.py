@@ -22,7 +22,7 @@ def test_a_tiny_problem_is_enumerated(size, route):
     orders = [order for order in itertools.permutations(range(size)) if order[0] == 0 or route == {"closed": False}]
     result = cetabu.solve(costs, minimise=total_wait(costs), **route)
     assert (result.objective, result.status) == (total_wait(costs)(np.array(orders)).min(), "optimal")
-    assert result.lower_bound is None and result.cost == naive.cost(costs, result.tour, result.closed)
+    assert result.lower_bound == result.objective and result.cost == naive.cost(costs, result.tour, result.closed)
 
 
 def test_the_rules_hold_and_inf_rejects_and_writing_does_no_harm():

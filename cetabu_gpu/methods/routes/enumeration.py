@@ -28,7 +28,9 @@ def routes_under(problem: EncodedProblem, cutoff: Callable[[], int]) -> Iterator
         choices = np.arange(settled, problem.nodes)
         routes = np.repeat(routes, len(choices), axis=0)
         chosen = np.arange(len(routes)), np.tile(choices, len(routes) // len(choices))
-        routes[chosen], routes[:, settled] = routes[:, settled].copy(), routes[chosen]
+        newcomers = routes[chosen]
+        routes[chosen] = routes[:, settled]
+        routes[:, settled] = newcomers
         has_ended = routes[:, settled] == rules.end
         totals = np.empty(has_ended.sum(), np.int64)
         score_routes(rules, whole := routes[has_ended], np.empty(problem.nodes, np.uint16), totals)

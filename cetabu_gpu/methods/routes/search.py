@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from cetabu_gpu.methods.routes.relaxations import (
     route_through_slots,
     solve_without_rules,
 )
+from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
@@ -43,6 +45,8 @@ _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _LARGEST_WALKED = 150  # nodes
 _MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond, the day is too full to be on time.
 _STRICT_SHARE = 0.9
+_NEARLY_ALL = 0.85  # of the stops. A first route by insertions misses up to a tenth of those that fit.
+_SERVING_SHARE = 0.5
 _BUILT_AT_ONCE = 1400  # nodes. Up to here the first route is one slice, so even a limit of zero gets it.
 _PLAIN_SHARE = 0.4  # of the time left
 
@@ -147,6 +151,21 @@ def _is_nearly_on_time(problem: EncodedProblem, best: Incumbent) -> bool:
     return best.total < _MOSTLY_ARCS * problem.rules.costs[served[:-1], served[1:]].sum(dtype=float)
 
 
+def _try_serving_all(task: RuledTask, budget: Budget, best: Incumbent) -> None:
+    """Where a few stops are out at a high price, the search that may skip none is far better at fitting them in."""
+    problem = task.problem
+    if not (problem.declared.optional and best.has_tour and budget.keep_going()) or _is_nearly_on_time(problem, best):
+        return
+    if _NEARLY_ALL <= len(problem.stops(best.tour)) / len(problem.route.problem.costs) < 1:
+        required = replace(problem.declared, optional={}, importance={})
+        settings = replace(task.settings, prove=False, target=math.inf)
+        with suppress(NoTourError), budget.stage("prior"):
+            share = budget.share(_SERVING_SHARE).apart()
+            whole = apply_rules(problem.route, required, settings, Backends("cpu", budget.workers), (), share)
+            if whole.has_tour:
+                best.offer(problem.route_of(whole.objective.stops(whole.tour)))
+
+
 def _check_crowding(problem: EncodedProblem) -> None:
     if problem.rules.is_timed and shortcuts.ONE_CLOCK.covers(problem.declared):
         with explaining(problem.route, problem.declared, None):
@@ -166,6 +185,8 @@ def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: 
     has_time = budget.in_time() or (problem.nodes <= _BUILT_AT_ONCE and not best.has_tour)
     if builds_routes and has_time and not (is_quick and (is_small or not problem.rules.is_timed)):
         ready["ruin"] = start_ruin_and_recreate(task, elite, budget, best)
+        if not is_small:
+            _try_serving_all(task, budget, best)
     with budget.stage("prior"):
         if not (best.has_tour or is_small) and budget.keep_going():
             _check_crowding(problem)
