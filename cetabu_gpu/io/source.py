@@ -11,7 +11,7 @@ import numpy as np
 from cetabu_gpu.io.cells.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import WarningNote
-from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Details, Problem
+from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem, Provenance
 
 FORMS = ("matrix", "arcs", "stops")
 DURATIONS = (
@@ -181,7 +181,7 @@ class Source:
         """Finish a matrix of floats that the reader owns. Whole numbers become integers where they fit."""
         diagonal = costs.diagonal().copy() if self.diagonal is None else self.diagonal
         diagonal[np.isin(diagonal, self.missing_numbers)] = 0
-        details = Details(diagonal if np.any(diagonal > 0) else None)
+        details = Provenance(diagonal if np.any(diagonal > 0) else None)
         np.fill_diagonal(costs, 0)
         if self.options.missing:
             named = np.isnan(costs) | np.isin(costs, self.missing_numbers)

@@ -36,7 +36,7 @@ class FileRules(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Details:
+class Provenance:
     """What else is known of a problem's stops."""
 
     diagonal: Array | None = None  # as the file has it
@@ -85,7 +85,7 @@ class Problem:
     read_as: str = field(default="", repr=False)
     rules: FileRules | None = field(default=None, repr=False)
     is_geographic: bool = field(default=False, repr=False)
-    details: Details = field(default_factory=Details, repr=False)
+    details: Provenance = field(default_factory=Provenance, repr=False)
 
     def __post_init__(self) -> None:
         costs, is_whole = unmasked(self.costs)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.problem import Details, submatrix
+from cetabu_gpu.model.problem import Provenance, submatrix
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.loads import Amount
@@ -26,7 +26,7 @@ def without_done(route: Route, rules: Rules | None, done: set[int]) -> tuple[Rou
         labels=[problem.labels[stop] for stop in kept],
         coordinates=None,
         rules=None,
-        details=Details(),
+        details=Provenance(),
     )
     start = None if route.start is None else kept.index(route.start)
     left = Route(smaller, start, tuple(map(kept.index, route.ends)), route.closed)

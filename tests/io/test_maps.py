@@ -59,7 +59,7 @@ def test_the_route_goes_back_on_a_map_with_names_and_times(cli):
     ).out
     labels = json.loads(out)["labels"]
     assert cetabu.read("r.gpx").labels == cetabu.read("r.geojson").labels == labels
-    assert ElementTree.parse("r.gpx").findtext(".//{*}time") == "2026-03-17T08:00:00+00:00"
+    assert ElementTree.parse("r.gpx").findtext(".//{*}time") == "2026-03-17T08:00:00Z"
     first = json.loads(Path("r.geojson").read_text())["features"][0]["properties"]
     assert (first["name"], first["departure"]) == ("007", "2026-03-17 08:00+00:00")
 

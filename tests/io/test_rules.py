@@ -106,7 +106,7 @@ def test_a_fleets_rules_are_left_with_a_warning():
     [
         (vroom(jobs=[job(1, 9, time_windows=[[0, 5]])]), "9 is not a location"),
         (vroom(jobs=[job(1, 1, time_windows=[0, 5])]), "a time window is a pair"),
-        (vroom({"start_index": 0, "time_window": [0, 9], "breaks": [{}]}), "breaks"),
+        (vroom({"start_index": 0, "time_window": [0, 9], "breaks": [{}]}, jobs=[job(1, 1)]), "breaks"),
         (json.dumps({"time_matrix": ROWS, "time_windows": [[0, 1]]}), "one pair for each"),
         (TSPTW.replace("0 40", "50 40"), "node 1: a window must not close"),
         (tsplib(ROWS).replace("EOF", "FIXED_EDGES_SECTION\n1 9\n-1"), "line 11: a fixed edge"),
@@ -128,7 +128,7 @@ def town(cli):
     [
         "Name;Opens;Closes;Service;After\nDepot;08:00;;;\nGate 7;9:30;5 pm;10;Café Süd, Mill\n",
         "Monday\nafter\tService (h)\tlatest\tearliest\tstop\n\t\t\t480\tdepot\n"
-        "Café Süd\t\t\t\tGate 7\nMill\t10 min\t1020\t570\tGate 7",
+        "Café Süd, Mill\t10 min\t1020\t570\tGate 7",
         workbook(
             day=[
                 ["id", "opens", "closes", "service", "after"],
@@ -205,10 +205,10 @@ def test_a_stops_file_lists_those_before_and_those_after(tmp_path):
         ("name,opens,closes\nb,0800,1700", "minutes", "time of day"),
         ("name;opens;closes\nb;8.00;17.30", "minutes", "time of day"),
         ("name,opens,closes\nb,22:00,6:00", "minutes", "30:00"),
-        ("name,latest,must follow\nb,30,c", "minutes", "looks like a rule"),
+        ("name,latest,comes behind\nb,30,c", "minutes", "looks like a rule"),
         ("name,latest,lunch\nb,30,12:00-13:00", "minutes", "looks like a rule"),
         ("name earliest latest\nb 30", "minutes", "spaces do not show"),
-        ("name,latest (h),service (min)\nb,3,5", None, "--time-unit"),
+        ("name,latest (h),service (min)\nb,3,5", None, "time_unit="),
     ],
 )
 def test_a_stops_file_that_could_mean_something_else_is_refused(tmp_path, text, unit, words):

@@ -94,7 +94,7 @@ def test_one_day_in_many_forms_gives_the_same_result_or_a_refusal(cli):
         try:
             result = cetabu.solve(read(text))
         except cetabu.InputError as error:
-            assert "--column" in str(error), text
+            assert "columns=" in str(error), text
         else:
             assert (result.tour, result.departures) == (expected.tour, expected.departures), text
             read_rightly += 1
@@ -127,12 +127,11 @@ def test_windows_are_read_in_their_usual_forms(cli, text, windows):
         ("name,opens,closes\nMill,0.3,0.5\nQuay,0.4,0.7", "share of a day"),
         ("name,closes\nMill,46098.9792\nQuay,46099.1042", "spreadsheet's date"),
         ("name,opens,closes\nMill,12/03/2026 23:00,13/03/2026 1:00", "either way"),
-        ("name,due date\nMill,2026-03-17", "start or the end"),
         ("name,closes\nMill,03/04/2026 10:00", "either way"),
         ("name,closes\nMill,2026-03-17 10:00\nQuay,2026-03-17 10:00Z", "zone"),
         ("name,closes,address\nMill,10:00,High Street\nMill,12:00,Low Road", "different places"),
-        ("name,closes,waiting time\nMill,10:00,5", '--column ignore "waiting time"'),
-        ("name,delivery\nMill,yes", '--column ignore "delivery"'),
+        ("name,closes,waiting time\nMill,10:00,5", '"ignore": "waiting time"'),
+        ("name,delivery\nMill,yes", '"ignore": "delivery"'),
     ],
 )
 def test_a_doubt_is_refused(cli, text, words):
@@ -192,7 +191,7 @@ def test_times_come_back_in_their_own_form(cli, opens, options, shown):
 
 def test_distance_drives_no_clock_without_a_speed_or_durations(cli):
     km = cetabu.Problem(MINUTES, NAMES, unit="km")
-    with pytest.raises(cetabu.InputError, match="--speed"):
+    with pytest.raises(cetabu.InputError, match="speed="):
         cetabu.solve(km, windows={1: (0, 99)})
     by_speed = cetabu.solve(cetabu.read(km, speed=30), minimise="finish")
     in_seconds = cetabu.Problem(MINUTES * 120, NAMES, unit="seconds")

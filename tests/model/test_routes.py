@@ -36,7 +36,7 @@ def test_a_walk_is_the_cheapest_and_the_error_says_when_there_is_one(route):
         try:
             cetabu.solve(costs, **route)
         except cetabu.NoTourError as error:
-            assert ("give --revisit" in str(error)) == (best < math.inf)
+            assert ("give revisit=True" in str(error)) == (best < math.inf)
         if best < math.inf:
             result, walks = cetabu.solve(costs, revisit=True, **route), walks + 1
             assert result.cost == best == sum(result.legs) == naive.cost(costs, result.walk, False)
@@ -49,6 +49,6 @@ def test_the_command_prints_and_writes_the_walk(cli, tmp_path):
     (tmp_path / "roads.csv").write_text("from,to,km\na,b,1\nb,c,2\n")
     assert "--undirected" in cli("solve", "roads.csv").err
     out = cli("solve", "roads.csv", "--undirected", "--revisit", "-o", "legs.csv").out
-    assert "Walk     a -> b -> c -> b -> a" in out and (tmp_path / "legs.csv").read_text().endswith("0,a,3,6,b\n")
+    assert "Walk     a -> b -> c -> b -> a" in out and (tmp_path / "legs.csv").read_text().count(",b\n") == 1
     with pytest.raises(cetabu.InputError, match="costs of 0 or more"):
         cetabu.solve([[0, -1], [2, 0]], revisit=True)

@@ -53,7 +53,8 @@ def test_tours_warm_start_a_solve(cli, problem, name, cost):
 def test_the_same_day_is_written_the_same(cli):
     result = json.loads(cli("solve", *DAY, "-o", "again.csv", "--json").out)
     stored = records("day-result.json")[0]
-    assert Path("again.csv").read_text() == Path("timetable.csv").read_text()
+    for old, new in zip(*(Path(name).read_text().splitlines() for name in ("timetable.csv", "again.csv")), strict=True):
+        assert new.startswith(f"{old},")  # the user's own columns follow
     assert all(result[key] == stored[key] for key in stored.keys() - {"seconds", "timings", "history", "notes"})
 
 

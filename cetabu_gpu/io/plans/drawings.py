@@ -109,14 +109,8 @@ def _tiles(corner: Array, zoom: float, height: float) -> list[tuple[str, float, 
     first = np.floor(corner * count).astype(int).tolist()
     last = np.floor((corner + np.array([WIDTH, height]) / zoom) * count).astype(int).tolist()
     cells = itertools.product(range(first[0], last[0] + 1), range(max(0, first[1]), min(count, last[1] + 1)))
-    return [
-        (
-            f"{level}/{x % count}/{y}",
-            *np.round((np.array([x, y]) / count - corner) * zoom, 2).tolist(),
-            round(zoom / count, 2),
-        )
-        for x, y in cells
-    ]
+    corners = {cell: np.round((np.array(cell) / count - corner) * zoom, 2).tolist() for cell in cells}
+    return [(f"{level}/{x % count}/{y}", left, top, round(zoom / count, 2)) for (x, y), (left, top) in corners.items()]
 
 
 def draw_gantt(result: Result, route: VehicleRoute, problem: Problem, style: TimeStyle) -> dict[str, Any] | None:

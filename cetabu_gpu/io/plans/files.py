@@ -48,7 +48,8 @@ def _table(result: Result, problem: Problem, style: TimeStyle) -> tuple[Table, T
         parts.append(part | ({"vehicle": [route.name] * len(part["index"])} if result.has_fleet else {}))
     names = dict.fromkeys(["index", "label", *(name for part in parts for name in part)])
     ours = {name: [cell for part in parts for cell in part.get(name, [""] * len(part["index"]))] for name in names}
-    return ours, own_columns(problem, ours["index"], ours)
+    stops = [stop for route in result.routes for stop in visits_of(route)["index"]]
+    return ours, own_columns(problem, stops, ours)
 
 
 def _write_csv(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
-from cetabu_gpu.model.problem import Array, Details, Problem, row_blocks, submatrix
+from cetabu_gpu.model.problem import Array, Problem, Provenance, row_blocks, submatrix
 from cetabu_gpu.rules.declared import Rules, rules_of
 
 
@@ -51,7 +51,7 @@ def at_places(matrix: Problem, stops: Sequence[Hashable], nodes: Sequence[int]) 
         integral=matrix.integral and (costs.dtype.kind != "f" or np.array_equal(costs, np.rint(costs))),
         coordinates=None if matrix.coordinates is None else matrix.coordinates[list(nodes)],
         rules=rules if matrix.rules else None,
-        details=Details(matrix=matrix, nodes=tuple(nodes)),
+        details=Provenance(matrix=matrix, nodes=tuple(nodes)),
     )
 
 

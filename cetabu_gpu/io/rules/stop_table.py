@@ -88,6 +88,8 @@ def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, l
     """The table without the rows that are no stops, its row of units if it has one, and the grid that held it."""
     grids = _grids(data, source)
     found = [(grid, top) for grid in grids if (top := _header_row(grid, source)) is not None]
+    if not found and len(grids) == 1 and _has_a_plain_header(grids[0], stops):
+        found = [(grids[0], 0)]
     if len(found) != 1:
         raise source.error("several of its sheets hold rules." if found else NEEDS_A_HEADER)
     grid, top = found[0]
@@ -130,6 +132,12 @@ def _grids(data: bytes, source: Source) -> list[Grid]:
         counts = {mark: min(line.count(mark) for line in [*filter(str.strip, lines)][-2:]) for mark in "\t;|"}
     delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else " "
     return [with_whole_headings(Grid.of(split(text, delimiter, source), delimiter))]
+
+
+def _has_a_plain_header(grid: Grid, stops: StopFinder) -> bool:
+    """One that names no rule, over rows that name stops: a list of orders, perhaps with their loads."""
+    names_a_stop = [any(stops.find(cell) is not None for cell in row) for row in grid.rows[:2]]
+    return names_a_stop == [False, True] and not any(map(is_number, grid.rows[0]))
 
 
 def _header_row(grid: Grid, source: Source) -> int | None:

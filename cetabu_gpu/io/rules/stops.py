@@ -63,7 +63,8 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     others = [index for index in range(len(table.header)) if index not in found and index not in naming]
     spare = [index for index in others if reading.spare_columns is None or table.header[index] in reading.spare_columns]
     _account_for(spare, table, min(naming, default=0), stops, faults, source)
-    if not found and not problem.details.matrix and not is_own_list:
+    unread_loads = tuple(table.header[index] for index in spare if may_hold_loads(table, index))
+    if not (found or problem.details.matrix or is_own_list or len(unread_loads) == 1):
         raise source.error(NEEDS_A_HEADER)
 
     columns = [found[index] for index in sorted(found) if found[index].role not in _NO_RULES]
@@ -87,7 +88,7 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     ]
     rules = replace(
         own.joined(rules),
-        unread_loads=tuple(table.header[index] for index in spare if may_hold_loads(table, index)),
+        unread_loads=unread_loads,
         has_due_dates=_has_due_dates(columns),
     )
     shown = [index for index in range(len(table.header)) if naming.get(index) != "name"]
