@@ -160,7 +160,7 @@ def probe_moves(
     value, faults = walk_route(rules, order, no_move())
     faults += pair_faults(rules, position, no_move())
     for index in range(len(rises)):
-        move = draw_move(near, order, position, roll(key, index, near.movable))
+        move = draw_move(near, order, position, roll(derive(key, index), 0, near.movable))  # each in a zone of its own
         new_value, new_faults = walk_route(rules, order, move)
         is_worse = new_faults + pair_faults(rules, position, move) > faults
         rises[index] = np.inf if is_worse else new_value - value
