@@ -1,5 +1,6 @@
 """The library's entry points: they check the arguments, and hand over."""
 
+import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Literal
 
@@ -54,6 +55,11 @@ def solve(  # noqa: PLR0913
     start_at: Time | None = None,
     done: Iterable[Node] | None = None,
     minimize: str | Callable[[Any], Any] | None = None,
+    vehicles: int | Iterable[Mapping[str, Any]] | str | os.PathLike[str] | None = None,
+    allowed: Mapping[Any, Iterable[str | int]] | None = None,
+    reload: Span | None = None,
+    one_of: Iterable[Iterable[Node]] | None = None,
+    together: Iterable[Iterable[Node]] | None = None,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -66,7 +72,7 @@ def solve(  # noqa: PLR0913
     method
         "auto" (the default), "paper-a", "paper-b" or "paper-c".
     backend
-        Where CE samples and the chains run: "auto" (the default), "cpu", "cuda" or "cuda:N".
+        Where CE samples, and where the chains for problems with rules run: "auto" (the default), "cpu", "cuda" or "cuda:N".
     seed, threads
         The defaults are 0 and all cores. Without a time limit, the seed and the settings decide the result.
     time_limit
@@ -119,6 +125,17 @@ def solve(  # noqa: PLR0913
         The stops that have been served, which are left out. What was picked up there stays aboard.
     minimize
         The same as `minimise`.
+    vehicles
+        How many may be used, or a dict for each, or a table of them. The keys are name, start, end, window, capacity,
+        breaks, fixed_cost, max_stops, max_cost and max_driving. One that is left out comes from the call.
+    allowed
+        For a stop, the vehicles that may serve it, by name or by index.
+    reload
+        How long a vehicle stays when it comes back to its start for a further trip.
+    one_of
+        Sets of stops. Exactly one of each is served.
+    together
+        Groups of stops. Those of a group follow each other, in any order.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """

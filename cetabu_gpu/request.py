@@ -1,22 +1,27 @@
 """Check the arguments of `solve`, and turn them into a `Request`."""
 
+import itertools
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.io.configs import read_settings
 from cetabu_gpu.io.initial import initial_tours
+from cetabu_gpu.io.initial_plans import initial_plans
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.rules.keywords import KEYWORDS, read_keywords
 from cetabu_gpu.io.rules.places import read_places, with_nodes_as_stops
+from cetabu_gpu.io.rules.vehicles import listed_vehicles
 from cetabu_gpu.methods.runs import Request
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.replanning import without_done
 from cetabu_gpu.runtime.watch import Watch
@@ -25,12 +30,27 @@ _SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "pr
 
 
 def make_request(problem: Any, **options: Any) -> Request:
+    """Where the start is one of a set and other rules count from it, the request has a twin for each other member."""
+    problem = as_problem(problem)
+    options = {name: list(value) if isinstance(value, Iterator) else value for name, value in options.items()}
+    request = _request(problem, options)
+    route = request.route
+    rules = request.rules
+    if not rules or rules.vehicles or route.start is not None or not route.closed or shortcuts.SETS_ALONE.covers(rules):
+        return request
+    members = [stop for own in rules.one_of if 0 in own.members for stop in own.members if stop]
+    starts = [{"start": route.problem.labels[stop], "initial_tours": None} for stop in members]
+    return request._replace(twins=tuple(_request(problem, options | own) for own in starts))
+
+
+def _request(problem: Problem, options: dict[str, Any]) -> Request:
     minimise = options.get("minimize") if options.get("minimise") is None else options["minimise"]
     if options.get("minimize") not in (None, minimise):
         raise InputError("minimise and minimize are one argument, and ask for different things. Give one of them.")
     asked = {name: options.get(name) for name in _SETTINGS}
     settings = read_settings(options.get("config"), **asked, minimise=None if callable(minimise) else minimise)
-    route = _route_asked(as_problem(problem), options)
+    options = options | {"vehicles": _vehicles_asked(options)}
+    route = _route_asked(problem, options)
     watch = Watch(settings.time_limit, options.get("on_progress"))
     keywords = {name: options[name] for name in KEYWORDS if options.get(name) is not None}
     rules = _rules_asked(route, keywords, minimise or (None if settings.minimise == "cost" else settings.minimise))
@@ -46,8 +66,19 @@ def make_request(problem: Any, **options: Any) -> Request:
         if rules and rules.function:
             rules = replace(rules, function=partial(_in_the_callers_numbers, rules.function, np.array(kept, np.int32)))
     notes = list[str]()
-    initial = initial_tours(route, whole, options.get("initial_tours"), rules.optional if rules else (), notes)
+    if rules and rules.vehicles:
+        initial = initial_plans(route.problem, whole, rules, options.get("initial_tours"), notes)
+    else:
+        may_lack = {*rules.optional, *(stop for own in rules.one_of for stop in own.members)} if rules else set()
+        initial = initial_tours(route, whole, options.get("initial_tours"), may_lack, notes)
     return Request(route, rules, settings, initial, watch, bool(options.get("revisit")), whole, kept, notes)
+
+
+def _vehicles_asked(options: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """The number 1 asks for no more than any solve does."""
+    given = options.get("vehicles")
+    vehicles = None if given is None else listed_vehicles(given)
+    return None if isinstance(given, Integral) and given == 1 and options.get("allowed") is None else vehicles
 
 
 def _listed(given: Any, problem: Problem) -> list[Any]:
@@ -62,10 +93,15 @@ def _route_asked(problem: Problem, options: dict[str, Any]) -> Route:
     end = options.get("end")
     if problem.details.matrix:
         ends = _listed(end, problem)
-        named = [name for name in (start, *ends) if isinstance(name, Hashable) and name is not None]
+        vehicles = options["vehicles"] or []
+        depots = [own.get(key) for own in vehicles for key in ("start", "end")]
+        named = [name for name in (start, *ends, *depots) if isinstance(name, Hashable) and name is not None]
         problem, labels = with_nodes_as_stops(problem, named)
         start, *ends = (labels.get(name, name) if isinstance(name, Hashable) else name for name in (start, *ends))
         end = ends or end
+        for own, key in itertools.product(vehicles, ("start", "end")):
+            if isinstance(own.get(key), Hashable) and own.get(key) in labels:
+                own[key] = labels[own[key]]
     return Route.of(problem, start, end, options.get("closed"))
 
 
@@ -84,6 +120,8 @@ def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules
         rules = replace(rules, minimise="function", function=minimise)
     elif minimise:
         rules = replace(rules, minimise=minimise)
+    if "allowed" in keywords and not rules.vehicles:
+        raise InputError("allowed names vehicles, and there are none. Give vehicles=.")
     rules = rules.bound_to(route, for_all)
     has_own_clock = rules.durations is not None and not rules.has_spare_durations
     return rules if rules.describe() or rules.kinds or has_own_clock or rules.minimise != "cost" else None

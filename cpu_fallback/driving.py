@@ -11,6 +11,7 @@ class Leg(NamedTuple):
     ready: int  # when the vehicle has arrived and its breaks are over
     period: int
     overdue: int  # how much too late its breaks began
+    driven: int  # the time on the road
 
 
 @inline
@@ -29,22 +30,25 @@ def drive(pace: Pace, tail: Word, head: Word, clock: Word, period: Word, pending
     whole = _whole_leg(pace, period, tail, head)
     left = whole  # of the leg, at the present pace
     overdue = 0
+    driven = 0
     number = 0  # of the next break
     while True:
         change = pace.periods[uint64(period + 1)].start
         if not pending and clock + left <= change:
-            return Leg(int64(clock + left), int64(period), int64(overdue))
+            return Leg(int64(clock + left), int64(period), int64(overdue), int64(driven + left))
         pause = NEVER
         if pending:
             while not pending >> number & 1:
                 number += 1
             pause = max(clock, pace.breaks[number].earliest)
         if pause < change:
+            driven += min(left, pause - clock)
             left = max(0, left - (pause - clock))
             overdue += max(0, pause - pace.breaks[number].latest)
             clock = pause + pace.breaks[number].length
             pending ^= 1 << number
         else:
+            driven += min(left, max(0, change - clock))
             left = max(0, left - max(0, change - clock))
             clock = max(clock, change)
             period += 1

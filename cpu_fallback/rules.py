@@ -19,6 +19,8 @@ AMOUNTS = 4  # kinds of load, such as weight and volume. Each takes registers in
 FACTOR_SHIFT = 48  # bits after the point, in a factor of traffic
 
 BEFORE, ADJACENT, TOGETHER = range(3)  # the kinds of pair
+# A group is a run of pairs of the kind MEMBER, each with its first node, and then one that says what binds them.
+MEMBER, EXACTLY_ONE, AT_MOST_ONE, IN_A_ROW = range(3, 7)
 DELIVERED, LOADED = range(2)  # the rows of a stop's cargo
 NO_BOUND, ARC_BOUND, SHIFT_BOUND = range(3)  # what a move's objective is bounded by: see `move_bounds.py`
 

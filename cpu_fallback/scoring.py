@@ -2,7 +2,7 @@
 
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.moves import Move, inverse, no_move, source
-from cpu_fallback.rules import ADJACENT, TOGETHER, EncodedRules, State
+from cpu_fallback.rules import ADJACENT, BEFORE, EXACTLY_ONE, IN_A_ROW, MEMBER, TOGETHER, EncodedRules, State
 from cpu_fallback.walk import as_steady, objective, start, step
 
 
@@ -13,23 +13,45 @@ def score_of(rules: EncodedRules, value: Word, faults: Word) -> Word:
 
 
 @inline
+def _between(rules: EncodedRules, position: Array, back: Move, first: Word, second: Word) -> Word:
+    """How many entries part two places. A break parts no stops."""
+    between = second - first - 1
+    for token in range(rules.end + 1, rules.end + 1 + len(rules.pace.breaks)):
+        between -= first < int64(source(back, position[token])) < second
+    return between
+
+
+@inline
 def pair_faults(rules: EncodedRules, position: Array, move: Move) -> Word:
-    """For the pairs that a route breaks after a move."""
+    """For the pairs and the groups that a route breaks after a move."""
     back = inverse(move)
     end = int64(source(back, position[rules.end]))
     broken = 0
+    served = 0  # of the group in hand, between the two places below
+    lowest = end
+    highest = 0
     for index in range(len(rules.pairs)):
         pair = rules.pairs[index]
         first = int64(source(back, position[pair.first]))
         second = int64(source(back, position[pair.second]))
-        if pair.kind == TOGETHER:
+        if pair.kind == BEFORE:
+            broken += second < first <= end
+        elif pair.kind == ADJACENT:
+            broken += max(first, second) <= end and _between(rules, position, back, first, second) != 0
+        elif pair.kind == TOGETHER:
             broken += (first <= end) != (second <= end)
-        elif first <= end and second <= end:
-            between = second - first - 1
-            if pair.kind == ADJACENT:
-                for token in range(rules.end + 1, len(position)):  # a break parts no stops
-                    between -= first < int64(source(back, position[token])) < second
-            broken += between != 0 if pair.kind == ADJACENT else between < 0
+        elif pair.kind == MEMBER:
+            served += first <= end
+            lowest = min(lowest, first)
+            highest = max(highest, first if first <= end else 0)
+        else:
+            is_parted = served > 1 and (
+                pair.kind != IN_A_ROW or _between(rules, position, back, lowest, highest) > served - 2
+            )
+            broken += is_parted or (pair.kind == EXACTLY_ONE and not served)
+            served = 0
+            lowest = end
+            highest = 0
     return min(broken, rules.end) * rules.violation
 
 

@@ -34,7 +34,7 @@ def saved_state(row: Array) -> State:
 
 
 @inline
-def _plus(amounts: Amounts, row: Array) -> Amounts:
+def plus(amounts: Amounts, row: Array) -> Amounts:
     return amounts[0] + row[0], amounts[1] + row[1], amounts[2] + row[2], amounts[3] + row[3]
 
 
@@ -52,13 +52,13 @@ def _overload(peak: Amounts, capacity: Array) -> Word:
 @inline
 def _carry(rules: EncodedRules, there: Word, load: Amounts, peak: Amounts) -> tuple[Amounts, Amounts, Word]:
     """The new load and peak, and the overload that is added. A delivery was aboard on every earlier leg."""
-    new_load = _plus(load, rules.cargo[there, LOADED])
-    new_peak = _larger(_plus(peak, rules.cargo[there, DELIVERED]), new_load)
+    new_load = plus(load, rules.cargo[there, LOADED])
+    new_peak = _larger(plus(peak, rules.cargo[there, DELIVERED]), new_load)
     return new_load, new_peak, _overload(new_peak, rules.capacity) - _overload(peak, rules.capacity)
 
 
 @inline
-def _window_at(windows: Array, stop: Any, time: Word) -> tuple[Word, Word]:
+def window_at(windows: Array, stop: Any, time: Word) -> tuple[Word, Word]:
     """The first of a stop's windows that has not closed by then, or else its last."""
     opens = stop.opens
     closes = stop.closes
@@ -81,7 +81,7 @@ def serve(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Wor
     """The step's quick filter: the clock at the head at the best pace, and by how much it misses a hard window."""
     stop = rules.stops[uint64(head)]
     arrival = clock + rules.times[uint64(tail), uint64(head)]
-    opens, closes = _window_at(rules.windows, stop, arrival)
+    opens, closes = window_at(rules.windows, stop, arrival)
     begin = max(arrival, opens)
     missed = max(0, begin - closes) if stop.late_price == HARD else 0
     return begin - missed + setup_time(rules, tail, head), missed
@@ -103,15 +103,20 @@ def latest_clock(rules: EncodedRules, tail: Word, head: Word, latest: Word) -> t
 
 @inline
 def start(rules: EncodedRules, not_before: Word) -> State:
-    """The state at node 0, for a route that begins at this time or as soon after it as it may."""
-    stop = rules.stops[0]
-    opens, closes = _window_at(rules.windows, stop, not_before)
+    return start_from(rules, 0, not_before)
+
+
+@inline
+def start_from(rules: EncodedRules, node: Word, not_before: Word) -> State:
+    """The state of a route that begins at a node, at this time or as soon after it as it may."""
+    stop = rules.stops[node]
+    opens, closes = window_at(rules.windows, stop, not_before)
     clock = max(not_before, opens)
     late = max(0, clock - closes)
     is_hard = stop.late_price == HARD
-    state = state_at(0, clock, 0 if is_hard else scaled(late, stop.late_price, rules.price_shift), late * is_hard)
+    state = state_at(node, clock, 0 if is_hard else scaled(late, stop.late_price, rules.price_shift), late * is_hard)
     if rules.has_loads:
-        load, peak, overload = _carry(rules, 0, state.load, state.peak)
+        load, peak, overload = _carry(rules, node, state.load, state.peak)
         state = replaced(replaced(replaced(state, "load", load), "peak", peak), "faults", state.faults + overload)
     if rules.leaves_freely:
         state = replaced(replaced(state, "departure", clock), "slack", closes - clock)
@@ -119,7 +124,7 @@ def start(rules: EncodedRules, not_before: Word) -> State:
 
 
 @inline
-def _missed_breaks(breaks: Array, taken: Word, finish: Word) -> Word:
+def missed_breaks(breaks: Array, taken: Word, finish: Word) -> Word:
     """A break that is not taken needs the route to be done by its latest time."""
     overdue = 0
     for number in range(len(breaks)):
@@ -161,7 +166,7 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
                 period = leg.period
                 faults += min(leg.overdue, rules.violation)
             stop = rules.stops[uint64(there)]
-            opens, closes = _window_at(rules.windows, stop, max(arrival, not_before))
+            opens, closes = window_at(rules.windows, stop, max(arrival, not_before))
             clock = max(arrival, opens)
             late = max(0, clock - closes)
             if stop.late_price == HARD:
@@ -175,7 +180,7 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
                 slack = min(slack - delay, closes - clock)
             clock += setup_time(rules, here, there)
             if there == rules.end and rules.is_paced:
-                faults += min(_missed_breaks(rules.pace.breaks, taken, clock), rules.violation)
+                faults += min(missed_breaks(rules.pace.breaks, taken, clock), rules.violation)
         here = int64(there)
         pending = int64(0)
     return State(here, clock, price, faults, departure, slack, period, taken, pending, load, peak)

@@ -1,5 +1,6 @@
 """Options that several commands share. One that is not given stays None, and the library has its default."""
 
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -51,6 +52,14 @@ def _periods(_: click.Context, __: click.Parameter, pairs: tuple[tuple[str, str]
     return [(time, pace(text)) for time, text in pairs] or None
 
 
+def _vehicles(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None or re.fullmatch(r"-?\d{1,18}", text):
+        return text and int(text)
+    from cetabu_gpu.io.rules.vehicles import listed_vehicles
+
+    return listed_vehicles(text)
+
+
 def _or_none(_: click.Context, __: click.Parameter, values: tuple[Any, ...]) -> tuple[Any, ...] | None:
     return values or None
 
@@ -83,6 +92,9 @@ reading = _together(
         metavar="ROLE[:UNIT] HEADING",
         help="What a column of --stops holds. May be repeated.",
     ),
+    click.option("--one-of", multiple=True, metavar="COLUMN", help="Of the rows with one value there, serve one."),
+    click.option("--together", multiple=True, metavar="COLUMN", help="Serve the rows with one value there in a row."),
+    click.option("--fleet", is_flag=True, help="Plan the vehicles of a VRPLIB file or of a request."),
     click.option("--speed", type=float, metavar="KMH", help="Turn distances into the times that drive the clock."),
     click.option("--durations", type=PATH, metavar="FILE", help="A matrix of travel times for the clock."),
 )
@@ -141,6 +153,10 @@ solving = _together(
     click.option(
         "--done", metavar="STOP", multiple=True, callback=_or_none, help="It has been served. May be repeated."
     ),
+    click.option(
+        "--vehicles", metavar="COUNT|FILE", callback=_vehicles, help="How many, or a table with a row for each."
+    ),
+    click.option("--reload", metavar="TIME", help="A vehicle may come back to its start, and stays this long."),
     click.option("--capacity", metavar="AMOUNT[,...]", callback=_amounts, help="What the vehicle can carry."),
     click.option(
         "--break",
@@ -158,6 +174,7 @@ def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
     from cetabu_gpu.io.reading import load_file
     from cetabu_gpu.io.source import Options
 
+    options["columns"] += tuple((role, heading) for role in ("one_of", "together") for heading in options.pop(role))
     options["stops"] = load_file(options["stops"])
     options["durations"] = load_file(options["durations"])
     return {item.name: options.pop(item.name) for item in fields(Options)}

@@ -28,7 +28,7 @@ from cetabu_gpu.cli.terminal import INTERRUPTED, print_summary, status_line, tel
     type=shared.PATH,
     multiple=True,
     metavar="FILE",
-    help="Write an .html, .xlsx, .csv, .json, .tour, .gpx or .geojson file.",
+    help="Write an .html, .xlsx, .csv, .json, .tour, .sol, .gpx or .geojson file.",
 )
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw the solve into a .png, .svg or .pdf file.")
 @shared.as_json

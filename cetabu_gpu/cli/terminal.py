@@ -56,7 +56,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
 
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
-    from cetabu_gpu.io.plans.timetables import timetable_columns
+    from cetabu_gpu.io.plans.timetables import timetable_columns, zone_column
 
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
     style = replace(style, is_rounded=True)
@@ -67,6 +67,11 @@ def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> N
         f"Read as  {plain(problem.read_as)}",
         f"Cost     {rounded(result.cost)}{unit}",
         *_outcome_of_rules(result, style),
+        *(
+            [f"Unchosen {', '.join(plain(problem.labels[stop]) for stop in result.not_chosen)}"]
+            if result.not_chosen
+            else []
+        ),
         f"Status   {_quality(result)}",
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + (f" ({stages})" if stages else ""),
@@ -78,8 +83,12 @@ def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> N
         times = timetable_columns(route, result.traffic, style)
         if route.departures == route.arrivals and not (any(route.windows or ()) or route.breaks or result.traffic):
             times = {name: cells for name, cells in times.items() if name == "load"}
+        times |= zone_column(result, route, problem)
         if times:
-            columns = [[name.capitalize(), *times[name]] for name in sorted(times, key=lambda name: name != "window")]
+            columns = [
+                [name.capitalize(), *map(plain, times[name])]
+                for name in sorted(times, key=lambda name: name != "window")
+            ]
             lines += ["", *aligned([list(row) for row in zip(["Stop", *map(plain, labels)], *columns, strict=True)])]
     click.echo("\n".join(lines))
 

@@ -22,6 +22,8 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
     costs = problem.costs
     if options.value is not None and not source.chose_value:
         raise source.error(f'the cost "{options.value}" was asked for, but it holds a single matrix without a name.')
+    if options.fleet and not (rules_of(problem) or Rules()).vehicles:
+        raise source.error("--fleet plans a file's own vehicles, and it names none. Give them with --vehicles COUNT.")
     if options.coordinates and "great-circle" not in source.form:
         raise source.error(f"--coordinates names the columns of a list of stops, but it is {source.form}.")
     if problem.rules and (options.transpose or options.undirected) and problem.rules.describe():
@@ -65,7 +67,7 @@ def _with_options(problem: Problem, durations: Problem | None, source: Source) -
     if options.stops is not None:
         return read_stops(options.stops, replace(problem, rules=rules, unit=source.unit), source)
     if options.columns:
-        raise source.error("--column names the columns of a table of stops, so it needs --stops.")
+        raise source.error("columns are those of a table of stops, so they need --stops.")
     has_own_clock = rules.durations is not None or rules.style != TimeStyle.of_costs(source.unit)
     return replace(problem, rules=rules if own or has_own_clock else None)
 

@@ -66,3 +66,13 @@ def _problem(
     source.value_name = "distances"
     source.may_hide_markers = False
     return source.problem(all_distances(distance, points), labels, drawn)
+
+
+def hull(points: Array) -> Array:
+    """The indices of the points round a zone, in order. Points on one line are all kept."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        return np.asarray(ConvexHull(points).vertices)
+    except QhullError:
+        return np.arange(len(points))

@@ -16,6 +16,7 @@ class EarlierPlan(NamedTuple):
     name: str
     labels: list[Hashable]
     indices: list[Any]
+    routes: dict[Hashable, list[Hashable]] | None = None  # their labels, by the vehicle's name or index
 
 
 def initial_tours(route: Route, whole: Problem, given: Any, optional: Collection[int], notes: list[str]) -> list[Array]:
@@ -50,7 +51,11 @@ def _fitted(route: Route, plan: EarlierPlan, optional: Collection[int], notes: l
     stops = [stop for stop in found if stop is not None]
     if route.closed and route.first in stops:
         stops = np.roll(stops, -stops.index(route.first or 0)).tolist()
-    first = [] if route.first is None else [route.first]
+    first = (
+        []
+        if route.first is None or (route.start is None and route.first in set(optional) - set(stops))
+        else [route.first]
+    )
     last = [next((stop for stop in reversed(stops) if stop in route.ends), route.ends[0])] if route.ends else []
     new = sorted(set(range(len(problem.costs))) - {*stops, *first, *last, *optional})
     tour = list(dict.fromkeys([*first, *(stop for stop in stops if stop not in last), *last]))

@@ -61,6 +61,7 @@ def read(  # noqa: PLR0913
     speed: float | None = None,
     durations: Any = None,
     directed: bool = False,
+    fleet: bool = False,
 ) -> Problem:
     """Read a file in any of the forms in docs/formats.md, a stream, a dict, or an object that `solve` takes.
 
@@ -98,6 +99,8 @@ def read(  # noqa: PLR0913
         A matrix of travel times for the clock, in any form that `solve` takes.
     directed
         Never take an arc that is listed in one direction for the other too.
+    fleet
+        Plan the vehicles of a VRPLIB file or of a request, which is otherwise read for one vehicle.
 
     What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """

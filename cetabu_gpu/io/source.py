@@ -63,6 +63,7 @@ class Options:
     speed: float | None = None
     durations: Any = None
     directed: bool = False
+    fleet: bool = False
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -76,7 +77,7 @@ class Options:
             object.__setattr__(self, "time_unit", unit)
         if not isinstance(self.value, str | None):
             raise InputError(f"value must be a name, not {self.value!r}.")
-        for name in ("transpose", "undirected", "directed"):
+        for name in ("transpose", "undirected", "directed", "fleet"):
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.directed and self.undirected:

@@ -1,6 +1,8 @@
 """Read the tours of --initial."""
 
+import itertools
 import re
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import RESULT_VERSION
 from cetabu_gpu.model.route import Indices
 
+_SOL_ROUTE = re.compile(r"^Route *#? *(\d{1,9}) *:(.*)", re.MULTILINE)
 _FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")
 
 
@@ -33,7 +36,30 @@ def _plan_in(rows: list[list[str]], name: str) -> EarlierPlan | None:
     indices = [int(row[0]) if re.fullmatch(r"\d{1,9}", row[0]) else row[0] for row in rows[top + 1 :]]
     has_labels = [cell.lower() for cell in rows[top][1:2]] == ["label"]
     labels = [_FORMULA_GUARD.sub("", row[1]) for row in rows[top + 1 :] if has_labels and len(row) > 1]
-    return EarlierPlan(name, list(labels), indices)
+    headings = [cell.lower() for cell in rows[top]]
+    if "vehicle" not in headings or len(labels) != len(indices):
+        return EarlierPlan(name, list(labels), indices)
+    owners = ["".join(row[headings.index("vehicle") :][:1]) for row in rows[top + 1 :]]
+    parts = itertools.groupby(zip(owners, labels, strict=True), lambda own: _FORMULA_GUARD.sub("", own[0]))
+    return EarlierPlan(name, list(labels), indices, {owner: [own[1] for own in part] for owner, part in parts})
+
+
+def _plan_in_sol(text: str, problem: Problem, source: Source) -> EarlierPlan:
+    routes: dict[Hashable, list[Hashable]] = {}
+    for number, cells in _SOL_ROUTE.findall(text):
+        if not all(re.fullmatch(r"\d{1,9}", cell) and int(cell) < len(problem.costs) for cell in cells.split()):
+            raise source.error(f"it needs the numbers of nodes, from 0 to {len(problem.costs) - 1}.", f"route {number}")
+        routes[int(number) - 1] = [problem.labels[int(cell)] for cell in cells.split()]
+    return EarlierPlan(source.place, [label for own in routes.values() for label in own], [], routes)
+
+
+def _routes_in(document: dict[str, Any]) -> dict[Hashable, list[Hashable]] | None:
+    routes = document.get("routes")
+    if not isinstance(routes, list) or not all(
+        isinstance(own, dict) and isinstance(own.get("labels"), list) for own in routes
+    ):
+        return None
+    return {str(own.get("name")): list(map(str, own["labels"])) for own in routes}
 
 
 def _tours_in(path: Path, problem: Problem) -> list[Any]:
@@ -52,8 +78,10 @@ def _tours_in(path: Path, problem: Problem) -> list[Any]:
         if not isinstance(tour, list) or not tour:
             raise source.error('its JSON is neither a list of nodes nor an object with a "tour".')
         if isinstance(document, dict) and isinstance(labels := document.get("labels"), list):
-            return [EarlierPlan(path.name, list(map(str, labels)), tour)]
+            return [EarlierPlan(path.name, list(map(str, labels)), tour, _routes_in(document))]
         return tour if all(isinstance(node, list) for node in tour) else [tour]
+    if _SOL_ROUTE.search(text):
+        return [_plan_in_sol(text, problem, source)]
     if is_tsplib(text):
         cells = split_parts(text, source)[1].get("TOUR_SECTION", (0, ""))[1].split()
         if not cells or not all(re.fullmatch(r"\d{1,9}|-1", cell) for cell in cells):

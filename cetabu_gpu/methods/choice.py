@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.auto import solve_auto
 from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
+from cetabu_gpu.methods.plans.sets import solve_sets
 from cetabu_gpu.methods.routes.own_objective import apply_function
 from cetabu_gpu.methods.routes.search import apply_rules
 from cetabu_gpu.methods.task import Method, Task, apply_method
@@ -57,6 +59,11 @@ def find_tour(
             check_order(route, rules)
         plain = replace(route, fixed=rules.fixed, edges=rules.edges)
         return apply_method(solve_as_asked, plain, settings, backends, initial, budget)
+    if rules.together and shortcuts.ZONES_ALONE.covers(rules):
+        return apply_method(solve_as_asked, replace(route, zones=rules.together), settings, backends, initial, budget)
+    if rules.one_of and shortcuts.SETS_ALONE.covers(rules):
+        with_sets = replace(route, sets=tuple(own.members for own in rules.one_of))
+        return apply_method(partial(solve_sets, solve_as_asked), with_sets, settings, backends, initial, budget)
     if len(rules.edges):
         raise InputError(
             f"{route.problem.name}: edges that are fixed in either direction cannot be combined with other rules."

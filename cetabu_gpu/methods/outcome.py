@@ -1,33 +1,41 @@
 """Turn the incumbent into the caller's `Result`, or into the reason why there is none."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
+from typing import Any
 
 from cetabu_gpu.model.encoding import PROOF_TOLERANCE
 from cetabu_gpu.model.errors import CetabuError, NoTourError
 from cetabu_gpu.model.notes import warn
-from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.encoded_fleet import tours_of
 from cetabu_gpu.rules.explanations import faults_of, ways_out
-from cetabu_gpu.rules.timetable import timetable
+from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
+from cetabu_gpu.rules.kinds.one_of import not_chosen
+from cetabu_gpu.rules.timetable import Timetable, timetable, timetables
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
+
+_BY_VISIT = ("arrivals", "waits", "departures", "lateness", "breaks", "loads")
 
 
 def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | None = None) -> None:
     if best.value < math.inf:
         return
     name = route.problem.name
+    kind = "plan" if rules and rules.vehicles else route.kind
     if best.bound > best.objective.forbidden - 1:
         fault = faults_of(rules) if rules else "needs a forbidden move"
-        raise NoTourError(f"{name}: no {route.kind} exists, because every order of the nodes {fault}.")
-    message = f"{name}: no {route.kind} was found, but one may exist. Give a time limit"
+        raise NoTourError(f"{name}: no {kind} exists, because every order of the nodes {fault}.")
+    message = f"{name}: no {kind} was found, but one may exist. Give a time limit"
     if watch.stopped_by == "time_limit":
-        message = f"{name}: no {route.kind} was found in the time given, but one may exist. Give a longer time limit"
+        message = f"{name}: no {kind} was found in the time given, but one may exist. Give a longer time limit"
     if rules and rules.minimise == "function":
         raise NoTourError(f"{message}, or an initial tour that the function accepts.", proven=False)
     raise NoTourError(
@@ -36,7 +44,7 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
 
 
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
-    if best.is_exhausted or (best.objective.exact and best.settled):
+    if best.is_exhausted or (best.objective.exact and best.settled and best.is_proven):
         return best.value, 0.0
     bound, is_comparable = best.objective.bound_among_equals(math.ceil(best.bound), best.total)
     if bound == -math.inf or not (settings.method == "auto" or settings.prove or best.settled):
@@ -59,15 +67,14 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
     if settings.backend.startswith("cuda") and watch.backend == "cpu":
         message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
         warn(message, RuntimeWarning)
-    legs = route.legs(stops)
-    tour = stops.tolist()
-    result = Result(
+    is_plain = rules is None or (rules.minimise == "function" and not rules.describe())
+    return Result(
+        **(
+            _tour_fields(route, stops.tolist())
+            if is_plain or not rules
+            else _plan_fields(route, rules, stops, best.value)
+        ),
         name=route.problem.name,
-        tour=tour,
-        labels=[route.problem.labels[stop] for stop in tour],
-        cost=route.sum_of(legs),
-        legs=legs,
-        closed=route.closed,
         status="optimal" if is_optimal else "feasible",
         lower_bound=bound,
         gap=gap,
@@ -83,38 +90,94 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
         objective=best.value,
         work={"cpu": watch.work["cpu"], "cuda": watch.work.total() - watch.work["cpu"]},
     )
-    if rules is None or (rules.minimise == "function" and not rules.describe()):
-        return result
-    return _with_timetable(result, route, rules)
 
 
-def _with_timetable(result: Result, route: Route, rules: Rules) -> Result:
-    """The last check of the tour, against the caller's own rules."""
-    stops = np.array(result.tour)
-    table = timetable(route, rules, stops) or timetable(route, rules, stops, exact=False)
-    if table is not None and rules.minimise != "function" and table.objective != result.objective:
-        table = timetable(route, rules, stops, exact=False)  # a window is met only within rounding error
+def merged_result(results: list[Result], is_complete: bool, rules: Rules | None) -> Result:
+    """The best of some solves, which between them cover the problem if they are complete."""
+    importance = rules.importance if rules else {}
+
+    def rank(result: Result) -> tuple[int, float]:
+        return -sum(importance.get(stop, 0) for stop in result.tour), result.objective
+
+    best = min(results, key=rank)
+    bounds = [own.lower_bound for own in results if rank(own)[0] == rank(best)[0] or own.status != "optimal"]
+    has_bound = is_complete and None not in bounds and not (importance and any(own.gap is None for own in results))
+    bound = min(best.objective, *(own or 0 for own in bounds)) if has_bound else None
+    is_optimal = bound is not None and best.objective - bound <= PROOF_TOLERANCE * abs(best.objective)
+    unproven = next((own.stopped_by for own in reversed(results) if own.stopped_by != "optimal"), "converged")
+    return replace(
+        best,
+        status="optimal" if is_optimal else "feasible",
+        lower_bound=bound,
+        gap=0.0 if bound == best.objective else (best.objective - bound) / abs(bound) if bound else None,
+        stopped_by="optimal" if is_optimal else unproven,
+        seconds=sum(own.seconds for own in results),
+    )
+
+
+def _tour_fields(route: Route, tour: list[int]) -> dict[str, Any]:
+    legs = route.legs(tour)
+    labels = [route.problem.labels[stop] for stop in tour]
+    return {"tour": tour, "labels": labels, "cost": route.sum_of(legs), "legs": legs, "closed": route.closed}
+
+
+def _route_fields(route: Route, rules: Rules, tour: list[int], table: Timetable) -> dict[str, Any]:
+    windows = [
+        [list(map(_finite, own)) for own in rules.windows.get(stop, ()) if stop != tour[0] or not place]
+        for place, stop in enumerate(tour)
+    ]
+    times = {name: getattr(table, name) for name in (*_BY_VISIT, "finish")}
+    return _tour_fields(route, tour) | times | {"windows": windows}
+
+
+def _checked(route: Route, check: Callable[[bool], Any], objective: float | None) -> Any:
+    """The last check of the plan, against the caller's own rules. A window may be met only within rounding error."""
+    table = check(True)
+    if table is None or objective not in (None, table.objective):
+        table = check(False)
     if table is None:
         raise CetabuError(
-            f"{result.name}: the tour that was found breaks a rule. This is a fault of cetabu's: please report it."
+            f"{route.problem.name}: the tour that was found breaks a rule. This is a fault of cetabu's: please report it."
         )
-    skipped = sorted(rules.optional.keys() - set(result.tour))
-    return replace(
-        result,
-        windows=[[list(map(_finite, window)) for window in rules.windows.get(stop, ())] for stop in result.tour],
-        skipped=skipped,
-        skipped_labels=[route.problem.labels[stop] for stop in skipped],
-        traffic=[[_finite(own.start), own.factor if own.durations is None else None] for own in rules.traffic] or None,
-        arrivals=table.arrivals,
-        waits=table.waits,
-        departures=table.departures,
-        lateness=table.lateness,
-        breaks=table.breaks,
-        loads=table.loads,
-        finish=table.finish,
-        time_unit=None if rules.style.is_distance else rules.style.unit,
-        routes=[],
-    )
+    return table
+
+
+def _fleet_fields(route: Route, rules: Rules, stops: Array, objective: float) -> dict[str, Any]:
+    """The routes, and the same one after the other."""
+    tours = tours_of(rules, stops)
+    routes = []
+    for number, table in _checked(route, partial(timetables, route, rules, tours), objective).tables.items():
+        vehicle = rules.vehicles[number]
+        own = _route_fields(*as_one_vehicle(route, rules, vehicle), tours[number], table)
+        routes.append(VehicleRoute(number, vehicle.name, **own))
+    names = ("tour", "labels", "legs", "windows", *_BY_VISIT)
+    fields: dict[str, Any] = {name: [part for own in routes for part in getattr(own, name) or ()] for name in names}
+    return fields | {
+        "routes": routes,
+        "cost": route.sum_of(fields["legs"]),
+        "closed": all(own.closed for own in routes),
+        "finish": max((own.finish or 0 for own in routes), default=0),
+        "loads": fields["loads"] or None,
+    }
+
+
+def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> dict[str, Any]:
+    if rules.vehicles:
+        fields = _fleet_fields(route, rules, stops, objective)
+    else:
+        table = _checked(route, partial(timetable, route, rules, stops), None if rules.function else objective)
+        fields = _route_fields(route, rules, stops.tolist(), table)
+    others = not_chosen(rules, set(fields["tour"]))
+    skipped = sorted(rules.optional.keys() - {*fields["tour"], *others})
+    periods = [[_finite(own.start), own.factor if own.durations is None else None] for own in rules.traffic]
+    return fields | {
+        "skipped": skipped,
+        "skipped_labels": [route.problem.labels[stop] for stop in skipped],
+        "not_chosen": others,
+        "zones": list(map(list, rules.together)),
+        "traffic": periods or None,
+        "time_unit": None if rules.style.is_distance else rules.style.unit,
+    }
 
 
 def _finite(time: float) -> float | None:

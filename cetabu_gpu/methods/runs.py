@@ -7,7 +7,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.methods.bound import find_bound
 from cetabu_gpu.methods.choice import find_tour
-from cetabu_gpu.methods.outcome import build_result, require_tour
+from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour
 from cetabu_gpu.methods.paper import find_elite
 from cetabu_gpu.methods.routes.conflict import find_conflict
 from cetabu_gpu.methods.task import apply_method
@@ -22,8 +22,11 @@ from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import with_conflict
+from cetabu_gpu.runtime.clock import Clock
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
+
+_STOPS = ("tour", "skipped", "not_chosen")
 
 
 class Request(NamedTuple):
@@ -36,9 +39,36 @@ class Request(NamedTuple):
     whole: Problem  # with the stops that are done, and so in the caller's numbers
     kept: list[int] | None  # the caller's number of each of the route's stops, where some are done
     notes: list[str]
+    twins: tuple["Request", ...] = ()  # the same from other starts, of which the best counts
 
 
 def run_request(request: Request) -> Result:
+    return _best_of_starts([request._replace(twins=()), *request.twins]) if request.twins else _run(request)
+
+
+def _best_of_starts(requests: list[Request]) -> Result:
+    """Each gets an equal share of the time. The bound is the lowest of theirs, or None unless all have one."""
+    results = list[Result]()
+    errors = list[NoTourError]()
+    for request in requests:
+        request.watch.limit /= len(requests)
+        request.watch.clock = Clock()
+        try:
+            results.append(
+                _run(request._replace(initial=[own for own in requests[0].initial if request.route.first in own]))
+            )
+        except NoTourError as error:
+            errors.append(error)
+        if request.watch.stopped_by in ("interrupt", "callback", "target"):
+            break
+    is_complete = len(results) + sum(error.proven for error in errors) == len(requests)
+    if not results:
+        unproven = NoTourError(f"{request.route.problem.name}: no tour was found, but one may exist.", proven=False)
+        raise errors[0] if is_complete else unproven
+    return merged_result(results, is_complete, requests[0].rules)
+
+
+def _run(request: Request) -> Result:
     if request.revisits:
         paths = ShortestPaths(request.route)
         result = paths.walked(_solve(request._replace(route=paths.route)))
@@ -50,8 +80,9 @@ def run_request(request: Request) -> Result:
             raise
     if request.kept:
         routes = [replace(own, tour=_renumbered(own.tour, request.kept)) for own in result.routes]
-        stops: dict[str, Any] = {name: _renumbered(getattr(result, name), request.kept) for name in ("tour", "skipped")}
-        result = replace(result, routes=routes, **stops)
+        stops: dict[str, Any] = {name: _renumbered(getattr(result, name), request.kept) for name in _STOPS}
+        zones = [_renumbered(zone, request.kept) for zone in result.zones]
+        result = replace(result, routes=routes, zones=zones, **stops)
     return replace(result, places=list(request.whole.details.nodes)) if request.whole.details.matrix else result
 
 

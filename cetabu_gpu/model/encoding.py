@@ -102,7 +102,7 @@ class Encoding:
     def is_coarse(self, total: int) -> bool:
         """Whether capping the costs at this tour would give a much finer unit."""
         gain = 2 if self.route.problem.integral else 16
-        return not self.exact and (total + self.nodes) * gain < self.highest_code
+        return not self.exact and (total - self.surcharge + self.nodes) * gain < self.highest_code
 
     @property
     def has_wide_range(self) -> bool:
@@ -113,7 +113,7 @@ class Encoding:
         """How far a bound may lie below a total that counts as optimal."""
         if self.exact:
             return 0
-        return int(FLOAT_TOLERANCE * min(float(total), float(abs(self.uncoded(total)))))
+        return int(FLOAT_TOLERANCE * min(float(total - self.surcharge), float(abs(self.uncoded(total)))))
 
     def uncoded(self, total: int) -> Fraction:
         """A total with the lowest cost put back, still in units."""
@@ -149,11 +149,12 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
     source = route.problem.costs
     nodes = route.nodes
     lowest, highest, has_forbidden = _survey(source)
-    if has_forbidden:
+    if has_forbidden and not route.sets:
         route.check_reachable(_with_ends(route, np.isfinite(source), True, False))
     has_forbidden = (
         has_forbidden
         or spare
+        or bool(route.zones)
         or len(route.fixed) > 0
         or (not route.closed and (route.start is not None or bool(route.ends)))
     )
@@ -163,7 +164,7 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
         highest = min(highest, math.ceil(cap) if source.dtype.kind != "f" else math.nextafter(float(cap), math.inf))
     # Uncapped, a forbidden arc must outweigh a whole tour of others. Capped, the known tour is enough.
     weight = (nodes + 1 if has_forbidden else 1) if known_tour is None else 2
-    room = LARGEST_TOTAL // (nodes * weight) - 1
+    room = LARGEST_TOTAL // (nodes * weight * (2 * len(route.zones) + 4 if route.zones else 1)) - 1
     digits = fewest_decimals(source, lowest, highest)
     span = _exactly(highest) - _exactly(lowest)
     exact = digits is not None and span * 10**digits <= room
@@ -179,7 +180,7 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
     forbidden = (top + 1) * weight if weight > 1 else LARGEST_TOTAL
     if known_tour is not None:
         forbidden = top + nodes + 1  # rounding adds at most 1 to each arc of the known tour
-    narrow = nodes >= _NARROW_FROM and (forbidden if weight > 1 else top) < 2**31
+    narrow = nodes >= _NARROW_FROM and not route.zones and (forbidden if weight > 1 else top) < 2**31
     costs = np.zeros((nodes, nodes), np.int32 if narrow else np.int64)
     for first, rows in row_blocks(source):
         block = costs[first : first + len(rows), : len(source)]
@@ -193,6 +194,7 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
         costs[route.fixed[:, 0], route.fixed[:, 1]] = kept
     encoding = Encoding(route, costs, origin, unit, exact, top, forbidden)
     encoding = _with_edges(encoding) if len(route.edges) else encoding
+    encoding = _with_zones(encoding) if route.zones else encoding
     np.fill_diagonal(encoding.costs, 0)
     return encoding
 
@@ -217,6 +219,21 @@ def _with_edges(encoding: Encoding) -> Encoding:
     costs[edges, edges[:, ::-1]] -= each
     costs[is_barred] = (nodes + 1) * each
     return replace(encoding, costs=costs, forbidden=max(surcharge + each, 0), surcharge=surcharge)
+
+
+def _with_zones(encoding: Encoding) -> Encoding:
+    """Each arc that leaves a zone gets a toll that outweighs a whole tour."""
+    costs = encoding.costs
+    dearest = sum(int(row.max(where=row < encoding.forbidden, initial=0)) for row in costs)
+    toll = min(dearest + 1, encoding.forbidden)
+    zones = [list(zone) for zone in encoding.route.zones if len(zone) < len(costs)]
+    forbidden = (len(zones) + 1) * toll
+    costs[costs >= encoding.forbidden] = forbidden
+    for zone in zones:
+        tolls = np.full(len(costs), toll)
+        tolls[zone] = 0
+        costs[zone] = np.minimum(costs[zone] + tolls, forbidden)
+    return replace(encoding, forbidden=forbidden, surcharge=len(zones) * toll)
 
 
 def _survey(source: Array) -> tuple[float, float, bool]:

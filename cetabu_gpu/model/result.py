@@ -103,7 +103,11 @@ class Result:
     places
         With orders at places, the matrix's node for each stop, by the stop's index.
     routes
-        A `VehicleRoute` for each vehicle that is used.
+        A `VehicleRoute` for each vehicle that is used. The result's own lists hold the routes one after the other.
+    not_chosen
+        The members of `one_of` whose sets another member serves.
+    zones
+        The stops of each group of `together`.
     """
 
     name: str
@@ -142,6 +146,8 @@ class Result:
     time_unit: str | None = field(default=None, repr=False)
     places: list[int] | None = field(default=None, repr=False)
     routes: list[VehicleRoute] = field(default_factory=list, repr=False)
+    not_chosen: list[int] = field(default_factory=list, repr=False)
+    zones: list[list[int]] = field(default_factory=list, repr=False)
 
     def __post_init__(self) -> None:
         if self.objective != self.objective:  # not given, as in a file of an earlier release

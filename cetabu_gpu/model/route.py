@@ -33,6 +33,8 @@ class Route:
     closed: bool = True
     fixed: Pairs = field(default_factory=pairs_of)  # arcs that the tour must have
     edges: Pairs = field(default_factory=pairs_of)  # likewise, in either direction
+    zones: tuple[tuple[int, ...], ...] = ()  # each is entered once
+    sets: tuple[tuple[int, ...], ...] = ()  # a tour has one stop of each
 
     @classmethod
     def of(cls, problem: Problem, start: Any, end: Any, closed: Any) -> "Route":
@@ -79,6 +81,17 @@ class Route:
 
         return bool(follows(self.fixed).all() and (follows(self.edges) | follows(self.edges[:, ::-1])).all())
 
+    def has_its_groups(self, stops: Array) -> bool:
+        place = np.full(len(self.problem.costs), -1)
+        place[stops] = np.arange(len(stops))
+        for zone in self.zones:
+            places = np.sort(place[list(zone)])
+            gaps = np.diff(places, append=places[0] + len(stops))
+            if (gaps[: None if self.closed else -1] > 1).sum() > self.closed:
+                return False
+        is_whole = len(stops) == len(place) - sum(len(own) - 1 for own in self.sets)
+        return is_whole and all((place[list(own)] >= 0).sum() == 1 for own in self.sets)
+
     def has_its_ends(self, stops: Any) -> bool:
         return self.closed or (self.start in (None, stops[0]) and (not self.ends or stops[-1] in self.ends))
 
@@ -103,13 +116,16 @@ class Route:
 
     @property
     def leg_count(self) -> int:
-        size = len(self.problem.costs)
+        size = len(self.problem.costs) - sum(len(own) - 1 for own in self.sets)
         return size - (not self.closed or size == 1)
 
     def stops(self, tour: Array) -> Array:
         """The caller's view of a kernel's tour."""
         first = (self.start or 0) if self.closed else self.nodes - 1
-        at = int((tour == first).argmax())
+        is_first = tour == first
+        for members in self.sets if self.start is None else ():
+            is_first = np.isin(tour, members) if first in members else is_first
+        at = int(is_first.argmax())
         return np.concatenate([tour[at + (not self.closed) :], tour[:at]]).astype(np.int64)
 
     def tour(self, nodes: Iterable[Hashable], place: str, may_lack: Iterable[int] = ()) -> Array:
@@ -150,8 +166,9 @@ class Route:
                 raise InputError(f'{place}: "{node}" is neither a label nor an index from 0 to {size - 1}.')
         return [index or 0 for index in found]
 
-    def legs(self, stops: Array) -> list[float]:
+    def legs(self, stops: Any) -> list[float]:
         """The caller's own cost of each leg."""
+        stops = np.asarray(stops)
         legs = self.problem.costs[stops, following(stops)][: len(stops) - (not self.closed or len(stops) == 1)]
         if legs.dtype.kind == ("i" if self.problem.integral else "f"):
             return list(legs.tolist())
@@ -161,6 +178,8 @@ class Route:
         """The caller's own cost of a kernel's tour: exact for integers, correctly rounded for floats."""
         stops = self.stops(tour)
         if not self.has_its_ends(stops) or (len(self.fixed) + len(self.edges) and not self.has_its_arcs(stops)):
+            return math.inf
+        if (self.zones or self.sets) and not self.has_its_groups(stops):
             return math.inf
         return self.sum_of(self.legs(stops))
 

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.io.geometry import hull
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.rules.time_style import CLOCK, TimeStyle
 from cpu_fallback.backend import CpuBackend
@@ -22,6 +23,7 @@ from cpu_fallback.kernel_tools.threads import Workers
 SHOWN_ITERATIONS = (1, 6, 15, 40)
 _MOST_STOPS = 50
 _MOST_LABELS = 30
+_MOST_IN_A_LEGEND = 12
 _BLUE = "#1f5fa8"
 _RED = "#c8442c"
 _GREEN = "#3a9a5c"
@@ -58,21 +60,38 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
     coordinates = np.asarray(problem.coordinates)
     if result.places:
         coordinates = np.asarray((problem.details.matrix or problem).coordinates)[result.places]
-    points = coordinates[result.tour + result.tour[: result.closed]]
-    ax.plot(*points.T, "-o", color=_BLUE, linewidth=1, markersize=3 if len(points) < 1000 else 0)
-    for leg in range(0, len(points) - 1, 1 + len(points) // 25):
-        arrow = {"arrowstyle": "-|>", "color": _BLUE, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
-    ax.plot(*points[0], "s", color=_RED)
-    for label, point in zip(result.labels if len(points) <= _MOST_LABELS else (), points, strict=False):
-        ax.annotate(printable(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
-    if result.skipped:
-        ax.plot(*coordinates[result.skipped].T, "x", color="0.45", label="skipped")
-        ax.legend(frameon=False, fontsize=8)
+    for number, zone in enumerate(result.zones):
+        ax.fill(
+            *coordinates[zone][hull(coordinates[zone])].T,
+            color=f"C{number % 10}",
+            alpha=0.18,
+            linewidth=9,
+            joinstyle="round",
+        )
+    for route in result.routes:
+        _draw_route(ax, coordinates[route.tour + route.tour[: route.closed]], route, result)
+    for stops, marker, label in ((result.skipped, "x", "skipped"), (result.not_chosen, ".", "not chosen")):
+        if stops:
+            ax.plot(*coordinates[stops].T, marker, color="0.55", label=label)
+    if 0 < len(entries := ax.get_legend_handles_labels()[1]) <= _MOST_IN_A_LEGEND:
+        for text in ax.legend(frameon=False, fontsize=8, ncols=1 + len(entries) // 7).get_texts():
+            text.set_parse_math(False)
     ax.set(title="Route", xticks=[], yticks=[])
     ax.set_aspect("equal", "datalim")
     ax.spines[:].set_visible(False)
     return ax
+
+
+def _draw_route(ax: Axes, points: Array, route: VehicleRoute, result: Result) -> None:
+    colour = f"C{route.vehicle % 10}" if result.has_fleet else _BLUE
+    name = printable(route.name) if result.has_fleet else None
+    ax.plot(*points.T, "-o", color=colour, linewidth=1, markersize=3 if len(result.tour) < 1000 else 0, label=name)
+    for leg in range(0, len(points) - 1, 1 + len(result.tour) // 25):
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
+    ax.plot(*points[0], "s", color=_RED)
+    for label, point in zip(route.labels if len(result.tour) < _MOST_LABELS else (), points, strict=False):
+        ax.annotate(printable(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
 
 
 def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
@@ -82,8 +101,8 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     ax = ax or _new_axes()
     rows = np.arange(len(result.tour))
     arrivals, waits, departures = np.array([result.arrivals, result.waits, result.departures], float)
-    first = arrivals[0]
-    margin = 0.04 * (result.finish - arrivals[0]) or 1
+    first = arrivals.min()
+    margin = 0.04 * (result.finish - first) or 1
     spans = [
         (row, first - margin if a is None else a, result.finish + margin if b is None else b)
         for row, own in enumerate(result.windows)
@@ -95,8 +114,10 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
     ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=_BLUE, label="service")
     _add_rules(ax, result, result.finish + margin)
-    times = np.append(np.column_stack([arrivals, departures]), ([result.finish] if result.closed else []))
-    ax.plot(times, np.append(rows.repeat(2), ([0] if result.closed else [])), color="0.25", linewidth=0.8)
+    for route, own in zip(
+        result.routes, np.split(rows, np.cumsum([len(own.tour) for own in result.routes])), strict=False
+    ):
+        _add_route(ax, route, own, result.has_fleet)
     is_short = len(rows) <= _MOST_LABELS
     ax.set_yticks(
         rows if is_short else [], list(map(printable, result.labels)) if is_short else [], fontsize=8, parse_math=False
@@ -114,6 +135,25 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _add_route(ax: Axes, route: VehicleRoute, rows: Array, is_named: bool) -> None:
+    """Its way through the rows that are its own, with its breaks and its lateness."""
+    times = np.append(
+        np.column_stack([route.arrivals or [], route.departures or []]), [route.finish or 0] * route.closed
+    )
+    ax.plot(times, np.append(rows.repeat(2), [rows[0]] * route.closed), color="0.25", linewidth=0.8)
+    for start, until in route.breaks or ():
+        ax.barh(rows.mean(), until - start, len(rows), start, color=_GREEN, alpha=0.25, label="break")
+    begins = np.add(route.arrivals or [], route.waits or [])
+    begins[0] = route.finish if route.closed else begins[0]
+    if late := [row for row, time in enumerate(route.lateness or ()) if time]:
+        lateness = np.array(route.lateness)[late]
+        ax.barh(rows[late], lateness, 0.45, begins[late] - lateness, color=_RED, label="late")
+    if is_named:
+        ax.axhline(rows[0] - 0.5, color="0.6", linewidth=0.5)
+        place = {"xycoords": ("axes fraction", "data"), "ha": "right", "va": "top"}
+        ax.annotate(printable(route.name), (0.9, rows[0] - 0.4), fontsize=8, parse_math=False, **place)  # type: ignore[arg-type]
+
+
 def _add_rules(ax: Axes, result: Result, end: float) -> None:
     periods: list[Any] = result.traffic or []
     for (start, factor), until in zip(periods, [*(period[0] for period in periods[1:]), end], strict=False):
@@ -121,13 +161,6 @@ def _add_rules(ax: Axes, result: Result, end: float) -> None:
             ax.axvline(start, color=_RED, alpha=0.25, linewidth=0.6)
         elif factor > 1:
             ax.axvspan(start, max(start, until), color=_RED, alpha=0.08, linewidth=0, label="rush hour")
-    for start, until in result.breaks or ():
-        ax.axvspan(start, until, color=_GREEN, alpha=0.25, linewidth=0, label="break")
-    begins = np.add(result.arrivals or [], result.waits or [])
-    begins[0] = result.finish if result.closed else begins[0]
-    if late := [row for row, time in enumerate(result.lateness or ()) if time]:
-        lateness = np.array(result.lateness)[late]
-        ax.barh(late, lateness, 0.45, begins[late] - lateness, color=_RED, label="late")
     for row, load in enumerate(result.loads or () if len(result.tour) <= _MOST_LABELS else ()):
         ax.annotate(f"load {load}", (1, row), xycoords=("axes fraction", "data"), ha="right", va="center", fontsize=7)
 

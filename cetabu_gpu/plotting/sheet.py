@@ -35,7 +35,7 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
         plot_history(result, right)
     if result.finish is None:
         _add_probabilities(bottom, problem, result)
-    else:
+    elif result.tour:
         timeline = plot_timeline(result, bottom.subplots())
         if (rules := rules_of(problem)) and rules.style.form != NUMBER:
             timeline.set_xticks(rules.style.ticks(*timeline.get_xlim()))

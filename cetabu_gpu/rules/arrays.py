@@ -9,10 +9,10 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.path import PathOrder
-from cetabu_gpu.rules.prices import Prices
+from cetabu_gpu.rules.prices import Prices, spare_reloads
 from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.rules.times import Times
-from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND, STOP, EncodedRules, Pace
+from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND, EncodedRules, Pace
 from cpu_fallback.shared import Records
 
 
@@ -38,12 +38,8 @@ def kernel_order(path: PathOrder, known: Tightened) -> Array:
     return np.lexsort((predecessors, np.maximum(rank, last_predecessor)))
 
 
-def kernel_arrays(
-    route: Route, rules: Rules, path: PathOrder, times: Times | None, prices: Prices, order: Array, known: Tightened
-) -> EncodedRules:
-    is_a_sum = prices.pays_arcs and rules.minimises_time
-    clock = None if is_a_sum else times
-    coding = Coding(route, path, clock, prices, order, known, np.zeros(len(order), STOP))
+def kernel_arrays(rules: Rules, coding: Coding) -> EncodedRules:
+    route, path, clock, prices, order, *_ = coding
     fields = {name: value for kind in rules.all_kinds() for name, value in kind.encode(rules, coding).items()}
     costs = submatrix(prices.costs, order)
     np.minimum(costs, prices.forbidden, out=costs)
@@ -56,7 +52,7 @@ def kernel_arrays(
         stops=coding.stops,
         pace=Pace(*map(fields.pop, Pace._fields)),
         end=len(order) - 1,
-        route_length=len(order) + len(rules.breaks),
+        route_length=len(order) + len(rules.breaks) + spare_reloads(route, rules),
         forbidden=prices.forbidden,
         violation=clock.horizon if clock else max(1, int(fields["capacity"].max())),
         time_price=prices.time_price,

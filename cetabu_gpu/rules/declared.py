@@ -13,17 +13,22 @@ from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.model.settings import OBJECTIVES
 from cetabu_gpu.rules.kinds.base import ForAll, Kind
 from cetabu_gpu.rules.kinds.breaks import Breaks
+from cetabu_gpu.rules.kinds.fleet import Fleet
 from cetabu_gpu.rules.kinds.lateness import Lateness
 from cetabu_gpu.rules.kinds.loads import Amount, Loads, Shipments
+from cetabu_gpu.rules.kinds.one_of import OneOf
 from cetabu_gpu.rules.kinds.optional import OptionalStops
 from cetabu_gpu.rules.kinds.order import Order
 from cetabu_gpu.rules.kinds.timing import Timing
+from cetabu_gpu.rules.kinds.together import Together
 from cetabu_gpu.rules.kinds.traffic import Traffic
 from cetabu_gpu.rules.kinds.windows import TimeWindows
 
 
 @dataclass(frozen=True, eq=False)
-class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops, Loads, Shipments):
+class Rules(
+    Order, Fleet, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops, OneOf, Together, Loads, Shipments
+):
     """Its bases are the kinds of rule. They are read, bound and described in this order."""
 
     minimise: str = "cost"
@@ -71,6 +76,15 @@ class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops
         """By all that does not rest on the clock."""
         return route.has_its_ends(tour) and all(kind.is_kept(self, route, tour) for kind in reversed(self.all_kinds()))
 
+    def allow_all(self, route: Route, tours: list[list[int]]) -> bool:
+        return all(kind.is_kept_by_all(self, route, tours) for kind in self.all_kinds())
+
+    def ends_of(self, route: Route) -> frozenset[int]:
+        """The nodes that cannot be skipped, since routes begin or end there."""
+        return (
+            self.depots if self.vehicles else frozenset(node for node in (route.first, route.last) if node is not None)
+        )
+
     def describe(self) -> str:
         counts = (entry for kind in self.all_kinds() for entry in kind.counts(self).items())
         return ", ".join(f"{count:,} {names[count > 1]}" for names, count in counts if count)
@@ -80,6 +94,11 @@ class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops
         """The given ones, and each shipment's pickup before its drop."""
         return np.vstack([self.before, pairs_of([shipment[:2] for shipment in self.shipments])])
 
+    @property
+    def capacities(self) -> list[Amount]:
+        """Of the vehicles that have one."""
+        return list(filter(None, [own.capacity for own in self.vehicles] or [self.capacity]))
+
     @functools.cached_property
     def amounts(self) -> list[Amount]:
         listed = [
@@ -87,6 +106,7 @@ class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops
             *self.pickups.values(),
             *(own.amount for own in self.shipments),
             self.aboard,
+            *(own.aboard for own in self.vehicles),
         ]
         return [amount for amount in listed if amount]
 
@@ -97,7 +117,8 @@ class Rules(Order, TimeWindows, Timing, Lateness, Traffic, Breaks, OptionalStops
     @functools.cached_property
     def has_clock(self) -> bool:
         """Whether the time decides which route is allowed or best."""
-        return self.minimises_time or any(kind.needs_a_clock and kind.binds(self) for kind in self.all_kinds())
+        is_timed = self.minimises_time or self.times_its_vehicles
+        return is_timed or any(kind.needs_a_clock and kind.binds(self) for kind in self.all_kinds())
 
 
 _CONFLICTS = {

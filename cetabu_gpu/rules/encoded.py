@@ -1,7 +1,7 @@
 """A route with its rules, as the kernels see it. It is also the `Objective` of such a solve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -14,16 +14,17 @@ from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.arrays import kernel_arrays, kernel_order
+from cetabu_gpu.rules.arrays import Coding, kernel_arrays, kernel_order
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import explaining
+from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.numbers import as_exact
 from cetabu_gpu.rules.path import as_a_path
 from cetabu_gpu.rules.prices import Prices, encode_prices
 from cetabu_gpu.rules.tightening import Tightened, tighten
 from cetabu_gpu.rules.times import LONGEST_DAY, Scale, encode_times
 from cetabu_gpu.rules.timetable import Timetable, timetable
-from cpu_fallback.rules import EncodedRules
+from cpu_fallback.rules import STOP, EncodedRules
 from cpu_fallback.scoring import score_routes
 
 MOST_RULED_NODES = 5000  # the precedences are closed as a matrix, in n^3 / 64 steps at worst
@@ -49,6 +50,7 @@ class EncodedProblem:
     original: Array  # by the kernels' number, the node of the `PathOrder`
     known: Tightened  # in the kernels' numbers
     loose_pairs: Array  # those of `rules.pairs` that `known` does not hold
+    fixed_pairs: Array  # between required nodes, with those of an open path's named ends
     fitted_to: tuple[Array, float] | None  # the stops and the value of the tour that the codes were made for
 
     @property
@@ -132,9 +134,22 @@ class EncodedProblem:
     def timetable(self, stops: Array) -> Timetable | None:
         return timetable(self.route, self.declared, stops, self.has_exact_times)
 
-    def value(self, tour: Array) -> float:
-        table = self.timetable(self.stops(tour)) if self.total(tour) < self.forbidden else None
+    def checked_value(self, stops: Array, exact: bool) -> float:
+        """By the plain check alone."""
+        table = timetable(self.route, self.declared, stops, exact)
         return table.objective if table else math.inf
+
+    def value(self, tour: Array) -> float:
+        is_allowed = self.total(tour) < self.forbidden
+        return self.checked_value(self.stops(tour), self.has_exact_times) if is_allowed else math.inf
+
+    def stops_of_initial(self, tour: Array) -> Array:
+        return self.route.stops(tour)
+
+    @property
+    def importance(self) -> Mapping[int, int]:
+        """By the numbers of `stops`."""
+        return self.declared.importance
 
     def tier(self, total: int) -> int:
         return total // self.prices.tier if self.prices.tier else 0
@@ -143,7 +158,7 @@ class EncodedProblem:
         prices = self.prices
         if prices.encoding:
             return prices.encoding.bound(total)
-        value = prices.offset + prices.unit * max(0, total - prices.rounding)
+        value = prices.offset + max(Fraction(rebate(self.declared)), prices.unit * (total - prices.rounding))
         if prices.exact or not value:
             return int(value) if value.denominator == 1 else float(value)
         return float(value - (value - prices.offset) / 2**48) - math.ulp(float(value))
@@ -162,7 +177,7 @@ class EncodedProblem:
         """A tour that skips less may cost more than the codes can tell."""
         if self.fitted_to is None or not self.prices.tier:
             return False
-        importance = self.declared.importance
+        importance = self.importance
         return self.tier(total) < sum(importance.values()) - sum(importance.get(stop, 0) for stop in self.fitted_to[0])
 
     def is_coarse(self, total: int) -> bool:
@@ -204,12 +219,19 @@ def encode_problem(
     route: Route, rules: Rules, effort: Effort, known_tour: tuple[Array, float] | None = None
 ) -> EncodedProblem:
     """With the stops and the value of a tour, the codes are made as fine as what can beat it allows."""
-    _check_size(route, rules)
+    return encode_with_parts(route, rules, effort, known_tour)[0]
+
+
+def encode_with_parts(
+    route: Route, rules: Rules, effort: Effort, known_tour: tuple[Array, float] | None
+) -> tuple[EncodedProblem, Coding]:
+    if not rules.vehicles:
+        check_size(route, rules)
     times = encode_times(route, rules, _time_of_interest(route, rules, known_tour)) if rules.has_clock else None
     if times and known_tour and times.scale.unit * times.horizon >= LONGEST_DAY:
         raise InputError(f"{route.problem.name}: its times add up to more than {LONGEST_DAY:g}, which is too large.")
     with explaining(route, rules, times.scale if times else None):
-        for kind in rules.all_kinds():
+        for kind in () if rules.vehicles else rules.all_kinds():  # a fleet is checked before its reduction
             kind.check_possible(rules, route)
         path = as_a_path(route, rules)
         prices = encode_prices(route, rules, times, known_tour)
@@ -217,8 +239,10 @@ def encode_problem(
         known = tighten(path, one_clock, effort.is_thorough, effort.keep_going)
     order = kernel_order(path, known)
     known = known.renumbered(order)
-    arrays = kernel_arrays(route, rules, path, times, prices, order, known)
-    return EncodedProblem(
+    is_a_sum = prices.pays_arcs and rules.minimises_time
+    coding = Coding(route, path, None if is_a_sum else times, prices, order, known, np.zeros(len(order), STOP))
+    arrays = kernel_arrays(rules, coding)
+    problem = EncodedProblem(
         route=route,
         declared=rules,
         rules=arrays,
@@ -227,11 +251,13 @@ def encode_problem(
         original=order,
         known=known,
         loose_pairs=arrays.pairs[: len(path.loose)],
+        fixed_pairs=np.argsort(order)[path.fixed],
         fitted_to=known_tour,
     )
+    return problem, coding
 
 
-def _check_size(route: Route, rules: Rules) -> None:
+def check_size(route: Route, rules: Rules) -> None:
     size = len(route.problem.costs)
     name = route.problem.name
     if size > MOST_RULED_NODES:
@@ -247,6 +273,6 @@ def _time_of_interest(route: Route, rules: Rules, known_tour: tuple[Array, float
         return None
     if known_tour is None:
         return math.inf
-    lowest_arcs = min(0, float(route.problem.costs.min())) * route.nodes if rules.minimise == "cost" else 0
+    lowest_arcs = min(0, float(route.problem.costs.min())) * 2 * route.nodes if rules.minimise == "cost" else 0
     earliest = min([0, *(window[0] for own in rules.windows.values() for window in own if math.isfinite(window[0]))])
     return 2 * (known_tour[1] - lowest_arcs - earliest * rules.minimises_time) / min(rates) + 1

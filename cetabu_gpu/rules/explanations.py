@@ -33,7 +33,8 @@ def explaining(route: Route, rules: Rules, scale: Scale | None) -> Iterator[None
         labels += [f"the return to {labels[route.start or 0]}"] if route.closed else ["the start", "the end"]
         times = [rules.style.show(float(f"{scale.caller_time(code):.12g}")) for code in error.times if scale]
         cause = str(error).format(*(labels[node] for node in error.nodes), *times)
-        raise NoTourError(f"{route.problem.name}: no {route.kind} exists, because {cause}.", conflict=stops) from None
+        kind = "plan" if rules.vehicles else route.kind
+        raise NoTourError(f"{route.problem.name}: no {kind} exists, because {cause}.", conflict=stops) from None
 
 
 def _names(route: Route, stops: list[int], rules: Rules | None = None) -> str:
@@ -71,7 +72,8 @@ def ways_out(route: Route, rules: Rules) -> str:
     try:
         for kind in rules.all_kinds():
             kind.check_possible(rules, route)
-        check_circles(as_a_path(route, rules))
+        if not rules.vehicles:
+            check_circles(as_a_path(route, rules))
     except ContradictionError:  # whatever the times
         rules = replace(rules, windows={}, late={})
     kinds = (kind for kind in reversed(rules.all_kinds()) if rules.minimise not in kind.conflicts_with)

@@ -13,6 +13,7 @@ from cetabu_gpu.model.encoding import LARGEST_TOTAL, Encoding, encode
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.numbers import as_exact, decimals_of, most_decimals
 from cetabu_gpu.rules.times import Scale, Times
 from cpu_fallback.rules import HARD, REQUIRED
@@ -40,6 +41,7 @@ class Prices(NamedTuple):
     exact: bool
     rounding: int = 0  # by how much a total may differ from the caller's objective
     tier: int = 0  # what a point of importance costs: more than any route's objective. 0 if no stop has any.
+    fees: Array = np.zeros(0, np.int64)  # by vehicle
     encoding: Encoding | None = None  # where the objective is the arcs alone, which then has the last three's work
 
 
@@ -48,7 +50,7 @@ def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[
     nodes = route.nodes + 1
     late = np.full(nodes, HARD, np.int64)
     penalty = np.full(nodes, REQUIRED, np.int64)
-    if rules.late or rules.optional or rules.minimise == "lateness":
+    if rules.late or rules.optional or rules.vehicles or rules.minimise == "lateness":
         return _Mixed(route, rules, times, known[1] if known else math.inf).prices()
     if times is not None and rules.minimises_time:
         scale = times.scale
@@ -90,6 +92,11 @@ def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[
     )
 
 
+def spare_reloads(route: Route, rules: Rules) -> int:
+    """The entries of a route that stand for a reload: enough for one after every stop."""
+    return 0 if rules.reload is None else len(route.problem.costs) - 2 * len(rules.vehicles)
+
+
 def _time_costs(route: Route, rules: Rules, times: Times) -> Array:
     if route.closed or rules.minimise != "duration":
         return times.travel
@@ -113,7 +120,11 @@ class _Mixed:
         np.fill_diagonal(self._arcs, 0)
         # Codes cannot be negative. So each leg is raised by as much, and so is each penalty, which stands for a leg.
         self._lowest = float(self._arcs.min()) if self._pays_arcs else 0.0
-        self._offset = Fraction(as_exact(self._lowest)) * (self._size - (not route.closed))
+        self._offset = Fraction(as_exact(self._lowest)) * (
+            self._size - (not route.closed) + spare_reloads(route, rules)
+        )
+        self._offset -= Fraction(rebate(rules))
+        self._fees = [own.fixed_cost for own in rules.vehicles]
         if rules.minimise == "finish":
             self._offset += Fraction(self._scale.origin)
         self._dearest = min(2 * (known_value - float(self._offset)) or math.inf, 1e300)  # that can matter
@@ -137,9 +148,14 @@ class _Mixed:
     def _highest_total(self) -> Fraction:
         raised = np.minimum(self._arcs - self._lowest, self._dearest)
         arcs = raised.max(axis=1, where=self._arcs < np.inf, initial=0).sum() if self._pays_arcs else 0
+        if self._pays_arcs and (spares := spare_reloads(self._route, self._rules)):
+            reloads = [own.reload for own in self._rules.vehicles if own.reload is not None]
+            arcs += spares * raised[reloads].max(where=self._arcs[reloads] < np.inf, initial=0)
+        arcs += sum(min(own, self._dearest) for own in self._fees)
         penalties = sum(min(own - self._lowest, self._dearest) for own in self._rules.optional.values())
         # A route that skips less may run far past the horizon, and must still keep its rank.
         time = self._scale.unit * self._scale.horizon * (self._size + 2 if self._rules.importance else 1)
+        time *= max(1, len(self._fees) * (self._rules.minimise == "duration"))
         return Fraction(min(arcs + penalties, 1e305) * 1.001) + self._all_rates * time
 
     def _decimals(self) -> int | None:
@@ -150,6 +166,7 @@ class _Mixed:
             return None
         time_digits = len(str(self._scale.unit.denominator)) - 1
         penalties = [own for own in rules.optional.values() if own - self._lowest <= self._dearest]
+        penalties += [own for own in self._fees if own <= self._dearest]
         return most_decimals(decimals_of(arcs), decimals_of(penalties), time_digits + rate_digits)
 
     def prices(self) -> Prices:
@@ -157,7 +174,11 @@ class _Mixed:
         nodes = self._route.nodes + 1
         tiers = sum(rules.importance.values()) + 1
         highest = self._highest_total()
-        room = min(LARGEST_TOTAL // (2 * nodes + 2 * len(rules.breaks)), _FINEST) // tiers - 2 * nodes
+        room = (
+            min(LARGEST_TOTAL // (2 * (nodes + len(rules.breaks) + spare_reloads(self._route, rules))), _FINEST)
+            // tiers
+            - 2 * nodes
+        )
         digits = self._decimals()
         exact = digits is not None and highest * 10**digits < min(room, 2**52)
         shift = 0
@@ -200,6 +221,7 @@ class _Mixed:
             exact=exact,
             rounding=0 if exact else rounding,
             tier=top if rules.importance else 0,
+            fees=codes(np.array(self._fees, float) + self._lowest),
         )
 
     def _guide(self, top: int) -> Array:

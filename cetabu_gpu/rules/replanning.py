@@ -15,9 +15,13 @@ from cetabu_gpu.rules.numbers import as_exact, as_plain
 def without_done(route: Route, rules: Rules | None, done: set[int]) -> tuple[Route, Rules | None, list[int]]:
     """The route and the rules on the stops that are left, and those stops. The start is always one of them."""
     problem = route.problem
-    for stop in done.intersection(route.ends):
+    vehicles = rules.vehicles if rules else ()
+    for stop in done.intersection({own.end for own in vehicles if not own.is_closed} if vehicles else route.ends):
         raise InputError(f'done: "{problem.labels[stop]}" is the end, which cannot have been served.')
-    kept = [stop for stop in range(len(problem.costs)) if stop not in done or stop == route.first]
+    others = {stop for own in (rules.one_of if rules else ()) if done.intersection(own.members) for stop in own.members}
+    ends = rules.ends_of(route) if rules else {route.first}
+    gone = (done | others) - ends
+    kept = [stop for stop in range(len(problem.costs)) if stop not in gone]
     if not kept:
         raise InputError("done: it names every stop, so nothing is left to plan.")
     smaller = replace(
@@ -28,8 +32,8 @@ def without_done(route: Route, rules: Rules | None, done: set[int]) -> tuple[Rou
         rules=None,
         details=Provenance(),
     )
-    start = None if route.start is None else kept.index(route.start)
-    left = Route(smaller, start, tuple(map(kept.index, route.ends)), route.closed)
+    start = None if route.start is None or route.start in gone else kept.index(route.start)
+    left = Route(smaller, start, tuple(kept.index(end) for end in route.ends if end not in gone), route.closed)
     return left, rules and _after(route, rules, done).restricted(kept), kept
 
 
@@ -37,6 +41,7 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
     """What was picked up stays aboard: for good, or until its drop."""
     deliveries = {stop: amount for stop, amount in rules.deliveries.items() if stop not in done}
     optional = dict(rules.optional)
+    allowed = dict(rules.allowed)
     for pickup, drop, amount in rules.shipments:
         if drop in done and pickup not in done:
             names = [route.problem.labels[stop] for stop in (drop, pickup)]
@@ -44,21 +49,43 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
         if pickup in done and drop not in done:
             deliveries[drop] = _sum([amount, deliveries.get(drop, ())])
             optional.pop(drop, None)
+            allowed |= {drop: (_carrier(route, rules, pickup),)} if rules.vehicles else {}
+            if rules.reload is not None:
+                raise InputError(
+                    f'done: the shipment from "{route.problem.labels[pickup]}" is aboard, which reload cannot honour.'
+                )
 
     def left(name: str) -> dict[int, object]:
         return {stop: value for stop, value in getattr(rules, name).items() if stop not in done}
 
+    picked = {stop: amount for stop, amount in rules.pickups.items() if stop in done and any(amount)}
+    vehicles = tuple(
+        own._replace(aboard=_sum([picked[stop] for stop in picked if _carrier(route, rules, stop) == number]))
+        for number, own in enumerate(rules.vehicles)
+    )
     return replace(
         rules,
+        vehicles=vehicles,
+        allowed=allowed,
         before=rules.before[~np.isin(rules.before, list(done)).any(axis=1)],
         fixed=rules.fixed[~np.isin(rules.fixed[:, 1], list(done - {route.first if route.closed else -1}))],
         deliveries=deliveries,
         shipments=tuple(own for own in rules.shipments if own.pickup not in done),
-        aboard=_sum([amount for stop, amount in rules.pickups.items() if stop in done]),
+        aboard=() if vehicles else _sum(list(picked.values())),
         optional=optional,
         importance={stop: points for stop, points in rules.importance.items() if stop in optional},
         **{name: left(name) for name in ("windows", "late", "service", "setup", "pickups")},  # type: ignore[arg-type]
     )
+
+
+def _carrier(route: Route, rules: Rules, stop: int) -> int:
+    """The vehicle that has what was picked up at a stop."""
+    starting = [number for number, own in enumerate(rules.vehicles) if own.start == stop]
+    possible = starting or rules.allowed.get(stop, range(len(rules.vehicles)))
+    if len(possible) != 1:
+        label = route.problem.labels[stop]
+        raise InputError(f'done: it is not known which vehicle has the load from "{label}". Allow that stop only one.')
+    return int(possible[0])  # type: ignore[call-overload]
 
 
 def _sum(amounts: list[Amount]) -> Amount:

@@ -2,11 +2,14 @@
 
 from cetabu_gpu.rules.declared import Support
 from cetabu_gpu.rules.kinds.breaks import Breaks
+from cetabu_gpu.rules.kinds.fleet import Fleet
 from cetabu_gpu.rules.kinds.lateness import Lateness
 from cetabu_gpu.rules.kinds.loads import Loads, Shipments
+from cetabu_gpu.rules.kinds.one_of import OneOf
 from cetabu_gpu.rules.kinds.optional import OptionalStops
 from cetabu_gpu.rules.kinds.order import Order
 from cetabu_gpu.rules.kinds.timing import Timing
+from cetabu_gpu.rules.kinds.together import Together
 from cetabu_gpu.rules.kinds.traffic import Traffic
 from cetabu_gpu.rules.kinds.windows import TimeWindows
 
@@ -27,6 +30,13 @@ SHIFT_BOUND = Support({*_HARD, Lateness}, _FROM_A_FIXED_START)
 QUICK_INSERTION = Support({*_HARD, OptionalStops}, ("cost", "function"))
 # The search builds routes stop by stop, and compares their states.
 PARTIAL_ROUTES = Support(_A_DAY)
+# Ruin and recreate on each vehicle's own route. It is the only engine that is taught these three.
+PLANS = Support({*_A_DAY, Fleet, OneOf, Together})
+# No stop that is added to a route's end mends a fault or lowers its price, as long as its pairs are not looked at.
+GROWING_ROUTES = Support({*_A_DAY, OneOf, Together})
+# Zones alone leave a plain problem, and sets alone have a method of their own.
+ZONES_ALONE = Support({Together}, ("cost",))
+SETS_ALONE = Support({OneOf}, ("cost",))
 # A tour through all stops costs at most what the route does, so the plain bounds hold.
 PLAIN_BOUNDS = Support(_A_DAY - {OptionalStops}, ("cost", "finish", "duration", "function"))
 # If some of the stops have no tour, all have none.

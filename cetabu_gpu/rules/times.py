@@ -133,7 +133,8 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     fastest, longest = fastest_and_longest(route, rules)
     service = np.array([rules.service.get(node, 0) for node in range(size)], float)
     setup = np.array([rules.setup.get(node, 0) for node in range(size)], float)
-    starts = [start_time(rules, node) for node in (range(size) if route.first is None else [route.first] * size)]
+    firsts = range(size) if route.first is None or rules.vehicles else [route.first]
+    starts = [start_time(rules, node) for node in firsts]
     windows = [start_windows(rules, node) for node in range(size)]
     soft = [node in rules.late for node in range(size)]
     windows += [[(-math.inf, return_time(rules, route.start or 0))]] if route.closed else [[(-math.inf, math.inf)]] * 2
@@ -147,6 +148,9 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     named = max(edges[np.isfinite(edges)].max(initial=0), last_start)
     with np.errstate(over="ignore"):
         work = longest.sum() + service.sum() + setup.sum() + pauses.sum()
+        reloads = [own.reload for own in rules.vehicles if own.reload is not None]
+        work += size * (longest + service)[reloads].max(initial=0)
+        named += max((own.max_driving for own in rules.vehicles if own.max_driving < math.inf), default=0)
         last = max(edges[:, 0].max(), last_start) + work
         if rules.minimise == "duration":  # a route may leave as late as any window lets it
             last = max(last, min(named, last + work))

@@ -13,7 +13,9 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.breaks import sets_of_breaks
+from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.loads import loads_along
+from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.kinds.timing import time_spent, usual_durations
 from cetabu_gpu.rules.kinds.traffic import drive
 from cetabu_gpu.rules.kinds.windows import best_departure, return_time, start_time, start_windows
@@ -38,6 +40,11 @@ class Timetable(NamedTuple):
     break_places: list[tuple[int, int]]  # for each break that is taken: the place that its leg leads to, and its number
 
 
+class FleetTimetables(NamedTuple):
+    tables: dict[int, Timetable]  # of the vehicles that are used
+    objective: float
+
+
 class _Visit(NamedTuple):
     """A stop, linked to the visits before it."""
 
@@ -48,48 +55,106 @@ class _Visit(NamedTuple):
     lateness: Exact
     price: Exact  # of all lateness so far
     breaks: tuple[tuple[int, Exact], ...]  # the number and the start of each one so far
+    driven: Exact  # the time on the road so far
 
 
 def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> Timetable | None:
     """With the best places for the breaks, and the best departure. None if the tour breaks a rule."""
-    legs = route.legs(stops)
     tour = stops.tolist()
     with localcontext(_ARITHMETIC):
-        is_allowed = tour and math.inf not in legs and rules.allow(route, tour)
-        last = _Schedule(route, rules, tour, exact).best() if is_allowed else None
-        if last is None:
+        ways = _ways(route, rules, tour, exact) if rules.allow_all(route, [tour]) else []
+        if not ways:
             return None
-        visits = [last]
-        while visits[-1].earlier:
-            visits.append(visits[-1].earlier)
-        visits.reverse()
-        lateness = [visit.lateness for visit in visits]
-        break_places = [
-            (place, number)
-            for place, visit in enumerate(visits[1:], start=1)
-            for number, _ in visit.breaks[len(visit.earlier.breaks) :]
-        ]
-        if route.closed:
-            lateness[0] += lateness.pop()
-            visits.pop()
-        skipped = rules.optional.keys() - set(tour)
-        prices = last.price + sum(as_exact(rules.optional[stop]) for stop in skipped)
+        prices = ways[0].price + _penalties(rules, set(tour))
+        cost = route.sum_of(route.legs(stops))
         if rules.minimise == "cost":
-            objective = as_plain(as_exact(route.sum_of(legs)) + prices) if prices else route.sum_of(legs)
+            objective = as_plain(as_exact(cost) + prices) if prices else cost
         else:
-            began = visits[0].arrival if rules.minimise == "duration" else 0
-            objective = as_plain(prices + (last.departure - began if rules.minimises_time else 0))
-        return Timetable(
-            arrivals=[as_plain(visit.arrival) for visit in visits],
-            waits=[as_plain(visit.begin - visit.arrival) for visit in visits],
-            departures=[as_plain(visit.departure) for visit in visits],
-            lateness=list(map(as_plain, lateness)),
-            breaks=[[as_plain(at), as_plain(at + as_exact(rules.breaks[number].length))] for number, at in last.breaks],
-            loads=loads_along(rules, tour)[0],
-            finish=as_plain(last.departure),
-            objective=objective,
-            break_places=break_places,
-        )
+            objective = as_plain(prices + _time_taken(rules, ways[0]))
+        return _as_table(route, rules, tour, ways[0], objective)
+
+
+def timetables(route: Route, rules: Rules, tours: list[list[int]], exact: bool = True) -> FleetTimetables | None:
+    """For a tour of each vehicle, which is empty where that is not used."""
+    if not rules.allow_all(route, tours):
+        return None
+    used = {number: as_one_vehicle(route, rules, rules.vehicles[number]) for number, tour in enumerate(tours) if tour}
+    with localcontext(_ARITHMETIC):
+        ways = [_ways(*own, tours[number], exact) for number, own in used.items()]
+        if not all(ways):
+            return None
+        chosen = _soonest_together(ways) if rules.minimise == "finish" else [own[0] for own in ways]
+        times = [_time_taken(rules, last) for last in chosen]
+        total = max(times, default=0) if rules.minimise == "finish" else sum(times)
+        total += sum(last.price for last in chosen) + _penalties(rules, set[int]().union(*tours))
+        total += sum(as_exact(rules.vehicles[number].fixed_cost) for number in used)
+        cost = route.sum_of([leg for number, own in used.items() for leg in own[0].legs(tours[number])])
+        if rules.minimise == "cost":
+            objective = as_plain(as_exact(cost) + total) if total else cost
+        else:
+            objective = as_plain(total)
+        pairs = zip(used.items(), chosen, strict=True)
+        tables = {number: _as_table(*own, tours[number], last, math.nan) for (number, own), last in pairs}
+        return FleetTimetables(tables, objective)
+
+
+def _ways(route: Route, rules: Rules, tour: list[int], exact: bool) -> list[_Visit]:
+    """The last visit of each way to drive the tour that may be the best, the best for one vehicle first."""
+    is_allowed = tour and math.inf not in route.legs(tour) and rules.allow(route, tour)
+    return _Schedule(route, rules, tour, exact).ways() if is_allowed else []
+
+
+def _soonest_together(ways: list[list[_Visit]]) -> list[_Visit]:
+    """A vehicle that is not the last to finish can place its breaks so as to be less late."""
+    soonest = max((min(last.departure for last in own) for own in ways), default=0)
+    finishes = sorted({last.departure for own in ways for last in own if last.departure >= soonest})
+    choices = [
+        [min((last for last in own if last.departure <= finish), key=lambda last: last.price) for own in ways]
+        for finish in finishes
+    ]
+    return min(
+        choices, key=lambda own: max(last.departure for last in own) + sum(last.price for last in own), default=[]
+    )
+
+
+def _penalties(rules: Rules, served: set[int]) -> Exact:
+    return sum(as_exact(rules.optional[stop]) for stop in rules.optional.keys() - served) - rebate(rules)
+
+
+def _visits_up_to(last: _Visit) -> list[_Visit]:
+    visits = [last]
+    while visits[-1].earlier:
+        visits.append(visits[-1].earlier)
+    return visits[::-1]
+
+
+def _time_taken(rules: Rules, last: _Visit) -> Exact:
+    """As far as the objective counts it."""
+    began = _visits_up_to(last)[0].arrival if rules.minimise == "duration" else 0
+    return last.departure - began if rules.minimises_time else 0
+
+
+def _as_table(route: Route, rules: Rules, tour: list[int], last: _Visit, objective: float) -> Timetable:
+    visits = _visits_up_to(last)
+    break_places = [
+        (place, number)
+        for place, visit in enumerate(visits[1:], start=1)
+        for number, _ in visit.breaks[len(visit.earlier.breaks) :]
+    ]
+    visits = visits[: len(tour)]
+    lateness = [visit.lateness for visit in visits]
+    lateness[0] += last.lateness if route.closed else 0
+    return Timetable(
+        arrivals=[as_plain(visit.arrival) for visit in visits],
+        waits=[as_plain(visit.begin - visit.arrival) for visit in visits],
+        departures=[as_plain(visit.departure) for visit in visits],
+        lateness=list(map(as_plain, lateness)),
+        breaks=[[as_plain(at), as_plain(at + as_exact(rules.breaks[number].length))] for number, at in last.breaks],
+        loads=loads_along(rules, tour)[0],
+        finish=as_plain(last.departure),
+        objective=objective,
+        break_places=break_places,
+    )
 
 
 class _Schedule:
@@ -103,19 +168,30 @@ class _Schedule:
         self._stops = tour + tour[:1] if route.closed else tour
         self._windows = [start_windows(rules, stop) for stop in tour]
         self._spent = [time_spent(rules, tour, place) for place in range(len(tour))]
+        self._prices = [rules.late.get(stop) for stop in self._stops]
+        self._most_driving = as_exact(min((own.max_driving for own in rules.vehicles), default=math.inf))
+        self._may_gain_by_waiting = rules.traffic and self._most_driving < math.inf  # for the end of a rush hour
+        for place in (place for place in range(1, len(tour)) if tour[place] == tour[0]):
+            self._windows[place] = [_until(math.inf)]
+            self._spent[place] = as_exact(rules.reload)
         if route.closed:
-            self._windows.append([(as_exact(-math.inf), as_exact(return_time(rules, tour[0])))])
+            self._windows.append([_until(return_time(rules, tour[0]))])
             self._spent.append(0)
+        for shift in (own.window for own in rules.vehicles if own.window and not route.closed):
+            self._stops = [*tour, tour[-1]]  # the finish is one more visit too
+            self._windows.append([_until(shift[1])])
+            self._spent.append(0)
+            self._prices.append(None)
 
     def _is_by(self, time: Exact, limit: Exact) -> bool:
         return time <= limit or time - self._tolerance * min(time - self._began, self._work) <= limit
 
-    def best(self) -> _Visit | None:
-        """The last visit. More breaks never help, so no more are tried once the route can do with some."""
+    def ways(self) -> list[_Visit]:
+        """Their last visits. More breaks never help, so no more are tried once the route can do with some."""
         rules = self._rules
         legs = [self._leg(place) for place in range(1, len(self._stops))]
         if math.inf in legs:
-            return None
+            return []
         self._work = sum(legs) + sum(self._spent)
         departure = self._began
         if rules.minimise == "duration":
@@ -127,6 +203,8 @@ class _Schedule:
             if self._is_by(earliest_finish, done_by):
                 ends = self._walk(departure, needed)
                 found += (last for last in ends if self._is_by(last.departure, done_by))
+                if self._may_gain_by_waiting:
+                    continue
                 if all(self._is_by(last.departure, done_by) for last in ends):
                     break
                 earliest_finish = min(last.departure for last in ends)
@@ -134,19 +212,23 @@ class _Schedule:
         def merit(visit: _Visit) -> tuple[Exact, int, Exact]:
             return visit.price + (visit.departure if rules.minimises_time else 0), len(visit.breaks), visit.departure
 
-        return min(found, key=merit, default=None)
+        return sorted(found, key=merit)
 
     def _walk(self, departure: Exact, needed: list[int]) -> list[_Visit]:
         """The last visit of each way to place those breaks that might be the best."""
-        first = self._serve(None, 0, departure, ())
+        first = self._serve(None, 0, departure, (), 0)
         visits = [first] if first else []
         for place in range(1, len(self._stops)):
             onward = [self._serve(visit, place, *leg) for visit in visits for leg in self._legs(visit, place, needed)]
-            visits = _undominated([visit for visit in onward if visit])
+            visits = [visit for visit in onward if visit and self._is_short(visit.driven)]
+            visits = visits if self._may_gain_by_waiting else _undominated(visits)
         return [last for last in visits if len(last.breaks) == len(needed)]
 
-    def _serve(self, earlier: _Visit | None, place: int, arrival: Exact, breaks: Any) -> _Visit | None:
-        price = self._rules.late.get(self._stops[place])
+    def _is_short(self, driven: Exact) -> bool:
+        return driven * (1 - self._tolerance) <= self._most_driving
+
+    def _serve(self, earlier: _Visit | None, place: int, arrival: Exact, breaks: Any, driven: Exact) -> _Visit | None:
+        price = self._prices[place]
         ready = max([arrival, *(at + as_exact(self._rules.breaks[number].length) for number, at in breaks)])
         windows = self._windows[place]
         usable = [window for window in windows if self._is_by(ready, window[1])]
@@ -156,16 +238,17 @@ class _Schedule:
         begin = max(ready, opens)
         lateness = 0 if self._is_by(begin, closes) else begin - closes
         paid = (earlier.price if earlier else 0) + (lateness * as_exact(price or 0) if lateness else 0)
-        return _Visit(earlier, arrival, begin, begin + self._spent[place], lateness, paid, breaks)
+        return _Visit(earlier, arrival, begin, begin + self._spent[place], lateness, paid, breaks, driven)
 
-    def _legs(self, visit: _Visit, place: int, needed: list[int]) -> Iterator[tuple[Exact, Any]]:
-        """The arrival and the breaks so far, for each number of breaks on the leg to a place."""
+    def _legs(self, visit: _Visit, place: int, needed: list[int]) -> Iterator[tuple[Exact, Any, Exact]]:
+        """The arrival, and the breaks and the driving so far, for each number of breaks on the leg to a place."""
         leg = partial(self._leg, place)
         clock = visit.departure
         share = 1  # of the leg, that is left
         breaks = visit.breaks
         arrival = drive(self._rules, leg, clock, share, math.inf)[0]
-        yield arrival, breaks
+        stood = visit.departure - visit.driven  # the clock, less the driving
+        yield arrival, breaks, arrival - stood
         for number in needed[len(breaks) :]:
             earliest, latest, length = map(as_exact, self._rules.breaks[number])
             at = max(clock, earliest)
@@ -175,13 +258,18 @@ class _Schedule:
             if arrival > at and share:
                 share = drive(self._rules, leg, clock, share, at)[1]
                 arrival = drive(self._rules, leg, at + length, share, math.inf)[0]
+                stood += length
             clock = at + length
-            yield arrival, breaks
+            yield arrival, breaks, arrival - stood
 
     def _leg(self, place: int, matrix: Array | None = None) -> Exact:
         tail = self._stops[place - 1]
         head = self._stops[place]
         return 0 if tail == head else as_exact((self._matrix if matrix is None else matrix)[tail, head].item())
+
+
+def _until(time: float) -> tuple[Exact, Exact]:
+    return as_exact(-math.inf), as_exact(time)
 
 
 def _undominated(visits: list[_Visit]) -> list[_Visit]:

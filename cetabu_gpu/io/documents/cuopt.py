@@ -1,36 +1,52 @@
-"""cuOpt's requests for one vehicle. Its lists follow `task_locations`."""
+"""cuOpt's requests. Its lists follow `task_locations`."""
 
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Visit, as_problem
+import numpy as np
+
+from cetabu_gpu.io.documents.days import Day, Shift, Visit, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.rules.kinds.loads import Shipment
 
+_OF_A_VEHICLE = ("skip_first_trips", "drop_return_trips", "vehicle_time_windows", "vehicle_ids")
 
-def is_cuopt(document: dict[str, Any]) -> bool:
-    """A request for a fleet is read as its matrix alone."""
+
+def is_cuopt(document: dict[str, Any], is_fleet: bool) -> bool:
+    """A request for a fleet is read as its matrix alone, unless that is asked for."""
     fleet = document.get("fleet_data")
     vehicles = fleet.get("vehicle_locations") if isinstance(fleet, dict) else None
-    return "task_data" in document and isinstance(vehicles, list) and len(vehicles) == 1
+    return "task_data" in document and isinstance(vehicles, list) and (len(vehicles) == 1 or is_fleet)
 
 
 def read_cuopt(document: dict[str, Any], read_matrix: MatrixReader, source: Source) -> Problem:
     request = Fields(document, "", source)
     fleet = request.inner("fleet_data")
-    kind = str(_of_the_vehicle(fleet, "vehicle_types", 0))
+    kind, *others = dict.fromkeys(map(str, _by_vehicle(fleet, "vehicle_types", 0) or [0]))
+    if others:
+        raise fleet.error("its vehicle_types differ, and all vehicles must share one matrix.")
     costs = _matrix(request.inner("cost_matrix_data"), kind, read_matrix)
     times = _matrix(request.inner("travel_time_matrix_data"), kind, read_matrix)
     if costs is None or (times is not None and times.shape != costs.shape):
         raise request.error("it needs cost_matrix_data, and any travel_time_matrix_data must be of the same size.")
-    day = _read_fleet(fleet, len(costs))
-    _read_tasks(request.inner("task_data"), day, len(costs))
+    tasks = request.inner("task_data")
+    day = Day(_read_fleet(fleet, len(costs), source.options.fleet))
+    _read_tasks(tasks, day, len(costs))
+    if source.options.fleet:
+        _match_orders(fleet, tasks, day)
+    fleet.finish()
+    tasks.finish()
     config = request.inner("solver_config")
     objectives = config.inner("objectives")
-    for name in ("travel_time", "variance_route_size", "variance_route_service_time", "prize", "vehicle_fixed_cost"):
+    for name in ("travel_time", "variance_route_size", "variance_route_service_time", "prize"):
         objectives.only_at(name, 0)
+    if any(own.limits.get("fixed_cost") for own in day.vehicles):
+        objectives.only_at("cost", 1)
+        objectives.only_at("vehicle_fixed_cost", 1)
+    else:
+        objectives.only_at("vehicle_fixed_cost", 0)
     objectives.finish("cost")
     config.finish("time_limit", "verbose_mode", "error_logging", "config_file")
     request.finish("initial_solution")
@@ -47,34 +63,44 @@ def _matrix(holder: Fields, kind: str, read_matrix: MatrixReader) -> Array | Non
     return read_matrix(by_kind.get(kind, next(iter(by_kind.values()))), "matrix")
 
 
-def _of_the_vehicle(fleet: Fields, key: str, default: Any = None) -> Any:
-    values = fleet.listed(key) or [default]
-    if len(values) != 1:
-        raise fleet.error(f"{key} needs one entry, for the one vehicle.")
-    return values[0]
+def _by_vehicle(fleet: Fields, key: str, default: Any = None) -> list[Any]:
+    count = len(fleet.listed("vehicle_locations"))
+    values = fleet.listed(key) or [default] * count
+    if len(values) != count:
+        raise fleet.error(f"{key} needs one entry for each of the {count} vehicle_locations.")
+    return values
 
 
-def _read_fleet(fleet: Fields, size: int) -> Day:
-    places = _of_the_vehicle(fleet, "vehicle_locations")
-    if not isinstance(places, list) or len(places) != 2:
-        raise fleet.error("vehicle_locations needs a start and an end.")
-    start = None if _of_the_vehicle(fleet, "skip_first_trips") else Visit("start", fleet.place(places[0], size))
-    end = None if _of_the_vehicle(fleet, "drop_return_trips") else Visit("end", fleet.place(places[1], size))
-    shift = _of_the_vehicle(fleet, "vehicle_time_windows")
+def _read_fleet(fleet: Fields, size: int, is_fleet: bool) -> list[Shift]:
     capacities = fleet.listed("capacities")
-    if not all(isinstance(own, list) and len(own) == 1 for own in capacities):
-        raise fleet.error("capacities needs a list of one number for each kind of load.")
+    if not all(isinstance(own, list) and len(own) == len(fleet.listed("vehicle_locations")) for own in capacities):
+        raise fleet.error("capacities needs a list for each kind of load, with a number for each vehicle.")
     fleet.only_at("min_vehicles", 1, 0)
-    fleet.finish("vehicle_ids")
-    capacity = tuple(fleet.checked(own[0], "a capacity") for own in capacities)
-    return Day(start, end, fleet.windows([shift])[0] if shift else None, capacity)
+    keys = {"fixed_cost": "vehicle_fixed_costs", "max_cost": "vehicle_max_costs"} if is_fleet else {}
+    vehicles = []
+    for number, places in enumerate(fleet.listed("vehicle_locations")):
+        if not isinstance(places, list) or len(places) != 2:
+            raise fleet.error("vehicle_locations needs a start and an end.")
+        skips, drops, shift, name = (_by_vehicle(fleet, key)[number] for key in _OF_A_VEHICLE)
+        limits = {own: _by_vehicle(fleet, key)[number] for own, key in keys.items()}
+        vehicles.append(
+            Shift(
+                start=None if skips else Visit("start", fleet.place(places[0], size)),
+                end=None if drops else Visit("end", fleet.place(places[1], size)),
+                window=fleet.windows([shift])[0] if shift else None,
+                capacity=tuple(fleet.checked(own[number], "a capacity") for own in capacities),
+                name="" if name is None else str(name),
+                limits={own: fleet.checked(value, keys[own]) for own, value in limits.items() if value is not None},
+            )
+        )
+    return vehicles
 
 
 def _read_tasks(data: Fields, day: Day, size: int) -> None:
     places = data.listed("task_locations")
 
     def by_task(values: Any, key: str, default: Any) -> list[Any]:
-        if isinstance(values, dict) and len(values) == 1:  # by vehicle
+        if isinstance(values, dict) and len(values) == len(day.vehicles) and len(set(map(str, values.values()))) == 1:
             values = next(iter(values.values()))
         if values and (not isinstance(values, list) or len(values) != len(places)):
             raise data.error(f"{key} needs one entry for each of the {len(places)} task_locations.")
@@ -105,4 +131,18 @@ def _read_tasks(data: Fields, day: Day, size: int) -> None:
             service=data.checked(service[number] or 0, "a service time"),
         )
         day.tasks.append(task._replace(pickup=load) if day.shipments else task._replace(delivery=load))
-    data.finish()
+
+
+def _match_orders(fleet: Fields, tasks: Fields, day: Day) -> None:
+    """A vehicle may be kept to some orders, and an order to some vehicles."""
+    may_serve = np.ones((len(day.vehicles), len(day.tasks)), bool)
+    for holder, key, one, others, table in (
+        (fleet, "vehicle_order_match", "vehicle_id", "order_ids", may_serve),
+        (tasks, "order_vehicle_match", "order_id", "vehicle_ids", may_serve.T),
+    ):
+        for match in holder.each(key, key):
+            listed = [match.place(own, table.shape[1]) for own in match.listed(others)]
+            table[match.place(match.get(one), len(table))] &= np.isin(np.arange(table.shape[1]), listed)
+            match.finish()
+    for number in np.flatnonzero(~may_serve.all(axis=0)):
+        day.tasks[number] = day.tasks[number]._replace(vehicles=tuple(np.flatnonzero(may_serve[:, number]).tolist()))

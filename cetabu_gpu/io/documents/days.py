@@ -1,11 +1,12 @@
-"""One vehicle's day, as requests list it, and the problem that it makes."""
+"""A day, as requests list it, and the problem that it makes."""
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.limits import check_size
@@ -13,6 +14,7 @@ from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES, Vehicle
 from cetabu_gpu.rules.kinds.loads import Amount, Shipment
 from cetabu_gpu.rules.kinds.windows import Windows
 from cetabu_gpu.rules.time_style import TimeStyle
@@ -29,15 +31,25 @@ class Visit(NamedTuple):
     pickup: Amount = ()
     priority: int = 0
     point: object = None  # its longitude and latitude, where they are given
+    vehicles: tuple[int, ...] | None = None  # those that may serve it, unless all may
+
+
+@dataclass
+class Shift:
+    """One vehicle's."""
+
+    start: Visit | None
+    end: Visit | None
+    window: tuple[float, float] | None = None
+    capacity: Amount = ()
+    breaks: tuple[Break, ...] = ()
+    name: str = ""
+    limits: dict[str, float] = field(default_factory=dict)  # by their names in `Vehicle`. Only --fleet reads them.
 
 
 @dataclass
 class Day:
-    start: Visit | None
-    end: Visit | None
-    shift: tuple[float, float] | None = None
-    capacity: Amount = ()
-    breaks: tuple[Break, ...] = ()
+    vehicles: list[Shift]
     unit: str | None = None
     minimise: str = "cost"
     tasks: list[Visit] = field(default_factory=list)
@@ -48,12 +60,16 @@ class Day:
         self.tasks += [pickup, drop]
 
 
+def able_vehicles(job: Fields, are_able: list[bool], is_fleet: bool) -> tuple[int, ...] | None:
+    """For `Visit.vehicles`."""
+    if not (is_fleet or all(are_able)):
+        raise job.error("it needs skills that the vehicle lacks. Take it out.")
+    return None if all(are_able) else tuple(number for number, is_able in enumerate(are_able) if is_able)
+
+
 def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) -> Problem:
-    """The stops are the start, the tasks and the end. Between two at one place, the matrices' diagonals count."""
-    is_closed = day.start is not None and day.end is not None and day.start.place == day.end.place
-    shift = (day.shift,) if day.shift else ()
-    first = [day.start._replace(windows=shift)] if day.start else []
-    last = [day.end._replace(windows=shift)] if day.end and not is_closed else []
+    """The stops are the starts, the tasks and the ends. Between two at one place, the matrices' diagonals count."""
+    first, last, of_vehicles = _fleet(day, source) if source.options.fleet else _one_vehicle(day)
     has_own_names = len({task.name for task in day.tasks}) == len(day.tasks)
     stops = (
         first + [task if has_own_names else task._replace(name=f"{task.kind} {task.name}") for task in day.tasks] + last
@@ -75,21 +91,45 @@ def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) 
         places=tuple(places),
         durations=None if durations is None else durations[np.ix_(places, places)],
         style=TimeStyle(day.unit),
-        breaks=day.breaks,
-        capacity=day.capacity or None,
+        allowed={node: stop.vehicles for node, stop in enumerate(stops) if stop.vehicles is not None},
         shipments=tuple(shipments),
-        start=0 if first else None,
-        end=len(stops) - 1 if last else None,
-        closed=is_closed,
+        **of_vehicles,
         **{plural: by_stop(name) for plural, name in names.items()},  # type: ignore[arg-type]
     )
-    if day.shift and not is_closed:
-        rules = _within_the_shift(rules, day.shift, range(len(first), len(first) + len(day.tasks)), source)
+    if not rules.vehicles and day.vehicles[0].window and not rules.closed:
+        rules = _within_the_shift(rules, day.vehicles[0].window, range(len(first), len(first) + len(day.tasks)), source)
     source.form = "a routing request"
     source.may_hide_markers = False
     labels = told_apart([clean_label(stop.name) for stop in stops])
     problem = source.problem(costs[np.ix_(places, places)].astype(float), labels, _points(stops, source))
     return replace(problem, rules=rules)
+
+
+def _one_vehicle(day: Day) -> tuple[list[Visit], list[Visit], dict[str, Any]]:
+    """The stops before the tasks, those after them, and fields of the rules."""
+    own = day.vehicles[0]
+    is_closed = own.start is not None and own.end is not None and own.start.place == own.end.place
+    windows = (own.window,) if own.window else ()
+    first = [own.start._replace(windows=windows)] if own.start else []
+    last = [own.end._replace(windows=windows)] if own.end and not is_closed else []
+    ends = {"start": 0 if first else None, "end": len(first) + len(day.tasks) if last else None, "closed": is_closed}
+    return first, last, ends | {"breaks": own.breaks, "capacity": own.capacity or None}
+
+
+def _fleet(day: Day, source: Source) -> tuple[list[Visit], list[Visit], dict[str, Any]]:
+    """Likewise. Vehicles that start or end at one place share its depot."""
+    if not 1 <= len(day.vehicles) <= MOST_VEHICLES:
+        raise source.error(f"it has {len(day.vehicles):,} vehicles, and from 1 to {MOST_VEHICLES} can be planned.")
+    depots = {end.place: end for own in day.vehicles for end in (own.start, own.end) if end}
+    number = {place: index for index, place in enumerate(depots)}
+    names = told_apart([clean_label(own.name) or f"vehicle {index + 1}" for index, own in enumerate(day.vehicles)])
+    vehicles = []
+    for name, own in zip(names, day.vehicles, strict=True):
+        start, end = (number[end.place] if end else None for end in (own.start, own.end))
+        vehicle = Vehicle(str(name), start, end, own.window, own.capacity or None, own.breaks, has_own_ends=True)
+        vehicles.append(vehicle._replace(**own.limits))  # type: ignore[arg-type]
+    first = [own._replace(name=f"depot {place}" if len(depots) > 1 else "depot") for place, own in depots.items()]
+    return first, [], {"vehicles": tuple(vehicles)}
 
 
 def _points(stops: list[Visit], source: Source) -> Array | None:

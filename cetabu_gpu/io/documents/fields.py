@@ -53,6 +53,10 @@ class Fields:
     def number(self, key: str, default: float = 0) -> float:
         return self.checked(self.get(key, default), key)
 
+    def limits(self, **keys: str) -> dict[str, float]:
+        """Those that are given, each by our name for it."""
+        return {name: self.number(key) for name, key in keys.items() if self.get(key) is not None}
+
     def amount(self, key: str) -> Amount:
         value = self.get(key, [])
         return tuple(self.checked(own, key) for own in (value if isinstance(value, list) else [value]))

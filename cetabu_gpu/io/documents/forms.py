@@ -35,13 +35,15 @@ _REQUESTS = ((is_graphhopper, read_graphhopper), (is_vroom, read_vroom), (is_cuo
 
 def read_document(document: Any, source: Source) -> Problem:
     if isinstance(document, dict):
-        document = _unwrapped(document)
+        document = _unwrapped(document, source.options.fleet)
         _refuse_a_failure(document, source)
         is_a_reply = document.get("type") == "Feature" and not document.get("geometry")  # Azure's
         if document.get("type") in ("FeatureCollection", "Feature", "MultiPoint") and not is_a_reply:
             return read_geojson(document, source)
         for is_its_request, read_request in _REQUESTS:
-            if is_its_request(document) and (source.options.form != "matrix" or read_request is read_graphhopper):
+            if is_its_request(document, source.options.fleet) and (
+                source.options.form != "matrix" or read_request is read_graphhopper
+            ):
                 return read_request(document, lambda table, name: read_request_matrix(table, name, source), source)
     if elements := find_elements(document):
         costs, rules = costs_of_elements(elements, document, source)
@@ -58,11 +60,11 @@ def read_document(document: Any, source: Source) -> Problem:
     return _read_holder(document, source)
 
 
-def _unwrapped(document: dict[str, Any]) -> dict[str, Any]:
+def _unwrapped(document: dict[str, Any], is_fleet: bool) -> dict[str, Any]:
     """A request with rules may be the only value of another object, as in {"data": ...}."""
     inner = next(iter(document.values())) if len(document) == 1 else None
     tests = [is_ortools_with_rules, *(test for test, _ in _REQUESTS)]
-    return inner if isinstance(inner, dict) and any(test(inner) for test in tests) else document
+    return inner if isinstance(inner, dict) and any(test(inner, is_fleet) for test in tests) else document
 
 
 def _refuse_a_failure(reply: dict[str, Any], source: Source) -> None:
@@ -88,13 +90,17 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     is_request = bool(_REQUEST_KEYS & document.keys())
     is_reply = any(_REPLY_KEYS & (holder.keys() | document.keys()) for _, holder in costs.values())
     defaults = _request_defaults(document) if is_request else DURATIONS if is_reply else ()
-    defaults = ("distance_matrix", "time_matrix") if is_ortools_with_rules(document) and len(costs) > 1 else defaults
+    defaults = (
+        ("distance_matrix", "time_matrix")
+        if is_ortools_with_rules(document, source.options.fleet) and len(costs) > 1
+        else defaults
+    )
     is_list_of_arcs = (
         len(costs) == 1 and isinstance((only := next(iter(costs.values()))[0]), list) and isinstance(only[0], dict)
     )
     name = next(iter(costs)) if is_list_of_arcs else list(costs)[source.choose(list(costs), *defaults)]
     table, holder = costs[name]
-    if is_ortools_with_rules(document):
+    if is_ortools_with_rules(document, source.options.fleet):
         return _read_ortools(document, name, {key: found[0] for key, found in costs.items()}, source)
     beside = {} if is_reply else {key: value for key, value in holder.items() if key != name.rpartition(".")[2]}
     warn_of_unsupported(beside | document, {name.partition(".")[0]}, source)

@@ -1,9 +1,9 @@
-"""GraphHopper's route optimisation requests for one vehicle, with their own matrix."""
+"""GraphHopper's route optimisation requests, with their own matrix."""
 
 import math
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Visit, as_problem
+from cetabu_gpu.io.documents.days import Day, Shift, Visit, able_vehicles, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
@@ -14,20 +14,20 @@ _OBJECTIVES = {"transport_time": "cost", "completion_time": "finish"}
 _LOWEST_PRIORITY = 10  # and 1 is the highest
 
 
-def is_graphhopper(document: dict[str, Any]) -> bool:
+def is_graphhopper(document: dict[str, Any], is_fleet: bool) -> bool:
     return "cost_matrices" in document and "vehicles" in document
 
 
 def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source: Source) -> Problem:
     request = Fields(document, "", source)
     vehicles = request.each("vehicles", "vehicle")
-    if len(vehicles) != 1:
-        raise request.error(f"it has {len(vehicles)} vehicles, and cetabu plans for one.")
-    vehicle = vehicles[0]
-    kinds = [
-        own for own in request.each("vehicle_types", "vehicle type") if own.get("type_id") == vehicle.get("type_id")
-    ]
-    kind = kinds[0] if kinds else Fields({}, "vehicle type", source)
+    if len(vehicles) != 1 and not (vehicles and source.options.fleet):
+        raise request.error(f"it has {len(vehicles)} vehicles. To plan for several, give --fleet.")
+    types = {str(own.get("type_id")): own for own in reversed(request.each("vehicle_types", "vehicle type"))}
+    kinds = [types.get(str(own.get("type_id")), Fields({}, "vehicle type", source)) for own in vehicles]
+    kind = kinds[0]
+    if any(own.get("profile", "car") != kind.get("profile", "car") for own in kinds):
+        raise request.error("its vehicles' profiles differ, and all must share one matrix.")
     holders = [
         own
         for own in request.each("cost_matrices", "matrix")
@@ -43,24 +43,24 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
     name = list(matrices)[source.choose(list(matrices), "times")]
     source.unit = "seconds" if name == "times" else "metres"
 
-    day = _read_vehicle(vehicle, places)
-    day.capacity = kind.amount("capacity")
-    day.minimise = _objective(request)
-    for key in ("speed_factor", "service_time_factor"):
-        kind.only_at(key, 1)
-    kind.only_at("consider_traffic", False)
-    kind.finish("network_data_provider")
-    skills = [str(skill).strip().casefold() for skill in vehicle.listed("skills")]
-    vehicle.finish("vehicle_id")
-    _read_work(request, day, places, skills)
+    day = Day([_read_vehicle(*own, places, source) for own in zip(vehicles, kinds, strict=True)], "seconds")
+    day.minimise = _objective(request, len(vehicles))
+    _read_work(request, day, places, vehicles, source.options.fleet)
+    if day.shipments and any(own.get("max_jobs") is not None for own in vehicles):
+        raise request.error("max_jobs counts a shipment once, which cetabu cannot honour. Give max_activities.")
     request.finish("configuration", "algorithm")
     return as_problem(day, matrices[name], None if name == "times" else matrices["times"], source)
 
 
-def _objective(request: Fields) -> str:
+def _objective(request: Fields, vehicles: int) -> str:
     """The older key `algorithm` counts where there are no objectives. With one vehicle, min-max is the same as min."""
     listed = [own.get("value") for own in request.each("objectives", "objective")]
     older = request.inner("algorithm").get("objective")
+    algorithm = request.inner("algorithm")
+    aims = [(own.get("type"), own.get("value")) for own in request.each("objectives", "objective")]
+    for aim in aims or [(algorithm.get("problem_type", "min"), older or "transport_time")] if vehicles > 1 else ():
+        if aim not in (("min", "transport_time"), ("min-max", "completion_time")):
+            raise request.error("for several vehicles, cetabu honours min transport_time or min-max completion_time.")
     values = {str(value) for value in listed or [older] if value not in (None, "vehicles")}
     if len(values) > 1 or not all(isinstance(value, str) and value in _OBJECTIVES for value in values):
         raise request.error(f"of its objectives, cetabu honours one of {' and '.join(_OBJECTIVES)}.")
@@ -74,38 +74,68 @@ def _at(address: Fields, name: str, places: dict[str, int]) -> Visit:
     return Visit(name, places[place], point=[address.get("lon"), address.get("lat")])
 
 
-def _read_vehicle(vehicle: Fields, places: dict[str, int]) -> Day:
+def _read_vehicle(vehicle: Fields, kind: Fields, places: dict[str, int], source: Source) -> Shift:
     start = _at(vehicle.inner("start_address"), "start", places)
     end = _at(vehicle.inner("end_address"), "end", places) if vehicle.get("end_address") else start
     shift = [vehicle.number("earliest_start"), vehicle.get("latest_end")]
     vehicle.only_at("move_to_end_address", False, True)
-    return Day(
-        start,
-        end if vehicle.get("return_to_depot", True) else None,
-        vehicle.windows([shift])[0] if shift != [0, None] else None,
-        unit="seconds",
+    own = Shift(
+        start=start,
+        end=end if vehicle.get("return_to_depot", True) else None,
+        window=vehicle.windows([shift])[0] if shift != [0, None] else None,
+        capacity=kind.amount("capacity"),
+        name=str(vehicle.get("vehicle_id", "")),
     )
+    if source.options.fleet:
+        own.limits = vehicle.limits(max_driving="max_driving_time", max_cost="max_distance")
+        if counts := vehicle.limits(jobs="max_jobs", activities="max_activities"):
+            own.limits["max_stops"] = min(counts.values())
+        if "max_cost" in own.limits and source.unit != "metres":
+            raise vehicle.error(
+                "its max_distance can be kept only with the distances as costs. Give --value distances."
+            )
+    for key in ("speed_factor", "service_time_factor"):
+        kind.only_at(key, 1)
+    kind.only_at("consider_traffic", False)
+    kind.finish("network_data_provider")
+    vehicle.finish("skills")
+    return own
 
 
-def _read_work(request: Fields, day: Day, places: dict[str, int], skills: list[Any]) -> None:
-    def size_and_priority(job: Fields) -> tuple[Amount, int]:
-        if any(str(skill).strip().casefold() not in skills for skill in job.listed("required_skills")):
-            raise job.error("it needs skills that the vehicle lacks. Take it out.")
+def _is_able(vehicle: Fields, job: Fields, is_fleet: bool) -> bool:
+    has, needs = (
+        {str(skill).strip().casefold() for skill in own}
+        for own in (vehicle.listed("skills"), job.listed("required_skills"))
+    )
+    name = vehicle.get("vehicle_id")
+    is_barred = is_fleet and (name not in (job.listed("allowed_vehicles") or [name])) | (
+        name in job.listed("disallowed_vehicles")
+    )
+    return needs <= has and not is_barred
+
+
+def _read_work(request: Fields, day: Day, places: dict[str, int], vehicles: list[Fields], is_fleet: bool) -> None:
+    kinds = max(len(own.capacity) for own in day.vehicles)
+    for own in day.vehicles:
+        own.capacity += (0,) * (kinds - len(own.capacity)) if own.capacity else ()
+
+    def size_and_demands(job: Fields) -> tuple[Amount, dict[str, Any]]:
+        able = able_vehicles(job, [_is_able(own, job, is_fleet) for own in vehicles], is_fleet)
         size = job.amount("size")
         priority = max(0, _LOWEST_PRIORITY + 1 - int(job.number("priority", 2))) if has_priorities else 0
-        return size + (0,) * (len(day.capacity) - len(size)) if size else (), priority
+        return size + (0,) * (kinds - len(size)) if size else (), {"priority": priority, "vehicles": able}
 
     jobs = {key: request.each(key, key.removesuffix("s")) for key in ("services", "shipments")}
     has_priorities = any(job.get("priority") for own in jobs.values() for job in own)
     for job in jobs["services"]:
-        size, priority = size_and_priority(job)
+        size, demands = size_and_demands(job)
         job.only_at("type", "service", "pickup", "delivery")
         load = {"delivery" if job.get("type") == "delivery" else "pickup": size}
-        day.tasks.append(_task(job, str(job.get("id")), places)._replace(priority=priority, **load))  # type: ignore[arg-type]
+        day.tasks.append(_task(job, str(job.get("id")), places)._replace(**demands | load))
     for job in jobs["shipments"]:
-        size, priority = size_and_priority(job)
+        size, demands = size_and_demands(job)
         pickup, drop = (_task(job.inner(kind), f"{kind} {job.get('id')}", places) for kind in ("pickup", "delivery"))
-        day.add_shipment(pickup._replace(priority=priority), drop._replace(priority=priority), size)
+        day.add_shipment(pickup._replace(**demands), drop._replace(**demands), size)
         job.finish()
 
 

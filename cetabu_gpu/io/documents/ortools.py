@@ -1,4 +1,4 @@
-"""OR-Tools' data dictionaries for one vehicle."""
+"""OR-Tools' data dictionaries."""
 
 import math
 from dataclasses import replace
@@ -11,6 +11,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES, Vehicle
 from cetabu_gpu.rules.kinds.loads import Shipment
 
 _SERVICE_KEYS = ("service_times", "service_time", "service", "visit_time", "visit_times")
@@ -28,7 +29,9 @@ _HARMLESS = (
 )
 
 
-def is_ortools_with_rules(data: dict[str, Any]) -> bool:
+def is_ortools_with_rules(data: dict[str, Any], is_fleet: bool) -> bool:
+    if is_fleet:
+        return any(isinstance(data.get(key), int) for key in FLEET_SIZES) and "jobs" not in data
     capacities = next((data[key] for key in _CAPACITY_KEYS if data.get(key)), None)
     has_loads = data.get("demands") and capacities and (not isinstance(capacities, list) or len(capacities) == 1)
     return fleet_size(data) == 1 and bool(data.get("time_windows") or data.get("pickups_deliveries") or has_loads)
@@ -44,18 +47,35 @@ def with_ortools_rules(document: dict[str, Any], problem: Problem, tables: dict[
         raise data.error(f"time_windows needs one pair for each of the {size} nodes.")
     if not all(isinstance(pair, list) and len(pair) == 2 and pair[0] != pair[1] for pair in pairs):
         raise data.error("pickups_deliveries needs pairs of different nodes.")
-    start, end = (data.place((data.listed(key) or [data.get("depot", 0)])[0], size) for key in ("starts", "ends"))
+    count = fleet_size(document)
+    if not 1 <= count <= MOST_VEHICLES:
+        raise data.error(f"it has {count:,} vehicles, and from 1 to {MOST_VEHICLES} can be planned.")
+    starts, ends = (
+        [data.place(own, size) for own in data.listed(key) or [data.get("depot", 0)] * count]
+        for key in ("starts", "ends")
+    )
+    start = starts[0]
+    end = ends[0]
     rules = Rules(
         before=pairs_of([[data.place(node, size) for node in pair] for pair in pairs]),
         windows={node: data.windows([pair]) for node, pair in enumerate(windows)},
         return_by=math.inf if windows and end == start else None,  # the depot's window binds the departure only
-        service=_service(data, size, {start, end}),
+        service=_service(data, size, {*starts, *ends}),
         durations=_durations(data, problem, tables),
         start=start,
         end=None if end == start else end,
         closed=end == start,
     )
-    rules = _with_loads(rules, data, size)
+    capacities = max(data.amount(key) for key in _CAPACITY_KEYS)
+    if len(capacities) not in (0, 1, count) or (source.options.fleet and not len(starts) == len(ends) == count):
+        raise data.error(f"starts, ends and the capacities need one entry for each of the {count} vehicles.")
+    rules = replace(_with_loads(rules, data, size), capacity=capacities[:1] or None)
+    if source.options.fleet:
+        vehicles = tuple(
+            Vehicle(f"vehicle {own + 1}", starts[own], ends[own], capacity=capacities[own : own + 1] or None)
+            for own in range(count)
+        )
+        rules = replace(rules, vehicles=vehicles, return_by=math.inf, start=None, end=None, closed=True)
     data.finish(*_HARMLESS, *(key.partition(".")[0] for key in tables))
     return replace(problem, rules=rules)
 
@@ -82,9 +102,8 @@ def _durations(data: Fields, problem: Problem, tables: dict[str, Array]) -> Arra
 def _with_loads(rules: Rules, data: Fields, size: int) -> Rules:
     """The load grows by each demand. So a pair with a demand and its negative is a shipment."""
     demands = list(data.listed("demands"))
-    capacity = max(data.amount(key) for key in _CAPACITY_KEYS)
-    if len(demands) not in (0, size) or len(capacity) > 1 or not all(type(own) in (int, float) for own in demands):
-        raise data.error(f"demands needs a number for each of the {size} nodes, and the one vehicle one capacity.")
+    if len(demands) not in (0, size) or not all(type(own) in (int, float) for own in demands):
+        raise data.error(f"demands needs a number for each of the {size} nodes.")
     shipments = []
     for pickup, drop in rules.before.tolist() if demands else ():
         if demands[pickup] == -demands[drop] > 0:
@@ -92,5 +111,5 @@ def _with_loads(rules: Rules, data: Fields, size: int) -> Rules:
             demands[pickup] = 0
             demands[drop] = 0
     loads = {node: (data.checked(own, "a demand outside a pair"),) for node, own in enumerate(demands) if own}
-    rules = replace(rules, capacity=capacity or None, shipments=tuple(shipments))
+    rules = replace(rules, shipments=tuple(shipments))
     return replace(rules, pickups=loads) if shipments else replace(rules, deliveries=loads)

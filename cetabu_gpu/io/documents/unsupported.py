@@ -28,7 +28,8 @@ def warn_of_unsupported(document: dict[str, Any], honoured: set[str], source: So
     constraints = [constraint for constraint in constraints_named(keys - honoured) if constraint != "vehicles"]
     constraints += ["fixed arcs"] if _FIXED_ARCS & keys else []
     if constraints := constraints + ([f"{fleet_size(document)} vehicles"] if fleet_size(document) > 1 else []):
-        source.notes.append(WarningNote(f"Ignored the {', '.join(constraints)}: one tour visits every stop."))
+        advice = " To plan its vehicles, give --fleet." * (fleet_size(document) > 1)
+        source.notes.append(WarningNote(f"Ignored the {', '.join(constraints)}: one tour visits every stop.{advice}"))
         source.left_out.append(f"the {', '.join(constraints)}")
 
 
@@ -43,7 +44,7 @@ def warn_of_ends(document: dict[str, Any], source: Source) -> None:
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
     if request.get("shipments") and source.options.form != "matrix":
-        raise source.error("its shipments put pickups before deliveries, which cetabu honours for one vehicle only.")
+        raise source.error("its shipments put pickups before deliveries, and it has several vehicles. Give --fleet.")
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
         start = vehicles[0].get("start_index")

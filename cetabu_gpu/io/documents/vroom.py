@@ -1,9 +1,9 @@
-"""VROOM's requests for one vehicle."""
+"""VROOM's requests."""
 
 from collections.abc import Callable
 from typing import Any
 
-from cetabu_gpu.io.documents.days import Day, Visit, as_problem
+from cetabu_gpu.io.documents.days import Day, Shift, Visit, able_vehicles, as_problem
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
@@ -18,30 +18,34 @@ def _objects(value: Any) -> list[dict[str, Any]]:
     return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
 
 
-def is_vroom(request: dict[str, Any]) -> bool:
-    """A request for a fleet, or one without work, is read as its matrix alone."""
+def is_vroom(request: dict[str, Any], is_fleet: bool) -> bool:
+    """A request without work is read as its matrix alone. So is one for a fleet, unless that is asked for."""
+    count = len(_objects(request.get("vehicles")))
     has_work = _objects(request.get("jobs")) or request.get("shipments")
-    return bool(len(_objects(request.get("vehicles"))) == 1 and request.keys() & {"matrices", "matrix"} and has_work)
+    return bool((count == 1 or (count and is_fleet)) and request.keys() & {"matrices", "matrix"} and has_work)
 
 
 def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Source) -> Problem:
     request = Fields(document, "", source)
-    vehicle = request.each("vehicles", "vehicle")[0]
-    costs, durations = _matrices(request, vehicle, read_matrix, source)
-    day = _read_vehicle(vehicle, len(costs))
-    skills = vehicle.listed("skills")
-    vehicle.finish("id", "type", "steps")
+    vehicles = request.each("vehicles", "vehicle")
+    costs, durations = _matrices(request, vehicles[0], read_matrix, source)
+    day = Day([_read_vehicle(vehicle, vehicles[0], len(costs), source) for vehicle in vehicles], "seconds")
+
+    def demands(job: Fields) -> dict[str, Any]:
+        are_able = [all(skill in own.listed("skills") for skill in job.listed("skills")) for own in vehicles]
+        return {"priority": int(job.number("priority")), "vehicles": able_vehicles(job, are_able, source.options.fleet)}
+
     for job in request.each("jobs", "job"):
         has_own_keys = job.get("delivery") is not None or job.get("pickup") is not None  # VROOM then ignores `amount`
         loads = {"delivery": job.amount("delivery" if has_own_keys else "amount"), "pickup": job.amount("pickup")}
-        priority = _priority(job, skills)
-        day.tasks.append(_task(job, "job", len(costs))._replace(priority=priority, **loads))  # type: ignore[arg-type]
+        asked = demands(job) | loads
+        day.tasks.append(_task(job, "job", len(costs))._replace(**asked))
     for shipment in request.each("shipments", "shipment"):
         if not all(isinstance(shipment.get(kind), dict) for kind in ("pickup", "delivery")):
             raise shipment.error("a shipment needs a pickup and a delivery.")
-        priority = _priority(shipment, skills)
         steps = [
-            _task(shipment.inner(kind), kind, len(costs))._replace(priority=priority) for kind in ("pickup", "delivery")
+            _task(shipment.inner(kind), kind, len(costs))._replace(**demands(shipment))
+            for kind in ("pickup", "delivery")
         ]
         day.add_shipment(steps[0], steps[1], shipment.amount("amount"))
         shipment.finish("id")
@@ -67,7 +71,7 @@ def _matrices(
     rates = vehicle.inner("costs")
     per_hour = rates.number("per_hour", _PER_HOUR)
     per_km = rates.number("per_km")
-    if rates.number("fixed"):
+    if rates.number("fixed") and not source.options.fleet:
         source.notes.append("Left out the vehicle's fixed cost, which is the same for every route.")
     rates.only_at("per_task_hour", 0)
     rates.finish()
@@ -81,7 +85,8 @@ def _matrices(
     return matrices[name], None if name == "durations" else durations
 
 
-def _read_vehicle(vehicle: Fields, size: int) -> Day:
+def _read_vehicle(vehicle: Fields, first: Fields, size: int, source: Source) -> Shift:
+    limits = _limits(vehicle, first, source) if source.options.fleet else {}
     ends = {}
     for end in ("start", "end"):
         index = vehicle.get(f"{end}_index")
@@ -97,13 +102,27 @@ def _read_vehicle(vehicle: Fields, size: int) -> Day:
             raise pause.error("cetabu honours breaks with one time window each.")
         breaks.append(Break(*windows[0], pause.number("service")))
         pause.finish("id")
-    return Day(ends["start"], ends["end"], shift, vehicle.amount("capacity"), tuple(breaks), unit="seconds")
+    name = str(vehicle.get("description", vehicle.get("id", "")))
+    own = Shift(ends["start"], ends["end"], shift, vehicle.amount("capacity"), tuple(breaks), name, limits)
+    vehicle.finish("type", "steps", "skills", "profile", "costs", "id")
+    return own
 
 
-def _priority(job: Fields, skills: list[Any]) -> int:
-    if any(skill not in skills for skill in job.listed("skills")):
-        raise job.error("it needs skills that the vehicle lacks. Take it out.")
-    return int(job.number("priority"))
+def _limits(vehicle: Fields, first: Fields, source: Source) -> dict[str, float]:
+    def pricing(own: Fields) -> tuple[Any, ...]:
+        rates = own.inner("costs")
+        rates.only_at("per_task_hour", 0)
+        rates.finish("fixed", "per_hour", "per_km")
+        return own.get("profile", "car"), rates.number("per_hour", _PER_HOUR), rates.number("per_km")
+
+    if pricing(vehicle) != pricing(first):
+        raise vehicle.error("its profile or its rates differ from the first vehicle's, and all must share one matrix.")
+    limits = vehicle.limits(max_stops="max_tasks", max_driving="max_travel_time", max_cost="max_distance")
+    if "max_cost" in limits and source.unit != "metres":
+        raise vehicle.error(
+            "its max_distance can be kept only where the distances are the costs. Give --value distances."
+        )
+    return limits | vehicle.inner("costs").limits(fixed_cost="fixed")
 
 
 def _task(step: Fields, kind: str, size: int) -> Visit:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.geometry import EARTH_RADIUS_KM
+from cetabu_gpu.io.geometry import EARTH_RADIUS_KM, hull
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.units import rounded
@@ -35,7 +35,9 @@ def _projected(points: Array) -> Array:
     return np.column_stack([longitudes / 360 + 0.5, 0.5 - np.arcsinh(np.tan(latitudes)) / (2 * np.pi)])
 
 
-def draw_map(problem: Problem, routes: list[VehicleRoute], left_out: list[int]) -> dict[str, Any] | None:
+def draw_map(
+    problem: Problem, routes: list[VehicleRoute], left_out: list[int], zones: list[list[int]]
+) -> dict[str, Any] | None:
     stops = list(dict.fromkeys([*(stop for route in routes for stop in route.tour), *left_out]))
     if problem.coordinates is None or not stops:
         return None
@@ -65,10 +67,18 @@ def draw_map(problem: Problem, routes: list[VehicleRoute], left_out: list[int]) 
         "height": round(height),
         "radius": 12 if len(marks) <= _MOST_NAMED else 7,
         "lines": [(colour(own.vehicle), [at[stop] for stop in own.tour + own.tour[: own.closed]]) for own in routes],
+        "zones": [
+            (colour(number + 1), _outline([at[stop] for stop in zone if stop in at]))
+            for number, zone in enumerate(zones)
+        ],
         "marks": marks,
         "scale": _scale(float(kilometres / zoom), problem.is_geographic),
         "tiles": _tiles(corner, zoom, height) if problem.is_geographic else [],
     }
+
+
+def _outline(points: list[Any]) -> list[Any]:
+    return [points[index] for index in hull(np.array(points))] if points else []
 
 
 def _place_names(marks: dict[Any, dict[str, Any]], height: float) -> None:

@@ -34,6 +34,14 @@ def _write_tsplib(file: IO[str], result: Result, problem: Problem, style: TimeSt
     file.write("-1\nEOF\n")
 
 
+def _write_vrplib(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
+    """Nodes count from 0, as in CVRPLIB. A closed route lacks its depot, but where it reloads."""
+    for route in result.routes:
+        stops = route.tour[route.closed :]
+        file.write(f"Route #{route.vehicle + 1}: {' '.join(map(str, stops))}\n")
+    file.write(f"Cost {result.cost}\n")
+
+
 def _write_json(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
     file.write(json.dumps(result.to_dict()) + "\n")
 
@@ -88,6 +96,7 @@ def _passed_stops(result: Result) -> dict[str, list[str]]:
 
 _WRITERS: dict[str, Any] = {
     ".tour": _write_tsplib,
+    ".sol": _write_vrplib,
     ".json": _write_json,
     ".csv": _write_csv,
     ".xlsx": _write_xlsx,

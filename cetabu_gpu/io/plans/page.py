@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from cetabu_gpu.io.cells.words import GEOGRAPHIC, words
 from cetabu_gpu.io.plans.drawings import WIDTH, colour, draw_gantt, draw_map
 from cetabu_gpu.io.plans.map_files import point_of
-from cetabu_gpu.io.plans.timetables import own_columns, timetable_columns
+from cetabu_gpu.io.plans.timetables import own_columns, timetable_columns, zone_column
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
@@ -27,12 +27,12 @@ def write_page(file: IO[str], result: Result, problem: Problem, style: TimeStyle
     )
     template = importlib.resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     style = replace(style, is_rounded=True, has_seconds=False)
-    left_out = {"Skipped": result.skipped}
+    left_out = {"Skipped": result.skipped, "Not chosen": result.not_chosen}
     page = environment.from_string(template).render(
         title=result.name,
         facts=_facts(result, result.unit, style) | {"Status": result.status},
         width=WIDTH,
-        map=draw_map(problem, result.routes, [stop for stops in left_out.values() for stop in stops]),
+        map=draw_map(problem, result.routes, [stop for stops in left_out.values() for stop in stops], result.zones),
         has_fleet=result.has_fleet,
         sheets=[_sheet(result, route, problem, style) for route in result.routes],
         left_out={title: _table(problem, stops, {}, [""] * len(stops)) for title, stops in left_out.items() if stops},
@@ -52,6 +52,7 @@ def _sheet(result: Result, route: VehicleRoute, problem: Problem, style: TimeSty
     columns = timetable_columns(route, result.traffic, style)
     if route.departures == route.arrivals and not any(route.windows or ()) and not (route.breaks or result.traffic):
         columns = {name: cells for name, cells in columns.items() if name == "load"}
+    columns |= zone_column(result, route, problem)
     if not any(route.waits or ()):
         columns.pop("wait", None)
     columns[f"leg ({result.unit})" if result.unit else "leg"] = ["", *map(rounded, visits["leg_cost"][1:])]
@@ -60,7 +61,7 @@ def _sheet(result: Result, route: VehicleRoute, problem: Problem, style: TimeSty
         "name": route.name,
         "colour": colour(route.vehicle),
         "facts": _facts(route, result.unit, style),
-        "map": draw_map(problem, [route], []) if len(result.routes) > 1 else None,
+        "map": draw_map(problem, [route], [], result.zones) if len(result.routes) > 1 else None,
         "gantt": draw_gantt(result, route, problem, style),
         "table": _table(
             problem, visits["index"], {name.capitalize(): cells for name, cells in columns.items()}, numbers

@@ -1,10 +1,11 @@
 """A result's timetable as columns of text, and the user's own columns beside it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import Any
 
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.model.result import VehicleRoute, visits_of
+from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
 from cetabu_gpu.rules.time_style import TimeStyle
 
 
@@ -40,6 +41,28 @@ def timetable_columns(route: VehicleRoute, traffic: list[list[Any]] | None, styl
             )
             columns["break"][leg + 1] = f"{columns['break'][leg + 1]} {window([[*pause]])}".strip()
     return columns
+
+
+def zone_column(result: Result, route: VehicleRoute, problem: Problem) -> dict[str, list[str]]:
+    """Each visit's zones, from the outermost on."""
+    names = defaultdict(list)
+    for number, zone in sorted(enumerate(result.zones, start=1), key=lambda own: -len(own[1])):
+        name = _zone_name(zone, problem) or str(number)
+        for stop in zone:
+            names[stop].append(name)
+    return {"zone": [" > ".join(names[stop]) for stop in visits_of(route)["index"]]} if names else {}
+
+
+def _zone_name(zone: list[int], problem: Problem) -> str:
+    """The value that its stops share in a column of the stop list, and no other stop has."""
+    for cells in problem.details.columns.values():
+        if (
+            cells[zone[0]]
+            and all(cells[stop] == cells[zone[0]] for stop in zone)
+            and cells.count(cells[zone[0]]) == len(zone)
+        ):
+            return cells[zone[0]]
+    return ""
 
 
 def _load(load: Any) -> str:

@@ -25,11 +25,15 @@ ROLES = (
     "late",
     "delivery",
     "pickup",
+    "vehicles",
+    "one_of",
+    "together",
     "ignore",
 )
 FINISH = "latest finish"  # a latest time by which the service must also end
 MOMENTS = ("earliest", "latest", FINISH, "window")
 TIMES = (*MOMENTS, "service")
+GROUPS = ("one_of", "together")
 ORDERS = ("after", "before")
 NOTHING = {"", "-", "--", "\u2013", "\u2014", "n/a", "na", "n.a.", "none", "null", "nan", "nat", "any", "anytime"}
 NOTHING |= {"any time", "all day", "always"}
@@ -68,6 +72,7 @@ _PHRASES = {
         r"(must )?follows?|depends on|dependencies|prerequisites?",
     ],
     "before": [r"((must )?(come|comes|be) )?before|not after|successors?"],
+    "vehicles": [r"(allowed |eligible )?vehicles|(allowed|eligible) (vehicle|lines?|machines?|vans?)"],
     "penalty": [r"((skip|drop|unserved|omission) )?penalty|(skip|drop) cost|prize"],
     "late": [r"late|(late|lateness|tardiness) (price|cost|penalty|weight|rate)"],
     "delivery": [rf"(delivery|deliveries|demand|demands){_AMOUNT}"],
@@ -170,7 +175,7 @@ def asked_columns(given: Any) -> list[tuple[str, str | None, str]]:
         raise InputError(f'columns must map roles to headings, such as {{"earliest": "von"}}, not {given!r}.')
     asked = []
     for named, headings in entries:
-        role, _, unit = str(named).casefold().partition(":")
+        role, _, unit = str(named).casefold().replace("-", "_").partition(":")
         if role not in ROLES:
             raise InputError(f'--column: "{role}" is not a role. The roles are {", ".join(ROLES)}.')
         is_allowed = unit_in(unit) in SECONDS or (unit_in(unit) and role in MOMENTS)
@@ -193,18 +198,23 @@ class Table(NamedTuple):
         return [row[index].strip() for row in self.rows if row[index].strip().casefold() not in NOTHING]
 
 
+def column_named(table: Table, heading: str, source: Source) -> int:
+    """By its heading, or else by its number from 1."""
+    folded = [own.casefold() for own in table.header]
+    wanted = " ".join(heading.casefold().split())
+    is_counted = wanted not in folded and wanted.isdecimal() and 1 <= int(wanted) <= len(folded)
+    if folded.count(wanted) != 1 and not is_counted:
+        raise source.error(f'--column: it has not one column "{heading}". Its headings are {", ".join(table.header)}.')
+    return int(wanted) - 1 if is_counted else folded.index(wanted)
+
+
 def find_columns(table: Table, names_stops: Callable[[str], bool], source: Source) -> dict[int, Column]:
     """The columns that --column names, and those whose headings and cells agree on a role."""
     columns = {}
-    folded = [heading.casefold() for heading in table.header]
     for role, unit, heading in asked_columns(source.options.columns):
-        wanted = " ".join(heading.casefold().split())
-        is_counted = wanted not in folded and wanted.isdecimal() and 1 <= int(wanted) <= len(folded)
-        if folded.count(wanted) != 1 and not is_counted:
-            raise source.error(
-                f'--column: it has not one column "{heading}". Its headings are {", ".join(table.header)}.'
-            )
-        index = int(wanted) - 1 if is_counted else folded.index(wanted)
+        index = column_named(table, heading, source)
+        if role in GROUPS:
+            continue  # such a column may have another role too
         if index in columns:
             raise source.error(f'--column: "{heading}" is given two roles.')
         columns[index] = Column(index, table.header[index], role, unit or _phrase_and_unit(table.header[index])[1])

@@ -12,14 +12,17 @@ import numpy as np
 from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.rules.clocks import in_clock_unit, with_durations
 from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
+from cetabu_gpu.io.rules.vehicles import VEHICLE_KEYS, listed_vehicles
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.rules.declared import Rules, rules_of
 from cetabu_gpu.rules.kinds.base import ForAll
-from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.kinds.breaks import MOST_BREAKS, Break
+from cetabu_gpu.rules.kinds.fleet import Vehicle
 from cetabu_gpu.rules.kinds.loads import Amount, Shipment
+from cetabu_gpu.rules.kinds.one_of import Choice
 from cetabu_gpu.rules.kinds.traffic import Period
 from cetabu_gpu.rules.kinds.windows import Windows, merged
 from cetabu_gpu.rules.time_style import TimeStyle
@@ -42,14 +45,16 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
     if given.get("durations") is not None:
         own = with_durations(own, problem, _matrix(as_matrix, given["durations"], "durations"))
     reader = _Reader(route, own, as_matrix)
-    reader.times.find_first_day(_dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at")]))
+    reader.times.find_first_day(
+        _dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at", "vehicles")])
+    )
     for_all = ForAll(
         late=None if given.get("late") is None or _is_by_node(given["late"]) else _price(given["late"], "late"),
         finish_in_window=_switch(given.get("finish_in_window"), "finish_in_window"),
         may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
     # Windows come before other times, since they set the shift that those lie in.
-    forms = {name: form for kind in own.all_kinds() for name, form in kind.keywords.items()}
+    forms = {"windows": "windows"} | {name: form for kind in own.all_kinds() for name, form in kind.keywords.items()}
     fields = {
         name: getattr(reader, form)(given[name], name) for name, form in forms.items() if given.get(name) is not None
     }
@@ -110,7 +115,7 @@ def _as_date(value: Any) -> datetime.datetime | None:
 def _dates_in(value: Any, depth: int = 0) -> Iterator[datetime.datetime]:
     if date := _as_date(value):
         yield date
-    elif isinstance(value, Mapping | list | tuple) and depth < 4:
+    elif isinstance(value, Mapping | list | tuple) and depth < 5:
         for part in [*value, *value.values()] if isinstance(value, Mapping) else value:
             yield from _dates_in(part, depth + 1)
 
@@ -254,6 +259,61 @@ class _Reader:
             merged([(earliest, latest)], place)
             breaks.append(Break(earliest, latest, self._span(row[2], place)))
         return tuple(breaks)
+
+    def span(self, given: Any, role: str) -> float:
+        return self._span(given, role)
+
+    def groups(self, given: Any, role: str) -> tuple[tuple[int, ...], ...]:
+        groups = list(given) if _is_list(given) else [None]
+        if not all(map(_is_list, groups)):
+            raise InputError(f"{role} must be a list of lists of stops, such as [[a, b, c], [d, e]], not {given!r}.")
+        found = [[self._problem.index_of(node, role, self._warned) for node in group] for group in groups]
+        if not all(found):
+            raise InputError(f"{role}: list {found.index([]) + 1} is empty. Give it a stop, or take it out.")
+        return tuple(tuple(dict.fromkeys(group)) for group in found)
+
+    def choices(self, given: Any, role: str) -> tuple[Choice, ...]:
+        return tuple(map(Choice, self.groups(given, role)))
+
+    def names(self, given: Any, role: str) -> dict[int, tuple[Hashable, ...]]:
+        entries = {node: tuple(value) if _is_list(value) else (value,) for node, value, _ in self._by_node(given, role)}
+        for name in (name for names in entries.values() for name in names):
+            if isinstance(name, bool) or not isinstance(name, str | Integral):
+                raise InputError(f"{role}: a vehicle is given by its name or its index, not by {name!r}.")
+        return entries
+
+    def vehicles(self, given: Any, role: str) -> tuple[Vehicle, ...]:
+        return tuple(self._vehicle(entry) for entry in listed_vehicles(given))
+
+    def _vehicle(self, entry: dict[str, Any]) -> Vehicle:
+        readers: dict[str, Callable[[Any, str], Any]] = {
+            "name": lambda name, _: str(name),
+            "start": lambda node, place: self._problem.index_of(node, place, self._warned),
+            "end": lambda node, place: self._problem.index_of(node, place, self._warned),
+            "window": self._shift_of,
+            "capacity": _amount,
+            "breaks": self.pauses,
+            "max_stops": lambda count, place: math.floor(_price(count, place)),
+            "max_driving": self._span,
+        }
+        shift = self._shift
+        place = f'vehicles, "{entry["name"]}"'
+        fields = {key: readers.get(key, _price)(entry[key], f"{place}, {key}") for key in VEHICLE_KEYS if key in entry}
+        self._shift = shift
+        if len(fields.get("breaks", ())) > MOST_BREAKS:
+            raise InputError(f"{place}: {len(fields['breaks'])} breaks is past the limit of {MOST_BREAKS}.")
+        return Vehicle(**fields)
+
+    def _shift_of(self, given: Any, place: str) -> Window:
+        """The vehicle's breaks are then read inside it."""
+        sides = self._sides(given, place)[0]
+        if len(sides) != 1:
+            raise InputError(f"{place}: a vehicle has one window (earliest, latest), not {given!r}.")
+        opens, closes = sides[0]
+        self._shift = merged(
+            [(opens, closes + self.times.day if self.times.runs_past_midnight(sides[0]) else closes)], place
+        )[0]
+        return self._shift
 
     def periods(self, given: Any, role: str) -> tuple[Period, ...]:
         entries = given.items() if hasattr(given, "items") else _rows(given, role, "pairs (time, factor or matrix)")

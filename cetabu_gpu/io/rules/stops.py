@@ -17,6 +17,7 @@ from cetabu_gpu.io.rules.headings import (
     unit_in,
 )
 from cetabu_gpu.io.rules.places import at_places
+from cetabu_gpu.io.rules.stop_groups import group_columns, read_groups
 from cetabu_gpu.io.rules.stop_rows import Faults, Rows
 from cetabu_gpu.io.rules.stop_table import (
     NEEDS_A_HEADER,
@@ -35,7 +36,7 @@ from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.units import SECONDS
 from cetabu_gpu.rules.declared import Rules, rules_of
 
-_NO_RULES = ("name", "place", "ignore")
+_NO_RULES = ("name", "place", "vehicles", "ignore")
 _MOST_NAMED = 6
 
 
@@ -60,11 +61,14 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     for index, cell in enumerate(units):
         if index in found and found[index].role in TIMES:
             found[index] = found[index]._replace(unit=found[index].unit or unit_in(cell))
-    others = [index for index in range(len(table.header)) if index not in found and index not in naming]
+    grouping = group_columns(table, source) + [own for own in found.values() if own.role == "vehicles"]
+    others = [
+        index for index in range(len(table.header)) if index not in (*found, *naming, *(own.place for own in grouping))
+    ]
     spare = [index for index in others if reading.spare_columns is None or table.header[index] in reading.spare_columns]
     _account_for(spare, table, min(naming, default=0), stops, faults, source)
     unread_loads = tuple(table.header[index] for index in spare if may_hold_loads(table, index))
-    if not (found or problem.details.matrix or is_own_list or len(unread_loads) == 1):
+    if not (found or grouping or problem.details.matrix or is_own_list or len(unread_loads) == 1):
         raise source.error(NEEDS_A_HEADER)
 
     columns = [found[index] for index in sorted(found) if found[index].role not in _NO_RULES]
@@ -84,10 +88,10 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     rules = rows.rules(table.header[min(naming, default=0)])
     reading.columns_read = [
         *(f'"{table.header[index]}" as {role}' for index, role in naming.items()),
-        *map(_described, columns),
+        *map(_described, columns + grouping),
     ]
     rules = replace(
-        own.joined(rules),
+        own.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes])),
         unread_loads=unread_loads,
         has_due_dates=_has_due_dates(columns),
     )
@@ -101,7 +105,9 @@ def _find_stops(
 ) -> tuple[Problem, list[int | None], dict[int, str]]:
     """The problem whose stops the rows are, each row's stop, and the roles of the columns that tell it."""
     finder = StopFinder(matrix)
-    free = [index for index in range(len(table.header)) if index not in found]
+    grouping = [own.place for own in group_columns(table, source)]
+    free = [index for index in range(len(table.header)) if index not in (*found, *grouping)]
+    free = free or [index for index in grouping if index not in found]
     asked = {column.role: index for index, column in found.items()}
     place = asked.get("place", asked.get("name"))
     if place is None or ("place" not in asked and not any(map(finder.names_stops, table.filled(place))) and free):
@@ -119,7 +125,8 @@ def _find_stops(
         refuse_namesakes(table, known, place, source)
     if ids is None and (repeats or "place" in asked):
         ids = id_column(table, free, place)
-    if ids is None and "place" not in asked:
+    are_choices = repeats and any(own.role == "one_of" for own in group_columns(table, source))
+    if ids is None and "place" not in asked and not are_choices:
         if absent := [f'"{label}"' for node, label in enumerate(matrix.labels) if node not in set(known)][
             : _MOST_NAMED + 1
         ]:

@@ -10,10 +10,20 @@ from cetabu_gpu.io.geometry import all_distances
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
-from cetabu_gpu.io.tsplib.rules import FIXED_SECTIONS, fixed_edges, precedences, read_scale, time_windows, without_count
+from cetabu_gpu.io.tsplib.rules import (
+    FIXED_SECTIONS,
+    fixed_edges,
+    precedences,
+    read_scale,
+    read_sets,
+    time_windows,
+    without_count,
+)
+from cetabu_gpu.io.tsplib.vehicles import read_fleet
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.rules.declared import Rules
 
 _KEYWORD = re.compile(
     r"\n[^\S\n]*(?:(?P<section>[A-Z_]+_SECTION|EOF|FIXED_EDGES)\b[^\S\n]*:?"
@@ -35,7 +45,7 @@ _IGNORED = {
     "TOUR_SECTION": "tour",
 }
 _FEW_UNITS = 10  # below this, rounding changes a distance by several per cent
-_TYPES = re.compile(r"SOP|A?TSP(TW)?|[AD]?C?VRP(TW)?")
+_TYPES = re.compile(r"SOP|A?GTSP|A?TSP(TW)?|[AD]?C?VRP(TW)?")
 # Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
 _TRIANGLES = {
     "LOWER_ROW": (True, False),
@@ -118,10 +128,17 @@ def read_tsplib(text: str, source: Source) -> Problem:
         source.is_geographic = True
     rules = precedences(costs) if problem_type == "SOP" else None
     rules = time_windows(sections, header, numbering, source) if has_windows else rules
+    rules = (
+        read_fleet(sections, header, numbering, source)
+        if source.options.fleet and _is_fleet(header) and not rules
+        else rules
+    )
+    if "GTSP" in problem_type:
+        rules = replace(rules or Rules(), one_of=read_sets(sections, header, numbering, source).one_of)
     if fixed := fixed_edges(
         sections,
         numbering,
-        problem_type not in ("ATSP", "SOP") and not has_windows and np.array_equal(costs, costs.T),
+        problem_type not in ("ATSP", "AGTSP", "SOP") and not has_windows and np.array_equal(costs, costs.T),
         source,
     ):
         rules = replace(rules or fixed, fixed=fixed.fixed, edges=fixed.edges)
@@ -133,6 +150,11 @@ def read_tsplib(text: str, source: Source) -> Problem:
     return replace(problem, rules=rules, name=clean_label(header.get("NAME", "")) or problem.name)
 
 
+def _is_fleet(header: dict[str, str]) -> bool:
+    is_several = any(header.get(name, "1") != "1" for name in ("VEHICLES", "SALESMEN"))
+    return "VRP" in header.get("TYPE", "").upper() or is_several
+
+
 def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], source: Source) -> tuple[str, bool]:
     """Returns the TYPE, and whether its windows are honoured, as they are for one vehicle."""
     kind = (header.get("TYPE", "").upper().split() or ["ATSP"])[0]
@@ -142,13 +164,20 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
     if kind == "SOP" and -1 in source.missing_numbers:
         raise source.error("in an SOP file -1 is a precedence, which --missing -1 would drop. Leave that option out.")
     for name, (line, body) in sections.items():
-        if name not in _READ and name not in _IGNORED and body.strip() not in ("", "-1"):
+        if (
+            name not in (*_READ, *["GTSP_SET_SECTION"] * ("GTSP" in kind))
+            and name not in _IGNORED
+            and body.strip() not in ("", "-1")
+        ):
             raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
-    is_fleet = "VRP" in kind or any(header.get(name, "1") != "1" for name in ("VEHICLES", "SALESMEN"))
+    is_fleet = _is_fleet(header)
+    if is_fleet and source.options.fleet and kind != "SOP":
+        return kind, False
     has_windows = "TIME_WINDOW_SECTION" in sections and not is_fleet and kind != "SOP"
     unused = {*header, *sections} - (_TIMED | {"VEHICLES", "SALESMEN"} if has_windows else set())
     if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in unused):
-        source.notes.append(WarningNote(f"Ignored the {', '.join(ignored)}: one tour visits every node."))
+        advice = " To plan its vehicles, give --fleet." * is_fleet
+        source.notes.append(WarningNote(f"Ignored the {', '.join(ignored)}: one tour visits every node.{advice}"))
         source.left_out.append(f"the {', '.join(ignored)}")
     return kind, has_windows
 

@@ -1,6 +1,7 @@
 """The rules that a TSPLIB file can hold: SOP's precedences, fixed edges, windows and service times."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.kinds.one_of import Choice
 from cetabu_gpu.rules.kinds.windows import merged
 
 Sections = dict[str, tuple[int, str]]
@@ -50,29 +52,52 @@ def read_scale(header: dict[str, str], source: Source) -> int:
     return int(header.get("SCALE", "1"))
 
 
+def node_table(sections: Sections, name: str, columns: int, numbering: list[str], source: Source) -> list[list[Any]]:
+    """A section's rows, each with its node's index first."""
+    index = {float(number): node for node, number in enumerate(numbering)}
+    line, body = sections.get(name, (0, ""))
+    numbers = parse_all(body.split(), ".")
+    numbers = numbers[:-1] if len(numbers) and numbers[-1] == -1 else numbers
+    is_sound = ((numbers >= 0) & (numbers < 1e100)).all() and set(numbers[::columns].tolist()) <= index.keys()
+    if len(numbers) % columns or not is_sound:
+        raise source.error(f"each line of {name} needs a node's number and {columns - 1} more.", f"line {line}")
+    return [[index[number], *rest] for number, *rest in numbers.reshape(-1, columns).tolist()]
+
+
 def time_windows(sections: Sections, header: dict[str, str], numbering: list[str], source: Source) -> Rules:
     """As LKH-3 writes them for TYPE TSPTW. SERVICE_TIME is for every stop but the depot."""
-    index = {float(number): node for node, number in enumerate(numbering)}
 
-    def table(name: str, columns: int) -> list[list[float]]:
-        line, body = sections.get(name, (0, ""))
-        numbers = parse_all(body.split(), ".")
-        numbers = numbers[:-1] if len(numbers) and numbers[-1] == -1 else numbers
-        if len(numbers) % columns or not (numbers >= 0).all() or not set(numbers[::columns].tolist()) <= index.keys():
-            raise source.error(f"each line of {name} needs a node's number and {columns - 1} times.", f"line {line}")
-        return numbers.reshape(-1, columns).tolist()
+    def table(name: str, columns: int) -> list[list[Any]]:
+        return node_table(sections, name, columns, numbering, source)
 
     scale = read_scale(header, source)
-    depot = next((index[row[0]] for row in table("DEPOT_SECTION", 1)), 0)
+    depot = next((row[0] for row in table("DEPOT_SECTION", 1)), 0)
     usual = parse_all([header.get("SERVICE_TIME", "0")], ".")[0]
     if not 0 <= usual < np.inf:
         raise source.error("SERVICE_TIME must be a number from 0 up.")
-    service = {node: float(usual) * scale for node in index.values() if usual and node != depot}
+    service = {node: float(usual) * scale for node in range(len(numbering)) if usual and node != depot}
     windows: dict[int, list[tuple[float, float]]] = {}
-    for number, opens, closes in table("TIME_WINDOW_SECTION", 3):
-        windows.setdefault(index[number], []).append((opens * scale, closes * scale))
+    for node, opens, closes in table("TIME_WINDOW_SECTION", 3):
+        windows.setdefault(node, []).append((opens * scale, closes * scale))
     return Rules(
         windows={node: merged(own, f"{source.place}, node {numbering[node]}") for node, own in windows.items()},
-        service=service | {index[number]: time * scale for number, time in table("SERVICE_TIME_SECTION", 2)},
+        service=service | {node: time * scale for node, time in table("SERVICE_TIME_SECTION", 2)},
         start=depot,
     )
+
+
+def read_sets(sections: Sections, header: dict[str, str], numbering: list[str], source: Source) -> Rules:
+    """Each set is its number, its members, and -1."""
+    if "GTSP_SET_SECTION" not in sections:
+        raise source.error("GTSP_SET_SECTION is missing.")
+    line, body = sections["GTSP_SET_SECTION"]
+    index = {number: node for node, number in enumerate(numbering)}
+    *sets, rest = (part.split() for part in re.split(r"(?<!\S)-1(?!\S)", body))
+    members = [member for own in sets for member in own[1:]]
+    if rest or not all(own[1:] for own in sets) or not set(members) <= index.keys():
+        raise source.error("each set needs its number, the numbers of its nodes, and -1.", f"line {line}")
+    if sorted(members) != sorted(numbering):
+        raise source.error("each node must be in exactly one set.", f"line {line}")
+    if header.get("GTSP_SETS", str(len(sets))).lstrip("0") != str(len(sets)):
+        raise source.error(f"it lists {len(sets)} sets, but GTSP_SETS is {header['GTSP_SETS'][:40]}.", f"line {line}")
+    return Rules(one_of=tuple(Choice(tuple(index[member] for member in own[1:])) for own in sets))

@@ -21,7 +21,7 @@ _ROUTES_AT_ONCE = 2000
 def routes_under(problem: EncodedProblem, cutoff: Callable[[], int]) -> Iterator[tuple[Array, Array]]:
     """Yield batches of routes and their totals, until all that keep the rules and are under the cutoff have come."""
     rules = problem.rules
-    prunes = shortcuts.PARTIAL_ROUTES.covers(problem.declared)
+    prunes = shortcuts.GROWING_ROUTES.covers(problem.declared)
     pending = [(np.arange(problem.nodes, dtype=np.uint16)[None], 1)]  # routes, and how many of their places are settled
     while pending:
         routes, settled = pending.pop()

@@ -9,6 +9,7 @@ import numpy as np
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.proof import prove
+from cetabu_gpu.methods.plans.search import solve_plans
 from cetabu_gpu.methods.routes.engines import RuledTask, choose_engines, run_engines
 from cetabu_gpu.methods.routes.enumeration import LARGEST_ENUMERATED, settle_by_enumeration
 from cetabu_gpu.methods.routes.portfolio import Portfolio, play_rounds
@@ -26,11 +27,11 @@ from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.crowding import crowded_stops
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
+from cetabu_gpu.rules.encoded import EncodedProblem
+from cetabu_gpu.rules.encoded_fleet import EncodedPlan, encode_any
 from cetabu_gpu.rules.explanations import explaining
 from cetabu_gpu.rules.kinds.base import ContradictionError
 from cetabu_gpu.rules.times import LONGEST_DAY
-from cetabu_gpu.rules.timetable import timetable
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.beam_search import BeamSearch
@@ -57,7 +58,7 @@ def apply_rules(
     """Run the method, and again on finer codes if rounding beside huge numbers has hidden the small ones."""
     effort = affordable_effort(route, rules.has_clock, budget, settings.prove)
     with budget.stage("prepare"):
-        problem = encode_problem(route, rules, effort)
+        problem = encode_any(route, rules, effort)
         best = Incumbent(problem, budget.watch, settings.target)
         given = offer_initial_tours(problem, initial, best)
 
@@ -67,7 +68,8 @@ def apply_rules(
     while True:
         with budget.watch.abandoning_compilation():
             task = RuledTask(problem, settings, backends, effort.is_thorough)
-            solve_with_rules(task, given, budget._replace(is_over=is_over), best)
+            method = solve_plans if _needs_plans(rules) else solve_with_rules
+            method(task, given, budget._replace(is_over=is_over), best)
         if budget.watch.stopped_by:
             return best
         stops = problem.stops(best.tour)
@@ -79,18 +81,21 @@ def apply_rules(
             if not any_tour.has_tour:
                 return any_tour
             stops = any_tour.objective.stops(any_tour.tour)
-            table = timetable(route, rules, stops, exact=False)
-            value = table.objective if table else math.inf
+            value = problem.checked_value(stops, exact=False)
         elif not best.needs_finer_unit:
             break
         with budget.stage("prepare"):
             given = []
-            problem = encode_problem(route, rules, effort, (stops, value))
+            problem = encode_any(route, rules, effort, (stops, value))
             best.recode(problem, problem.route_of(stops))
-    if len(route.problem.costs) <= LARGEST_ENUMERATED and not best.is_proven:
+    if len(route.problem.costs) <= LARGEST_ENUMERATED and not (rules.vehicles or best.is_proven):
         with budget.stage("proof"):
             settle_by_enumeration(problem, budget, best)
     return best
+
+
+def _needs_plans(rules: Rules) -> bool:
+    return shortcuts.PLANS.covers(rules) and not shortcuts.PARTIAL_ROUTES.covers(rules)
 
 
 def _lacks_a_scale(problem: EncodedProblem, best: Incumbent) -> bool:
@@ -105,11 +110,15 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     """The caller's tours as routes that keep the precedences, and then the stops in the order of their deadlines."""
     given = []
     for number, tour in enumerate(initial, start=1):
-        stops = problem.route.stops(tour)
-        if problem.timetable(stops) is None:
+        stops = problem.stops_of_initial(tour)
+        is_whole = not problem.declared.vehicles or not _lacks_stops(problem, stops)
+        if is_whole and problem.checked_value(stops, problem.has_exact_times) == math.inf:
             warn(f"initial tour {number} breaks a rule, so it only serves as a guide.")
         given.append(problem.in_order(problem.route_of(stops)))
         best.offer(given[-1])
+    if problem.declared.vehicles:
+        best.offer(problem.route_of(np.zeros(0, np.int64)))
+        return given
     places = np.arange(problem.nodes, dtype=float)
     best.offer(places.astype(np.uint16))
     if problem.declared.shipments and not best.has_tour:  # one after the other, they need the least room
@@ -117,6 +126,13 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
         places[drops] = places[pickups] + 0.5
         best.offer(problem.in_order(np.argsort(places, kind="stable").astype(np.uint16)))
     return given
+
+
+def _lacks_stops(problem: EncodedProblem, stops: Array) -> bool:
+    """A fleet's earlier plan may, and has then earned a note."""
+    assert isinstance(problem, EncodedPlan)
+    rules = problem.asked
+    return len(rules.depots.union(rules.optional, stops[stops >= 0].tolist())) < len(problem.asked_route.problem.costs)
 
 
 def build_first_routes(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:

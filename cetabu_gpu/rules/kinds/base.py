@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
@@ -80,8 +80,18 @@ class Kind:
         return {}
 
     @staticmethod
+    def groups(rules: Rules, route: Route) -> list[tuple[Collection[int], int]]:
+        """Stops that are bound wherever they stand, each group with its kind in `cpu_fallback/rules.py`."""
+        return []
+
+    @staticmethod
     def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
         """The plain check. What rests on the clock is checked by `timetable.py`, with the kind's own functions."""
+        return True
+
+    @staticmethod
+    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+        """The part of the plain check that needs all vehicles' tours."""
         return True
 
 

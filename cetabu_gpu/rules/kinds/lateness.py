@@ -45,11 +45,12 @@ class Lateness(Kind):
     def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
         """One price covers every stop but the return. A stop's own price goes before it."""
         price = 1 if for_all.late is None and rules.minimise == "lateness" and not rules.late else for_all.late
-        if (price is not None or rules.late) and not rules.windows:
+        if (price is not None or rules.late) and not (rules.windows or rules.times_its_vehicles):
             raise InputError("late: no stop has a window to be late for. Give windows, or a table with --stops.")
-        covered = set() if price is None else rules.windows.keys() - {route.first if route.closed else None}
+        starts = {own.start for own in rules.vehicles} or {route.first if route.closed else None}
+        covered = set() if price is None else rules.windows.keys() - starts
         prices = dict.fromkeys(covered, price or 0) | dict(rules.late)
-        return {"late": {node: own for node, own in prices.items() if node in rules.windows}}
+        return {"late": {node: own for node, own in prices.items() if node in rules.windows or node in rules.depots}}
 
     @staticmethod
     def encode(rules: Rules, coding: Coding) -> Changes:

@@ -30,8 +30,9 @@ if TYPE_CHECKING:
 
 Amount: TypeAlias = tuple[float, ...]  # of each kind of load
 _FULL_LOAD = 2**44  # the largest code of a capacity, so that no sum of overloads can overflow
+NO_LIMIT = 2**60  # the capacity of a vehicle that has none
 _TOLERANCE = Decimal("1e-14")  # three floats of a third fit a capacity of one
-_ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
+ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
 
 
 class Shipment(NamedTuple):
@@ -103,15 +104,15 @@ class Loads(Kind):
 
     @staticmethod
     def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
-        if rules.capacity is None and any(map(any, rules.amounts)):
+        if not rules.capacities and any(map(any, rules.amounts)):
             message = "The loads bind nothing without a capacity. Give it with --capacity (capacity= in Python)."
             warn(message)
-        for heading in rules.unread_loads[:1] if rules.capacity and not rules.amounts else ():
+        for heading in rules.unread_loads[:1] if rules.capacities and not rules.amounts else ():
             raise InputError(
                 f'A capacity is given, but no column is known to hold the loads. If "{heading}" does, give '
                 f'--column delivery "{heading}". If not, give --column ignore "{heading}".'
             )
-        lengths = {len(amount) for amount in [*rules.amounts, rules.capacity] if amount}
+        lengths = {len(amount) for amount in [*rules.amounts, *rules.capacities] if amount}
         if len(lengths) > 1:
             raise InputError(
                 f"The capacity and the amounts must have one length, but have {' and '.join(map(str, sorted(lengths)))}"
@@ -122,24 +123,28 @@ class Loads(Kind):
 
     @staticmethod
     def check_possible(rules: Rules, route: Route) -> None:
-        for kind, room in enumerate(rules.capacity or ()):
+        for kind, room in enumerate(() if rules.vehicles else rules.capacity or ()):
             limit = f"more than the capacity of {room:.15g}" + f" (amount {kind + 1})" * (rules.capacity != (room,))
             for own in rules.shipments:
-                if own.pickup not in rules.optional and own.amount[kind] > room * (1 + _ROUNDING):
+                if own.pickup not in rules.optional and own.amount[kind] > room * (1 + ROUNDING):
                     cause = f"the shipment from {{}} to {{}} alone is {own.amount[kind]:.15g}, {limit}"
                     raise ContradictionError(cause, [own.pickup, own.drop])
             for name, amounts in (("deliveries", rules.deliveries), ("pickups", rules.pickups)):
                 required = {stop: as_exact(own[kind]) for stop, own in amounts.items() if stop not in rules.optional}
                 stops = sorted(required, key=required.__getitem__, reverse=True)
                 totals = itertools.accumulate(required[stop] for stop in stops)
-                for count in (count for count, total in enumerate(totals, 1) if total > room * (1 + _ROUNDING)):
+                for count in (count for count, total in enumerate(totals, 1) if total > room * (1 + ROUNDING)):
                     cause = f"the day's {name} come to {as_plain(sum(required.values())):.15g}, {limit}"
                     alone = f", and {{}} alone has {as_plain(required[stops[0]]):.15g}" if count == 1 else ""
+                    if count > 1:
+                        alone = f". They need at least {math.ceil(float(sum(required.values())) / room * (1 - ROUNDING))} vehicles"
                     raise ContradictionError(cause + alone, sorted(stops[:count]))
 
     @staticmethod
     def encode(rules: Rules, coding: Coding) -> Changes:
-        return _encode(rules, coding)
+        cargo, _, rooms = encode_loads(rules, coding)
+        capacity = rooms.max(axis=0, where=rooms < NO_LIMIT, initial=0)
+        return {"cargo": cargo, "capacity": capacity, "has_loads": int(bool(_binding(rules)))}
 
     @staticmethod
     def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
@@ -148,8 +153,8 @@ class Loads(Kind):
 
 def _binding(rules: Rules) -> list[int]:
     """The kinds of load that can exceed their capacity."""
-    amounts = rules.amounts if rules.capacity else []
-    return [kind for kind, room in enumerate(rules.capacity or ()) if sum(own[kind] for own in amounts) * 1.001 > room]
+    rooms = enumerate(map(min, zip(*rules.capacities, strict=False)))
+    return [kind for kind, room in rooms if sum(sum(own[kind : kind + 1]) for own in rules.amounts) * 1.001 > room]
 
 
 def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
@@ -161,50 +166,57 @@ def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
     def exact(amount: Amount) -> Array:
         return np.array([as_exact(number) for number in amount], object)
 
-    change = {
-        stop: exact(rules.pickups.get(stop, nothing)) - exact(rules.deliveries.get(stop, nothing)) for stop in tour
-    }
+    shipped = {stop: exact(nothing) for stop in tour}
     for shipment in rules.shipments:
-        if shipment.pickup in change:
-            change[shipment.pickup] += exact(shipment.amount)
-            change[shipment.drop] -= exact(shipment.amount)
-    at_first = sum((exact(rules.deliveries.get(stop, nothing)) for stop in tour), exact(rules.aboard or nothing))
-    loads = np.cumsum([at_first, *(change[stop] for stop in tour)], axis=0)
-    fits = rules.capacity is None or bool((loads <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
-    listed = [[as_plain(number) for number in load] for load in loads[1:]]
+        if shipment.pickup in shipped:
+            shipped[shipment.pickup] += exact(shipment.amount)
+            shipped[shipment.drop] -= exact(shipment.amount)
+    reloads = [place for place, stop in enumerate(tour) if stop == tour[0]]
+    kept = exact(rules.aboard or nothing)
+    loads = []
+    fits = True
+    for first, last in itertools.pairwise([*reloads, len(tour)]):
+        trip = tour[first:last]
+        delivered = [exact(rules.deliveries.get(stop, nothing)) for stop in trip]
+        changes = [exact(rules.pickups.get(stop, nothing)) + shipped[stop] for stop in trip]
+        along = np.cumsum([sum(delivered, kept), *np.subtract(changes, delivered)], axis=0)
+        fits &= rules.capacity is None or bool((along <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
+        loads += list(along[1:])
+        kept = sum((shipped[stop] for stop in tour[:last]), exact(nothing))
+    listed = [[as_plain(number) for number in load] for load in loads]
     return [load[0] for load in listed] if len(nothing) == 1 else listed, fits
 
 
-def _encode(rules: Rules, coding: Coding) -> Changes:
-    """A full load counts about as much as the day, so that a search can weigh an overload against lateness.
+def encode_loads(rules: Rules, coding: Coding) -> tuple[Array, Array, Array]:
+    """The cargo, the part of it that is shipments, and each vehicle's capacity.
 
+    A full load counts about as much as the day, so that a search can weigh an overload against lateness.
     Amounts that must be rounded are rounded down, so that the kernels' problem is the easier one.
     """
+    capacities = [own.capacity for own in rules.vehicles] or [rules.capacity]
     cargo = np.zeros((len(coding.order), 2, AMOUNTS), np.int64)
+    shipped = np.zeros((len(coding.order), AMOUNTS), np.int64)
+    rooms = np.zeros((len(capacities), AMOUNTS), np.int64)
     day = coding.clock.horizon if coding.clock else 1
-    capacity = np.zeros(AMOUNTS, np.int64)
     binding = _binding(rules)
     if len(binding) > AMOUNTS:
         raise InputError(f"capacity: at most {AMOUNTS} kinds of load can bind, and here {len(binding)} do.")
     for column, kind in enumerate(binding):
-        room = Fraction(as_exact((rules.capacity or ())[kind]))
-        digits = decimals_of([float(room), *(amount[kind] for amount in rules.amounts)])
-        if digits is not None and room * 10**digits < _FULL_LOAD:
+        listed = [own[kind] for own in [*rules.capacities, *rules.amounts]]
+        room = Fraction(as_exact(max(own[kind] for own in rules.capacities)))
+        digits = decimals_of(listed)
+        is_exact = digits is not None and room * 10**digits < _FULL_LOAD
+        scale = _FULL_LOAD / room if room else Fraction(2) ** 1100  # past the smallest float
+        if digits is not None and is_exact:
             scale = Fraction(10**digits * max(1, min(day, _FULL_LOAD) // int(room * 10**digits + 1)))
-            capacity[column] = int(room * scale)
-        else:
-            scale = _FULL_LOAD / room if room else Fraction(2) ** 1100  # past the smallest float
-            capacity[column] = _FULL_LOAD + 1 if room else 0
-
-        def code(amount: Amount, kind: int = kind, scale: Fraction = scale) -> int:
-            return min(int(Fraction(as_exact(amount[kind])) * scale), 2 * _FULL_LOAD)
-
+        codes = {own: min(int(Fraction(as_exact(own)) * scale), 2 * _FULL_LOAD) for own in set(listed)}
+        rooms[:, column] = [codes[own[kind]] + (not is_exact and room > 0) if own else NO_LIMIT for own in capacities]
         for row, amounts in ((DELIVERED, rules.deliveries), (LOADED, rules.pickups)):
-            for stop, amount in amounts.items():
-                cargo[stop, row, column] = code(amount)
+            cargo[list(amounts), row, column] = [codes[amount[kind]] for amount in amounts.values()]
         if rules.aboard:
-            cargo[coding.path.first, LOADED, column] += code(rules.aboard)
+            cargo[coding.path.first, LOADED, column] += codes[rules.aboard[kind]]
         for shipment in rules.shipments:
-            cargo[shipment.pickup, LOADED, column] += code(shipment.amount)
-            cargo[shipment.drop, LOADED, column] -= code(shipment.amount)
-    return {"cargo": cargo[coding.order], "capacity": capacity, "has_loads": int(bool(binding))}
+            shipped[shipment.pickup, column] += codes[shipment.amount[kind]]
+            shipped[shipment.drop, column] -= codes[shipment.amount[kind]]
+    cargo[:, LOADED] += shipped
+    return cargo[coding.order], shipped[coding.order], rooms

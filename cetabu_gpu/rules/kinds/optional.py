@@ -27,13 +27,14 @@ class OptionalStops(Kind):
 
     @staticmethod
     def counts(rules: Rules) -> Counts:
-        return {("optional stop", "optional stops"): len(rules.optional)}
+        members = {stop for own in rules.one_of if not own.may_skip for stop in own.members}
+        return {("optional stop", "optional stops"): len(rules.optional.keys() - members)}
 
     @staticmethod
     def way_out(rules: Rules, route: Route) -> str:
         if rules.importance:
             return ""
-        return "more stops a penalty" if rules.optional else "--may-skip to leave stops out"
+        return "more stops a penalty" if OptionalStops.binds(rules) else "--may-skip to leave stops out"
 
     @staticmethod
     def join(one: Rules, other: Rules) -> Changes:
@@ -56,9 +57,8 @@ class OptionalStops(Kind):
         elif not optional and (rules.penalties or any(rules.priorities.values())):
             message = "Every stop is served, whatever its penalty or priority. To weigh them, give --may-skip."
             warn(message)
-        optional = without_lone_halves(
-            rules, {stop: own for stop, own in optional.items() if stop not in (route.first, route.last)}
-        )
+        ends = rules.ends_of(route)
+        optional = without_lone_halves(rules, {stop: own for stop, own in optional.items() if stop not in ends})
         counts_stops = for_all.may_skip and rules.penalties is None
         # A point of priority outweighs any number of stops.
         importance = {node: 1 + size * rules.priorities.get(node, 0) for node in optional if counts_stops}
@@ -70,13 +70,15 @@ class OptionalStops(Kind):
         return {}
 
     @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
-        return len(rules.optional.keys() | tour) == len(route.problem.costs)
+    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+        return len(rules.depots.union(rules.optional, *tours)) == len(route.problem.costs)
 
 
 def without_lone_halves(rules: Rules, optional: dict[int, float]) -> dict[int, float]:
     """Both stops of a shipment are served, or neither."""
-    while lone := [own for own in rules.shipments if (own.pickup in optional) != (own.drop in optional)]:
+    members = {stop for own in rules.one_of for stop in own.members}
+    shipments = [own for own in rules.shipments if members.isdisjoint(own[:2])]
+    while lone := [own for own in shipments if (own.pickup in optional) != (own.drop in optional)]:
         for shipment in lone:
             optional.pop(shipment.pickup, None)
             optional.pop(shipment.drop, None)

@@ -12,6 +12,7 @@ from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.rules.kinds.base import Changes, Counts, Kind, Numbering
 from cpu_fallback.rules import (
     BEFORE,
+    MEMBER,
     PAIR,
 )
 
@@ -62,7 +63,9 @@ class Order(Kind):
         second = number[path.fixed[path.fixed[:, 0] == path.first, 1]]
         last_but_one = number[path.fixed[path.fixed[:, 1] == len(direct) - 1, 0]]
         binding = binding[~np.isin(predecessors, second) & ~np.isin(heads, last_but_one)]
-        pairs = np.ascontiguousarray(np.vstack([loose, binding]), np.int64).view(PAIR).reshape(-1)
+        groups = [group for kind in rules.all_kinds() for group in kind.groups(rules, coding.route)]
+        runs = [[*((number[stop], 0, MEMBER) for stop in stops), (0, 0, kind)] for stops, kind in groups]
+        pairs = np.ascontiguousarray(np.vstack([loose, binding, *runs]), np.int64).view(PAIR).reshape(-1)
         return {"predecessors": predecessors.astype(np.uint16), "pairs": pairs}
 
     @staticmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
@@ -69,7 +69,7 @@ class TimeWindows(Kind):
             "windows": windows,
             "finishing": one.finishing | other.finishing,
             "night_shift": night_shift,
-            "start_at": other.start_at,
+            "start_at": one.start_at if other.start_at is None else other.start_at,
         }
 
     @staticmethod
@@ -86,7 +86,7 @@ class TimeWindows(Kind):
     def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
         name = route.problem.name
         finishing = frozenset(rules.windows) if for_all.finish_in_window else rules.finishing
-        if rules.night_shift not in (None, route.first):
+        if rules.night_shift not in (None, route.first, *rules.depots):
             raise InputError(
                 f'{name}: the window of "{route.problem.labels[rules.night_shift or 0]}" closes before it opens, and '
                 "only the start's may run past midnight. Name it with --start, or write 6:00 of the next day as 30:00."
@@ -97,7 +97,7 @@ class TimeWindows(Kind):
             warn("A due date binds the start of a job. If the job must be done by then, give --finish-in-window.")
         if rules.start_at is None and _starts_at_midnight(rules, route):
             warn(f"Nothing says when the day begins, so it begins at {rules.style.show(0)}. Give --start-at TIME.")
-        return {"finishing": finishing, "started": None if rules.start_at is None else route.first}
+        return {"finishing": finishing, "started": None if rules.start_at is None or rules.vehicles else route.first}
 
     @staticmethod
     def encode(rules: Rules, coding: Coding) -> Changes:
@@ -112,7 +112,9 @@ class TimeWindows(Kind):
 
 
 def _starts_at_midnight(rules: Rules, route: Route) -> bool:
-    firsts = range(len(route.problem.costs)) if route.first is None else [route.first]
+    firsts: Iterable[int] = range(len(route.problem.costs)) if route.first is None else [route.first]
+    if rules.vehicles:
+        firsts = [-1 if own.start is None else own.start for own in rules.vehicles if not own.window]
     has_no_start = any((rules.windows.get(stop) or ALWAYS)[0][0] == -math.inf for stop in firsts)
     has_clock_times = rules.style.form != NUMBER and bool(rules.windows or rules.traffic or rules.breaks)
     return has_no_start and has_clock_times and rules.minimise != "duration"

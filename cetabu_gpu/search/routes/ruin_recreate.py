@@ -46,7 +46,7 @@ _WALKED_WORK = 8  # how many times longer a step takes where the rules need the 
 _NOBODY = np.zeros(0, np.uint16)
 
 
-def _nearest(costs: Array, transposed: Array) -> Array:
+def nearest_nodes(costs: Array, transposed: Array) -> Array:
     nearest = np.empty((len(costs), min(_NEIGHBOURS, len(costs))), np.uint16)
     for rows in row_slices(len(costs)):
         distance = np.minimum(costs[rows], transposed[rows])
@@ -79,7 +79,7 @@ def _describe_stops(rules: EncodedRules, known: Tightened, loose_pairs: Array, s
     into = np.ascontiguousarray(rules.costs.T)
     closes = rules.windows["closes"][rules.stops["last_window"]]
     return Stops(
-        neighbours=_nearest(rules.costs, into),
+        neighbours=nearest_nodes(rules.costs, into),
         into=into,
         ordering=np.ascontiguousarray(ordering),
         partner=partner,

@@ -1,0 +1,221 @@
+"""Several vehicles, their limits, and trips back to reload. `rules/reduction.py` makes one route of them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import ChainMap
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
+from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.kinds.loads import ROUNDING, Amount
+from cetabu_gpu.rules.numbers import as_exact, as_plain
+
+if TYPE_CHECKING:
+    from cetabu_gpu.rules.declared import Rules
+
+MOST_VEHICLES = 200
+
+
+class Vehicle(NamedTuple):
+    """Until the rules are bound, None stands for the call's own value."""
+
+    name: str
+    start: int | None = None  # once bound, None is a start at the first stop
+    end: int | None = None  # and an end at the last
+    window: tuple[float, float] | None = None  # when it may leave, and by when it is done
+    capacity: Amount | None = None
+    breaks: tuple[Break, ...] | None = None
+    fixed_cost: float = 0
+    max_stops: float = math.inf
+    max_cost: float = math.inf
+    max_driving: float = math.inf
+    has_own_ends: bool = False  # as in a request, where a start or an end that is left out means none
+    aboard: Amount = ()  # picked up before the start
+    reload: int | None = None  # in the reduction, its depot's node for that
+
+    @property
+    def is_closed(self) -> bool:
+        return self.start is not None and self.start == self.end
+
+    def tour(self, stops: list[int]) -> list[int]:
+        """With its ends, as a result has it."""
+        first = [] if self.start is None else [self.start]
+        return first + stops + ([] if self.end is None or self.is_closed else [self.end])
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet(Kind):
+    keywords: ClassVar = {"vehicles": "vehicles", "allowed": "names", "reload": "span"}
+    fault: ClassVar = "passes a vehicle's limits"
+    conflicts_with: ClassVar[tuple[str, ...]] = ("function",)
+
+    vehicles: tuple[Vehicle, ...] = ()
+    allowed: Mapping[int, tuple[Hashable, ...]] = field(default_factory=dict)  # once bound, the vehicles' indices
+    reload: float | None = None
+
+    @functools.cached_property
+    def depots(self) -> frozenset[int]:
+        return frozenset(node for own in self.vehicles for node in (own.start, own.end) if node is not None)
+
+    @property
+    def times_its_vehicles(self) -> bool:
+        return any(own.window or own.breaks or own.max_driving < math.inf for own in self.vehicles)
+
+    @staticmethod
+    def counts(rules: Rules) -> Counts:
+        return {("vehicle", "vehicles"): len(rules.vehicles), ("time to reload", ""): int(rules.reload is not None)}
+
+    @staticmethod
+    def way_out(rules: Rules, route: Route) -> str:
+        can_reload = rules.reload is None and rules.capacities and (rules.deliveries or rules.pickups)
+        ways = ["more vehicles with --vehicles COUNT"] * bool(rules.vehicles or can_reload)
+        return ", or ".join(ways + ["--reload TIME for further trips"] * bool(can_reload))
+
+    @staticmethod
+    def join(one: Rules, other: Rules) -> Changes:
+        if one.vehicles and other.vehicles:
+            raise InputError("vehicles: the problem has its own already.")
+        if one.allowed.keys() & other.allowed.keys():
+            raise InputError("allowed: the problem has its own already, for some of the same stops.")
+        return {
+            "vehicles": one.vehicles or other.vehicles,
+            "allowed": {**one.allowed, **other.allowed},
+            "reload": one.reload if other.reload is None else other.reload,
+        }
+
+    @staticmethod
+    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+        def renumbered(node: int | None) -> int | None:
+            return None if node is None else numbers.get(node)
+
+        vehicles = tuple(own._replace(start=renumbered(own.start), end=renumbered(own.end)) for own in rules.vehicles)
+        return {"vehicles": vehicles, "allowed": by_stop(rules.allowed, numbers)}
+
+    @staticmethod
+    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+        if not rules.vehicles and rules.allowed:
+            warn("Only one vehicle is planned, so the stops' own vehicles bind nothing. Give --vehicles FILE.")
+        if not rules.vehicles and rules.reload is None:
+            return {"allowed": {}}
+        if len(route.ends) > 1:
+            raise InputError("end: several ends cannot be combined with vehicles. Give each vehicle its own.")
+        vehicles = tuple(_completed(own, rules, route) for own in rules.vehicles or [Vehicle("vehicle 1")])
+        allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
+        return {"vehicles": vehicles, "allowed": allowed}
+
+    @staticmethod
+    def check_possible(rules: Rules, route: Route) -> None:
+        if not rules.vehicles:
+            return
+        _check_depots(rules, route)
+        required = [stop for stop in range(len(route.problem.costs)) if stop not in rules.optional]
+        required = [stop for stop in required if stop not in rules.depots]
+        for stop in (stop for stop in required if rules.allowed.get(stop) == ()):
+            raise ContradictionError("no vehicle may serve {}", [stop])
+        if len(required) > (most := sum(own.max_stops for own in rules.vehicles)):
+            raise ContradictionError(f"it has {len(required):,} stops, and the vehicles may serve {most:g}", [])
+        if required and all(own.capacity for own in rules.vehicles):
+            for name in ("deliveries", "pickups"):
+                _check_room(rules, name, by_stop(getattr(rules, name), {stop: stop for stop in required}))
+
+    @staticmethod
+    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+        """For the rules of one vehicle. Its times are the timetable's business."""
+        for vehicle in rules.vehicles:
+            legs = route.legs(tour)
+            cost = min(as_exact(route.sum_of(legs)), sum(map(as_exact, legs)))
+            if len(set(tour) - rules.depots) > vehicle.max_stops or cost > as_exact(vehicle.max_cost):
+                return False
+        return True
+
+    @staticmethod
+    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+        if not rules.vehicles:
+            return True
+        served = [(stop, number) for number, tour in enumerate(tours) for stop in tour if stop not in rules.depots]
+        vehicle_of = dict(served)
+        pairs = [*rules.precedences.tolist(), *rules.fixed.tolist()]
+        return (
+            len(vehicle_of) == len(served)
+            and all(number in rules.allowed.get(stop, [number]) for stop, number in served)
+            and all(vehicle_of[a] == vehicle_of[b] for a, b in pairs if a in vehicle_of and b in vehicle_of)
+        )
+
+
+def _completed(vehicle: Vehicle, rules: Rules, route: Route) -> Vehicle:
+    if not vehicle.has_own_ends:
+        start = route.first if vehicle.start is None else vehicle.start
+        end = vehicle.end if vehicle.end is not None else start if route.closed else route.last
+        vehicle = vehicle._replace(start=start, end=end, has_own_ends=True)
+    if vehicle.start is None and rules.reload is not None:
+        raise InputError(f'reload: "{vehicle.name}" has no start to come back to. Give it one.')
+    if vehicle.start is None and any(-math.inf < own[0][0] < 0 for own in rules.windows.values() if own):
+        raise InputError(f'"{vehicle.name}" has no start, so it begins at 0, but a window opens sooner. Give it one.')
+    breaks = rules.breaks if vehicle.breaks is None else vehicle.breaks
+    if breaks and rules.minimise == "duration":
+        raise InputError('minimise="duration" cannot be combined with breaks. Minimise the finish.')
+    return vehicle._replace(capacity=vehicle.capacity or rules.capacity, breaks=breaks)
+
+
+def _indices(names: tuple[Hashable, ...], vehicles: tuple[Vehicle, ...]) -> tuple[int, ...]:
+    """A name goes before an index, but for an integer."""
+    by_index: dict[Any, int] = {key: index for index in range(len(vehicles)) for key in (index, str(index))}
+    known = by_index | {own.name: index for index, own in enumerate(vehicles)}
+    found = [known.get(name, known.get(str(name))) for name in names]
+    if None in found:
+        listed = ", ".join(f'"{own.name}"' for own in vehicles[:6])
+        raise InputError(f'allowed: "{names[found.index(None)]}" is no vehicle\'s name or index. They are {listed}.')
+    return tuple(sorted({index or 0 for index in found}))
+
+
+def _check_depots(rules: Rules, route: Route) -> None:
+    if len(rules.edges):
+        raise InputError(f"{route.problem.name}: edges fixed in either direction cannot be combined with vehicles.")
+    named = {
+        "before": rules.before.ravel().tolist(),
+        "fixed": rules.fixed.ravel().tolist(),
+        "shipments": [stop for own in rules.shipments for stop in own[:2]],
+        "deliveries": [stop for stop, amount in rules.deliveries.items() if any(amount)],
+        "pickups": [stop for stop, amount in rules.pickups.items() if any(amount)],
+        "one_of": [stop for own in rules.one_of for stop in own.members],
+    }
+    for keyword, stops in named.items():
+        for depot in rules.depots.intersection(stops):
+            label = route.problem.labels[depot]
+            raise InputError(f'{keyword}: "{label}" is a vehicle\'s start or end, which is no stop. Take it out.')
+
+
+def _check_room(rules: Rules, name: str, amounts: dict[int, Amount]) -> None:
+    for kind, rooms in enumerate(zip(*rules.capacities, strict=True)):
+        largest = max(rooms)
+        for stop in (stop for stop, own in amounts.items() if own[kind] > largest * (1 + ROUNDING)):
+            cause = f"{{}} alone has {amounts[stop][kind]:.15g}, more than the largest capacity of {largest:.15g}"
+            raise ContradictionError(cause, [stop])
+        total = as_plain(sum(as_exact(own[kind]) for own in amounts.values()))
+        if rules.reload is None and total > sum(rooms) * (1 + ROUNDING):
+            needed = len(rooms) + math.ceil((total - sum(rooms)) / largest * (1 - ROUNDING))
+            cause = f"the day's {name} come to {total:.15g}, more than the vehicles' capacity of {sum(rooms):.15g}"
+            raise ContradictionError(f"{cause}. They need at least {needed} vehicles", [])
+
+
+def as_one_vehicle(route: Route, rules: Rules, vehicle: Vehicle) -> tuple[Route, Rules]:
+    """The route and the rules by which its own tour is checked."""
+    ends = () if vehicle.end is None or vehicle.is_closed else (vehicle.end,)
+    changes: Changes = {"vehicles": (vehicle,), "capacity": vehicle.capacity, "breaks": vehicle.breaks}
+    changes |= {"aboard": vehicle.aboard, "started": None if rules.start_at is None else vehicle.start}
+    if vehicle.window:
+        opens, closes = vehicle.window
+        changes |= {"started": None, "return_by": closes}
+        if (leaves := max(opens, -math.inf if rules.start_at is None else rules.start_at)) > -math.inf:
+            changes["start_at"] = leaves
+        if vehicle.start is not None:
+            changes["windows"] = ChainMap({vehicle.start: (vehicle.window,)}, rules.windows)  # type: ignore[arg-type]
+            changes["finishing"] = rules.finishing - {vehicle.start}
+    return Route(route.problem, vehicle.start, ends, vehicle.is_closed), replace(rules, **changes)

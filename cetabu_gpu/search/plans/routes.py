@@ -1,0 +1,224 @@
+"""The vehicles' routes in a search. Each place keeps what the rest of its route allows, so that an insertion is O(1)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpu_fallback.driving import drive
+from cpu_fallback.fleet_walk import EncodedFleet, fleet_step, idle_outcome, no_tally, outcome, rules_of_vehicle
+from cpu_fallback.kernel_tools.compiling import Array, Records, Word, helper, inline, int64, uint64
+from cpu_fallback.rules import AMOUNTS, DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
+from cpu_fallback.shared import record
+from cpu_fallback.walk import latest_clock, setup_time, start_from, step, window_at
+
+SLOT = record(
+    "Slot",
+    "leg",  # the cost of the arc onward
+    "clock",
+    "late",  # after its window, hard or soft
+    "pause",  # what breaks add to the leg that leads here
+    "latest",  # the latest clock that the hard windows onward allow
+    "rest",  # the time to the finish, without waits
+    "floor",  # the earliest finish that the windows allow
+    "late_prices",  # of the stops onward that are late already
+    "due",  # the clock from which one more of them is late
+    "due_price",
+)
+SUMMARY = record("Summary", "size", "arcs", "overload", "price", "time", "faults", "stops", "length", "driving")
+ABOARD, MOST_BEFORE, MOST_AFTER = range(
+    3
+)  # the load on the leg onward, and the highest on its trip up to it and from it
+OUT = -1  # the vehicle of a stop that is not served
+
+
+class Routes(NamedTuple):
+    """By vehicle. A route runs from its start to its end. A break is taken on the leg that would pass its `due` time."""
+
+    orders: Array
+    summaries: Records
+    due: Array
+    slots: Records
+    loads: Array  # [vehicle, place, kind, ABOARD and so on]
+    vehicle_of: Array  # by node
+    place_of: Array
+    kinds: int  # of load that bind
+    has_windows: bool
+
+    @classmethod
+    def empty(cls, rules: EncodedRules, fleet: EncodedFleet) -> "Routes":
+        count = len(fleet.vehicles)
+        longest = rules.route_length
+        kinds = int(np.flatnonzero(rules.cargo.any(axis=(0, 1))).max(initial=-1)) + 1 if rules.has_loads else 0
+        closings = np.append(rules.windows["closes"], fleet.vehicles["done_by"])
+        return cls(
+            orders=np.zeros((count, longest), np.uint16),
+            summaries=np.zeros(count, SUMMARY),
+            due=rules.pace.breaks["latest"].reshape(count, fleet.break_width).copy(),
+            slots=np.zeros((count, longest), SLOT),
+            loads=np.zeros((count, longest, min(kinds, AMOUNTS), 3), np.int64),
+            vehicle_of=np.full(rules.end + 1, OUT, np.int64),
+            place_of=np.zeros(rules.end + 1, np.int64),
+            kinds=kinds,
+            has_windows=bool(closings.min() < ENDLESS or rules.windows["opens"].any()),
+        )
+
+
+@inline
+def arrive(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Word, Word]:
+    """The step's clock, as long as no break is taken, and by how much it is past the head's window."""
+    stop = rules.stops[uint64(head)]
+    arrival = clock + rules.times[uint64(tail), uint64(head)]
+    if rules.is_paced and tail + (not rules.is_open):
+        leg = drive(rules.pace, tail, head, clock + rules.stops[uint64(tail)].service, 0, 0)
+        arrival = min(leg.ready, clock + rules.violation)
+    opens, closes = window_at(rules.windows, stop, arrival)
+    begin = max(arrival, opens)
+    late = max(0, begin - closes)
+    return begin - late * (stop.late_price == HARD) + setup_time(rules, tail, head), late
+
+
+@helper
+def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, entries: Array) -> Word:
+    """Cost a route by the fleet's step. Unless `entries` is empty, it gets the nodes and the breaks, which are counted."""
+    rules = rules_of_vehicle(all_rules, fleet, number)
+    vehicle = fleet.vehicles[number]
+    summary = routes.summaries[number]
+    order = routes.orders[number]
+    slots = routes.slots[number]
+    state = start_from(rules, vehicle.start, 0)
+    tally = no_tally()
+    is_idle = summary.size == 2 and vehicle.may_idle
+    taken = 0
+    place = 1
+    while place < summary.size:
+        there = int64(order[uint64(place)])
+        if taken < vehicle.breaks and not is_idle and not (place == 1 and vehicle.starts_freely):
+            due = rules.pace.breaks[taken].latest if there == vehicle.end else routes.due[number, taken]
+            leaves = step(rules, state, there).clock + rules.stops[uint64(there)].service
+            there = rules.end + 1 + taken if leaves > due else there
+        state, tally = fleet_step(rules, fleet, vehicle, state, tally, there, 0)
+        if len(entries):
+            entries[place - 1 + taken] = there
+        if there > rules.end:
+            taken += 1
+        else:
+            slots[uint64(place)].clock = state.clock
+            place += 1
+    summary.price, summary.time, summary.faults = (
+        idle_outcome(rules, vehicle) if is_idle else outcome(rules, vehicle, state, tally)
+    )
+    summary.stops = tally.stops
+    summary.length = tally.length
+    summary.driving = tally.driving
+    return summary.size - 2 + taken
+
+
+@inline
+def _retime(rules: EncodedRules, vehicle: Any, order: Array, slots: Records, size: Word) -> None:
+    """With breaks, the walk has left the clocks."""
+    clock = rules.stops[vehicle.start].opens
+    slots[0].clock = clock
+    for place in range(1, size):
+        slot = slots[uint64(place)]
+        clock, slot.late = arrive(rules, order[uint64(place - 1)], order[uint64(place)], clock)
+        slot.pause = max(0, slot.clock - clock) if vehicle.breaks else 0
+        clock += slot.pause
+        slot.clock = clock
+
+
+@inline
+def _look_ahead(rules: EncodedRules, vehicle: Any, order: Array, slots: Records, size: Word) -> None:
+    """A leg is taken to last as long as it does now, with its traffic and its breaks."""
+    rest = rules.stops[vehicle.end].service
+    latest = vehicle.done_by - rest
+    floor = 0
+    late_prices = 0
+    due = ENDLESS
+    due_price = 0
+    for place in range(size - 1, 0, -1):
+        slot = slots[uint64(place)]
+        slot.latest = latest
+        slot.rest = rest
+        slot.floor = floor
+        slot.late_prices = late_prices
+        slot.due = due
+        slot.due_price = due_price
+        tail = order[uint64(place - 1)]
+        head = order[uint64(place)]
+        stop = rules.stops[head]
+        setup = setup_time(rules, tail, head)
+        opens = window_at(rules.windows, stop, slot.clock - setup)[0]
+        leg = rules.times[tail, head]
+        if rules.is_paced and slot.clock - setup > opens:
+            leg = max(leg, slot.clock - setup - slots[uint64(place - 1)].clock)
+        floor = max(floor, opens + setup + rest)
+        rest += leg + setup
+        latest = latest_clock(rules, tail, head, latest)[0] + rules.times[tail, head] - leg
+        due -= setup
+        if stop.late_price != HARD and slot.late:
+            late_prices += stop.late_price
+        elif stop.late_price != HARD and rules.windows[stop.last_window].closes < due:
+            due = rules.windows[stop.last_window].closes
+            due_price = stop.late_price
+        due -= leg
+
+
+@inline
+def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, kind: Word) -> Word:
+    """Returns the overload of all trips."""
+    order = routes.orders[number]
+    loads = routes.loads[number]
+    size = routes.summaries[number].size
+    reload = fleet.vehicles[number].reload
+    overload = 0
+    shipped = 0
+    last = 0
+    while last < size:
+        first = last
+        aboard = shipped
+        while last == first or (last < size and order[uint64(last)] != reload):
+            aboard += rules.cargo[order[uint64(last)], DELIVERED, kind]
+            last += 1
+        most = aboard
+        for place in range(first, last):
+            node = order[uint64(place)]
+            aboard += rules.cargo[node, LOADED, kind] - rules.cargo[node, DELIVERED, kind]
+            shipped += fleet.shipped[node, kind] if reload else 0
+            most = max(most, aboard)
+            loads[uint64(place), kind, ABOARD] = aboard
+            loads[uint64(place), kind, MOST_BEFORE] = most
+        overload += max(0, most - fleet.rooms[number, kind])
+        most = aboard
+        for place in range(last - 1, first - 1, -1):
+            most = max(most, loads[uint64(place), kind, ABOARD])
+            loads[uint64(place), kind, MOST_AFTER] = most
+    return overload
+
+
+@helper
+def refresh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word) -> None:
+    """After a route's order has changed. It is walked only where an insertion needs that."""
+    vehicle = fleet.vehicles[number]
+    summary = routes.summaries[number]
+    order = routes.orders[number]
+    slots = routes.slots[number]
+    size = summary.size
+    arcs = 0
+    for place in range(size - 1):
+        node = order[uint64(place)]
+        routes.vehicle_of[node] = number
+        routes.place_of[node] = place
+        slots[uint64(place)].leg = rules.costs[node, order[uint64(place + 1)]]
+        arcs += slots[uint64(place)].leg
+    summary.arcs = arcs
+    summary.stops = size - 2
+    if vehicle.breaks or vehicle.reload or min(vehicle.most_length, vehicle.most_driving) != ENDLESS:
+        walk(rules, fleet, routes, number, order[:0])
+    if rules.is_timed:
+        _retime(rules, vehicle, order, slots, size)
+        summary.time = slots[size - 1].clock + rules.stops[vehicle.end].service if size > 2 else 0
+    if routes.has_windows:
+        _look_ahead(rules, vehicle, order, slots, size)
+    summary.overload = 0
+    for kind in range(routes.kinds):
+        summary.overload += _weigh(rules, fleet, routes, number, kind)

@@ -1,0 +1,217 @@
+"""Several vehicles as one route, on which the depot recurs. `cetabu_gpu/cuda/fleet_walk.cu` is its twin.
+
+    0  [start 0] a b [reload] c [end 0]  [start 1] d e [end 1]  end  skipped stops
+
+Each vehicle has a node for its start and one for its end, and each depot one for its reloads. Above `end` come the
+breaks, as many for each vehicle, and then the entries that stand for a reload. Every leg is `walk.step`.
+"""
+
+from typing import Annotated, Any, NamedTuple
+
+from cpu_fallback.driving import drive
+from cpu_fallback.kernel_tools.compiling import Array, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.fixed_point import scaled
+from cpu_fallback.kernel_tools.tuples import replaced
+from cpu_fallback.moves import Move, inverse, no_move, source
+from cpu_fallback.rules import ENDLESS, REQUIRED, Amounts, EncodedRules, State
+from cpu_fallback.scoring import may_gain_by_leaving_later, pair_faults, score_of
+from cpu_fallback.shared import Nodes, Number, Numbers, Records, Small, Switch, Word, record
+from cpu_fallback.walk import missed_breaks, plus, start_from, step_not_before
+
+VEHICLE = record(
+    "Vehicle",
+    "start",
+    "end",
+    "reload",  # its depot's node for that, or 0
+    "done_by",
+    "fee",  # its fixed cost
+    "most_stops",
+    "most_length",  # ENDLESS where there is no limit, like the next
+    "most_driving",
+    "breaks",  # how many it has
+    "starts_freely",  # its start is no place, so no break can come before the first stop
+    "may_idle",  # without a stop it then costs nothing
+    "twin",  # the first vehicle that is the same in all
+)
+LINK = record("Link", "first", "second")  # two stops that share a vehicle, where both are served
+
+
+class EncodedFleet(NamedTuple):
+    vehicles: Annotated[Records, VEHICLE]
+    links: Annotated[Records, LINK]
+    rooms: Numbers  # [vehicle, kind], the capacities
+    shipped: Numbers  # [node, kind], the part of what is loaded that stays aboard at a reload
+    lengths: Numbers  # [tail, head], the costs that `most_length` counts. One cell where no vehicle has that limit.
+    may_serve: Nodes  # [vehicle, node], 1 for its stops, its end and its reloads
+    spare_price: Number  # of an entry for a reload that is not used. It stands for a leg, where legs were raised.
+    break_width: Small  # entries for each vehicle
+    takes_latest: Switch  # the objective has the latest of the routes' times, and not their sum
+
+
+class Tally(NamedTuple):
+    """What a vehicle's walk counts beside its `State`."""
+
+    stops: Number
+    length: Number
+    driving: Number
+    shipped: Amounts
+
+
+class Outcome(NamedTuple):
+    """Of one vehicle's route."""
+
+    price: int
+    time: int
+    faults: int
+
+
+@inline
+def rules_of_vehicle(rules: EncodedRules, fleet: EncodedFleet, number: Word) -> EncodedRules:
+    """With its own capacity and breaks."""
+    first = number * fleet.break_width
+    pace = replaced(rules.pace, "breaks", rules.pace.breaks[first : first + fleet.vehicles[number].breaks])
+    return replaced(replaced(rules, "capacity", fleet.rooms[number]), "pace", pace)
+
+
+@inline
+def no_tally() -> Tally:
+    zero = int64(0)
+    return Tally(zero, zero, zero, (zero, zero, zero, zero))
+
+
+@inline
+def driving_time(rules: EncodedRules, state: State, there: Word) -> Word:
+    service = rules.stops[uint64(state.here)].service
+    if rules.is_paced:
+        return drive(rules.pace, state.here, there, state.clock + service, state.period, state.pending).driven
+    return rules.times[uint64(state.here), uint64(there)] - service
+
+
+@inline
+def fleet_step(
+    rules: EncodedRules, fleet: EncodedFleet, vehicle: Any, state: State, tally: Tally, there: Word, not_before: Word
+) -> tuple[State, Tally]:
+    """To a node, or to a break by its number above `end`. The rules are the vehicle's own."""
+    stops, length, driving, shipped = tally
+    if there <= rules.end:
+        if vehicle.most_length != ENDLESS:
+            length += fleet.lengths[uint64(state.here), uint64(there)]
+        if vehicle.most_driving != ENDLESS:
+            driving += min(driving_time(rules, state, there), rules.violation)
+    elif state.here == vehicle.start and vehicle.starts_freely:
+        state = replaced(state, "faults", state.faults + rules.violation)
+    state = step_not_before(rules, state, there, not_before)
+    if there == vehicle.reload:
+        state = replaced(replaced(state, "load", shipped), "peak", shipped)
+        state = replaced(state, "price", state.price - fleet.spare_price)
+    elif there <= rules.end and there != vehicle.end:
+        stops += 1
+        if vehicle.reload and rules.has_loads:
+            shipped = plus(shipped, fleet.shipped[uint64(there)])
+    return state, Tally(stops, length, driving, shipped)
+
+
+@inline
+def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> Outcome:
+    """From the state at the vehicle's end."""
+    finish = state.clock + rules.stops[uint64(vehicle.end)].service
+    limits = int64(tally.stops > vehicle.most_stops) + (tally.length > vehicle.most_length)
+    faults = state.faults + (limits + (tally.driving > vehicle.most_driving)) * rules.violation
+    faults += max(0, finish - vehicle.done_by)
+    faults += min(missed_breaks(rules.pace.breaks, state.taken, finish), rules.violation)
+    return Outcome(int64(state.price + vehicle.fee), int64(max(0, finish - state.departure)), int64(faults))
+
+
+@inline
+def idle_outcome(rules: EncodedRules, vehicle: Any) -> Outcome:
+    return Outcome(int64(rules.costs[vehicle.start, vehicle.end] * rules.pays_arcs), int64(0), int64(0))
+
+
+@inline
+def _walk_vehicle(
+    all_rules: EncodedRules, fleet: EncodedFleet, number: Word, order: Array, move: Move, first: Word
+) -> tuple[Outcome, Word]:
+    """From the place after its start, and from its best departure. Returns the place of its end, or 0 for nonsense."""
+    rules = rules_of_vehicle(all_rules, fleet, number)
+    vehicle = fleet.vehicles[number]
+    best = idle_outcome(rules, vehicle)
+    if order[source(move, first)] == vehicle.end:
+        return best, int64(first)
+    first_reload = rules.end + 1 + len(all_rules.pace.breaks)
+    not_before = 0
+    while True:
+        state = start_from(rules, vehicle.start, not_before)
+        tally = no_tally()
+        place = int64(first - 1)
+        while state.here != vehicle.end:
+            place += 1
+            there = int64(order[source(move, place)])
+            if there >= first_reload:
+                there = vehicle.reload
+            elif there > rules.end:
+                there = rules.end + 1 + (there - rules.end - 1) % fleet.break_width
+            if there > rules.end + vehicle.breaks or (there <= rules.end and not fleet.may_serve[number, there]):
+                return best, int64(0)
+            state, tally = fleet_step(rules, fleet, vehicle, state, tally, there, 0)
+        own = outcome(rules, vehicle, state, tally)
+        if not not_before or (not own.faults and own.time < best.time):
+            best = own
+        if own.faults or not may_gain_by_leaving_later(rules, state):
+            return best, place
+        not_before = state.departure + 1
+
+
+@inline
+def _parted_links(rules: EncodedRules, fleet: EncodedFleet, position: Array, move: Move) -> Word:
+    back = inverse(move)
+    parted = 0
+    for index in range(len(fleet.links)):
+        one = source(back, position[fleet.links[index].first])
+        other = source(back, position[fleet.links[index].second])
+        for number in range(len(fleet.vehicles) if max(one, other) < source(back, position[rules.end]) else 0):
+            if min(one, other) < source(back, position[fleet.vehicles[number].start]) < max(one, other):
+                parted += 1
+                break
+    return min(parted, rules.end)
+
+
+@helper
+def walk_fleet(
+    rules: EncodedRules, fleet: EncodedFleet, order: Array, position: Array, move: Move
+) -> tuple[Word, Word]:
+    """The objective and all faults of a plan after a move. The vehicles must stand in their order."""
+    nonsense = int64(0), int64(len(order) * rules.violation)
+    price = fleet.spare_price * (len(order) - rules.end - 1 - len(rules.pace.breaks))
+    time = 0
+    faults = 0
+    place = int64(0)
+    for number in range(len(fleet.vehicles)):
+        start = fleet.vehicles[number].start
+        if order[source(move, place + 1)] != start:
+            return nonsense
+        price += rules.costs[order[source(move, place)], start] * rules.pays_arcs
+        own, place = _walk_vehicle(rules, fleet, number, order, move, place + 2)
+        if not place:
+            return nonsense
+        price += own.price
+        time = max(time, own.time) if fleet.takes_latest else time + own.time
+        faults += own.faults
+    if order[source(move, place + 1)] != rules.end:
+        return nonsense
+    for behind in range(place + 2, len(order)):
+        skipped = order[source(move, behind)]
+        penalty = rules.stops[skipped].penalty if skipped < rules.end else 0
+        price += max(penalty, 0)
+        faults += rules.violation if penalty == REQUIRED else 0
+    faults += pair_faults(rules, position, move)
+    faults += _parted_links(rules, fleet, position, move) * rules.violation
+    return int64(price + scaled(time, rules.time_price, rules.price_shift)), int64(faults)
+
+
+@kernel
+def score_plan(rules: EncodedRules, fleet: EncodedFleet, order: Array, position: Array) -> Word:
+    """`position` is scratch."""
+    for place in range(len(order)):
+        position[order[place]] = place
+    value, faults = walk_fleet(rules, fleet, order, position, no_move())
+    return score_of(rules, value, faults)

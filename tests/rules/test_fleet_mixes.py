@@ -1,0 +1,59 @@
+"""Seeded mixes of all rules with vehicles, sets and zones. CETABU_MIXES sets how many."""
+
+import math
+import os
+
+import pytest
+
+import cetabu_gpu as cetabu
+from tests.naive_fleets import Plans, fleet_mix
+
+MIXES = int(os.environ.get("CETABU_MIXES", "150"))
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def solved(costs, asked, **options):
+    try:
+        return cetabu.solve(costs, threads=1, **asked, **options)
+    except cetabu.NoTourError as error:
+        return error
+
+
+def check_small(seed, stops, is_alone):
+    costs, asked = fleet_mix(seed, stops, is_alone)
+    plans = Plans(costs, **asked)
+    if len(plans.stops) > stops + 1:
+        return False
+    best = plans.best()
+    result = solved(costs, asked)
+    if best == math.inf:
+        assert isinstance(result, cetabu.NoTourError) and result.proven, seed
+        return False
+    assert isinstance(result, cetabu.Result), (seed, result)
+    assert result.objective == pytest.approx(float(best)) == float(plans.value(result)), seed
+    assert result.status == "optimal", seed
+    return True
+
+
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_small_mixes_are_proven_and_agree_with_brute_force(is_alone):
+    solvable = sum(check_small(seed, 3 + seed % 2, is_alone) for seed in range(MIXES))
+    assert solvable > MIXES / 3
+
+
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_larger_mixes_keep_every_rule(is_alone):
+    plans = 0
+    for seed in range(MIXES // 8):
+        costs, asked = fleet_mix(seed, 14, is_alone)
+        if asked["minimise"] != "duration" and isinstance(result := solved(costs, asked), cetabu.Result):
+            plans += 1
+            assert result.lower_bound <= result.objective == pytest.approx(float(Plans(costs, **asked).value(result)))
+    assert plans > MIXES / 40
+
+
+def test_eight_stops_and_three_vehicles_are_proven():
+    for seed in range(MIXES // 6):
+        costs, asked = fleet_mix(seed, 8)
+        result = solved(costs, asked)
+        assert len(costs) > 10 or (result.proven if isinstance(result, Exception) else result.status == "optimal"), seed
