@@ -55,7 +55,7 @@ def files(rows: list[Row], seconds: float, peer_seconds: float, threads: int) ->
         peer = pyvrp_cost(problem.costs, loads, vehicles, peer_seconds, rules) if peer_seconds else math.nan
         found.append([excess(own, row["value"]) for own in (ours(problem, seconds, threads), peer)])
         yield [row["file"], *np.round(found[-1], 2)]
-    yield ["Mean", *np.round(np.mean(found, axis=0), 2)]
+    yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
 
 
 def longest_routes(seconds: float) -> Iterator[list[object]]:

@@ -72,7 +72,8 @@ def solve(  # noqa: PLR0913
     method
         "auto" (the default), "paper-a", "paper-b" or "paper-c".
     backend
-        Where CE samples, and where the chains for problems with rules run: "auto" (the default), "cpu", "cuda" or "cuda:N".
+        Where CE samples, and where the chains for problems with rules run:
+        "auto" (the default), "cpu", "cuda" or "cuda:N".
     seed, threads
         The defaults are 0 and all cores. Without a time limit, the seed and the settings decide the result.
     time_limit

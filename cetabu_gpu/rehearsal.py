@@ -10,7 +10,9 @@ import numpy as np
 
 from cetabu_gpu.api import solve
 from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.backends.self_check import anneal_plan
 from cetabu_gpu.backends.timing import time_preprocessing
+from cetabu_gpu.backends.trial_days import busy_fleet
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.bounds.cycles import branch_on_cycles
@@ -30,9 +32,12 @@ from cetabu_gpu.runtime.watch import Watch
 from cetabu_gpu.search.plain.direct import nearest_neighbour
 from cetabu_gpu.search.plain.prior import rank_by
 from cetabu_gpu.search.plain.stages import mend_tours
+from cpu_fallback.backend import CpuBackend
+from cpu_fallback.kernel_tools.threads import Workers
 
 _BRIEF = {"ce": {"samples": 200, "elite": 20, "iterations": 2}, "tabu": {"iterations": 5, "starts": 12}}
 _STOPS = 24  # too many for a proof to end a solve with rules before its engines have run
+_LOADS: dict[str, Any] = {"capacity": 40, "deliveries": dict.fromkeys(range(1, 6), 15)}
 
 
 def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
@@ -42,6 +47,8 @@ def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "the largest problems", functools.partial(_large, np.int32)
     for name, rules in _rules().items():
         yield name, functools.partial(_solve, generate("crane", _STOPS).costs, **rules)
+    yield "the proofs for vehicles", functools.partial(_solve, generate("crane", 6).costs, vehicles=2, **_LOADS)
+    yield "the check of a GPU", _check_plans
     yield "the benchmark", lambda: time_preprocessing(20, make_settings(_BRIEF).ce, ["cpu"], 1)
 
 
@@ -78,6 +85,11 @@ def _large(dtype: type) -> None:
         held_karp(encoding.costs, assignment, budget, best)
 
 
+def _check_plans() -> None:
+    plan, route = busy_fleet(_STOPS)
+    anneal_plan(CpuBackend(plan.rules.costs, Workers(1), plan.rules), plan, route)
+
+
 def _rules() -> dict[str, dict[str, Any]]:
     stops = range(1, _STOPS)
     due = {stop: (None, stop) for stop in stops}
@@ -91,5 +103,12 @@ def _rules() -> dict[str, dict[str, Any]]:
             "windows": dict.fromkeys(stops, (0, 10**9)) | dict.fromkeys((1, 2, 3), (10**7, 10**7 + 10**6)),
             "service": [10**6 // 2 + 1] * _STOPS,
         },
+        "vehicles": {"vehicles": 2, "time_limit": 0.05, **_LOADS},
+        "sets": {"one_of": [[1, 2, 3]], "time_limit": 0.05},
         "a function": {"minimise": lambda tours: tours[:, -1], "config": chains},
     }
+
+
+if __name__ == "__main__":  # the second process of `cetabu compile`, which begins at the other end
+    for _, rehearse in reversed(list(rehearsals())):
+        rehearse()

@@ -63,7 +63,7 @@ class Steps(NamedTuple):
 
 
 @inline
-def _energy(steps: Steps, value: Word, faults: Word) -> Word:
+def energy_of(steps: Steps, value: Word, faults: Word) -> Word:
     return value + scaled(min(faults, steps.most_faults), steps.fault_price, FAULT_SHIFT)
 
 
@@ -78,7 +78,7 @@ def _cost_move(
     faults = 0
     if len(rules.pairs):
         faults = pair_faults(rules, walked.position, move)
-        if _energy(steps, least.whole, faults) >= limit:
+        if energy_of(steps, least.whole, faults) >= limit:
             return FAR, 0
     if rules.leaves_freely and len(rules.windows) > len(rules.stops):
         value, walk_faults = walk_route(rules, order, move)
@@ -89,13 +89,13 @@ def _cost_move(
         state = step(rules, state, order[old_place])
         if (place - move.first) % PLACES_A_LOOK == 1:
             value = state.price + least_remainder(rules, walked, move, least, state, int64(old_place), shifts)
-            if value >= limit or (state.faults and _energy(steps, value, state.faults) >= limit):
+            if value >= limit or (state.faults and energy_of(steps, value, state.faults) >= limit):
                 return FAR, 0
     return objective(rules, state), faults + state.faults
 
 
 @inline
-def _note_if_best(rules: EncodedRules, chains: Chains, chain: Word, value: Word, faults: Word) -> None:
+def note_if_best(rules: EncodedRules, chains: Chains, chain: Word, value: Word, faults: Word) -> None:
     if score_of(rules, value, faults) < chains.best_scores[chain]:
         chains.best_scores[chain] = score_of(rules, value, faults)
         for place in range(chains.orders.shape[1]):
@@ -128,27 +128,27 @@ def _advance(
     walk_from(rules, order, walked, 1, shifts)
     value, faults = walk_route(rules, order, no_move())
     faults += pair_faults(rules, walked.position, no_move())
-    _note_if_best(rules, chains, chain, value, faults)
+    note_if_best(rules, chains, chain, value, faults)
     chain_key = derive(steps.stream, chain)
     for step_number in range(steps.first, steps.first + steps.number):
         key = derive(chain_key, step_number)
         chosen = no_move()
-        lowest = _energy(steps, value, faults)
+        lowest = energy_of(steps, value, faults)
         for index in range(steps.moves):
             draws = roll(key, index, near.movable)
             move = draw_move(near, order, walked.position, draws)
             limit = lowest + (steps.temperature * int64(near.noise[uint64(draws.noise)]) >> NOISE_BITS)
             new_value, new_faults = _cost_move(rules, order, walked, move, steps, limit, shifts)
-            if new_value != FAR and _energy(steps, new_value, new_faults) < limit:
-                lowest += _energy(steps, new_value, new_faults) - limit
+            if new_value != FAR and energy_of(steps, new_value, new_faults) < limit:
+                lowest += energy_of(steps, new_value, new_faults) - limit
                 chosen = move
                 value = new_value
                 faults = new_faults
         if chosen.kind != NO_MOVE:
             make_move(order, walked.position, chosen)
             walk_from(rules, order, walked, chosen.first, shifts)
-            _note_if_best(rules, chains, chain, value, faults)
-    chains.energies[chain] = _energy(steps, value, faults)
+            note_if_best(rules, chains, chain, value, faults)
+    chains.energies[chain] = energy_of(steps, value, faults)
     chains.faults[chain] = faults
 
 

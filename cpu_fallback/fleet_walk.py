@@ -41,7 +41,7 @@ class EncodedFleet(NamedTuple):
     links: Annotated[Records, LINK]
     rooms: Numbers  # [vehicle, kind], the capacities
     shipped: Numbers  # [node, kind], the part of what is loaded that stays aboard at a reload
-    lengths: Numbers  # [tail, head], the costs that `most_length` counts. One cell where no vehicle has that limit.
+    arc_costs: Numbers  # [tail, head], those that `most_length` counts. One cell where no vehicle has that limit.
     may_serve: Nodes  # [vehicle, node], 1 for its stops, its end and its reloads
     spare_price: Number  # of an entry for a reload that is not used. It stands for a leg, where legs were raised.
     break_width: Small  # entries for each vehicle
@@ -95,7 +95,7 @@ def fleet_step(
     stops, length, driving, shipped = tally
     if there <= rules.end:
         if vehicle.most_length != ENDLESS:
-            length += fleet.lengths[uint64(state.here), uint64(there)]
+            length += int64(fleet.arc_costs[uint64(state.here), uint64(there)])
         if vehicle.most_driving != ENDLESS:
             driving += min(driving_time(rules, state, there), rules.violation)
     elif state.here == vehicle.start and vehicle.starts_freely:

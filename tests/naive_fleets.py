@@ -190,11 +190,18 @@ def fleet_mix(seed, stops, is_alone=False):
     costs = [[0 if a == b else math.inf if chance(0.03) else draw.randint(lowest, 20) for b in nodes] for a in nodes]
     asked = {"minimise": draw.choice(["cost", "cost", "finish", "duration", "lateness"])}
     is_free = asked["minimise"] == "duration"
-    some = lambda share, value: {stop: value() for stop in own if chance(share)}  # noqa: E731
-    window = lambda: (opens := draw.randint(0, 40 * scale), opens + draw.randint(10, 60 * scale))  # noqa: E731
-    pauses = lambda: [
-        (15 * k + 10, 15 * k + draw.randint(20, 40), draw.randint(2, 9)) for k in range(draw.choice([1, 1, 2]))
-    ]
+
+    def some(share, value):
+        return {stop: value() for stop in own if chance(share)}
+
+    def window():
+        opens = draw.randint(0, 40 * scale)
+        return opens, opens + draw.randint(10, 60 * scale)
+
+    def pauses():
+        starts = [15 * k for k in range(draw.choice([1, 1, 2]))]
+        return [(start + 10, start + draw.randint(20, 40), draw.randint(2, 9)) for start in starts]
+
     if lowest < 0 or chance(0.3):
         asked["durations"] = [[draw.randint(1, 15) * (a != b) for b in nodes] for a in nodes]
     if chance(0.5) or asked["minimise"] == "lateness":

@@ -65,6 +65,11 @@ def solve_with_rules(nodes):
             {"traffic": {day / 9: costs.T, day / 5: 2}, "minimise": "finish"},
             {"optional": True, "capacity": [2, 3], "deliveries": {stop: [1, 0.5] for stop in range(1, nodes)}},
             {"shipments": [(1, 2, 3)], "capacity": 4, "fixed": [(2, 3)]},
+            {"vehicles": [{"max_cost": day}, {"window": (0, day)}], "reload": 1, "windows": windows, "late": 1},
+            {"vehicles": 3, "minimise": "finish", "closed": False},
+            {"one_of": [[0, 1], [2, 3]], "prove": True},
+            {"one_of": [[1, 2]], "together": [[1, 3]], "windows": windows},
+            {"together": [[1, 3]]},
             {"minimise": lambda tours: tours[:, 1] * 0.5, "before": [(2, 1)]},
         ):
             with contextlib.suppress(cetabu.NoTourError):

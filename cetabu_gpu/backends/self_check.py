@@ -7,12 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cetabu_gpu.backends.protocol import Backend
-from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
+from cetabu_gpu.backends.trial_days import any_moves, busy_day, busy_fleet, jobs_with_due_dates
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -46,12 +47,14 @@ def _self_check(device: Device) -> None:
     narrow, wide = (generator.integers(highest, size=(_NODES, _NODES)) for highest in (10, 2**40))
     day = busy_day(_NODES)
     jobs = jobs_with_due_dates(_NODES)
+    plan, route = busy_fleet(_NODES // 2)
     cases: list[tuple[Callable[[Backend], list[Array]], Array, EncodedRules | None, Device]] = [
         (_learn, narrow, None, short),
         (_learn, wide, None, no_shared_memory),
         (functools.partial(_anneal, rules=day), day.costs, day, short),
         (functools.partial(_anneal, rules=jobs), jobs.costs, jobs, short),
         (functools.partial(_step_for_a_function, rules=jobs), jobs.costs, jobs, short),
+        (functools.partial(anneal_plan, plan=plan, route=route), plan.rules.costs, plan.rules, short),
     ]
     for job, costs, rules, variant in cases:
         with Workers(1) as workers:
@@ -79,6 +82,13 @@ def _anneal(backend: Backend, rules: EncodedRules) -> list[Array]:
     backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
     return [samples, scores, *map(backend.download, chains)]
+
+
+def anneal_plan(backend: Backend, plan: EncodedPlan, route: Array) -> list[Array]:
+    backend.set_fleet(plan.fleet)
+    chains, near = backend.load_chains(np.tile(route, (2, 1)), any_moves(plan.rules.costs, len(route) - 1))
+    backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
+    return list(map(backend.download, chains))
 
 
 def _step_for_a_function(backend: Backend, rules: EncodedRules) -> list[Array]:

@@ -14,8 +14,9 @@ def compile_kernels() -> int:
     """Compile all kernels now, so that no solve has to."""
     from cetabu_gpu.backends.choice import ANY_GPU, Backends
     from cetabu_gpu.rehearsal import rehearsals
+    from cetabu_gpu.runtime.second_process import second_process
     from cpu_fallback.kernel_tools.caching import cache_folder
-    from cpu_fallback.kernel_tools.threads import Workers
+    from cpu_fallback.kernel_tools.threads import Workers, available_cores
 
     folder = cache_folder()
     try:
@@ -26,7 +27,9 @@ def compile_kernels() -> int:
             f"{folder} cannot be written ({error.strerror}). Set NUMBA_CACHE_DIR to another folder."
         ) from None
     started = time.perf_counter()
-    with status_line() as show:
+    with status_line() as show, second_process(rehearsals.__module__) as start_helper:
+        if available_cores() > 1:
+            start_helper()
         for name, rehearse in rehearsals():
             show(f"compiling for {name}")
             rehearse()

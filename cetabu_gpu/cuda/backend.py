@@ -10,6 +10,7 @@ from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import CUTS, Neighbourhood
 from cpu_fallback.chains import Chains, Steps
+from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Records
 from cpu_fallback.rules import SHIFT_BOUND, STATE_WIDTH, STEADY_WIDTH, EncodedRules
@@ -19,6 +20,8 @@ class CudaBackend(CudaSampler):
     """The whole backend protocol."""
 
     _scratch: OnDevice = ()
+    _fleet: tuple[Any, ...] = ()  # as a kernel's arguments
+    _fleet_turns = 0  # that its links add to a step
 
     def filling_shape(self) -> tuple[int, int]:
         assert self._rules is not None
@@ -35,15 +38,16 @@ class CudaBackend(CudaSampler):
         count, length = chains.orders.shape
         is_steady = self._rules.move_bound == SHIFT_BOUND
         kernel = "advance_steady_chains" if is_steady else "advance_chains"
+        kernel = "advance_fleet_chains" if self._fleet else kernel
         layout = chain_layout(length, steps.moves, self._device.limits)
         most_steps = max(1, self._device.limits.turns // self._turns_in_a_step() - 1)
         state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
         with self._handle:
             numbers = scratch_numbers(length, steps.moves, STEADY_WIDTH if is_steady else STATE_WIDTH)
-            wave = self._reserve_scratch(min(count, layout.wave), numbers)
+            wave = self._reserve_scratch(min(count, layout.wave), 1 if self._fleet else numbers)
             for done in range(0, max(1, steps.number), most_steps):
                 heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
-                buffers = *self._constants, *near, *state, self._scratch, steps.stream, *heat
+                buffers = *self._constants, *self._fleet, *near, *state, self._scratch, steps.stream, *heat
                 for first in range(0, count, wave):
                     threads = min(wave, count - first) * layout.block
                     sizes = first, min(most_steps, steps.number - done), steps.moves
@@ -72,6 +76,10 @@ class CudaBackend(CudaSampler):
     def set_stops(self, stops: Records) -> None:
         with self._handle:
             self._constants[EncodedRules._fields.index("stops")].set(stops.view(np.int64))
+
+    def set_fleet(self, fleet: EncodedFleet) -> None:
+        self._fleet = tuple(as_arguments(fleet, self.upload))
+        self._fleet_turns = len(fleet.links) * len(fleet.vehicles)
 
     def set_route(self, chains: Chains, chain: int, route: Array) -> None:
         with self._handle:
@@ -130,4 +138,5 @@ class CudaBackend(CudaSampler):
         assert rules is not None
         second_windows = len(rules.windows) - len(rules.stops)
         walk = CUTS + rules.route_length + second_windows + len(rules.pace.periods)
-        return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + rules.route_length // 8 + MARKS
+        turns = walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + rules.route_length // 8 + MARKS
+        return 2 * (turns + self._fleet_turns) if self._fleet else turns  # only half of a fleet's wave is resident

@@ -100,19 +100,11 @@ __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain
 
 // Takes `count` steps, from step `first_step` on, in the chains from `first_chain` on.
 // The pass before the first step walks the route as it stands, by the same code as a move.
-template <bool shifts>
-__device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood& near, CHAIN_PARAMETERS) {
+// `cost` scores a move, and `follow` is told whose move was made.
+template <typename Cost, typename Follow>
+__device__ __forceinline__ void anneal(const Rules& rules, const Neighbourhood& near, Cost cost, Follow follow, CHAIN_PARAMETERS) {
     const u32 number = first_chain + blockIdx.x;
     const u32 length = rules.route_length;
-    const u32 width = Walked<shifts>::WIDTH;
-    // As `layout.scratch_numbers` counts them: the states, the sums, and each move's marks.
-    scratch += (u64)blockIdx.x * (length * (width + 3) + moves * MARKS * width);
-    const Walked<shifts> walked{scratch, (Sums*)(scratch + length * width)};
-    i64* const marks = scratch + length * (width + 3);
-    if (threadIdx.x == 0) {
-        save_state<shifts>(walked.row(0), start(rules, 0));
-        walked.sums[0] = Sums{};
-    }
     const Heat heat{temperature, fault_price, most_faults};
     i64 best_score = best_scores[number];
     const Chain chain(shared_words, orders + number * length, length);
@@ -129,7 +121,7 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
                 move = chain.draw_move(near, draws);
                 noise = temperature * near.noise[draws.noise] >> NOISE_BITS;
             }
-            score = cost_move(rules, chain, walked, marks + threadIdx.x * MARKS * width, move, heat, energy + noise);
+            score = cost(chain, move, heat, energy + noise);
         }
         const i64 noisy = score.value == FAR ? FAR : heat.energy(score.value, score.faults) - noise;
         if (!__syncthreads_or(noisy < energy)) continue;
@@ -138,9 +130,7 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
         __syncthreads();
         present = winner->score;
         chain.make(winner->move);
-        if (!rules.leaves_freely || !has_second_windows(rules)) {
-            walk_from(rules, chain, walked, marks + chosen * MARKS * width, winner->move.first);
-        }
+        follow(chain, chosen, winner->move);
         if (present.total(rules) < best_score) {
             best_score = present.total(rules);
             chain.copy_to(best_orders + number * length);
@@ -152,6 +142,28 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
         all_faults[number] = present.faults;
         best_scores[number] = best_score;
     }
+}
+
+template <bool shifts>
+__device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood& near, CHAIN_PARAMETERS) {
+    const u32 length = rules.route_length;
+    const u32 width = Walked<shifts>::WIDTH;
+    // As `layout.scratch_numbers` counts them: the states, the sums, and each move's marks.
+    scratch += (u64)blockIdx.x * (length * (width + 3) + moves * MARKS * width);
+    const Walked<shifts> walked{scratch, (Sums*)(scratch + length * width)};
+    i64* const marks = scratch + length * (width + 3);
+    if (threadIdx.x == 0) {
+        save_state<shifts>(walked.row(0), start(rules, 0));
+        walked.sums[0] = Sums{};
+    }
+    const auto cost = [&](const Chain& chain, Move move, Heat heat, i64 limit) {
+        return cost_move(rules, chain, walked, marks + threadIdx.x * MARKS * width, move, heat, limit);
+    };
+    const auto follow = [&](const Chain& chain, u32 chosen, Move move) {
+        if (rules.leaves_freely && has_second_windows(rules)) return;
+        walk_from(rules, chain, walked, marks + chosen * MARKS * width, move.first);
+    };
+    anneal(rules, near, cost, follow, CHAIN_ARGUMENTS);
 }
 
 // Left to itself, the compiler spills registers to fit more threads on a multiprocessor.

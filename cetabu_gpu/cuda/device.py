@@ -19,8 +19,8 @@ from cpu_fallback.kernel_tools import random_numbers
 _SHARED = {
     model: "DRAWS_PER_STEP LONGEST_TAIL",
     rule_sampler: "RULE_ATTEMPTS SCANNED LOOK_AHEAD",
-    rules: "AMOUNTS FACTOR_SHIFT NEVER HARD REQUIRED ADJACENT TOGETHER DELIVERED LOADED NO_BOUND "
-    "HERE CLOCK PRICE STEADY_WIDTH STATE_WIDTH",
+    rules: "AMOUNTS FACTOR_SHIFT NEVER HARD REQUIRED ENDLESS DELIVERED LOADED NO_BOUND "
+    "BEFORE ADJACENT TOGETHER MEMBER EXACTLY_ONE IN_A_ROW HERE CLOCK PRICE STEADY_WIDTH STATE_WIDTH",
     moves: "NO_MOVE SWAP REVERSAL",
     chain_moves: "MOST_MOVES ZONE_BITS HEAD_SLOTS CUTS PULL PUSH TURN_ROUND SHIFT TRADE",
     chains: "FAR FAULT_SHIFT PLACES_A_LOOK",
@@ -39,11 +39,22 @@ KERNELS = (
     "fill_table",
     "advance_chains",
     "advance_steady_chains",
+    "advance_fleet_chains",
     "replace_chains",
     "propose_tours",
     "choose_tours",
 )
-_FILES = ("types", "kernels", "walk", "rule_kernels", "chain_moves", "move_bounds", "chain_kernels", "function_kernels")
+_FILES = (
+    "types",
+    "kernels",
+    "walk",
+    "rule_kernels",
+    "chain_moves",
+    "move_bounds",
+    "chain_kernels",
+    "fleet_walk",
+    "function_kernels",
+)
 _LIBRARIES = re.compile("cublas|cufft|curand|cusolver|cusparse", re.IGNORECASE)
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import Neighbourhood
+from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.rules import STEADY_WIDTH, EncodedRules, State
 
 _SCALARS = {"i64": np.int64, "u32": np.uint32}
@@ -78,9 +79,8 @@ def _state() -> Iterator[str]:
 
 
 def declarations() -> str:
-    return "\n".join(
-        [*_with_parameters("Rules", EncodedRules), *_with_parameters("Neighbourhood", Neighbourhood), *_state()]
-    )
+    tables = {"Rules": EncodedRules, "Fleet": EncodedFleet, "Neighbourhood": Neighbourhood}
+    return "\n".join([*(line for name, table in tables.items() for line in _with_parameters(name, table)), *_state()])
 
 
 def as_arguments(values: Any, upload: Callable[[Array], Any]) -> list[Any]:

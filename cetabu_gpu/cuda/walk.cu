@@ -28,7 +28,8 @@ __device__ __forceinline__ i64 whole_leg(const Rules& rules, u32 period, u32 tai
 }
 
 // One leg through traffic and breaks. Returns when the vehicle has arrived and its breaks are over.
-__device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head) {
+// The time on the road is added to `driven`.
+__device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head, i64& driven) {
     i64 clock = state.clock + rules.stops[state.here].service;
     while (clock < rules.periods[state.period].start) --state.period;
     while (clock >= rules.periods[state.period + 1].start) ++state.period;
@@ -42,11 +43,13 @@ __device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head)
         const Break* next = state.pending ? rules.breaks + __ffs(state.pending) - 1 : nullptr;
         const i64 pause = next ? larger(clock, next->earliest) : change;
         if (pause < change) {
+            driven += smaller(left, pause - clock);
             left = larger(0, left - (pause - clock));
             overdue += larger(0, pause - next->latest);
             clock = pause + next->length;
             state.pending &= state.pending - 1;
         } else {
+            driven += smaller(left, larger(0, change - clock));
             left = larger(0, left - larger(0, change - clock));
             clock = larger(clock, change);
             const i64 old_whole = whole;
@@ -56,6 +59,7 @@ __device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head)
         }
     }
     state.faults += smaller(overdue, rules.violation);
+    driven += left;
     return clock + left;
 }
 
@@ -96,15 +100,16 @@ __device__ __forceinline__ bool misses_window(const Rules& rules, u32 tail, u32 
     return begin > window.closes && rules.stops[head].late_price == HARD;
 }
 
-__device__ __forceinline__ State start(const Rules& rules, i64 not_before) {
-    const Stop& stop = rules.stops[0];
+__device__ __forceinline__ State start(const Rules& rules, i64 not_before, u32 node = 0) {
+    const Stop& stop = rules.stops[node];
     const Window window = window_at(rules, stop, not_before);
     State state{};
+    state.here = node;
     state.clock = larger(not_before, window.opens);
     const i64 late = larger(0, state.clock - window.closes);
     if (stop.late_price == HARD) state.faults = late;
     else state.price = scaled(late, stop.late_price, rules.price_shift);
-    if (rules.has_loads) carry(rules, state, 0);
+    if (rules.has_loads) carry(rules, state, node);
     if (rules.leaves_freely) {
         state.departure = state.clock;
         state.slack = window.closes - state.clock;
@@ -112,10 +117,10 @@ __device__ __forceinline__ State start(const Rules& rules, i64 not_before) {
     return state;
 }
 
-__device__ __forceinline__ i64 missed_breaks(const Rules& rules, const State& state) {
+__device__ __forceinline__ i64 missed_breaks(const Rules& rules, const State& state, i64 finish) {
     i64 overdue = 0;
     for (u32 number = 0; number < rules.breaks_count; ++number) {
-        if (!(state.taken >> number & 1)) overdue += larger(0, state.clock - rules.breaks[number].latest);
+        if (!(state.taken >> number & 1)) overdue += larger(0, finish - rules.breaks[number].latest);
     }
     return overdue;
 }
@@ -126,7 +131,8 @@ __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32
         arrival = larger(state.clock, arrival - state.clock);
         if (rules.leaves_freely) state.departure = arrival;
     } else if (rules.is_paced) {
-        arrival = smaller(drive(rules, state, there), state.clock + rules.violation);
+        i64 driven = 0;
+        arrival = smaller(drive(rules, state, there, driven), state.clock + rules.violation);
     }
     const Stop& stop = rules.stops[there];
     const Window window = window_at(rules, stop, larger(arrival, 0));
@@ -144,7 +150,9 @@ __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32
         state.slack = smaller(state.slack - delay, window.closes - state.clock);
     }
     state.clock += setup_time(rules, state.here, there);
-    if (there == rules.end && rules.is_paced) state.faults += smaller(missed_breaks(rules, state), rules.violation);
+    if (there == rules.end && rules.is_paced) {
+        state.faults += smaller(missed_breaks(rules, state, state.clock), rules.violation);
+    }
 }
 
 // Goes on to a stop, or to the end.
@@ -204,27 +212,54 @@ struct Score {
     __device__ __forceinline__ i64 total(const Rules& rules) const { return faults ? rules.forbidden + faults : value; }
 };
 
+// How many entries part two places. A break parts no stops.
+__device__ __forceinline__ int entries_between(const Rules& rules, const u16* position, Move back, int first, int second) {
+    int between = second - first - 1;
+    for (u32 token = rules.end + 1; token <= rules.end + rules.breaks_count; ++token) {
+        const int place = back.source(position[token]);
+        between -= first < place && place < second;
+    }
+    return between;
+}
+
+// For the pairs and the groups that a route breaks after a move.
 __device__ __forceinline__ i64 pair_faults(const Rules& rules, const u16* position, Move move) {
     const Move back = move.inverse();
     const int end = back.source(position[rules.end]);
     u32 broken = 0;
+    int served = 0;  // of the group in hand, between the two places below
+    int lowest = end;
+    int highest = 0;
     for (u32 index = 0; index < rules.pairs_count; ++index) {
         TURN(0, 6);
         const Pair& pair = rules.pairs[index];
         const int first = back.source(position[pair.first]);
         const int second = back.source(position[pair.second]);
-        if (pair.kind == TOGETHER) {
+        if (pair.kind == BEFORE) {
+            broken += second < first && first <= end;
+        } else if (pair.kind == ADJACENT) {
+            broken += first <= end && second <= end && entries_between(rules, position, back, first, second);
+        } else if (pair.kind == TOGETHER) {
             broken += (first <= end) != (second <= end);
-        } else if (first <= end && second <= end) {
-            int between = second - first - 1;
-            for (u32 token = rules.end + 1; pair.kind == ADJACENT && token < rules.route_length; ++token) {
-                const int place = back.source(position[token]);
-                between -= first < place && place < second;  // a break parts no stops
-            }
-            broken += pair.kind == ADJACENT ? between != 0 : between < 0;
+        } else if (pair.kind == MEMBER) {
+            served += first <= end;
+            if (first < lowest) lowest = first;
+            if (first <= end && first > highest) highest = first;
+        } else {
+            const bool is_parted = served > 1 &&
+                (pair.kind != IN_A_ROW || entries_between(rules, position, back, lowest, highest) > served - 2);
+            broken += is_parted || (pair.kind == EXACTLY_ONE && !served);
+            served = 0;
+            lowest = end;
+            highest = 0;
         }
     }
     return smaller(broken, rules.end) * rules.violation;
+}
+
+// If a closing window holds the departure back, a later one may reach other windows.
+__device__ __forceinline__ bool may_gain_by_leaving_later(const Rules& rules, const State& state) {
+    return rules.leaves_freely && has_second_windows(rules) && !state.slack && !state.faults;
 }
 
 // A route after a move, from its best departure. It is read through the old order, and never written out.
@@ -239,8 +274,7 @@ __device__ __forceinline__ Score score_route(const Rules& rules, const u16* orde
         if (state.faults && not_before) break;
         const i64 value = objective(rules, state);
         score = Score{not_before ? smaller(score.value, value) : value, state.faults};
-        // If a closing window holds the departure back, a later one may reach other windows.
-        if (!rules.leaves_freely || !has_second_windows(rules) || state.slack || state.faults) break;
+        if (!may_gain_by_leaving_later(rules, state)) break;
         not_before = state.departure + 1;
     }
     score.faults += pair_faults(rules, position, move);

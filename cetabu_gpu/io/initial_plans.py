@@ -10,7 +10,7 @@ from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Indices, Route
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded_fleet import as_row
+from cetabu_gpu.rules.plan_rows import as_row
 
 
 def initial_plans(problem: Problem, whole: Problem, rules: Rules, given: Any, notes: list[str]) -> list[Array]:

@@ -14,10 +14,10 @@ from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded_fleet import tours_of
 from cetabu_gpu.rules.explanations import faults_of, ways_out
 from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.one_of import not_chosen
+from cetabu_gpu.rules.plan_rows import tours_of
 from cetabu_gpu.rules.timetable import Timetable, timetable, timetables
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
@@ -137,7 +137,8 @@ def _checked(route: Route, check: Callable[[bool], Any], objective: float | None
         table = check(False)
     if table is None:
         raise CetabuError(
-            f"{route.problem.name}: the tour that was found breaks a rule. This is a fault of cetabu's: please report it."
+            f"{route.problem.name}: the tour that was found breaks a rule. "
+            "This is a fault of cetabu's: please report it."
         )
     return table
 
@@ -165,6 +166,9 @@ def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> 
     if rules.vehicles:
         fields = _fleet_fields(route, rules, stops, objective)
     else:
+        if route.first not in (None, stops[0]):  # a closed tour begins at the chosen member of its first node's set
+            rules = replace(rules, optional={**rules.optional, route.first or 0: 0})
+            route = replace(route, start=int(stops[0]))
         table = _checked(route, partial(timetable, route, rules, stops), None if rules.function else objective)
         fields = _route_fields(route, rules, stops.tolist(), table)
     others = not_chosen(rules, set(fields["tour"]))

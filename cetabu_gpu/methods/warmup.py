@@ -4,16 +4,14 @@ They meet in the kernel cache. If the helper fails or is late, the solve compile
 """
 
 import contextlib
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 from cetabu_gpu.methods.small import SMALL
 from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.runtime.second_process import second_process
 from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
 from cetabu_gpu.search.plain.graph import Ranking, build_graph
 from cetabu_gpu.search.plain.population import Population, apply_edits
@@ -24,22 +22,9 @@ from cpu_fallback.kernel_tools.threads import Workers, available_cores
 @contextlib.contextmanager
 def compiling_ahead(settings: Settings, nodes: int) -> Iterator[Callable[[], None]]:
     """Yield a function that starts the helper, if the default method will need its kernels and has a second core."""
-    helpers: list[subprocess.Popen[bytes]] = []
-
-    def start() -> None:
-        is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-        if is_python and settings.method == "auto" and nodes > SMALL and (settings.threads or available_cores()) > 1:
-            with contextlib.suppress(OSError):
-                command = [sys.executable, "-m", __name__]
-                quiet = subprocess.DEVNULL
-                helpers.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], stdin=quiet, stderr=quiet))
-
-    try:
-        yield start
-    finally:
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+    is_needed = settings.method == "auto" and nodes > SMALL and (settings.threads or available_cores()) > 1
+    with second_process(__name__) as start:
+        yield start if is_needed else lambda: None
 
 
 def _compile_later_stages() -> None:

@@ -1,7 +1,4 @@
-"""A fleet's plan, as the kernels see it.
-
-Its `stops` are one row: each used vehicle's marker, which is -1 less its index, and then its stops and its reloads.
-"""
+"""A fleet's plan, as the kernels see it. Its `stops` are a row of `plan_rows.py`."""
 
 import itertools
 import math
@@ -21,28 +18,13 @@ from cetabu_gpu.rules.encoded import Effort, EncodedProblem, check_size, encode_
 from cetabu_gpu.rules.explanations import explaining
 from cetabu_gpu.rules.kinds.loads import encode_loads
 from cetabu_gpu.rules.numbers import as_exact
+from cetabu_gpu.rules.plan_rows import as_row, by_vehicle, tours_of
 from cetabu_gpu.rules.reduction import OnePath
 from cetabu_gpu.rules.timetable import timetables
 from cpu_fallback.fleet_walk import LINK, VEHICLE, EncodedFleet, score_plan
 from cpu_fallback.rules import AMOUNTS, ENDLESS, EncodedRules
 
 _LENGTH_BITS = 44  # of the longest limit, where costs are rounded for it
-
-
-def as_row(tours: Mapping[int, list[int]]) -> Array:
-    """From each used vehicle's stops and reloads, without its ends."""
-    return np.array([entry for number, stops in tours.items() if stops for entry in (-1 - number, *stops)], np.int64)
-
-
-def by_vehicle(row: Array) -> dict[int, list[int]]:
-    markers = [*np.flatnonzero(row < 0).tolist(), len(row)]
-    return {-1 - int(row[first]): row[first + 1 : last].tolist() for first, last in itertools.pairwise(markers)}
-
-
-def tours_of(rules: Rules, row: Array) -> list[list[int]]:
-    """Each vehicle's whole tour, which is empty if it is not used."""
-    stops = by_vehicle(row)
-    return [own.tour(stops[number]) if number in stops else [] for number, own in enumerate(rules.vehicles)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +128,7 @@ def _encode_fleet(problem: EncodedProblem, coding: Coding, asked: Rules, stops: 
     may_serve = np.zeros((len(rules.vehicles), len(number)), np.uint16)
     may_serve[:, number[:stops]] = 1
     for stop, allowed in rules.allowed.items():
-        may_serve[:, number[stop]] = np.isin(np.arange(len(rules.vehicles)), allowed)
+        may_serve[:, number[stop]] = [index in allowed for index in range(len(rules.vehicles))]
     lengths, most_lengths = _encode_lengths(problem)
     vehicles = np.zeros(len(rules.vehicles), VEHICLE)
     twins: dict[object, int] = {}
@@ -173,7 +155,7 @@ def _encode_fleet(problem: EncodedProblem, coding: Coding, asked: Rules, stops: 
         links=np.ascontiguousarray(number[np.vstack([rules.precedences, rules.fixed])]).view(LINK).reshape(-1),
         rooms=rooms,
         shipped=shipped,
-        lengths=lengths,
+        arc_costs=lengths,
         may_serve=may_serve,
         spare_price=int(problem.rules.stops["penalty"][reload]) if reload else 0,
         break_width=len(rules.breaks) // len(vehicles),
@@ -219,7 +201,7 @@ def fleet_of_one(rules: EncodedRules) -> EncodedFleet:
         links=np.zeros(0, LINK),
         rooms=rules.capacity[None],
         shipped=np.zeros((1, AMOUNTS), np.int64),
-        lengths=np.zeros((1, 1), np.int64),
+        arc_costs=np.zeros((1, 1), np.int64),
         may_serve=np.ones((1, rules.end + 1), np.uint16),
         spare_price=0,
         break_width=len(rules.pace.breaks),

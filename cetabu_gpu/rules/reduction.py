@@ -106,6 +106,8 @@ class OnePath:
                     (as_plain(opens), as_plain(closes)) for opens, closes in start_windows(rules, given.end)
                 )
         for copy, node in ((vehicle.start, given.start), (vehicle.end, given.end)):
+            if node is None:
+                continue
             if node in rules.late:
                 changes["late"][copy] = rules.late[node]
             if node in rules.service and not (copy == vehicle.end and given.is_closed):

@@ -81,7 +81,7 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
 def _carrier(route: Route, rules: Rules, stop: int) -> int:
     """The vehicle that has what was picked up at a stop."""
     starting = [number for number, own in enumerate(rules.vehicles) if own.start == stop]
-    possible = starting or rules.allowed.get(stop, range(len(rules.vehicles)))
+    possible = starting or rules.allowed.get(stop, list(range(len(rules.vehicles))))
     if len(possible) != 1:
         label = route.problem.labels[stop]
         raise InputError(f'done: it is not known which vehicle has the load from "{label}". Allow that stop only one.')

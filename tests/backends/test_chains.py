@@ -10,6 +10,11 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.backends.trial_days import any_moves
+from cetabu_gpu.request import make_request
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.encoded import Effort
+from cetabu_gpu.rules.encoded_fleet import encode_any
+from cetabu_gpu.rules.plan_rows import as_row
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -17,6 +22,7 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND
 from tests.backends.test_sampling import open_backend  # noqa: F401
+from tests.naive_fleets import fleet_mix
 from tests.naive_rules import Day
 from tests.rules.mixes import Mix
 from tests.support import encoded
@@ -90,3 +96,31 @@ def test_the_bounds_turn_down_no_move_that_a_walk_would_take():
         bounds[problem.rules.move_bound] += 1
         assert ends[0] == ends[1]
     assert min(bounds[ARC_BOUND], bounds[SHIFT_BOUND]) > 40
+
+
+@pytest.mark.parametrize("open_backend", ["host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
+@pytest.mark.parametrize("is_alone", [False, True], ids=["fleets", "groups"])
+def test_every_backend_walks_plans_alike(open_backend, is_alone):  # noqa: F811
+    moved = 0
+    for seed in range(int(os.environ.get("CETABU_MIXES", 30))):
+        costs, asked = fleet_mix(seed, 9, is_alone)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                request = make_request(np.array(costs), **asked)
+                problem = encode_any(request.route, request.rules or Rules(), Effort())
+        except cetabu.NoTourError:
+            continue
+        rules = problem.rules
+        route = np.arange(problem.nodes, dtype=np.uint16)
+        backends = [CpuBackend(rules.costs, Workers(1), rules), open_backend(rules.costs, rules, turns=2000)]
+        if problem.declared.vehicles:
+            stops = [stop for stop in range(len(costs)) if stop not in problem.asked.depots]
+            route = problem.route_of(as_row({0: stops}))
+            for backend in backends:
+                backend.set_fleet(problem.fleet)
+        near = any_moves(rules.costs, problem.nodes - 1 if problem.declared.vehicles else movable_places(rules))
+        steps = Steps(stream(seed), 25, 30, 5, 2**FAULT_SHIFT, 2**60)
+        on_cpu, on_device = (run(backend, np.tile(route, (3, 1)), near, steps, False) for backend in backends)
+        assert on_cpu == on_device, seed
+        moved += on_cpu[0][0] != route.tolist()
+    assert moved > 10

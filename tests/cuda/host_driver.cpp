@@ -213,6 +213,7 @@ int main(int, char** words) {
     // These have barriers, so each of their threads needs a real one.
     else if (name == "advance_chains") launch(advance_chains, grid, shared_bytes, blockDim.x);
     else if (name == "advance_steady_chains") launch(advance_steady_chains, grid, shared_bytes, blockDim.x);
+    else if (name == "advance_fleet_chains") launch(advance_fleet_chains, grid, shared_bytes, blockDim.x);
     else if (name == "propose_tours") launch(propose_tours, grid, shared_bytes, blockDim.x);
     else if (name == "choose_tours") launch(choose_tours, grid, shared_bytes, blockDim.x);
     else fail("no such kernel");

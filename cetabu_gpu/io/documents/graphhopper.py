@@ -130,7 +130,7 @@ def _read_work(request: Fields, day: Day, places: dict[str, int], vehicles: list
     for job in jobs["services"]:
         size, demands = size_and_demands(job)
         job.only_at("type", "service", "pickup", "delivery")
-        load = {"delivery" if job.get("type") == "delivery" else "pickup": size}
+        load: dict[str, Any] = {"delivery" if job.get("type") == "delivery" else "pickup": size}
         day.tasks.append(_task(job, str(job.get("id")), places)._replace(**demands | load))
     for job in jobs["shipments"]:
         size, demands = size_and_demands(job)

@@ -38,7 +38,7 @@ def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Sour
     for job in request.each("jobs", "job"):
         has_own_keys = job.get("delivery") is not None or job.get("pickup") is not None  # VROOM then ignores `amount`
         loads = {"delivery": job.amount("delivery" if has_own_keys else "amount"), "pickup": job.amount("pickup")}
-        asked = demands(job) | loads
+        asked: dict[str, Any] = demands(job) | loads
         day.tasks.append(_task(job, "job", len(costs))._replace(**asked))
     for shipment in request.each("shipments", "shipment"):
         if not all(isinstance(shipment.get(kind), dict) for kind in ("pickup", "delivery")):

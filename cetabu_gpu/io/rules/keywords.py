@@ -264,7 +264,7 @@ class _Reader:
         return self._span(given, role)
 
     def groups(self, given: Any, role: str) -> tuple[tuple[int, ...], ...]:
-        groups = list(given) if _is_list(given) else [None]
+        groups: list[Any] = list(given) if _is_list(given) else [None]
         if not all(map(_is_list, groups)):
             raise InputError(f"{role} must be a list of lists of stops, such as [[a, b, c], [d, e]], not {given!r}.")
         found = [[self._problem.index_of(node, role, self._warned) for node in group] for group in groups]
@@ -298,7 +298,8 @@ class _Reader:
         }
         shift = self._shift
         place = f'vehicles, "{entry["name"]}"'
-        fields = {key: readers.get(key, _price)(entry[key], f"{place}, {key}") for key in VEHICLE_KEYS if key in entry}
+        readers |= {"fixed_cost": _price, "max_cost": _price}
+        fields = {key: readers[key](entry[key], f"{place}, {key}") for key in VEHICLE_KEYS if key in entry}
         self._shift = shift
         if len(fields.get("breaks", ())) > MOST_BREAKS:
             raise InputError(f"{place}: {len(fields['breaks'])} breaks is past the limit of {MOST_BREAKS}.")

@@ -85,7 +85,7 @@ def _route_all_subsets(problem: EncodedPlan, number: int, subsets: Subsets, budg
     for first in range(0, len(labels.first), _SUBSETS_AT_ONCE):
         last = min(first + _SUBSETS_AT_ONCE, len(labels.first))
         route_subsets(problem.rules, problem.fleet, number, subsets, labels, first, last)
-        if labels.count[0] == _MOST_LABELS or not budget.in_time():
+        if labels.used[0] == _MOST_LABELS or not budget.in_time():
             return None
     return labels._replace(states=labels.states[:0].copy(), tallies=labels.tallies[:0].copy())
 

@@ -1,9 +1,11 @@
 """The method for fleets, and for sets and zones among other rules."""
 
 import math
+from functools import partial
 
 from cetabu_gpu.methods.plans.bound import least_total
 from cetabu_gpu.methods.plans.proof import is_provable, prove_plan
+from cetabu_gpu.methods.routes.alongside import gpu_chains
 from cetabu_gpu.methods.routes.engines import RuledTask
 from cetabu_gpu.methods.routes.enumeration import LARGEST_ENUMERATED
 from cetabu_gpu.model.problem import Array
@@ -11,6 +13,7 @@ from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.plans.annealed_plans import AnnealedPlans
+from cetabu_gpu.search.plans.plan_chains import PlanChains
 
 _WALKERS = 2  # without a time limit, where their number must not depend on the threads
 _BOUND_SHARE = 0.05  # of the time left
@@ -18,7 +21,7 @@ _STEPS_BEFORE_A_PROOF = 200
 _UNTIMED_STEPS = 400  # for each item
 _MOST_UNTIMED_WORK = 200_000_000  # steps times items: some ten seconds
 _UNTIMED_RUNS = 3  # at most, for as long as there is no plan
-_STEPS_A_PAIR = 15  # of items, in one run. A longer run ends no better than the best of several.
+_STEPS_A_PAIR = 6  # of items, in one run. A longer run ends no better than the best of several.
 _MARGIN = 0.985  # of the time left, so that a run has cooled when it ends
 
 
@@ -42,9 +45,15 @@ def solve_plans(task: RuledTask, given: list[Array], budget: Budget, best: Incum
     if isinstance(problem, EncodedPlan) and is_provable(problem, task.settings.prove) and budget.keep_going():
         with budget.stage("proof"):
             prove_plan(problem, budget, best)
-    if search.size and (is_fleet or not is_small):
-        with budget.stage("ruin"):
-            _fill_the_time(search, budget, best) if budget.is_timed else _search_briefly(search, budget, best)
+    if not search.size or (is_small and not is_fleet) or not budget.keep_going():
+        return
+    chains = partial(PlanChains, problem, task.settings.chains, task.settings.seed, search.short_leg)
+    with budget.stage("ruin"):
+        if budget.is_timed:
+            with gpu_chains(chains, task.backends, budget, best) as shared:
+                _fill_the_time(search, shared, best)
+        else:
+            _search_briefly(search, budget, best)
 
 
 def _search_briefly(search: AnnealedPlans, budget: Budget, best: Incumbent) -> None:

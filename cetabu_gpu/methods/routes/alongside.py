@@ -24,16 +24,19 @@ _COLLECTING_SHARE = 0.03  # of the CPU's time, at most, goes into checking the G
 
 
 @contextmanager
-def gpu_chains(chains: ChainSearch, backends: Backends, budget: Budget, best: Incumbent) -> Iterator[Budget]:
+def gpu_chains(
+    make: Callable[[], ChainSearch], backends: Backends, budget: Budget, best: Incumbent
+) -> Iterator[Budget]:
     """Keep a GPU full until the limit, if there is one to be had. Yields the budget of the CPU's engines.
 
     Each side takes up the other's best route.
     """
-    rules = chains.space.rules
     demand = Demand(budget.seconds_left > _SECONDS_THAT_REPAY_A_GPU)
     if not backends.has_gpu(demand):
         yield budget
         return
+    chains = make()
+    rules = chains.space.rules
     found: SimpleQueue[Scored] = SimpleQueue()
     exchange = Exchange(found.put, lambda: Scored(best.tour, best.total))
     own_thread = threading.get_ident()

@@ -108,10 +108,10 @@ def run_engines(
         del engines["chains"]
         alongside = fixed_chains(chains, task.backends, budget, best)
     elif isinstance(chains, ChainSearch):
-        alongside = gpu_chains(chains, task.backends, budget, best)
+        alongside = gpu_chains(lambda: chains, task.backends, budget, best)
     elif budget.is_timed and task.problem.declared.optional and movable_places(space.rules) > 1:
         # On the CPU they would only take time from ruin and recreate.
-        alongside = gpu_chains(ChainSearch(space, settings.chains, settings.seed), task.backends, budget, best)
+        alongside = gpu_chains(lambda: ChainSearch(space, settings.chains, settings.seed), task.backends, budget, best)
     has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
     with alongside as shared:
 

@@ -137,7 +137,8 @@ class Loads(Kind):
                     cause = f"the day's {name} come to {as_plain(sum(required.values())):.15g}, {limit}"
                     alone = f", and {{}} alone has {as_plain(required[stops[0]]):.15g}" if count == 1 else ""
                     if count > 1:
-                        alone = f". They need at least {math.ceil(float(sum(required.values())) / room * (1 - ROUNDING))} vehicles"
+                        needed = math.ceil(float(sum(required.values())) / room * (1 - ROUNDING))
+                        alone = f". They need at least {needed} vehicles"
                     raise ContradictionError(cause + alone, sorted(stops[:count]))
 
     @staticmethod

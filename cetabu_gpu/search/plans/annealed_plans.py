@@ -26,13 +26,15 @@ from cpu_fallback.kernel_tools.compiling import Array, own_integers
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.rules import AMOUNTS
 
-_REMOVED = 10  # stops in a ruin, in the mean. More repair too slowly.
+_REMOVED = 12  # stops in a ruin, in the mean. More repair too slowly.
 _STRING = 10
-_HEAT = 1.0  # the first temperature, over the mean arc
-_COOLING = 50.0  # the first temperature over the last, by when nearly every accepted step gains
+_HEAT = 2.0  # the first temperature, over the mean arc of the plan that a run starts from
+_COOLING = 100.0  # the first temperature over the last, by when nearly every accepted step gains
 _SKIPPING_HEAT = 1.0  # over the mean penalty, where stops are skipped
 _GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
-_MARGIN = 0.01  # of the latest finish. Every route's time above that much less is priced.
+_LATEST_GUIDE = 0.05  # for the latest finish. With more, the shortest plan wins over the evenest.
+_MARGIN = 0.005  # for the latest finish, a route's time is priced from so far below halfway between it and the mean
+_LATEST_HEAT = 0.15  # of the usual temperature, since most arcs then count only as a guide
 # A plan may be late or overloaded at a price, which lets the search cross between tight plans. It follows its success.
 _FEASIBLE = 0.4  # the share of steps that it aims at
 _PRICE_STEP = 1.15
@@ -68,8 +70,9 @@ class AnnealedPlans:
         self._seed = seed
         self._walkers = [Walker(self._empty_plan()) for _ in range(walkers)]
         self._time_price = rules.time_price / 2**rules.price_shift
-        self._near_arc, self._fair_prices = self._scales()
+        self.short_leg, self._fair_prices = self._scales()
         self._offered = math.inf
+        self._own_total = 0  # of the incumbent, when this search last knew of it
         self.size = len(self._all_items)
 
     def _empty_plan(self) -> Plan:
@@ -78,10 +81,11 @@ class AnnealedPlans:
         return Plan(
             routes=routes,
             scratch=Scratch(
-                np.zeros(longest + 2, np.int64),
-                np.zeros((2, AMOUNTS), np.int64),
-                np.zeros(count, np.int64),
-                own_integers(1),
+                chain=np.zeros(longest + 2, np.int64),
+                cargo=np.zeros((2, AMOUNTS), np.int64),
+                tried=np.zeros(count, np.int64),
+                near=np.zeros(count, np.int64),
+                calls=own_integers(2),
             ),
             status=np.zeros(longest, np.int64),
             pending=np.zeros(longest, np.int64),
@@ -161,11 +165,12 @@ class AnnealedPlans:
 
     def _even_finish(self) -> float:
         """A guess at the latest finish, if the work were shared evenly."""
-        return self._near_arc * self.size / len(self._skeletons) / self._time_price if self._fleet.takes_latest else 0.0
+        return self.short_leg * self.size / len(self._skeletons) / self._time_price if self._fleet.takes_latest else 0.0
 
     def _weights(self, prices: Array, cap: float) -> Weights:
         fault, overload = (prices * self._fair_prices).tolist()
-        guide = 0.0 if self._rules.pays_arcs else _GUIDE if self._time_price else 1e-9
+        guide = _LATEST_GUIDE if self._fleet.takes_latest else _GUIDE
+        guide = 0.0 if self._rules.pays_arcs else guide if self._time_price else 1e-9
         return Weights(fault, overload, self._time_price, cap, guide)
 
     def _offer(self, best: Incumbent) -> None:
@@ -178,15 +183,25 @@ class AnnealedPlans:
             else:
                 served = [0, *entries[0], self._rules.end]
                 best.offer(np.append(served, np.setdiff1d(np.arange(self._problem.nodes), served)))
+            self._own_total = best.total
 
     def _first_temperature(self) -> float:
         plan = self._walkers[0].plan
         is_out = plan.status[self._all_items] == IS_OUT
         skipping = _SKIPPING_HEAT * float(self._penalties().mean()) if is_out.any() else 0.0
-        return max(_HEAT * self._near_arc, skipping)
+        summaries = plan.routes.summaries
+        arc = self.short_leg
+        if self._rules.pays_arcs and summaries["arcs"].max() < self._rules.forbidden:
+            legs = (summaries["size"] - 1)[summaries["size"] > 2].sum()
+            arc = float(summaries["arcs"].sum(dtype=float) / max(1, legs))
+        heat = _HEAT * max(arc, self.short_leg / 2)
+        return max(heat * (_LATEST_HEAT if self._fleet.takes_latest else 1), skipping)
 
     def cool(self, steps: float, seconds: float, budget: Budget, best: Incumbent) -> float:
         """One run, which cools over so many steps or so many seconds, whichever come first. Returns its steps."""
+        if best.has_tour and best.total < self._own_total:  # a GPU has found it
+            self._own_total = best.total
+            self._load(self._walkers[0], self._orders_of(best.tour))
         first = self._first_temperature()
         began = budget.seconds
         each = int(max(1, min(_WORK_IN_A_SLICE / (self.size + 100), steps / _FEWEST_SLICES)))
@@ -209,7 +224,8 @@ class AnnealedPlans:
     def _take_steps(self, number: int, steps: int, temperature: float) -> None:
         walker = self._walkers[number]
         walker.slices += 1
-        cap = (1 - _MARGIN) * float(walker.plan.routes.summaries["time"].max()) if self._fleet.takes_latest else 0.0
+        times = walker.plan.routes.summaries["time"]
+        cap = (1 - _MARGIN) * float(times.max() + times.mean()) / 2 if self._fleet.takes_latest else 0.0
         key = stream(self._seed, "plans", number, walker.slices)
         own = PlanSlice(steps, temperature, self._weights(walker.prices, cap), _REMOVED, _STRING, key)
         run_slice(self._rules, self._fleet, self._items, walker.plan, _NOBODY, own)

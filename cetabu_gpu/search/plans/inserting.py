@@ -1,15 +1,19 @@
 """The cheapest place in a plan for one more item. It is an estimate in O(1), and the walk then has the last word."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.search.plans.items import (
     AFTER_IT,
     BEFORE_IT,
+    COST_INTO,
+    COST_OUT_OF,
     NONE,
     RIGHT_AFTER_IT,
     RIGHT_BEFORE_IT,
+    TIME_INTO,
+    TIME_OUT_OF,
     WITH_IT,
     Items,
 )
@@ -20,6 +24,8 @@ from cpu_fallback.kernel_tools.random_numbers import one_in
 from cpu_fallback.rules import DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
 
 _BLINK = 100  # one place in so many is passed over, so that equal ruins are not always mended alike
+_MOST_WARMED = 1200  # nodes. Of longer rows, only a small part is needed.
+_NEAR = 20  # stops, whose routes are tried. A far route seldom has the cheapest place.
 ALONE, THEN_RELOAD, AFTER_RELOAD = range(3)  # an item may bring a new trip with it
 
 
@@ -123,17 +129,15 @@ def _late_cost(rules: EncodedRules, weights: Weights, node: Word, late: Word) ->
 
 
 @inline
-def _time_cost(
-    rules: EncodedRules, routes: Routes, weights: Weights, number: Word, place: Word, nodes: Array, count: Word
-) -> float:
+def _time_cost(rules: EncodedRules, routes: Routes, weights: Weights, number: Word, place: Word, nodes: Array) -> float:
     """Of some nodes after a place: their lateness, and what their delay does to the rest of the route."""
     order = routes.orders[number]
     old = routes.slots[number, uint64(place + 1)]
     here = int64(order[uint64(place)])
     clock = routes.slots[number, uint64(place)].clock
     cost = -_late_cost(rules, weights, order[uint64(place + 1)], old.late)
-    for index in range(count + 1):
-        there = nodes[index] if index < count else int64(order[uint64(place + 1)])
+    for index in range(len(nodes) + 1):
+        there = nodes[index] if index < len(nodes) else int64(order[uint64(place + 1)])
         clock, late = arrive(rules, here, there, clock)
         cost += _late_cost(rules, weights, there, late)
         here = there
@@ -154,138 +158,183 @@ def _time_cost(
 
 @inline
 def _passes_limits(
-    rules: EncodedRules,
-    fleet: EncodedFleet,
-    vehicle: Any,
-    summary: Any,
-    tail: Word,
-    head: Word,
-    nodes: Array,
-    count: Word,
+    rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, place: Word, nodes: Array
 ) -> Word:
     """Driving is taken at the best pace."""
-    length = summary.length
-    driving = summary.driving
-    for index in range(-1, count + 1):  # first the leg that goes
-        here = tail if index <= 0 else nodes[index - 1]
-        there = head if index in (-1, count) else nodes[index]
+    vehicle = fleet.vehicles[number]
+    length = routes.summaries[number].length
+    driving = routes.summaries[number].driving
+    for index in range(-1, len(nodes) + 1):  # first the leg that goes
+        here = int64(routes.orders[number, place]) if index <= 0 else nodes[index - 1]
+        there = nodes[index] if 0 <= index < len(nodes) else int64(routes.orders[number, place + 1])
         sign = -1 if index < 0 else 1
         if vehicle.most_length != ENDLESS:
-            length += sign * fleet.lengths[here, there]
+            length += sign * fleet.arc_costs[here, there]
         if vehicle.most_driving != ENDLESS:
             driving += sign * (rules.times[here, there] - rules.stops[here].service)
     return length > vehicle.most_length or driving > vehicle.most_driving
 
 
-@inline
-def _gather(rules: EncodedRules, items: Items, node: Word, chain: Array, cargo: Array) -> tuple[Word, Word]:
-    """Write a chain's nodes from place 1 on, and its cargo. Returns their number and the cost of its arcs."""
-    count = 0
-    inner = 0
-    cargo[:] = 0
-    while node != NONE:
-        count += 1
-        chain[count] = node
-        inner += rules.costs[chain[count - 1], node] if count > 1 else 0
-        for kind in range(cargo.shape[1] if rules.has_loads else 0):
-            cargo[DELIVERED, kind] += rules.cargo[node, DELIVERED, kind]
-            cargo[LOADED, kind] += rules.cargo[node, LOADED, kind]
-        node = items.nodes[node].follower
-    return count, inner
-
-
 class Scratch(NamedTuple):
-    chain: Array
+    chain: Array  # its nodes from place 1 on, with room for a reload at each side
     cargo: Array
     tried: Array  # by vehicle, the last call that tried an unused twin of it
+    near: Array  # by vehicle, the last call for a stop near its route
     calls: Array
 
 
-@helper
+class Candidate(NamedTuple):
+    """A chain that looks for a place."""
+
+    size: int
+    inner: int  # the cost of its own arcs
+    zones_in_use: int
+    key: np.uint64
+
+
+@inline
+def _gather(rules: EncodedRules, items: Items, routes: Routes, scratch: Scratch, node: Word, key: Word) -> Candidate:
+    count = 0
+    inner = 0
+    for kind in range(routes.kinds):
+        scratch.cargo[DELIVERED, kind] = 0
+        scratch.cargo[LOADED, kind] = 0
+    while node != NONE:
+        count += 1
+        scratch.chain[count] = node
+        inner += rules.costs[scratch.chain[count - 1], node] if count > 1 else 0
+        for kind in range(routes.kinds):
+            scratch.cargo[DELIVERED, kind] += rules.cargo[node, DELIVERED, kind]
+            scratch.cargo[LOADED, kind] += rules.cargo[node, LOADED, kind]
+        node = items.nodes[node].follower
+    return Candidate(int64(count), int64(inner), int64(_zones_in_use(items, routes, scratch.chain[1])), key)
+
+
+class Terms(NamedTuple):
+    rules: EncodedRules
+    fleet: EncodedFleet
+    items: Items
+    weights: Weights
+
+
+@inline
+def _judge(terms: Terms, routes: Routes, scratch: Scratch, own: Candidate, offer: Offer, best: Offer) -> Offer:
+    """The better of the two, once an offer that holds the cost of its arcs has been charged with all else."""
+    rules, fleet, items, weights = terms
+    cost, node, number, place, way = offer
+    vehicle = fleet.vehicles[number]
+    tail = int64(routes.orders[number, uint64(place)])
+    head = int64(routes.orders[number, uint64(place + 1)])
+    if way == ALONE:
+        cost += weights.overload * _overload(
+            fleet, routes, number, place, scratch.cargo, items.nodes[node].bound_count > 1
+        )
+    nodes = scratch.chain[uint64(way != AFTER_RELOAD) : uint64(own.size + 1 + (way == THEN_RELOAD))]
+    if cost >= best.cost or items.nodes[uint64(tail)].sticks_to == head:
+        return best
+    if items.zones.shape[1] and not _keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, own.zones_in_use):
+        return best
+    if rules.is_timed:
+        cost += _time_cost(rules, routes, weights, number, place, nodes)
+    if cost >= best.cost or (best.node != NONE and one_in(_BLINK, own.key, number << 16 | place)):
+        return best
+    if min(vehicle.most_length, vehicle.most_driving) != ENDLESS and _passes_limits(
+        rules, fleet, routes, number, place, nodes
+    ):
+        return best
+    return Offer(cost, node, number, place, way)
+
+
+@inline
+def _warm(rows: Array, scratch: Scratch) -> None:
+    """Read short rows in order, which brings them into the cache far sooner than the routes' order would."""
+    total = np.float32(0)
+    for row in range(len(rows) if rows.shape[1] < _MOST_WARMED else 0):
+        for column in range(0, rows.shape[1], 16):
+            total = max(total, rows[row, uint64(column)])
+    scratch.calls[1] = total > 0
+
+
+@inline
+def _mark_near_routes(items: Items, routes: Routes, scratch: Scratch, node: Word) -> None:
+    for rank in range(min(_NEAR, items.neighbours.shape[1])):
+        number = routes.vehicle_of[items.neighbours[node, rank]]
+        if number != OUT:
+            scratch.near[uint64(number)] = scratch.calls[0]
+
+
+@inline
+def _may_take(fleet: EncodedFleet, routes: Routes, scratch: Scratch, number: Word, count: Word) -> Word:
+    """Of unused vehicles that are all the same, only the first is tried."""
+    vehicle = fleet.vehicles[number]
+    is_allowed = routes.summaries[number].stops + count <= vehicle.most_stops
+    if routes.summaries[number].size == 2:
+        is_allowed &= scratch.tried[vehicle.twin] != scratch.calls[0]
+        scratch.tried[vehicle.twin] = scratch.calls[0]
+    for index in range(1, count + 1):
+        is_allowed &= fleet.may_serve[number, scratch.chain[index]] != 0
+    return is_allowed
+
+
+@inline
 def cheapest_offer(
-    rules: EncodedRules,
-    fleet: EncodedFleet,
-    items: Items,
-    routes: Routes,
-    scratch: Scratch,
-    weights: Weights,
-    node: Word,
-    best: Offer,
-    key: np.uint64,
+    terms: Terms, routes: Routes, scratch: Scratch, node: Word, best: Offer, key: Word, looks_far: Word
 ) -> Offer:
     """For the chain that begins at a node, if it beats the best so far."""
-    chain = scratch.chain
-    count, inner = _gather(rules, items, node, chain, scratch.cargo)
-    last_node = chain[count]
-    into = items.into[node]
-    out_of = rules.costs[last_node]
+    rules, fleet, items, weights = terms
+    own = _gather(rules, items, routes, scratch, node, key)
+    into = items.legs[node, COST_INTO]
+    out_of = items.legs[scratch.chain[own.size], COST_OUT_OF]
+    time_into = items.legs[node, TIME_INTO * routes.has_windows]
+    time_out_of = items.legs[scratch.chain[own.size], TIME_OUT_OF * routes.has_windows]
+    _warm(items.legs[node], scratch)
     bound_to, first, last = _bounds(items, routes, node)
-    in_use = _zones_in_use(items, routes, node)
     guide = 1.0 if rules.pays_arcs else weights.guide
     stop = rules.stops[node]
-    closes = rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS
-    is_shipped = items.nodes[node].bound_count > 1
+    closes = float(rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)
+    opens = float(stop.opens)
     scratch.calls[0] += 1
+    looks_far |= bound_to != OUT
+    if not looks_far:
+        _mark_near_routes(items, routes, scratch, node)
     for number in range(max(0, bound_to), len(fleet.vehicles) if bound_to == OUT else bound_to + 1):
-        vehicle = fleet.vehicles[number]
         summary = routes.summaries[number]
-        is_allowed = summary.stops + count <= vehicle.most_stops
-        for index in range(1, count + 1):
-            is_allowed &= fleet.may_serve[number, chain[index]] != 0
-        base = guide * inner
-        if summary.size == 2:
-            is_allowed &= scratch.tried[vehicle.twin] != scratch.calls[0]
-            scratch.tried[vehicle.twin] = scratch.calls[0]
-            base += vehicle.fee
-        least_overload = 0.0
-        if routes.kinds and not vehicle.reload and not is_shipped:
-            least_overload = weights.overload * max(
-                0, routes.loads[number, 0, 0, ABOARD] + scratch.cargo[DELIVERED, 0] - fleet.rooms[number, 0]
-            )
-            least_overload = max(0.0, least_overload - weights.overload * summary.overload)
-        if not is_allowed or (least_overload > 0 and least_overload >= best.cost):
+        is_near = looks_far or summary.size == 2 or scratch.near[number] == scratch.calls[0]
+        if not (is_near and _may_take(fleet, routes, scratch, number, own.size)):
             continue
+        vehicle = fleet.vehicles[number]
+        reload = vehicle.reload if summary.size > 2 else 0
+        base = guide * own.inner + (vehicle.fee if summary.size == 2 else 0)
+        least = 0.0  # that its load adds, anywhere on this route
+        if routes.kinds and not vehicle.reload and items.nodes[node].bound_count == 1:
+            excess = routes.loads[number, 0, 0, ABOARD] + scratch.cargo[DELIVERED, 0] - fleet.rooms[number, 0]
+            least = weights.overload * max(0, excess - summary.overload)
         order = routes.orders[number]
         slots = routes.slots[number]
-        has_limits = min(vehicle.most_length, vehicle.most_driving) != ENDLESS
-        chain[0] = vehicle.reload
-        chain[count + 1] = vehicle.reload
-        for place in range(first, min(last, summary.size - 2) + 1):
-            tail = int64(order[uint64(place)])
-            head = int64(order[uint64(place + 1)])
-            detour = into[uint64(tail)] + out_of[uint64(head)] - slots[uint64(place)].leg
-            for way in range(3 if vehicle.reload and summary.size > 2 else 1):
-                if way == THEN_RELOAD and (place == 0 or tail == vehicle.reload):
-                    arcs = detour - out_of[head] + out_of[vehicle.reload] + rules.costs[vehicle.reload, head]
-                elif way == AFTER_RELOAD and head == vehicle.end:
-                    arcs = detour - into[tail] + rules.costs[tail, vehicle.reload] + into[vehicle.reload]
-                elif way == ALONE:
-                    arcs = detour
+        scratch.chain[0] = reload
+        scratch.chain[own.size + 1] = reload
+        places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
+        for place in range(first, places):
+            tail = order[uint64(place)]
+            head = order[uint64(place + 1)]
+            detour = float(into[tail]) + float(out_of[head]) - float(np.float32(slots[uint64(place)].leg))
+            room = best.cost - base - least
+            if routes.has_windows:  # a quick look at its own window and at the next stop's
+                arrival = slots[uint64(place)].clock + float(time_into[tail])
+                onward = max(min(arrival, closes), opens) + float(time_out_of[head])
+                room -= weights.fault * (max(0.0, arrival - closes) + max(0.0, onward - slots[uint64(place + 1)].limit))
+            way = ALONE
+            arcs = detour
+            while True:
+                if guide * arcs < room:
+                    offer = Offer(base + guide * arcs, int64(node), int64(number), int64(place), int64(way))
+                    best = _judge(terms, routes, scratch, own, offer, best)
+                if reload and way == ALONE and (place == 0 or tail == reload):
+                    way = THEN_RELOAD
+                    arcs = detour - out_of[head] + out_of[reload] + rules.costs[reload, head]
+                elif reload and way != AFTER_RELOAD and head == vehicle.end:
+                    way = AFTER_RELOAD
+                    arcs = detour - into[tail] + rules.costs[tail, reload] + into[reload]
                 else:
-                    continue
-                cost = base + guide * arcs
-                if cost + least_overload >= best.cost:
-                    continue
-                if routes.has_windows:  # a quick look at its own window
-                    late = max(
-                        slots[uint64(place)].clock - closes,
-                        stop.opens - max(slots[uint64(place + 1)].latest, slots[uint64(place + 1)].clock),
-                    )
-                    if cost + least_overload + weights.fault * late >= best.cost:
-                        continue
-                nodes = chain[way != AFTER_RELOAD :]
-                length = count + (way != ALONE)
-                if items.nodes[tail].sticks_to == head or (
-                    items.zones.shape[1]
-                    and not _keeps_zones(items.zones, tail, nodes[0], nodes[length - 1], head, in_use)
-                ):
-                    continue
-                if way == ALONE:
-                    cost += weights.overload * _overload(fleet, routes, number, place, scratch.cargo, is_shipped)
-                if rules.is_timed and cost < best.cost:
-                    cost += _time_cost(rules, routes, weights, number, place, nodes, length)
-                if cost >= best.cost or (best.node != NONE and one_in(_BLINK, key, number << 16 | place)):
-                    continue
-                if not (has_limits and _passes_limits(rules, fleet, vehicle, summary, tail, head, nodes, length)):
-                    best = Offer(cost, int64(node), int64(number), int64(place), int64(way))
+                    break
     return best

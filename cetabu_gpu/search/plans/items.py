@@ -12,6 +12,7 @@ from cpu_fallback.shared import record
 
 NONE = -1
 AFTER_IT, BEFORE_IT, RIGHT_AFTER_IT, RIGHT_BEFORE_IT, WITH_IT = range(5)  # where a stop must stand, beside another
+COST_INTO, COST_OUT_OF, TIME_INTO, TIME_OUT_OF = range(4)
 ITEM = record(
     "Item",
     "item",  # the first node of its chain or its set, or NONE for a node that never moves
@@ -36,7 +37,7 @@ class Items(NamedTuple):
     bonds: Array  # rows of the other stop, and AFTER_IT or the like
     zones: Array  # [node, level], from the outermost on, and then NONE
     neighbours: Array  # [node, rank], nearest first, from itself on
-    into: Array  # [head, tail], the costs transposed
+    legs: Array  # [node, COST_INTO and so on, other node], as short floats, since a search waits most for the cache
     movable: Array  # the nodes of all items
     has_loose_pairs: bool
 
@@ -69,17 +70,25 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
     )
     adjacent = pairs[pairs["kind"] == ADJACENT]
     nodes["sticks_to"][adjacent["first"]] = adjacent["second"]
-    into = np.ascontiguousarray(rules.costs.T)
+    legs = _leg_table(rules)
     items = Items(
         nodes=nodes,
         bonds=_bind(nodes, pairs),
         zones=_zone_table(count, [own for own, kind in groups if kind == IN_A_ROW]),
-        neighbours=nearest_nodes(rules.costs, into),
-        into=into,
+        neighbours=nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO]),
+        legs=legs,
         movable=np.flatnonzero(nodes["item"] != NONE),
         has_loose_pairs=bool((pairs["kind"] != BEFORE).any()),
     )
     return items, skeletons
+
+
+def _leg_table(rules: EncodedRules) -> Array:
+    matrices = [rules.costs.T, rules.costs, *[rules.times.T, rules.times][: 2 * rules.is_timed]]
+    legs = np.empty((len(rules.costs), len(matrices), len(rules.costs)), np.float32)
+    for row, matrix in enumerate(matrices):
+        legs[:, row] = matrix
+    return legs
 
 
 def _join_chains(nodes: Records, fixed: Array, fleet: EncodedFleet) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""The vehicles' routes in a search. Each place keeps what the rest of its route allows, so that an insertion is O(1)."""
+"""The vehicles' routes in a search. Each place keeps what the rest of its route allows, so an insertion is O(1)."""
 
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ SLOT = record(
     "late",  # after its window, hard or soft
     "pause",  # what breaks add to the leg that leads here
     "latest",  # the latest clock that the hard windows onward allow
+    "limit",  # the latest arrival that adds no fault, here or onward
     "rest",  # the time to the finish, without waits
     "floor",  # the earliest finish that the windows allow
     "late_prices",  # of the stops onward that are late already
@@ -25,14 +26,13 @@ SLOT = record(
     "due_price",
 )
 SUMMARY = record("Summary", "size", "arcs", "overload", "price", "time", "faults", "stops", "length", "driving")
-ABOARD, MOST_BEFORE, MOST_AFTER = range(
-    3
-)  # the load on the leg onward, and the highest on its trip up to it and from it
+# The load on the leg onward, and the highest on its trip up to that leg and from it.
+ABOARD, MOST_BEFORE, MOST_AFTER = range(3)
 OUT = -1  # the vehicle of a stop that is not served
 
 
 class Routes(NamedTuple):
-    """By vehicle. A route runs from its start to its end. A break is taken on the leg that would pass its `due` time."""
+    """By vehicle. A route runs from its start to its end. A break falls on the leg that would pass its `due` time."""
 
     orders: Array
     summaries: Records
@@ -59,7 +59,7 @@ class Routes(NamedTuple):
             vehicle_of=np.full(rules.end + 1, OUT, np.int64),
             place_of=np.zeros(rules.end + 1, np.int64),
             kinds=kinds,
-            has_windows=bool(closings.min() < ENDLESS or rules.windows["opens"].any()),
+            has_windows=bool(rules.is_timed) and bool(closings.min() < ENDLESS or rules.windows["opens"].any()),
         )
 
 
@@ -79,7 +79,7 @@ def arrive(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Wo
 
 @helper
 def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, entries: Array) -> Word:
-    """Cost a route by the fleet's step. Unless `entries` is empty, it gets the nodes and the breaks, which are counted."""
+    """Cost a route by the fleet's step. `entries`, unless empty, gets the nodes and breaks, which are counted."""
     rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]
     summary = routes.summaries[number]
@@ -146,6 +146,8 @@ def _look_ahead(rules: EncodedRules, vehicle: Any, order: Array, slots: Records,
         tail = order[uint64(place - 1)]
         head = order[uint64(place)]
         stop = rules.stops[head]
+        closes = rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS
+        slot.limit = max(min(latest, closes), slot.clock + slot.late)
         setup = setup_time(rules, tail, head)
         opens = window_at(rules.windows, stop, slot.clock - setup)[0]
         leg = rules.times[tail, head]
@@ -170,8 +172,8 @@ def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
     loads = routes.loads[number]
     size = routes.summaries[number].size
     reload = fleet.vehicles[number].reload
-    overload = 0
-    shipped = 0
+    overload: Word = 0
+    shipped: Word = 0
     last = 0
     while last < size:
         first = last

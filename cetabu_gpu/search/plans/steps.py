@@ -8,7 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.search.plans.inserting import AFTER_RELOAD, ALONE, Offer, Scratch, Weights, broken_bonds, cheapest_offer
+from cetabu_gpu.search.plans.inserting import (
+    AFTER_RELOAD,
+    ALONE,
+    Offer,
+    Scratch,
+    Terms,
+    Weights,
+    broken_bonds,
+    cheapest_offer,
+)
 from cetabu_gpu.search.plans.items import NONE, WITH_IT, Items
 from cetabu_gpu.search.plans.routes import OUT, Routes, refresh, walk
 from cpu_fallback.fleet_walk import EncodedFleet
@@ -19,9 +28,11 @@ from cpu_fallback.rules import EncodedRules
 _NEARBY_OUT = 6  # items that are out and near the ruin, which are tried with the removed ones
 _STRAYS = 4  # and so many from anywhere
 _FORCED = 8  # in one step of so many, penalties are not weighed: a far group may pay where no stop of it does alone
+_FEW_VEHICLES = 5
+_LOOKS_FAR = 6  # with more vehicles, only one step in so many tries the routes that are far away
 _FEW_BOUND = 6  # stops that pairs bind are taken out together, so that they can change vehicles. More only at times.
 _FORBIDDEN_ARCS = 2.5  # a needed item that is out weighs as much as so many, so that it goes in between two
-_CENTRE, _COUNT, _ORDER, _FORCING, _NOISE, _BREAK, _ALL_BOUND, _STRAY, _STRINGS = range(9)  # a step's draws
+_CENTRE, _COUNT, _ORDER, _FORCING, _NOISE, _BREAK, _ALL_BOUND, _STRAY, _LOOKING, _STRINGS = range(10)  # a step's draws
 _SHUFFLE = 100_000
 _RANDOMLY, _BY_WEIGHT, _BY_DISTANCE, _BY_WIDTH = range(4)
 IS_OUT, IS_SERVED, IS_LISTED = range(3)  # an item
@@ -76,7 +87,7 @@ def _count(rules: EncodedRules, items: Items, plan: Plan, item: Word, sign: Word
     plan.counts[PENALTIES] += sign * max(0, rules.stops[item].penalty)
 
 
-@helper
+@inline
 def _list(rules: EncodedRules, items: Items, plan: Plan, node: Word, with_bound: Word) -> None:
     """Take a node's item out, to be put back, and perhaps those that pairs bind to it."""
     first = items.nodes[node].item
@@ -211,9 +222,11 @@ def _put_back(
     routes = plan.routes
     limit = _limit(rules, items, plan, item, one_in(_FORCED, key, _FORCING))
     best = Offer(limit, int64(NONE), int64(0), int64(0), int64(ALONE))
+    terms = Terms(rules, fleet, items, weights)
+    looks_far = len(fleet.vehicles) <= _FEW_VEHICLES or not plan.counts[PENDING] or one_in(_LOOKS_FAR, key, _LOOKING)
     member = item
     while member != NONE:
-        best = cheapest_offer(rules, fleet, items, routes, plan.scratch, weights, member, best, derive(key, member))
+        best = cheapest_offer(terms, routes, plan.scratch, member, best, derive(key, member), looks_far)
         member = items.nodes[member].next_member
     plan.status[item] = IS_OUT if best.node == NONE else IS_SERVED
     if best.node == NONE:

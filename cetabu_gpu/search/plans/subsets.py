@@ -31,7 +31,7 @@ class SubsetLabels(NamedTuple):
     tallies: Array
     notes: Array
     first: Array  # [subset, where], the first label of that list
-    count: Array
+    used: Array  # how many labels there are
 
     @classmethod
     def empty(cls, stops: int, most: int) -> "SubsetLabels":
@@ -40,12 +40,12 @@ class SubsetLabels(NamedTuple):
             tallies=np.zeros((most, 3 + AMOUNTS), np.int64),
             notes=np.zeros((most, 7), np.int64),
             first=np.full((2**stops, stops + 3), NOTHING, np.int64),
-            count=np.zeros(1, np.int64),
+            used=np.zeros(1, np.int64),
         )
 
     def ended(self) -> Array:
         """The labels at the vehicle's end."""
-        notes = self.notes[: self.count[0]]
+        notes = self.notes[: self.used[0]]
         return np.flatnonzero((notes[:, FINAL_TIME] != NOTHING) & (notes[:, IS_BEATEN] == 0))
 
     def entries(self, label: int) -> list[int]:
@@ -92,11 +92,11 @@ def _add(
                 rules, state, tally, saved_state(labels.states[other]), others, is_paced_limit
             )
         last = other
-        other = labels.notes[other, NEXT]
-    label = labels.count[0]
+        other = int64(labels.notes[other, NEXT])
+    label = labels.used[0]
     if label == len(labels.notes):
         return NOTHING
-    labels.count[0] += 1
+    labels.used[0] += 1
     if last == NOTHING:
         labels.first[subset, where] = label
     else:
