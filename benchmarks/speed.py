@@ -16,7 +16,7 @@ from cetabu_gpu.model.problem import Array
 ROADS = ("real/valencia273.csv", "real/belgium500.tsp", "real/uk201.tsp", "real/harz222.json", "atsp/poa1001.atsp")
 
 
-def cut_roads(stops: int, count: int) -> Iterator[Array]:
+def cut_roads(stops: int, count: int, seed: int = 0) -> Iterator[Array]:
     """Random stops of the real matrices, in whole numbers."""
     matrices = [load(name).costs for name in ROADS]
     matrices = [
@@ -26,7 +26,7 @@ def cut_roads(stops: int, count: int) -> Iterator[Array]:
     ]
     for number in range(count):
         costs = matrices[number % len(matrices)]
-        chosen = np.random.default_rng([stops, number]).choice(len(costs), stops, replace=False)
+        chosen = np.random.default_rng([stops, number, seed]).choice(len(costs), stops, replace=False)
         yield costs[np.ix_(chosen, chosen)]
 
 

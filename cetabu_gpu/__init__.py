@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cetabu_gpu.api import lower_bound, preprocess, solve
     from cetabu_gpu.batch.many import solve_many
+    from cetabu_gpu.batch.stacks.solving import Tours, solve_stack
     from cetabu_gpu.ce.reduction import Reduction
     from cetabu_gpu.io.reading import read
     from cetabu_gpu.model.errors import BackendError, CetabuError, InputError, NoTourError
     from cetabu_gpu.model.problem import Problem
-    from cetabu_gpu.model.result import Progress, Result
+    from cetabu_gpu.model.result import Progress, Result, VehicleRoute
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,16 +23,27 @@ __all__ = [
     "Progress",
     "Reduction",
     "Result",
+    "Tours",
     "VehicleRoute",
     "lower_bound",
     "preprocess",
     "read",
     "solve",
     "solve_many",
+    "solve_stack",
 ]
 
 # Lightest first. numba takes most of a second to import, so names are loaded on first use.
-_HOMES = ("model.errors", "model.result", "model.problem", "io.reading", "api", "ce.reduction", "batch.many")
+_HOMES = (
+    "model.errors",
+    "model.result",
+    "model.problem",
+    "io.reading",
+    "api",
+    "ce.reduction",
+    "batch.many",
+    "batch.stacks.solving",
+)
 
 
 def __getattr__(name: str) -> Any:

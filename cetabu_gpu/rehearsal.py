@@ -13,6 +13,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.backends.self_check import anneal_plan
 from cetabu_gpu.backends.timing import time_preprocessing
 from cetabu_gpu.backends.trial_days import busy_fleet
+from cetabu_gpu.batch.stacks.solving import solve_stack
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.bounds.cycles import branch_on_cycles
@@ -61,6 +62,7 @@ def _small() -> None:
     _solve(generate("road", 8).costs)
     _solve(generate("road", 40).costs, method="paper-c", config=_BRIEF, prove=True)
     _solve(generate("road", 40).costs)
+    solve_stack(generate("road", 8).costs[None], threads=1)
 
 
 def _large(dtype: type) -> None:

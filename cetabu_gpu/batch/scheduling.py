@@ -35,6 +35,14 @@ def plan_solve(job: Job, settings: Settings, seeds: int) -> Plan:
     return (yield [last])[0]
 
 
+def as_executor(given: Any) -> Executor:
+    if hasattr(given, "get_executor"):
+        return given.get_executor(pure=False)
+    if not hasattr(given, "submit"):
+        raise InputError(f"executor must be a Dask client or a concurrent.futures executor, not {given!r}.")
+    return given
+
+
 class Scheduler:
     """Runs plans on an executor or a Dask client. Without one, it shares this machine's cores among threads."""
 
@@ -51,13 +59,9 @@ class Scheduler:
         if self._is_local:
             self._executor: Executor = ThreadPoolExecutor(self._slots)
             self._slots *= 2  # so that a thread finds its next job waiting
-        elif self._client:
-            self._executor = executor.get_executor(pure=False)
-        elif hasattr(executor, "submit"):
-            self._executor = executor
-            self._slots = jobs
         else:
-            raise InputError(f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}.")
+            self._executor = as_executor(executor)
+            self._slots = jobs
 
     def __enter__(self) -> Self:
         self._ctrl_c.__enter__()

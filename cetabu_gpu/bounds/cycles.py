@@ -33,6 +33,19 @@ class Stack(NamedTuple):
     seen: Array
     tour: Array
 
+    @classmethod
+    def empty(cls, nodes: int, width: int) -> "Stack":
+        """For lists of that length."""
+        return cls(
+            counters=np.zeros(IS_CUT_OFF + 1, np.int64),
+            levels=np.zeros((_DEEPEST + 1, CHILD_MARK + 1), np.int64),
+            saved=np.empty((_DEEPEST, 4, nodes), np.int64),
+            trail=np.empty((nodes * width, 3), np.int64),
+            open_arcs=np.zeros(nodes, np.int64),
+            seen=np.empty(nodes, np.uint8),
+            tour=np.empty(nodes, np.uint16),
+        )
+
 
 def has_few_cycles(assignment: Assignment) -> bool:
     """Whether the assignment is like a random permutation. Where near stops pair up, it has about n / 3 cycles."""
@@ -59,24 +72,17 @@ def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget
         heads = np.zeros((nodes, room), np.uint16)
         listed = np.full((nodes, room), FAR)
         counts = np.zeros(nodes, np.int64)
-        _list_within(costs, assignment, limit, heads, listed, counts)
+        list_within(costs, assignment, limit, heads, listed, counts)
         if (width := counts.max()) > room or counts.mean() > _MOST_ARCS_A_NODE:
             return
         lists = np.ascontiguousarray(heads[:, :width]), np.ascontiguousarray(listed[:, :width])
         state = Assignment(*(part.copy() for part in assignment[:4]), *lists, assignment.beyond)  # type: ignore[call-arg]
-        stack = Stack(
-            np.array([0, 0, limit, 1, 0, 0]),
-            np.zeros((_DEEPEST + 1, 5), np.int64),
-            np.empty((_DEEPEST, 4, nodes), np.int64),
-            np.empty((nodes * width, 3), np.int64),
-            counts,
-            np.empty(nodes, np.uint8),
-            np.empty(nodes, np.uint16),
-        )
+        stack = Stack.empty(nodes, width)._replace(open_arcs=counts)
+        stack.counters[[LIMIT, IS_ENTERING]] = limit, 1
         while stack.counters[DEPTH] >= 0:
             if branches <= 0 or not budget.keep_going():
                 return
-            branches -= _branch(costs, state, search, stack, min(branches, 1 + _NODES_IN_A_SLICE // nodes))
+            branches -= branch(costs, state, search, stack, min(branches, 1 + _NODES_IN_A_SLICE // nodes))
             if stack.counters[HAS_TOUR]:
                 stack.counters[HAS_TOUR] = 0
                 best.offer(stack.tour)
@@ -87,7 +93,7 @@ def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget
 
 
 @kernel
-def _list_within(costs: Array, assignment: Assignment, limit: int, heads: Array, listed: Array, counts: Array) -> None:
+def list_within(costs: Array, assignment: Assignment, limit: int, heads: Array, listed: Array, counts: Array) -> None:
     for tail in range(len(costs)):
         row = costs[tail]
         highest = limit + assignment.row[tail]
@@ -160,7 +166,7 @@ def _enter(state: Assignment, stack: Stack) -> Word:
 
 
 @kernel
-def _branch(costs: Array, state: Assignment, search: PathSearch, stack: Stack, most: int) -> int:
+def branch(costs: Array, state: Assignment, search: PathSearch, stack: Stack, most: int) -> int:
     """Returns how many branches it made. The depth is -1 once all are done."""
     counters = stack.counters
     done = 0

@@ -55,6 +55,18 @@ def status_line() -> Iterator[Callable[[str], None]]:
         yield lambda text: display.update(task, description=plain(text))
 
 
+@contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that any thread may call to advance the bar, which is shown if standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as display:
+        task = display.add_task("", total=total)
+        yield lambda count: display.advance(task, count)
+
+
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
     from cetabu_gpu.io.plans.timetables import timetable_columns, zone_column
 

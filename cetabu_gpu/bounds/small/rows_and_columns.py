@@ -58,6 +58,13 @@ class Store(NamedTuple):
         )
 
 
+@inline
+def forget(store: Store) -> None:
+    """The arcs and the open branches of an earlier problem."""
+    store.is_listed[:] = 0
+    store.pins[:] = 0
+
+
 @helper
 def add_set(lp: Lp, store: Store) -> Word:
     """Add the set in the last row of `members`, in the place of one with slack if there is one. -1 if it is full."""

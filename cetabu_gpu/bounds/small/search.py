@@ -4,7 +4,7 @@ import math
 
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.small.simplex import WORK
-from cetabu_gpu.bounds.small.tree import BRANCHING, DONE, HAS_TOUR, PHASE, STARTING, Workspace, grow, plant
+from cetabu_gpu.bounds.small.tree import BRANCHING, DONE, HAS_TOUR, PHASE, STARTING, Workspace, grow, plant, tree_bound
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array, kernel
@@ -26,14 +26,17 @@ def search_tree(costs: Array, assignment: Assignment, pivots: float, budget: Bud
             break
         cutoff = best.cutoff
         until = int(min(done + _CELLS_IN_A_SLICE // len(costs) ** 2, end))
-        _advance(work, costs, assignment, max(1, cutoff - floor), until)
+        bound = _advance(work, costs, assignment, floor, cutoff, until)
         if counters[HAS_TOUR]:
             best.offer(work.tree.tour)
-        best.raise_bound(min(work.bound(floor, cutoff), best.cutoff))
+        best.raise_bound(min(bound, best.cutoff))
 
 
 @kernel
-def _advance(work: Workspace, costs: Array, assignment: Assignment, gap: int, until: int) -> None:
+def _advance(work: Workspace, costs: Array, assignment: Assignment, floor: int, cutoff: int, until: int) -> int:
+    """Returns the bound."""
+    gap = max(1, cutoff - floor)
     if work.tree.counters[PHASE] == STARTING:
         plant(work, costs, assignment, gap)
     grow(work, gap, until)
+    return tree_bound(work, floor, cutoff)

@@ -1,13 +1,12 @@
 """The small tree: a depth-first branch and cut that can stop and go on."""
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.small.branching import StrongBranching, choose_branch
-from cetabu_gpu.bounds.small.rows_and_columns import UNUSABLE, Store, add_arc, drop_dear_arcs, price, separate
+from cetabu_gpu.bounds.small.rows_and_columns import UNUSABLE, Store, add_arc, drop_dear_arcs, forget, price, separate
 from cetabu_gpu.bounds.small.simplex import (
     END,
     EXACT,
@@ -72,13 +71,6 @@ class Workspace(NamedTuple):
         )
         return cls(lp, Store.empty(nodes, sets), StrongBranching.empty(lp), tree)
 
-    def bound(self, floor: int, cutoff: int) -> Fraction | int:
-        """After `grow` with that cutoff. The tours that are no longer open cost at least as much as the cutoff."""
-        counters = self.tree.counters.tolist()
-        if counters[OPEN] > counters[LIMIT]:
-            return cutoff
-        return min(floor + counters[OPEN] / Fraction(2) ** counters[SHIFT], cutoff)
-
 
 @inline
 def _bit_length(number: Word) -> Word:
@@ -93,6 +85,27 @@ def _scaled(number: Word, shift: Word) -> Word:
     return number << shift if shift >= 0 else number >> -shift
 
 
+@inline
+def _clear(work: Workspace) -> None:
+    """Of what an earlier problem has left."""
+    nodes = len(work.tree.tour)
+    work.lp.counters[ROWS] = 2 * nodes
+    work.lp.counters[END] = len(work.lp.inverse)
+    work.lp.counters[WORK] = 0
+    work.tree.counters[:] = 0
+    forget(work.store)
+    work.branching.rises[:] = 0
+
+
+@inline
+def tree_bound(work: Workspace, floor: Word, cutoff: Word) -> Word:
+    """After `grow` with that cutoff. The tours that are no longer open cost at least as much as the cutoff."""
+    counters = work.tree.counters
+    if counters[OPEN] > counters[LIMIT]:
+        return cutoff
+    return min(floor - _scaled(-counters[OPEN], -counters[SHIFT]), cutoff)  # totals are whole, so it rounds up
+
+
 @helper
 def plant(work: Workspace, costs: Array, assignment: Assignment, gap: Word) -> None:
     """Set up the root from the tree's tour. Only tours less than `gap` above the assignment's bound are sought."""
@@ -100,6 +113,7 @@ def plant(work: Workspace, costs: Array, assignment: Assignment, gap: Word) -> N
     store = work.store
     tour = work.tree.tour
     nodes = len(tour)
+    _clear(work)
     shift = min(_MOST_SHIFT, 60 - _bit_length(4 * nodes) - _bit_length(gap))
     work.tree.counters[SHIFT] = shift
     noise = max(1, _scaled(1, shift) // (8 * nodes))  # breaks ties, and takes under 1/8 off a bound

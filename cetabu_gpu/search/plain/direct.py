@@ -1,9 +1,10 @@
 """Tours without a search: by nearest neighbours, and the optimum of a tiny problem."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cetabu_gpu.search.plain.graph import Graph
-from cpu_fallback.kernel_tools.compiling import Array, kernel
+from cpu_fallback.kernel_tools.compiling import Array, kernel, uint64
 
 _FAR = 2**62
 
@@ -72,35 +73,39 @@ def rejoin(graph: Graph, tour: Array, scratch: Array) -> None:
 def exact_tour(costs: Array) -> Array:
     """Dynamic programming over subsets."""
     tour = np.arange(len(costs), dtype=np.uint16)
-    others = len(costs) - 1
-    if others > 1:
-        _over_subsets(np.ascontiguousarray(costs.T, np.int64), np.empty((1 << others, others), np.int64), tour)
+    over_subsets(np.ascontiguousarray(costs, np.int64), subset_table(len(costs)), tour)
     return tour
 
 
+def subset_table(nodes: int) -> Array:
+    return np.empty((1 << max(0, nodes - 1), nodes), np.int64)
+
+
 @kernel
-def _over_subsets(into: Array, cheapest: Array, tour: Array) -> None:
-    """cheapest[subset, last] is the cheapest path from node 0 through a subset of the others. `into` is by head."""
-    others = len(tour) - 1
+def over_subsets(costs: Array, cheapest: Array, tour: Array) -> None:
+    """cheapest[subset, head] is the cheapest path from node 0 through a subset of the others, and then to a head."""
+    nodes = len(tour)
+    for head in range(nodes):
+        cheapest[0, head] = costs[0, head]
     for subset in range(1, len(cheapest)):
-        for last in range(others):
-            rest = subset ^ 1 << last
-            lowest = _FAR
-            arcs = into[last + 1, 1:]
-            if 0 < rest < subset:
-                for before in range(others):
-                    lowest = min(lowest, cheapest[rest, before] + arcs[before])
-            cheapest[subset, last] = lowest if rest else into[last + 1, 0]
+        row = cheapest[subset]
+        for head in range(nodes):
+            row[head] = _FAR
+        members = subset
+        while members:
+            last = uint64(trailing_zeros(members) + 1)
+            path = cheapest[uint64(subset ^ (members & -members)), last]
+            members &= members - 1
+            for head in range(nodes):
+                row[uint64(head)] = min(row[uint64(head)], path + costs[last, uint64(head)])
     subset = len(cheapest) - 1
     head = 0
-    for place in range(others, 0, -1):
-        best = 0
-        for last in range(others):
-            best = (
-                last
-                if cheapest[subset, last] + into[head, last + 1] < cheapest[subset, best] + into[head, best + 1]
-                else best
-            )
-        tour[place] = best + 1
-        head = best + 1
-        subset = subset ^ 1 << best
+    tour[0] = 0
+    for place in range(nodes - 1, 0, -1):
+        for last in range(1, nodes):
+            rest = subset ^ 1 << last - 1
+            if rest < subset and cheapest[rest, last] + costs[last, head] == cheapest[subset, head]:
+                tour[place] = last
+                head = last
+                subset = rest
+                break

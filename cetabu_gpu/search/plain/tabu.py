@@ -152,7 +152,7 @@ def _make_move(graph: Graph, search: TabuSearch, a: Word, b: Word, c: Word) -> N
 
 
 @helper
-def _descend(graph: Graph, search: TabuSearch, excess: Word, most_moves: Word) -> Word:
+def descend(graph: Graph, search: TabuSearch, excess: Word, most_moves: Word) -> Word:
     """Improve a tour that is `excess` above the best one, and return the excess that is left."""
     counters = search.counters
     while counters[WAITING]:
@@ -168,6 +168,28 @@ def _descend(graph: Graph, search: TabuSearch, excess: Word, most_moves: Word) -
                 _make_move(graph, search, node, b, c)
                 excess -= gain
     return excess
+
+
+@inline
+def force_exchange(graph: Graph, search: TabuSearch, a: Word, b: Word, c: Word, tenure: Word) -> None:
+    """The arcs that it cuts become tabu."""
+    for node in (a, b, c):
+        search.tabu_head[node] = after(search.tour, node)
+        search.tabu_until[node] = search.counters[MOVES] + 1 + tenure
+    _make_move(graph, search, a, b, c)
+
+
+@inline
+def undo(graph: Graph, search: TabuSearch) -> None:
+    """The moves in the log."""
+    for index in range(search.counters[LOGGED] - 1, -1, -1):
+        a = search.log[index, 0]
+        b = search.log[index, 1]
+        c = search.log[index, 2]
+        if c == REVERSAL:
+            reverse(search.tour, graph.costs, b, a)
+        else:
+            exchange(search.tour, graph.costs, a, c, b)
 
 
 @kernel
@@ -189,26 +211,16 @@ def improve(graph: Graph, search: TabuSearch, order: Array, tenure: int, iterati
     counters[WAITING] = nodes
     counters[MOVES] = 0
     counters[LOGGED] = 0
-    _descend(graph, search, 0, -HOPELESS)
+    descend(graph, search, 0, -HOPELESS)
     for iteration in range(iterations):
         a = below(key, nodes + iteration, nodes)
         gain, b, c = _best_exchange(graph, search, a, HOPELESS, 0)
         if gain == HOPELESS:
             continue
-        for node in (a, b, c):
-            search.tabu_head[node] = after(tour, node)
-            search.tabu_until[node] = counters[MOVES] + 1 + tenure
         counters[LOGGED] = 0
-        _make_move(graph, search, a, b, c)
-        if _descend(graph, search, -gain, len(search.log)) > 0:
-            for index in range(counters[LOGGED] - 1, -1, -1):
-                a = search.log[index, 0]
-                b = search.log[index, 1]
-                c = search.log[index, 2]
-                if c == REVERSAL:
-                    reverse(tour, graph.costs, b, a)
-                else:
-                    exchange(tour, graph.costs, a, c, b)
+        force_exchange(graph, search, a, b, c, tenure)
+        if descend(graph, search, -gain, len(search.log)) > 0:
+            undo(graph, search)
     total = 0
     for place in range(nodes):
         order[place] = tour.order[place]

@@ -1,0 +1,1 @@
+"""Many small problems as arrays, with no Python for each."""
