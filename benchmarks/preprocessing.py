@@ -10,30 +10,9 @@ import numpy as np
 import cetabu_gpu as cetabu
 from benchmarks.common import in_child, load, print_machine, print_table, warm_up
 from cetabu_gpu.backends.timing import time_chains, time_preprocessing
-from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.cli.machine import describe_machine
-from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import CrossEntropyParams
-from cetabu_gpu.search.paper import ts_ci, ts_sag
-from cetabu_gpu.search.paper.two_opt import MOVES, TabuState
-
-
-def seconds_an_iteration(problem: cetabu.Problem) -> tuple[float, float]:
-    """Of TS-CI and of TS-SAG, in turns from the same elite tours."""
-    costs = problem.costs.astype(np.int64)
-    elite = cetabu.preprocess(problem).elite_tours
-    graph = ts_sag.Adjacency.of(costs, kept_arcs(Route(problem), elite, 1.5)[0])
-    searches = functools.partial(ts_ci.advance, costs), functools.partial(ts_sag.advance, graph)
-    seconds, moves = np.zeros((2, 9, 2))
-    for start, tour in enumerate(elite[:9]):
-        for which, advance in enumerate(searches):
-            walk = TabuState.starting_at(tour, costs, 8)
-            started = time.perf_counter()
-            advance(walk, 1000)
-            seconds[start, which] = time.perf_counter() - started
-            moves[start, which] = walk.counters[MOVES]
-    complete, sparse = seconds[1:].sum(axis=0) / moves[1:].sum(axis=0)  # the first start loads the kernels
-    return complete, sparse
+from cetabu_gpu.search.paper.timing import time_searches
 
 
 def two_threads_over_one(job: Callable[[int], object]) -> str:
@@ -55,7 +34,9 @@ def main() -> None:
     warm_up()
     problem = load("uniform:600")
     textbook, ours = time_preprocessing(600, CrossEntropyParams(), ["cpu"], 2)
-    complete, sparse = seconds_an_iteration(problem)
+    searches = time_searches(problem, cetabu.preprocess(problem).elite_tours)
+    complete = searches["ts_ci_seconds"]
+    sparse = searches["ts_sag_seconds"]
     peak = in_child("cetabu.solve(load('uniform:600'), method='paper-c')")["peak"]
     ce_scaling = two_threads_over_one(lambda count: cetabu.preprocess(problem, threads=count))
     figures = {

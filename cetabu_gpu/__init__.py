@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from cetabu_gpu.io.reading import read
     from cetabu_gpu.model.errors import BackendError, CetabuError, InputError, NoTourError
     from cetabu_gpu.model.problem import Problem
-    from cetabu_gpu.model.result import Progress, Result, VehicleRoute
+    from cetabu_gpu.model.result import CeIteration, Progress, Result, VehicleRoute
 
 __version__ = "0.1.0"
 __all__ = [
     "BackendError",
+    "CeIteration",
     "CetabuError",
     "InputError",
     "NoTourError",

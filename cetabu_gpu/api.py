@@ -7,13 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from cetabu_gpu.ce.reduction import Reduction
-from cetabu_gpu.io.configs import Config
+from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.rules.keywords import Load, Node, NodePairs, Span, Time, WindowsByNode
 from cetabu_gpu.methods.runs import bound_and_cause, papers_graph, run_request, thin_graph
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.model.wording import speaking
 from cetabu_gpu.request import make_request, without_rules
 from cetabu_gpu.runtime.watch import OnProgress
@@ -147,20 +146,24 @@ def solve(  # noqa: PLR0913
 
 def preprocess(  # noqa: PLR0913
     problem: Any,
-    samples: int = 50_000,
+    samples: int | None = None,
     elite: int | None = None,
-    iterations: int = 20,
-    backend: str = "auto",
-    seed: int = 0,
+    iterations: int | None = None,
+    backend: str | None = None,
+    seed: int | None = None,
     threads: int | None = None,
     *,
-    threshold_factor: float = 1.5,
+    threshold_factor: float | None = None,
     on_progress: OnProgress = None,
     method: str | None = None,
     certify: bool = False,
     time_limit: float | None = None,
+    smoothing: float | None = None,
+    config: Config = None,
 ) -> Reduction:
     """Thin the graph for another solver.
+
+    An argument left at None takes its value from `config`, or else its default.
 
     Parameters
     ----------
@@ -170,8 +173,12 @@ def preprocess(  # noqa: PLR0913
     certify
         Keep every arc that an optimal tour may have, by reduced costs. It implies "auto".
     samples, elite, iterations, threshold_factor
-        For "paper". Each iteration draws `samples` tours and learns from the `elite` cheapest, by default 1.5 n.
-        Arcs cheaper than `threshold_factor` times the mean cost of the last elite's arcs are kept too.
+        For "paper". Each of 20 iterations draws 50,000 tours and learns from the 1.5 n cheapest, by default.
+        Arcs cheaper than `threshold_factor` (1.5) times the mean cost of the last elite's arcs are kept too.
+    smoothing
+        For "paper". The share of the old model that an iteration keeps, from 0 (the default) to 0.9.
+    config
+        Further settings, as for `solve`. Its `method` is not looked at.
     time_limit
         At most so many seconds. The limit or Ctrl-C gives a graph round the tours so far.
     """
@@ -181,13 +188,15 @@ def preprocess(  # noqa: PLR0913
         raise InputError(f"certify must be true or false, not {certify!r}.")
     if certify and method == "paper":
         raise InputError('certify needs the method "auto": the paper\'s graph may lack the optimal tour.')
-    ce = {"samples": samples, "elite": elite, "iterations": iterations, "threshold_factor": threshold_factor}
+    sizes = {"samples": samples, "elite": elite, "iterations": iterations}
+    shares = {"threshold_factor": threshold_factor, "smoothing": smoothing}
+    given = {name: value for name, value in (sizes | shares).items() if value is not None}
     options: dict[str, Any] = {"backend": backend, "seed": seed, "threads": threads, "time_limit": time_limit}
-    settings = make_settings(method="paper-c", ce=ce, **options)
+    settings = read_settings(config, method="paper-c", ce=given, **options)
     with speaking(of_flags=False):
         route = Route(without_rules(problem, "preprocess"))
         if method == "auto" or certify:
-            return thin_graph(route, make_settings(**options), bool(certify), on_progress)
+            return thin_graph(route, read_settings(config, method="auto", **options), bool(certify), on_progress)
         return papers_graph(route, settings, on_progress)
 
 

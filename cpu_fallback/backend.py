@@ -20,7 +20,7 @@ from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Array, Records
 from cpu_fallback.kernel_tools.threads import Workers
-from cpu_fallback.model import Model, build_model, successor_table
+from cpu_fallback.model import Model, build_model, count_shares, successor_table
 from cpu_fallback.move_bounds import Walked
 from cpu_fallback.rule_sampler import Unvisited, draw_ruled_tours
 from cpu_fallback.rules import SHIFT_BOUND, EncodedRules
@@ -83,6 +83,12 @@ class CpuBackend:
 
     def to_host(self, elite: Elite) -> Elite:
         return elite
+
+    def count_shares(self, model: Model, newest: int) -> Array:
+        return count_shares(model.history, newest)
+
+    def table_on_host(self, model: Model) -> Array:
+        return model.history
 
     def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
         return Chains.starting_at(routes), near

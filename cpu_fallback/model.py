@@ -77,3 +77,23 @@ def _count_arcs(model: Model) -> None:
             if model.tail:
                 model.counts[node, head] += 1
         model.degree[node] = last + 1
+
+
+def count_shares(history: Array, newest: int) -> Array:
+    """For each k from 0 up, how many arcs hold k of their tail's newest slots. The first count is 0."""
+    share_counts = np.zeros(newest + 1, np.int64)
+    _count_shares(np.ascontiguousarray(history, np.uint16), np.zeros(len(history), np.uint16), share_counts)
+    return share_counts
+
+
+@kernel
+def _count_shares(history: Array, held: Array, share_counts: Array) -> None:
+    slots = history.shape[1]
+    first = slots + 1 - len(share_counts)
+    for node in range(len(history)):
+        for slot in range(first, slots):
+            held[history[node, slot]] += 1
+        for slot in range(first, slots):
+            share_counts[held[history[node, slot]]] += 1
+            held[history[node, slot]] = 0
+    share_counts[0] = 0

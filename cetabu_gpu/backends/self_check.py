@@ -69,7 +69,16 @@ def _self_check(device: Device) -> None:
 def _learn(backend: Backend) -> list[Array]:
     """The small elite brings scans, tails and dead ends."""
     plan = Plan(uniform_table(_NODES), samples=200, elite=15, iterations=3, smoothing=0.4)
-    return list(backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None)))
+    shares = list[Array]()
+    last = cross_entropy(
+        backend,
+        plan,
+        0,
+        lambda: True,
+        len,
+        lambda _, model, slots: shares.append(backend.count_shares(model, slots - 1)),
+    )
+    return [*backend.to_host(last), *shares]
 
 
 def _anneal(backend: Backend, rules: EncodedRules) -> list[Array]:

@@ -17,7 +17,7 @@ from cetabu_gpu.ce import textbook
 from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.model.generators import generate
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cpu_fallback.chain_moves import MOST_MOVES
@@ -57,7 +57,12 @@ class _Timed:
 
 
 def time_preprocessing(
-    nodes: int, params: CrossEntropyParams, backends: list[str], threads: int | None, seed: int = 0
+    nodes: int,
+    params: CrossEntropyParams,
+    backends: list[str],
+    threads: int | None,
+    seed: int = 0,
+    on_elite: Callable[[Problem, Array], object] = lambda *_: None,
 ) -> list[dict[str, Any]]:
     """One row for the textbook sampler, and one for each backend. The first backend is the CPU.
 
@@ -89,6 +94,7 @@ def time_preprocessing(
             elites.append(elite)
             agrees = np.array_equal(elite, elites[0])
             rows.append({"backend": name, "stages": seconds, "warm_up_seconds": warm_up, "agrees_with_cpu": agrees})
+    on_elite(route.problem, elites[0])
     scaled = sum(spins) * plan.samples / part
     rows.insert(0, {"backend": "textbook", "stages": {"sample": scaled}, "timed_share": part / plan.samples})
     for row in rows:

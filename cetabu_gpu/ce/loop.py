@@ -4,6 +4,7 @@ from collections.abc import Callable, Sized
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
@@ -38,6 +39,12 @@ class Sampler(Protocol):
     def to_host(self, elite: Elite) -> tuple[Array, Array]:
         """The elite's tours, one a row, and their costs."""
 
+    def count_shares(self, model: Model, newest: int) -> Array:
+        """For each k from 0 up, how many arcs hold k of their tail's newest slots. The first count is 0."""
+
+    def table_on_host(self, model: Model) -> Array:
+        """The table that `load_model` would take."""
+
 
 class Plan(NamedTuple):
     """One run of CE, with every size settled."""
@@ -59,7 +66,8 @@ class Plan(NamedTuple):
 
 def uniform_table(nodes: int) -> Array:
     """Every row holds every node. A row's own node is always visited, so it is never drawn."""
-    return np.broadcast_to(np.arange(nodes, dtype=np.uint16), (nodes, nodes))
+    ring = np.tile(np.arange(nodes, dtype=np.uint16), 2)
+    return sliding_window_view(ring, nodes)[:nodes]  # each row has other newest slots, which smoothing keeps
 
 
 def cross_entropy(
@@ -68,22 +76,28 @@ def cross_entropy(
     seed: int,
     keep_going: Callable[[], bool],
     observe: Callable[[Elite], object],
+    on_learnt: Callable[[Elite, Model, int], object] | None = None,
 ) -> Elite:
-    """Return the last elite. If stopped early, that is the last whole one, or else a single tour."""
+    """Return the last elite. If stopped early, that is the last whole one, or else a single tour.
+
+    `on_learnt` gets each whole elite, the model that has learnt from it, and that model's slots.
+    """
     model = backend.load_model(plan.table)
     slots = plan.table.shape[1]
     elite = None
     for iteration in range(plan.iterations):
-        if elite is not None:
-            kept = min(slots, round(plan.elite * plan.smoothing / (1 - plan.smoothing)), _MOST_SLOTS - plan.elite)
-            model = backend.count_arcs(model, elite, kept)
-            slots = kept + plan.elite
         draws = stream(seed, plan.name, iteration)
         costs = backend.sample_costs(model, plan.samples, draws, keep_going)
         if len(costs) < plan.samples:
             observe(best := backend.select_elite(model, costs, 1, draws))
             return elite or best
         observe(elite := backend.select_elite(model, costs, plan.elite, draws))
+        if on_learnt or iteration + 1 < plan.iterations:
+            kept = min(slots, round(plan.elite * plan.smoothing / (1 - plan.smoothing)), _MOST_SLOTS - plan.elite)
+            model = backend.count_arcs(model, elite, kept)
+            slots = kept + min(plan.elite, plan.samples)
+        if on_learnt:
+            on_learnt(elite, model, slots)
         if not keep_going():
             break
     assert elite is not None

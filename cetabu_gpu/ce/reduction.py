@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import CeIteration
 from cetabu_gpu.model.route import Route, following
 
 
@@ -27,6 +28,10 @@ class Reduction:
         Whether the graph is proven to hold every optimal tour.
     lower_bound
         No tour costs less. The paper's method gives None.
+    history
+        A `CeIteration` for each iteration of CE.
+    probabilities
+        CE's last model, as an n x n CSR array whose rows sum to 1. It is None where no iteration was finished.
     """
 
     elite_tours: Array = field(repr=False)
@@ -37,6 +42,8 @@ class Reduction:
     stopped_by: str
     certified: bool = False
     lower_bound: float | None = None
+    history: list[CeIteration] = field(default_factory=list, repr=False)
+    probabilities: Any = field(default=None, repr=False)
 
 
 def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Array, float]:

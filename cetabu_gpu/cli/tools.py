@@ -10,6 +10,8 @@ import click
 from cetabu_gpu.cli import options as shared
 from cetabu_gpu.cli.terminal import INTERRUPTED, number, status_line, tell
 
+_FOR_THE_PAPER = ("samples", "elite", "iterations", "threshold_factor", "smoothing")
+
 
 @click.command()
 @click.argument("file")
@@ -48,6 +50,8 @@ def bound(file: str, as_json: bool, **options: Any) -> int:
 @click.option("--elite", type=int, help="Tours to learn from.  [default: 1.5 n]")
 @click.option("--iterations", type=int, help="CE iterations.  [default: 20]")
 @click.option("--threshold-factor", type=float, help="Keep arcs under this many mean elite arcs.  [default: 1.5]")
+@click.option("--smoothing", type=float, help="The share of the old model that an iteration keeps.  [default: 0]")
+@click.option("--config", type=shared.PATH, metavar="FILE", help="A YAML file of settings.")
 @shared.running
 @shared.reading
 def reduce(file: str, output: Path, **options: Any) -> int:
@@ -59,8 +63,11 @@ def reduce(file: str, output: Path, **options: Any) -> int:
     problem = shared.load_problem(file, options)
     from cetabu_gpu.api import preprocess
 
+    given = {name: value for name, value in options.items() if value is not None}
+    ignored = [f"--{name.replace('_', '-')}" for name in _FOR_THE_PAPER if name in given]
+    if ignored and (options["method"] == "auto" or options["certify"]):
+        tell(f"warning: The method auto ignores {', '.join(ignored)}, which only the method paper takes.")
     with status_line() as show:
-        given = {name: value for name, value in options.items() if value is not None}
         reduction = preprocess(problem, on_progress=shared.shown_on(show), **given)
     write_graph(output, problem, reduction.graph)
     arcs = len(problem.costs) * (len(problem.costs) - 1)

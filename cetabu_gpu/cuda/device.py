@@ -36,6 +36,7 @@ KERNELS = (
     "draw_ruled_tours",
     "extend_history",
     "count_arcs",
+    "count_shares",
     "fill_table",
     "advance_chains",
     "advance_steady_chains",

@@ -236,10 +236,16 @@ extern "C" __global__ void extend_history(
     }
 }
 
-// Adds the slots of `rows` rows, from row `first` on, to counts[row - first][head].
-extern "C" __global__ void count_arcs(const u16* history, u32* counts, u32 nodes, u32 slots, u32 first, u32 rows) {
+// For each arc that `count_arcs` has counted k times, adds one to share_counts[k].
+extern "C" __global__ void count_shares(const u32* counts, u32* share_counts, u32 cells) {
     const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
-    if (cell >= rows * slots) return;
+    if (cell < cells && counts[cell]) atomicAdd(&share_counts[counts[cell]], 1u);
+}
+
+// Adds the newest slots of `rows` rows, from row `first` on, to counts[row - first][head].
+extern "C" __global__ void count_arcs(const u16* history, u32* counts, u32 nodes, u32 slots, u32 first, u32 rows, u32 newest) {
+    const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
+    if (cell >= rows * slots || cell % slots < slots - newest) return;
     atomicAdd(&counts[cell / slots * nodes + history[first * slots + cell]], 1u);
 }
 

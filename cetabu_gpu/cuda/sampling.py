@@ -1,7 +1,7 @@
 """CE sampling, elite selection and arc counting on a CUDA device."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -78,6 +78,17 @@ class CudaSampler:
         with self._handle:
             return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
 
+    def count_shares(self, model: DeviceModel, newest: int) -> Array:
+        with self._handle:
+            share_counts = self._cupy.zeros(newest + 1, np.uint32)
+            for _, counts in self._counted_bands(model.history, newest):
+                self._launch("count_shares", counts.size, (counts, share_counts), (counts.size,))
+            return self._cupy.asnumpy(share_counts).astype(np.int64)
+
+    def table_on_host(self, model: DeviceModel) -> Array:
+        with self._handle:
+            return self._cupy.asnumpy(model.history)
+
     def synchronize(self) -> None:
         """Sleep until the device is done. CUDA's usual wait spins, which would take a core from the CPU's engines."""
         with self._handle:
@@ -89,16 +100,22 @@ class CudaSampler:
         return self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
 
     def _count(self, history: OnDevice) -> DeviceModel:
-        """Counting and writing out again sorts the rows. A large model is counted a band of rows at a time."""
+        """Counting and writing out again sorts the rows."""
         nodes, slots = history.shape
         table = self._cupy.empty(history.shape, np.uint16)
+        for first, counts in self._counted_bands(history, slots):
+            self._launch("fill_table", len(counts), (counts, table), (nodes, slots, first, len(counts)))
+        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
+
+    def _counted_bands(self, history: OnDevice, newest: int) -> Iterator[tuple[int, OnDevice]]:
+        """Each band's first row, and its counts. Only a large model has several."""
+        nodes, slots = history.shape
         band = LARGEST_DENSE_COUNTS**2 // nodes
         for first in range(0, nodes, band):
             rows = min(band, nodes - first)
             counts = self._cupy.zeros((rows, nodes), np.uint32)
-            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows))
-            self._launch("fill_table", rows, (counts, table), (nodes, slots, first, rows))
-        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
+            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows, newest))
+            yield first, counts
 
     def _draw(
         self,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture
 from cetabu_gpu.model.encoding import PROOF_TOLERANCE
 from cetabu_gpu.model.errors import CetabuError, NoTourError
 from cetabu_gpu.model.notes import warn
@@ -89,6 +90,8 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
         minimised=rules.minimise if rules else settings.minimise,
         objective=best.value,
         work={"cpu": watch.work["cpu"], "cuda": watch.work.total() - watch.work["cpu"]},
+        ce_history=watch.ce_history,
+        _ce_pictures={number: picture(own, stops[:PICTURED_STOPS]) for number, own in watch.ce_models.items()},
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
+from cetabu_gpu.ce.statistics import probabilities
 from cetabu_gpu.methods.bound import find_bound
 from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour
@@ -117,9 +118,13 @@ def papers_graph(route: Route, settings: Settings, on_progress: OnProgress) -> R
     with session(watch := Watch(settings.time_limit, on_progress), settings.threads) as budget:
         backends = Backends(settings.backend, budget.workers)
         apply_method(lambda *given: elites.append(find_elite(*given)), route, settings, backends, (), budget)
-    return reduce_graph(
-        route, elites[-1], settings.ce.threshold_factor, watch.backend, watch.stopped_by or "iterations"
-    )
+    cause = watch.stopped_by or "iterations"
+    return _with_ce(reduce_graph(route, elites[-1], settings.ce.threshold_factor, watch.backend, cause), watch)
+
+
+def _with_ce(reduction: Reduction, watch: Watch) -> Reduction:
+    last = watch.ce_models.get(len(watch.ce_history))
+    return replace(reduction, history=watch.ce_history, probabilities=None if last is None else probabilities(last))
 
 
 def thin_graph(route: Route, settings: Settings, certified: bool, on_progress: OnProgress) -> Reduction:
@@ -129,7 +134,7 @@ def thin_graph(route: Route, settings: Settings, certified: bool, on_progress: O
         best = apply_method(method, route, settings, Backends(settings.backend, budget.workers), (), budget)
     result = build_result(route, settings, best, watch)
     reduction = graph_of_arcs(route, thinning.tours, thinning.arcs, result.backend, result.stopped_by)
-    return replace(reduction, certified=certified, lower_bound=result.lower_bound)
+    return _with_ce(replace(reduction, certified=certified, lower_bound=result.lower_bound), watch)
 
 
 def bound_and_cause(route: Route, time_limit: float | None) -> tuple[float, str]:

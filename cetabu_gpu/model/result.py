@@ -24,6 +24,28 @@ class Progress(NamedTuple):
     seconds: float
     cost: float | None
 
+    @property
+    def iteration(self) -> int | None:
+        """The number of the CE iteration that has just ended, if that is the news."""
+        return getattr(self, "ended", None)
+
+
+class IterationProgress(Progress):
+    """It unpacks into the same three values."""
+
+    ended: int
+
+
+class CeIteration(NamedTuple):
+    """One iteration of CE. They are numbered from 1 through the whole solve, which may run CE several times."""
+
+    iteration: int
+    best: float  # the cheapest tour that this iteration drew, or inf if none was allowed
+    elite_worst: float
+    entropy: float  # of a node's successor in the model that was then learnt, in nats, as a mean over the nodes
+    arcs: int  # the distinct ones of the elite
+    seconds: float  # since the solve began
+
 
 @dataclass(frozen=True)
 class VehicleRoute:
@@ -108,6 +130,8 @@ class Result:
         The members of `one_of` whose sets another member serves.
     zones
         The stops of each group of `together`.
+    ce_history
+        A `CeIteration` for each iteration of CE. It is empty where CE did not run.
     """
 
     name: str
@@ -148,6 +172,9 @@ class Result:
     routes: list[VehicleRoute] = field(default_factory=list, repr=False)
     not_chosen: list[int] = field(default_factory=list, repr=False)
     zones: list[list[int]] = field(default_factory=list, repr=False)
+    ce_history: list[CeIteration] = field(default_factory=list, repr=False)
+    # For the plots, and in no file: after a few iterations, the model's probabilities among the tour's first stops.
+    _ce_pictures: dict[int, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.objective != self.objective:  # not given, as in a file of an earlier release
@@ -173,6 +200,11 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with the format's version."""
         values = {"version": RESULT_VERSION} | {item.name: getattr(self, item.name) for item in fields(self)}
+        del values["_ce_pictures"]
+        values["ce_history"] = [
+            {name: None if value == math.inf else value for name, value in row._asdict().items()}
+            for row in self.ce_history
+        ]
         values["labels"] = list(map(_json_label, self.labels))
         values["skipped_labels"] = list(map(_json_label, self.skipped_labels))
         values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
@@ -187,6 +219,8 @@ class Result:
         own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
         own["history"] = [Progress(**moment) for moment in own["history"]]
         own["routes"] = [VehicleRoute(**route) for route in own.get("routes", ())]
+        rows = ([row[name] for name in CeIteration._fields] for row in own.get("ce_history", ()))
+        own["ce_history"] = [CeIteration._make(math.inf if value is None else value for value in row) for row in rows]
         return cls(**own)
 
 

@@ -1,36 +1,26 @@
 """The single plots. Each draws on the axes that it is given, or on a new pyplot figure."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
 
-from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.io.geometry import hull
-from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import printable
-from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result, VehicleRoute
-from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.rules.time_style import CLOCK, TimeStyle
-from cpu_fallback.backend import CpuBackend
-from cpu_fallback.kernel_tools.threads import Workers
 
-SHOWN_ITERATIONS = (1, 6, 15, 40)
-_MOST_STOPS = 50
 _MOST_LABELS = 30
 _MOST_IN_A_LEGEND = 12
-_BLUE = "#1f5fa8"
-_RED = "#c8442c"
+BLUE = "#1f5fa8"
+RED = "#c8442c"
 _GREEN = "#3a9a5c"
 _AMBER = "#e0a030"
 
 
-def _new_axes(count: int = 1) -> Any:
+def new_axes(count: int = 1) -> Any:
     from matplotlib import pyplot
 
     return pyplot.subplots(1, count, layout="constrained", figsize=(6.4, 4.8) if count == 1 else (3 * count, 3.4))[1]
@@ -38,7 +28,7 @@ def _new_axes(count: int = 1) -> Any:
 
 def plot_history(result: Result, ax: Axes | None = None) -> Axes:
     """The best cost over time, with the lower bound."""
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, result.objective)], float).T
     ax.step(seconds, costs, where="post", color="0.55", linewidth=1)
     stages = np.array([moment.stage for moment in result.history])
@@ -56,7 +46,7 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
     """The route, for a problem with coordinates."""
     if getattr(problem, "coordinates", None) is None:
         raise InputError("The route cannot be drawn, because the problem has no coordinates.")
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     coordinates = np.asarray(problem.coordinates)
     if result.places:
         coordinates = np.asarray((problem.details.matrix or problem).coordinates)[result.places]
@@ -83,13 +73,13 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
 
 
 def _draw_route(ax: Axes, points: Array, route: VehicleRoute, result: Result) -> None:
-    colour = f"C{route.vehicle % 10}" if result.has_fleet else _BLUE
+    colour = f"C{route.vehicle % 10}" if result.has_fleet else BLUE
     name = printable(route.name) if result.has_fleet else None
     ax.plot(*points.T, "-o", color=colour, linewidth=1, markersize=3 if len(result.tour) < 1000 else 0, label=name)
     for leg in range(0, len(points) - 1, 1 + len(result.tour) // 25):
         arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", points[leg : leg + 2].mean(axis=0), points[leg], arrowprops=arrow)
-    ax.plot(*points[0], "s", color=_RED)
+    ax.plot(*points[0], "s", color=RED)
     for label, point in zip(route.labels if len(result.tour) < _MOST_LABELS else (), points, strict=False):
         ax.annotate(printable(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
 
@@ -98,7 +88,7 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
     """Each stop's windows, wait, service, lateness and load, with the breaks and the rush hours."""
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         raise InputError("The timeline cannot be drawn, because the result has no times.")
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     rows = np.arange(len(result.tour))
     arrivals, waits, departures = np.array([result.arrivals, result.waits, result.departures], float)
     first = arrivals.min()
@@ -112,7 +102,7 @@ def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
         at, opens, closes = np.array(spans, float).T
         ax.barh(at, closes - opens, 0.8, opens, color="0.87", label="window")
     ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
-    ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=_BLUE, label="service")
+    ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=BLUE, label="service")
     _add_rules(ax, result, result.finish + margin)
     for route, own in zip(
         result.routes, np.split(rows, np.cumsum([len(own.tour) for own in result.routes])), strict=False
@@ -147,7 +137,7 @@ def _add_route(ax: Axes, route: VehicleRoute, rows: Array, is_named: bool) -> No
     begins[0] = route.finish if route.closed else begins[0]
     if late := [row for row, time in enumerate(route.lateness or ()) if time]:
         lateness = np.array(route.lateness)[late]
-        ax.barh(rows[late], lateness, 0.45, begins[late] - lateness, color=_RED, label="late")
+        ax.barh(rows[late], lateness, 0.45, begins[late] - lateness, color=RED, label="late")
     if is_named:
         ax.axhline(rows[0] - 0.5, color="0.6", linewidth=0.5)
         place = {"xycoords": ("axes fraction", "data"), "ha": "right", "va": "top"}
@@ -158,46 +148,8 @@ def _add_rules(ax: Axes, result: Result, end: float) -> None:
     periods: list[Any] = result.traffic or []
     for (start, factor), until in zip(periods, [*(period[0] for period in periods[1:]), end], strict=False):
         if factor is None:
-            ax.axvline(start, color=_RED, alpha=0.25, linewidth=0.6)
+            ax.axvline(start, color=RED, alpha=0.25, linewidth=0.6)
         elif factor > 1:
-            ax.axvspan(start, max(start, until), color=_RED, alpha=0.08, linewidth=0, label="rush hour")
+            ax.axvspan(start, max(start, until), color=RED, alpha=0.08, linewidth=0, label="rush hour")
     for row, load in enumerate(result.loads or () if len(result.tour) <= _MOST_LABELS else ()):
         ax.annotate(f"load {load}", (1, row), xycoords=("axes fraction", "data"), ha="right", va="center", fontsize=7)
-
-
-def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """The arc probabilities of a small CE run from a uniform model, on the tour's first 50 stops.
-
-    Rows and columns are in the tour's order, so its arcs lie just above the diagonal. It takes four axes.
-    """
-    axes = _new_axes(len(SHOWN_ITERATIONS)) if axes is None else axes
-    stops = result.tour[:_MOST_STOPS]
-    problem = as_problem(problem)
-    if result.places:
-        problem = problem.details.matrix or problem
-        stops = [result.places[stop] for stop in stops]
-    shares = _learn(problem.costs[np.ix_(stops, stops)], result.seed)
-    for ax, iteration in zip(axes, SHOWN_ITERATIONS, strict=True):
-        ax.imshow(shares[iteration - 1], cmap="Blues", norm=PowerNorm(0.5, 0, 1), interpolation="nearest")
-        ax.set(xticks=[], yticks=[], xlabel=f"iteration {iteration}")
-    axes[0].set_ylabel("from, in tour order")
-    axes[0].set_title(f"Arc probabilities as CE sharpens them, on {len(stops)} stops", loc="left")
-    return axes
-
-
-def _learn(costs: Array, seed: int) -> list[Array]:
-    nodes = len(costs)
-    shares = list[Array]()
-    if nodes < 2:
-        return [np.zeros((1, 1))] * SHOWN_ITERATIONS[-1]
-    finite = costs[np.isfinite(costs)]
-    codes = encode(Route(Problem(np.where(np.isfinite(costs), costs, finite.max() + np.ptp(finite))))).costs
-
-    def observe(elite: tuple[Array, Array]) -> None:
-        shares.append(np.zeros((nodes, nodes)))
-        np.add.at(shares[-1], (elite[0], following(elite[0])), 1 / len(elite[0]))
-
-    with Workers(1) as workers:
-        plan = Plan(uniform_table(nodes), samples=10_000, elite=200, iterations=SHOWN_ITERATIONS[-1])
-        cross_entropy(CpuBackend(codes, workers), plan, seed, lambda: True, observe)
-    return shares

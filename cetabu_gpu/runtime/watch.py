@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.result import Progress
+from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.result import CeIteration, IterationProgress, Progress
 from cetabu_gpu.runtime.clock import Clock
 
 OnProgress = Callable[[Progress], object] | None
@@ -29,6 +30,8 @@ class Watch:
         self.stopped_by: str | None = None
         self.timings: dict[str, float] = {}
         self.work: Counter[str] = Counter()  # the routes tried, by the backend's name
+        self.ce_history: list[CeIteration] = []
+        self.ce_models: dict[int, Array] = {}  # tables of successors, after a few iterations and after the latest
         self._counting = threading.Lock()
         self.best_cost: float | None = None
         self.stage_name = "prepare"
@@ -65,9 +68,15 @@ class Watch:
             self.report()
         return self.stopped_by is None
 
-    def report(self) -> None:
+    def note_iteration(self, best: float, elite_worst: float, entropy: float, arcs: int) -> None:
+        self.ce_history.append(CeIteration(len(self.ce_history) + 1, best, elite_worst, entropy, arcs, self.seconds))
+        progress = IterationProgress("ce", self.seconds, self.best_cost)
+        progress.ended = len(self.ce_history)
+        self.report(progress)
+
+    def report(self, progress: Progress | None = None) -> None:
         self._next_report = self.seconds + _REPORT_EVERY
-        if self._on_progress and self._on_progress(Progress(self.stage_name, self.seconds, self.best_cost)):
+        if self._on_progress and self._on_progress(progress or Progress(self.stage_name, self.seconds, self.best_cost)):
             self.stop("callback")
             self._on_progress = None
 

@@ -208,6 +208,7 @@ int main(int, char** words) {
     else if (name == "draw_ruled_tours") launch(draw_ruled_tours, grid, shared_bytes, workers);
     else if (name == "extend_history") launch(extend_history, grid, shared_bytes, workers);
     else if (name == "count_arcs") launch(count_arcs, grid, shared_bytes, workers);
+    else if (name == "count_shares") launch(count_shares, grid, shared_bytes, workers);
     else if (name == "fill_table") launch(fill_table, grid, shared_bytes, workers);
     else if (name == "replace_chains") launch(replace_chains, grid, shared_bytes, workers);
     // These have barriers, so each of their threads needs a real one.

@@ -69,13 +69,15 @@ def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, tmp_path, 
     assert turns.sum() > 16 * steps.sum() > 0
 
 
-def test_costs_go_up_once_and_one_scalar_comes_back_in_each_iteration(cupy):
+def test_costs_go_up_once_and_only_counts_come_back_in_each_iteration(cupy):
     open_device(0)
     cupy.uploads.clear()
     cupy.downloads.clear()
     on_gpu, on_cpu = (cetabu.preprocess(COSTS, 200, 10, 6, backend) for backend in ("cuda", "cpu"))
     assert cupy.uploads == [(35, 35)] * 2  # the costs, and the first model
-    assert cupy.downloads == [1] * 6 + [350, 10] * 2
+    assert sum(size > 11 for size in cupy.downloads) == 6  # two elites, and the models after four iterations
+    assert [row[:-1] for row in on_gpu.history] == [row[:-1] for row in on_cpu.history]
+    assert (on_gpu.probabilities != on_cpu.probabilities).nnz == 0
     assert np.array_equal(on_gpu.elite_tours, on_cpu.elite_tours) and (on_gpu.graph != on_cpu.graph).nnz == 0
 
 

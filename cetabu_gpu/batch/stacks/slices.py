@@ -19,9 +19,8 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 
 LARGEST_STACKED = 128  # nodes. Beyond, recombination gives better tours than kicks do in the same time.
 _LARGEST_BY_SUBSETS = 12
-# The kicks that keep road tours within 0.02% of LKH's in the mean are about the first and n cubed over the second.
-_FEWEST_KICKS = 35
-_CELLS_A_KICK = 300
+# By the nodes, the kicks that keep road tours as cheap as LKH's in the mean.
+_KICKS = {12: 35, 20: 60, 30: 130, 50: 450, 70: 1500, 100: 6000, LARGEST_STACKED: 11_000}
 _KICKS_BEFORE_A_PROOF = 10  # for each node, at most
 _SECONDS_A_KICK = 8e-6  # these three only size the slices
 _SECONDS_A_SUBSET_ARC = 3e-10
@@ -49,7 +48,7 @@ class Request(NamedTuple):
         return max(1, min(int(_SECONDS_IN_A_SLICE / seconds), _MOST_CELLS_IN_A_SLICE // max(1, nodes**2)))
 
     def kicks(self, nodes: int) -> int:
-        kicks = _FEWEST_KICKS + nodes**3 // _CELLS_A_KICK
+        kicks = int(np.interp(nodes, list(_KICKS), list(_KICKS.values())))
         return min(kicks, _KICKS_BEFORE_A_PROOF * nodes) if self.prove else kicks
 
 

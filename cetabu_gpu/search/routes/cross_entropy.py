@@ -7,15 +7,17 @@ import numpy as np
 
 from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.ce.statistics import entropy
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.search.elite import value_of
 from cetabu_gpu.search.routes.descent import improve_routes
 from cetabu_gpu.search.routes.engine import Elite, Report, SearchSpace
 from cetabu_gpu.search.routes.graph import PRIOR_SLOTS, ranked_prior
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
-from cpu_fallback.model import successor_table
+from cpu_fallback.model import count_shares, successor_table
 
 _FIRST_ITERATIONS = 6.0
 _FIRST_NODES = 900  # the second caps iterations times nodes, as long descents cost much more
@@ -58,7 +60,7 @@ class CrossEntropy:
     def _make_prior(self) -> Array:
         if self._params.prior:
             return ranked_prior(self._space.graph, self._samples)
-        return np.broadcast_to(np.arange(self._space.nodes, dtype=np.uint16), (self._space.nodes,) * 2)
+        return np.tile(np.arange(self._space.nodes, dtype=np.uint16), (self._space.nodes, 1))
 
     def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
         if effort < _LEAST_EFFORT:
@@ -71,19 +73,23 @@ class CrossEntropy:
     def _iterate(self, budget: Budget, best: Incumbent) -> int:
         started = budget.seconds
         with budget.stage("ce"):
-            routes = self._sample(budget)
+            routes, sampled_scores = self._sample(budget)
         sampled = budget.seconds
         with budget.stage("search"):
+            arcs = int(count_shares(successor_table(routes), len(routes)).sum())
             scores = improve_routes(self._space, routes, budget, best, self._settled)
             if self._params.learn:
                 self._learn(routes, scores)
+        cheapest, dearest = (value_of(best.objective, total) for total in sampled_scores[[0, -1]].tolist())
+        shares = count_shares(self._table, self._table.shape[1])
+        budget.watch.note_iteration(cheapest, dearest, entropy(shares, self._space.nodes), arcs)
         if budget.is_timed and not self._params.samples:  # a quicker backend draws more in the same share of the time
             ratio = _SAMPLING_SHARE / (1 - _SAMPLING_SHARE) * (budget.seconds - sampled) / max(sampled - started, 1e-9)
             self._samples = int(np.clip(self._samples * np.clip(ratio, 0.5, 2), 2 * len(routes), _MOST_SAMPLES))
             self._prior = self._make_prior()
         return int(scores.min())
 
-    def _sample(self, budget: Budget) -> Array:
+    def _sample(self, budget: Budget) -> tuple[Array, Array]:
         rules = self._space.rules
         draws = stream(self._seed, next(self._iterations))
         deviations = _DEVIATIONS + _DEVIATIONS_A_DOUBLING * math.log2(max(1, self._samples / _IMPROVED))
@@ -95,11 +101,11 @@ class CrossEntropy:
             self._table,
         )
 
-        def job(backend: Backend) -> Array:
+        def job(backend: Backend) -> tuple[Array, Array]:
             model = backend.load_model(table)
             scores = backend.sample_costs(model, self._samples, draws, budget.in_time)
             budget.count_routes(len(scores), backend.name)
-            return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))[0]
+            return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))
 
         seconds = min(budget.watch.limit, 1e6) if budget.is_timed else 0
         steps = max(self._samples * self._space.nodes, math.ceil(seconds * budget.threads * _STEPS_A_SECOND))

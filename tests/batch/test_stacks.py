@@ -1,0 +1,155 @@
+"""`solve_stack`, against brute force and `solve`."""
+
+import itertools
+import math
+import signal
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+
+import cetabu_gpu as cetabu
+from cetabu_gpu.batch.stacks import slices, solving
+from cetabu_gpu.model.generators import generate
+
+
+def stack_of(kind, count, nodes, seed=0):
+    generator = np.random.default_rng([seed, nodes])
+    whole = generator.integers(1, 100, (count, nodes, nodes))
+    marked = generator.random(whole.shape)
+    points = generator.random((count, nodes, 1, 2))
+    return {
+        "integers": whole,
+        "bytes": (whole - 50).astype(np.int8),
+        "ties": whole % 3,
+        "floats": marked.astype(np.float32) - np.float32(0.02),
+        "points": np.linalg.norm(points - points.swapaxes(1, 2), axis=3),
+        "tiny": marked * 1e-200,
+        "offset": whole + 1e12,
+        "sparse": np.where(marked < 1 - 3.5 / max(nodes, 6), np.inf, whole / 8),
+        "markers": np.where(marked < 0.2, 1e15, whole / 7),
+        "integer markers": np.where(marked < 0.2, np.iinfo(np.int64).max, whole),
+    }[kind]
+
+
+KINDS = ["integers", "bytes", "ties", "floats", "points", "tiny", "offset", "sparse", "markers", "integer markers"]
+
+
+def cost_of(costs, tour, closed):
+    legs = list(itertools.pairwise([*tour, *tour[: closed and len(tour) > 1]]))
+    return math.fsum(float(costs[leg]) for leg in legs)
+
+
+@pytest.mark.parametrize("kind", KINDS[:-1])
+@pytest.mark.parametrize("closed", [True, False])
+def test_tiny_problems_agree_with_brute_force(kind, closed):
+    for nodes in (1, 2, 3, 6):
+        stack = stack_of(kind, 6, nodes)
+        found = cetabu.solve_stack(stack, closed=closed)
+        for costs, tour, cost, bound, is_optimal in zip(stack, *list(vars(found).values())[:4], strict=True):
+            best = min(cost_of(costs, own, closed) for own in itertools.permutations(range(nodes)))
+            assert cost == pytest.approx(best, rel=1e-9, abs=0) and bound <= best and is_optimal == (best < math.inf)
+            assert sorted(tour) == (list(range(nodes)) if is_optimal else [-1] * nodes)
+            assert not is_optimal or cost_of(costs, tour, closed) == pytest.approx(cost, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("prove", [False, True])
+def test_bounds_hold_and_proofs_agree_with_the_subsets(monkeypatch, kind, prove):
+    stack = stack_of(kind, 60, 14)
+    found = cetabu.solve_stack(stack, prove=prove)
+    monkeypatch.setattr(slices, "_LARGEST_BY_SUBSETS", 14)
+    exact = cetabu.solve_stack(stack).costs
+    assert (found.lower_bounds <= exact + 1e-12 * abs(exact)).all() and (np.isinf(found.costs) == np.isinf(exact)).all()
+    assert found.costs[found.optimal] == pytest.approx(exact[found.optimal], rel=1e-9, abs=0)
+    assert not prove or (found.optimal == np.isfinite(exact)).all()
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_picks_of_any_length_keep_their_starts_and_the_matrixs_indices(monkeypatch, closed):
+    monkeypatch.setattr(slices, "LARGEST_STACKED", 30)
+    costs = generate("road", 80).costs
+    generator = np.random.default_rng(0)
+    picks = [generator.permutation(80)[:size].tolist() for size in (5, 40, 1, 20, 0, 5, 2, 20)]
+    found = cetabu.solve_stack(costs, picks=picks, closed=closed, prove=True)
+    assert found.tours.shape == (8, 40) and found.optimal.all()
+    for pick, row, cost in zip(picks, found.tours.tolist(), found.costs, strict=True):
+        tour = row[: len(pick)]
+        assert sorted(tour) == sorted(pick) and tour[:1] == pick[:1] and set(row[len(pick) :]) <= {-1}
+        assert cost == cost_of(costs, tour, closed)
+        assert not pick or cost == cetabu.solve(costs[np.ix_(pick, pick)], start=0, closed=closed, prove=True).cost
+
+
+@pytest.mark.parametrize("prove", [False, True])
+def test_a_seed_gives_the_same_tours_however_the_work_is_shared(monkeypatch, prove):
+    stack = np.rint(10 * stack_of("points", 40, 25))
+    first = cetabu.solve_stack(stack, seed=3, threads=1, prove=prove)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        others = [cetabu.solve_stack(stack, seed=3, executor=pool, prove=prove)]
+    monkeypatch.setattr(slices, "_SECONDS_IN_A_SLICE", 1e-9)
+    others.append(cetabu.solve_stack(stack, seed=3, threads=3, prove=prove))
+    assert all(np.array_equal(own.tours, first.tours) for own in others)
+
+
+def test_arrays_with_dlpack_and_mapped_files_are_read(tmp_path):
+    stack = stack_of("floats", 5, 9)
+
+    class Foreign:
+        __dlpack__ = staticmethod(stack.__dlpack__)
+        __dlpack_device__ = staticmethod(stack.__dlpack_device__)
+
+    np.save(tmp_path / "stack.npy", stack)
+    for given in (Foreign(), np.load(tmp_path / "stack.npy", mmap_mode="r"), stack.tolist(), np.asfortranarray(stack)):
+        assert np.array_equal(cetabu.solve_stack(given).tours, cetabu.solve_stack(stack).tours)
+
+
+def test_ctrl_c_and_the_limit_return_what_is_done(monkeypatch):
+    stack = stack_of("integers", 9, 8)
+    nothing = cetabu.solve_stack(stack, time_limit=0)
+    assert nothing.stopped_by == "time_limit" and np.isnan(nothing.costs).all() and (nothing.tours == -1).all()
+    monkeypatch.setattr(slices, "_SECONDS_IN_A_SLICE", 1e-9)
+    monkeypatch.setattr(
+        solving, "solve_slice", lambda *given: signal.raise_signal(signal.SIGINT) or slices.solve_slice(*given)
+    )
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    found = cetabu.solve_stack(stack, threads=1)
+    signal.signal(signal.SIGINT, previous)
+    assert (found.stopped_by, found.optimal.tolist()) == ("interrupt", [True] + [False] * 8)
+
+
+def with_cell(value):
+    stack = stack_of("floats", 4, 5)
+    stack[2, 1, 3] = stack[0, 0, 0] = value
+    return stack
+
+
+@pytest.mark.parametrize(
+    "costs, options, message",
+    [
+        (with_cell(np.nan), {}, "problem 2: the cost from 1 to 3 is NaN"),
+        (with_cell(-np.inf), {}, "problem 2: .* -inf"),
+        (with_cell(np.nan)[2], {"picks": [[0, 1], [3, 4, 1]]}, "problem 1: the cost from 1 to 3"),
+        (np.ones((3, 3)), {}, r"\(count, n, n\)"),
+        (np.ones((2, 3, 3), complex), {}, "integers or floats"),
+        ([[[1, 2], [3]]], {}, "one array"),
+        (np.ones((3, 3)), {"picks": [[0], [], [1, 3]]}, "problem 2: 3 is no index"),
+        (np.ones((3, 3)), {"picks": [[0, 1, 0]]}, "problem 0: it names 0 twice"),
+        (np.ones((3, 3)), {"picks": [0, 1]}, "list of lists"),
+        (np.ones((3, 3)), {"picks": [[0.5]]}, "whole numbers"),
+        (np.ones((1, 3, 3)), {"executor": 3}, "executor must be"),
+    ],
+)
+def test_bad_input_is_named(costs, options, message):
+    with pytest.raises(cetabu.InputError, match=message):
+        cetabu.solve_stack(costs, **options)
+
+
+def test_the_command_writes_the_same_arrays(cli):
+    np.save("stack.npy", stack := stack_of("sparse", 30, 7))
+    assert cli("batch", "stack.npy", "-o", "labels.npz", "--open").status == 0
+    found = cetabu.solve_stack(stack, closed=False)
+    with np.load("labels.npz") as stored:
+        assert stored["version"] == 1
+        assert all(np.array_equal(stored[name], own) for name, own in list(vars(found).items())[:4])
+    assert "--start does not apply" in cli("batch", "stack.npy", "-o", "labels.npz", "--start", 1).err
