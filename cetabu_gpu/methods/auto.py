@@ -59,7 +59,7 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     if not task.settings.prove:
         if bounds.gap > _DOUBTFUL_GAP:
             rounds.breed_afresh(members // 2, budget)
-        rounds.breed_among_ties(budget)
+        rounds.breed_among_ties(bounds.has_tried_a_proof, budget)
     rounds.renew(members // 2, budget)
 
     for done in itertools.count(1):

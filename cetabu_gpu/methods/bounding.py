@@ -32,6 +32,7 @@ class Bounds:
         self._assignment = assignment
         self._best = best
         self._nodes = len(task.costs)
+        self.has_tried_a_proof = False
 
     @property
     def gap(self) -> float:
@@ -44,6 +45,7 @@ class Bounds:
 
     def _branch_and_cut(self, budget: Budget, pivots: float) -> None:
         if self._may_run(budget):
+            self.has_tried_a_proof = True
             with budget.stage("bound"):
                 search_tree(self._task.costs, self._assignment, pivots, budget, self._best)
 

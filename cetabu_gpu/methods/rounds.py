@@ -23,8 +23,8 @@ _LARGEST_ELITE = 8  # enough to teach CE varied arcs, and few enough that all ar
 _DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 150 members, and small problems need fewer.
-_BASE_MEMBERS = 50
-_MEMBERS_A_NODE = 0.25
+_BASE_MEMBERS = 36
+_MEMBERS_A_NODE = 0.2
 _MOST_FIRST_MEMBERS = 150
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
@@ -37,6 +37,7 @@ _TIED_SHARE = 0.25  # of the nodes, whose whole lists have a reduced cost of 0. 
 _TIED_ARCS = 32  # a list then, and 16 are too few
 _TIED_CELLS = 70_000  # members times nodes: about a second
 _MOST_TIED_MEMBERS = 600  # with half as many, four runs in ten end a unit short
+_PROBING_MEMBERS = 80  # as many as a first round has at such sizes
 _MEMBERS_A_SHARED_ARC = 60  # an arc joins the graph if one member in this many has it
 
 
@@ -111,22 +112,30 @@ class Rounds:
             self.elite = self.elite[:1]
             self._update_elite(winners)
 
-    def breed_afresh(self, members: int, budget: Budget) -> None:
-        """A round that knows nothing of the others, so that its winner has other arcs to offer."""
-        if budget.keep_going():
-            starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
-            self._update_elite(self._breed(starts, budget))
+    def breed_afresh(self, members: int, budget: Budget) -> int | None:
+        """A round that knows nothing of the others, so that its winner has other arcs to offer. Returns its total."""
+        if not budget.keep_going():
+            return None
+        winners = self._breed(self._starts(self._table, self._task.settings.ce.iterations, members, budget), budget)
+        self._update_elite(winners)
+        return self._task.encoding.total(winners[0]) if len(winners) else None
 
-    def breed_among_ties(self, budget: Budget) -> None:
-        """Where many arcs are equally good, short lists miss some of the optimum, and a small population drifts."""
+    def breed_among_ties(self, is_doubtful: bool, budget: Budget) -> None:
+        """Where many arcs are equally good, short lists miss some of the optimum, and a small population drifts.
+
+        A large one is bred only where there is doubt, or where a small one on long lists ends at another total.
+        """
         graph = self._prior.graph
         members = _TIED_CELLS // len(graph.costs)
         has_ties = np.mean(self._prior.ranking.head_costs[:, -1] == 0) > _TIED_SHARE
-        if has_ties and members > _MOST_FIRST_MEMBERS and not self._task.settings.tabu.starts and budget.keep_going():
-            with budget.stage("prior"):
-                wider = rank_by(graph.costs, graph.row, graph.column, self._best.tour, budget, _TIED_ARCS)
-            self._prior = wider or self._prior
-            self._graph = self._prior.graph
+        if not has_ties or members <= _MOST_FIRST_MEMBERS or self._task.settings.tabu.starts or not budget.keep_going():
+            return
+        with budget.stage("prior"):
+            wider = rank_by(graph.costs, graph.row, graph.column, self._best.tour, budget, _TIED_ARCS)
+        self._prior = wider or self._prior
+        self._graph = self._prior.graph
+        total = self._best.total
+        if is_doubtful or self.breed_afresh(_PROBING_MEMBERS, budget) != total:
             self.breed_afresh(min(members, _MOST_TIED_MEMBERS), budget)
 
     def renew(self, members: int, budget: Budget) -> None:
