@@ -57,7 +57,7 @@ class Tally(NamedTuple):
     shipped: Amounts
 
 
-class Outcome(NamedTuple):
+class RouteOutcome(NamedTuple):
     """Of one vehicle's route."""
 
     price: int
@@ -112,25 +112,25 @@ def fleet_step(
 
 
 @inline
-def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> Outcome:
+def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> RouteOutcome:
     """From the state at the vehicle's end."""
     finish = state.clock + rules.stops[uint64(vehicle.end)].service
     limits = int64(tally.stops > vehicle.most_stops) + (tally.length > vehicle.most_length)
     faults = state.faults + (limits + (tally.driving > vehicle.most_driving)) * rules.violation
     faults += max(0, finish - vehicle.done_by)
     faults += min(missed_breaks(rules.pace.breaks, state.taken, finish), rules.violation)
-    return Outcome(int64(state.price + vehicle.fee), int64(max(0, finish - state.departure)), int64(faults))
+    return RouteOutcome(int64(state.price + vehicle.fee), int64(max(0, finish - state.departure)), int64(faults))
 
 
 @inline
-def idle_outcome(rules: EncodedRules, vehicle: Any) -> Outcome:
-    return Outcome(int64(rules.costs[vehicle.start, vehicle.end] * rules.pays_arcs), int64(0), int64(0))
+def idle_outcome(rules: EncodedRules, vehicle: Any) -> RouteOutcome:
+    return RouteOutcome(int64(rules.costs[vehicle.start, vehicle.end] * rules.pays_arcs), int64(0), int64(0))
 
 
 @inline
 def _walk_vehicle(
     all_rules: EncodedRules, fleet: EncodedFleet, number: Word, order: Array, move: Move, first: Word
-) -> tuple[Outcome, Word]:
+) -> tuple[RouteOutcome, Word]:
     """From the place after its start, and from its best departure. Returns the place of its end, or 0 for nonsense."""
     rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]

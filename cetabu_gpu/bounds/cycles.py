@@ -24,7 +24,7 @@ DEPTH, TRAILED, LIMIT, IS_ENTERING, HAS_TOUR, IS_CUT_OFF = range(6)
 SPENT, CURSOR, LEFT, MARK, CHILD_MARK = range(5)  # a level's fields
 
 
-class Stack(NamedTuple):
+class CycleStack(NamedTuple):
     counters: Array
     levels: Array  # [depth, field]
     saved: Array  # [depth, the assignment's first four arrays, node]
@@ -34,7 +34,7 @@ class Stack(NamedTuple):
     tour: Array
 
     @classmethod
-    def empty(cls, nodes: int, width: int) -> "Stack":
+    def empty(cls, nodes: int, width: int) -> "CycleStack":
         """For lists of that length."""
         return cls(
             counters=np.zeros(IS_CUT_OFF + 1, np.int64),
@@ -77,7 +77,7 @@ def branch_on_cycles(costs: Array, assignment: Assignment, branches: int, budget
             return
         lists = np.ascontiguousarray(heads[:, :width]), np.ascontiguousarray(listed[:, :width])
         state = Assignment(*(part.copy() for part in assignment[:4]), *lists, assignment.beyond)  # type: ignore[call-arg]
-        stack = Stack.empty(nodes, width)._replace(open_arcs=counts)
+        stack = CycleStack.empty(nodes, width)._replace(open_arcs=counts)
         stack.counters[[LIMIT, IS_ENTERING]] = limit, 1
         while stack.counters[DEPTH] >= 0:
             if branches <= 0 or not budget.keep_going():
@@ -106,7 +106,7 @@ def list_within(costs: Array, assignment: Assignment, limit: int, heads: Array, 
 
 
 @helper
-def _bar(state: Assignment, stack: Stack, tail: Word, head: Word, is_kept: Word) -> None:
+def _bar(state: Assignment, stack: CycleStack, tail: Word, head: Word, is_kept: Word) -> None:
     """Bar one arc, or else all other arcs out of its tail."""
     for rank in range(state.heads.shape[1]):
         if state.costs[tail, rank] != FAR and (state.heads[tail, rank] == head) != bool(is_kept):
@@ -120,7 +120,7 @@ def _bar(state: Assignment, stack: Stack, tail: Word, head: Word, is_kept: Word)
 
 
 @helper
-def _undo(state: Assignment, stack: Stack, mark: Word) -> None:
+def _undo(state: Assignment, stack: CycleStack, mark: Word) -> None:
     while stack.counters[TRAILED] > mark:
         stack.counters[TRAILED] -= 1
         tail, rank, cost = stack.trail[stack.counters[TRAILED]]
@@ -129,7 +129,7 @@ def _undo(state: Assignment, stack: Stack, mark: Word) -> None:
 
 
 @helper
-def _enter(state: Assignment, stack: Stack) -> Word:
+def _enter(state: Assignment, stack: CycleStack) -> Word:
     """Choose the cycle with the fewest free arcs, and save the state. Returns whether there is one to branch on."""
     nodes = len(stack.seen)
     depth = stack.counters[DEPTH]
@@ -166,7 +166,7 @@ def _enter(state: Assignment, stack: Stack) -> Word:
 
 
 @kernel
-def branch(costs: Array, state: Assignment, search: PathSearch, stack: Stack, most: int) -> int:
+def branch(costs: Array, state: Assignment, search: PathSearch, stack: CycleStack, most: int) -> int:
     """Returns how many branches it made. The depth is -1 once all are done."""
     counters = stack.counters
     done = 0

@@ -57,7 +57,7 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     rounds.breed_with_elite(members, searching)
     bounds.raise_bound(rounds.crossings, budget)
     if not task.settings.prove:
-        if bounds.gap > _DOUBTFUL_GAP:
+        if bounds.gap > _DOUBTFUL_GAP and not task.encoding.toll:  # the bound of zones is loose whatever the tour
             rounds.breed_afresh(members // 2, budget)
         rounds.breed_among_ties(bounds.has_tried_a_proof, budget)
     rounds.renew(members // 2, budget)

@@ -12,7 +12,7 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.plain.graph import learnt_table, prior_table
-from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by
+from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by, with_arcs_between
 from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
 
@@ -47,7 +47,9 @@ def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbe
         return None
     flat = np.zeros(len(task.costs), np.int64)
     row, column = (assignment.row, assignment.column) if task.settings.ce.prior else (flat, flat)
-    return rank_by(task.costs, row, column, best.tour, budget)
+    prior = rank_by(task.costs, row, column, best.tour, budget)
+    zones = task.encoding.route.zones
+    return with_arcs_between(zones, prior, best.tour, budget) if zones and prior else prior
 
 
 def first_population(task: Task) -> int:

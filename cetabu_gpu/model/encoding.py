@@ -76,6 +76,7 @@ class Encoding:
     highest_code: int
     forbidden: int  # a tour that costs this much or more uses a forbidden or a capped arc
     surcharge: int = 0  # what every allowed tour's total has beyond its costs
+    toll: int = 0  # of an arc, for each zone that it leaves
 
     @property
     def nodes(self) -> int:
@@ -233,7 +234,15 @@ def _with_zones(encoding: Encoding) -> Encoding:
         tolls = np.full(len(costs), toll)
         tolls[zone] = 0
         costs[zone] = np.minimum(costs[zone] + tolls, forbidden)
-    return replace(encoding, forbidden=forbidden, surcharge=len(zones) * toll)
+    return replace(encoding, forbidden=forbidden, surcharge=len(zones) * toll, toll=toll)
+
+
+def with_toll(encoding: Encoding, toll: int) -> Encoding:
+    """With a lower one. A tour that parts a zone may then be cheapest, so it serves only for bounds."""
+    lowered = encoding.costs.copy()
+    for row in lowered:
+        row -= row // encoding.toll * (encoding.toll - toll) * (row < encoding.forbidden)
+    return replace(encoding, costs=lowered, surcharge=encoding.surcharge // encoding.toll * toll, toll=toll)
 
 
 def _survey(source: Array) -> tuple[float, float, bool]:

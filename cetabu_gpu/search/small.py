@@ -10,7 +10,7 @@ import numpy as np
 
 from cetabu_gpu.bounds import cycles
 from cetabu_gpu.bounds.assignment import FAR, FREE, Assignment, PathSearch, assign_all, insert_ranked
-from cetabu_gpu.bounds.cycles import DEPTH, IS_CUT_OFF, IS_ENTERING, LIMIT, Stack, branch, list_within
+from cetabu_gpu.bounds.cycles import DEPTH, IS_CUT_OFF, IS_ENTERING, LIMIT, CycleStack, branch, list_within
 from cetabu_gpu.bounds.small.simplex import WORK
 from cetabu_gpu.bounds.small.tree import (
     BRANCHING,
@@ -55,7 +55,7 @@ class SmallScratch(NamedTuple):
     graph: Graph
     tabu: TabuSearch
     branched: Assignment  # the copy that branching on cycles changes. Its lists are cut to size.
-    stack: Stack
+    stack: CycleStack
     work: Workspace
     barred: Array
     tour: Array  # the best so far
@@ -76,7 +76,7 @@ class SmallScratch(NamedTuple):
             graph=Graph(costs, row, column, *lists, *lists),  # the descent reads no in-lists
             tabu=TabuSearch.empty(nodes),
             branched=Assignment.empty(nodes)._replace(heads=room[0], costs=room[1]),
-            stack=Stack.empty(nodes, nodes),
+            stack=CycleStack.empty(nodes, nodes),
             work=Workspace.empty(np.zeros(nodes, np.uint16)),
             barred=np.zeros(nodes, np.int64),
             tour=np.arange(nodes, dtype=np.uint16),

@@ -18,7 +18,7 @@ _ROUNDING = 2.0**-50  # of the numbers that a bound is made from
 assert 128**2 * 2**_CODE_BITS < LARGEST_TOTAL
 
 
-class Effort(NamedTuple):
+class StackEffort(NamedTuple):
     kicks: int
     pivots: int  # for a problem that has a tour
     rescue_pivots: int  # for one in which the kicks found none
@@ -34,7 +34,7 @@ class Answers(NamedTuple):
     optimal: Array
 
 
-class Coding(NamedTuple):
+class ArcCoding(NamedTuple):
     """An arc's code is (cost - lowest) * scale, rounded down. An arc above `highest` is forbidden."""
 
     lowest: float
@@ -45,7 +45,7 @@ class Coding(NamedTuple):
 
 
 @inline
-def _survey(costs: Array, cap: float) -> Coding:
+def _survey(costs: Array, cap: float) -> ArcCoding:
     lowest = math.inf
     highest = -math.inf
     is_whole = True
@@ -60,11 +60,11 @@ def _survey(costs: Array, cap: float) -> Coding:
     span = highest - lowest
     is_exact = is_whole and span < 2.0**_CODE_BITS and max(highest, -lowest) * len(costs) < _EXACT_SUM
     scale = 1.0 if is_exact or span == 0 else 2.0 ** min(1000.0, _CODE_BITS - 1 - np.floor(np.log2(span)))
-    return Coding(lowest, highest, scale, is_exact, int64((int64(span * scale) + 1) * len(costs)))
+    return ArcCoding(lowest, highest, scale, is_exact, int64((int64(span * scale) + 1) * len(costs)))
 
 
 @inline
-def _encode(costs: Array, coding: Coding, codes: Array) -> None:
+def _encode(costs: Array, coding: ArcCoding, codes: Array) -> None:
     for tail in range(len(costs)):
         for head in range(len(costs)):
             cost = costs[tail, head]
@@ -74,7 +74,7 @@ def _encode(costs: Array, coding: Coding, codes: Array) -> None:
 
 
 @inline
-def _search(scratch: SmallScratch, subsets: Array, coding: Coding, effort: Effort, key: Word) -> Word:
+def _search(scratch: SmallScratch, subsets: Array, coding: ArcCoding, effort: StackEffort, key: Word) -> Word:
     """Returns the bound, in codes."""
     codes = scratch.graph.costs
     if len(subsets):
@@ -92,7 +92,9 @@ def _search(scratch: SmallScratch, subsets: Array, coding: Coding, effort: Effor
 
 
 @helper
-def _solve(costs: Array, scratch: SmallScratch, subsets: Array, effort: Effort, key: Word) -> tuple[float, float, bool]:
+def _solve(
+    costs: Array, scratch: SmallScratch, subsets: Array, effort: StackEffort, key: Word
+) -> tuple[float, float, bool]:
     """The cost of the scratch's tour, a bound, and whether that proves it."""
     nodes = len(costs)
     codes = scratch.graph.costs
@@ -128,7 +130,13 @@ def _solve(costs: Array, scratch: SmallScratch, subsets: Array, effort: Effort, 
 
 @kernel
 def solve_block(
-    block: Array, numbers: Array, scratch: SmallScratch, subsets: Array, effort: Effort, key: Word, answers: Answers
+    block: Array,
+    numbers: Array,
+    scratch: SmallScratch,
+    subsets: Array,
+    effort: StackEffort,
+    key: Word,
+    answers: Answers,
 ) -> None:
     """A problem's number decides its random draws. `subsets` is empty unless they are tiny. Tours begin at node 0."""
     nodes = block.shape[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.api import solve
-from cetabu_gpu.batch.stacks.kernel import Answers, Effort, solve_block
+from cetabu_gpu.batch.stacks.kernel import Answers, StackEffort, solve_block
 from cetabu_gpu.methods.small import PROOF_CELLS
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array
@@ -29,7 +29,7 @@ _SECONDS_IN_A_SLICE = 0.02  # so that the time limit and Ctrl-C hold
 _MOST_CELLS_IN_A_SLICE = 250_000
 
 
-class Request(NamedTuple):
+class StackRequest(NamedTuple):
     closed: bool
     has_starts: bool
     prove: bool
@@ -52,7 +52,7 @@ class Request(NamedTuple):
         return min(kicks, _KICKS_BEFORE_A_PROOF * nodes) if self.prove else kicks
 
 
-def solve_remotely(request: Request, block: Array, numbers: Array, length: int, seconds: float) -> Answers:
+def solve_remotely(request: StackRequest, block: Array, numbers: Array, length: int, seconds: float) -> Answers:
     """Several slices of that length, as far as the time goes."""
     parts = []
     with session(watch := Watch(seconds), 1):
@@ -64,7 +64,7 @@ def solve_remotely(request: Request, block: Array, numbers: Array, length: int, 
     return Answers(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def solve_slice(request: Request, block: Array, numbers: Array, keep_going: Callable[[], bool]) -> Answers:
+def solve_slice(request: StackRequest, block: Array, numbers: Array, keep_going: Callable[[], bool]) -> Answers:
     """What the kernel cannot take, or leaves open, goes through `solve`."""
     count, size, _ = block.shape
     if size <= 1:
@@ -83,7 +83,7 @@ def solve_slice(request: Request, block: Array, numbers: Array, keep_going: Call
     return answers
 
 
-def _run_kernel(request: Request, block: Array, numbers: Array, answers: Answers) -> None:
+def _run_kernel(request: StackRequest, block: Array, numbers: Array, answers: Answers) -> None:
     size = block.shape[1]
     nodes = request.nodes(size)
     costs = np.zeros((len(block), nodes, nodes))
@@ -91,14 +91,14 @@ def _run_kernel(request: Request, block: Array, numbers: Array, answers: Answers
     if not request.closed:
         costs[:, :, 0] = 0
     pivots = PROOF_CELLS // nodes**2
-    effort = Effort(request.kicks(nodes), pivots * request.prove, pivots, block.dtype.kind != "f")
+    effort = StackEffort(request.kicks(nodes), pivots * request.prove, pivots, block.dtype.kind != "f")
     subsets = subset_table(nodes) if nodes <= _LARGEST_BY_SUBSETS else np.zeros((0, 0), np.int64)
     scratch = SmallScratch.of(np.empty((nodes, nodes), np.int64))
     solve_block(costs, np.array(numbers, np.int64), scratch, subsets, effort, stream(request.seed, "stack"), answers)
 
 
 def _solve_alone(
-    request: Request, costs: Array, number: int, keep_going: Callable[[], bool], answers: Answers, index: int
+    request: StackRequest, costs: Array, number: int, keep_going: Callable[[], bool], answers: Answers, index: int
 ) -> None:
     try:
         result = solve(

@@ -11,7 +11,7 @@ import numpy as np
 
 from cetabu_gpu.batch.scheduling import as_executor
 from cetabu_gpu.batch.stacks.kernel import Answers
-from cetabu_gpu.batch.stacks.slices import Request, solve_remotely, solve_slice
+from cetabu_gpu.batch.stacks.slices import StackRequest, solve_remotely, solve_slice
 from cetabu_gpu.batch.stacks.sources import Picks, Stack
 from cetabu_gpu.model.errors import BackendError, CetabuError, InputError
 from cetabu_gpu.model.problem import Array
@@ -96,7 +96,7 @@ def run_stack(
     settings = make_settings(**options)
     if not isinstance(closed, bool | np.bool_):
         raise InputError(f"closed must be True or False, not {closed!r}.")
-    request = Request(bool(closed), stack.has_starts, settings.prove, settings.seed)
+    request = StackRequest(bool(closed), stack.has_starts, settings.prove, settings.seed)
     count = len(stack.sizes)
     tours = np.full((count, stack.sizes.max(initial=0)), -1, np.int32)
     found = Answers(tours, np.full(count, np.nan), np.full(count, -np.inf), np.zeros(count, bool))
@@ -119,13 +119,13 @@ def run_stack(
     return Tours(*found, stopped_by=None if is_whole and watch.stopped_by != "interrupt" else watch.stopped_by)  # type: ignore[misc]
 
 
-def _slices(stack: Stack, request: Request, times: int = 1) -> Iterator[Array]:
+def _slices(stack: Stack, request: StackRequest, times: int = 1) -> Iterator[Array]:
     for group in stack.groups():
         length = times * request.slice_length(int(stack.sizes[group[0]]))
         yield from (group[first : first + length] for first in range(0, len(group), length))
 
 
-def _solve_here(stack: Stack, request: Request, budget: Budget, keep: Callable[[Array, Answers], None]) -> None:
+def _solve_here(stack: Stack, request: StackRequest, budget: Budget, keep: Callable[[Array, Answers], None]) -> None:
     slices = list(_slices(stack, request))
 
     def task(_: int, item: int) -> None:
@@ -136,7 +136,7 @@ def _solve_here(stack: Stack, request: Request, budget: Budget, keep: Callable[[
 
 
 def _solve_there(
-    stack: Stack, request: Request, executor: Any, budget: Budget, keep: Callable[[Array, Answers], None]
+    stack: Stack, request: StackRequest, executor: Any, budget: Budget, keep: Callable[[Array, Answers], None]
 ) -> None:
     """Jobs that have not come back by the time limit, or at Ctrl-C, are given up."""
     waiting = _slices(stack, request, _SLICES_IN_A_JOB)

@@ -10,9 +10,8 @@ from cetabu_gpu.model.route import following
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.model import successor_table
 
-LISTED_ARCS = (
-    8  # out of a node, and into it. Longer lists slow every move, and the arcs of good tours join the graph anyway
-)
+# Out of a node, and into it. Longer lists slow every move, and the arcs of good tours join the graph anyway.
+LISTED_ARCS = 8
 # How many of the prior's slots go to the arc of each rank.
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
 _ELITE_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
@@ -49,31 +48,40 @@ def reduced(graph: Graph, tail: Word, head: Word) -> Word:
 
 
 def rank_arcs(
-    costs: Array, row: Array, column: Array, keep_going: Callable[[], bool], listed: int = LISTED_ARCS
+    costs: Array,
+    row: Array,
+    column: Array,
+    keep_going: Callable[[], bool],
+    listed: int = LISTED_ARCS,
+    zones: Array | None = None,
 ) -> Ranking | None:
-    """One pass over the matrix. Returns None if it was stopped."""
+    """One pass over the matrix, or None if it was stopped. With each node's zone, only arcs between zones count."""
     nodes = len(costs)
+    zones = np.arange(nodes) if zones is None else zones
     shape = (nodes, min(listed, nodes - 1))
-    ranking = Ranking(np.zeros(shape, np.uint16), np.full(shape, FAR), np.zeros(shape, np.uint16), np.full(shape, FAR))
+    own = np.repeat(np.arange(nodes, dtype=np.uint16), shape[1]).reshape(shape)
+    ranking = Ranking(own, np.full(shape, FAR), own.copy(), np.full(shape, FAR))
     worst = np.full(nodes, FAR)
     step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):
         if first and not keep_going():
             return None
-        _rank(costs, row, column, ranking, worst, first, min(nodes, first + step))
+        _rank(costs, row, column, zones, ranking, worst, (first, min(nodes, first + step)))
     return ranking
 
 
 @kernel
-def _rank(costs: Array, row: Array, column: Array, ranking: Ranking, worst_in: Array, first: int, last: int) -> None:
-    for tail in range(first, last):
+def _rank(
+    costs: Array, row: Array, column: Array, zones: Array, ranking: Ranking, worst_in: Array, tails: tuple[int, int]
+) -> None:
+    for tail in range(tails[0], tails[1]):
         worst_out = FAR
         for head in range(len(costs)):
             value = costs[tail, head] - row[tail] - column[head]
-            if value <= worst_out and head != tail:
+            if value <= worst_out and zones[head] != zones[tail]:
                 insert_ranked(ranking.heads[tail], ranking.head_costs[tail], tail, head, value)
                 worst_out = ranking.head_costs[tail, -1]
-            if value <= worst_in[head] and head != tail:
+            if value <= worst_in[head] and zones[head] != zones[tail]:
                 insert_ranked(ranking.tails[head], ranking.tail_costs[head], head, tail, value)
                 worst_in[head] = ranking.tail_costs[head, -1]
 
@@ -98,6 +106,7 @@ def build_graph(costs: Array, row: Array, column: Array, ranking: Ranking, tours
     used, uses = np.unique(tours.astype(np.int64) * nodes + following(tours), return_counts=True)
     ranked = [(own * nodes + ranking.heads).ravel(), (ranking.tails.astype(np.int64) * nodes + own).ravel()]
     arcs = np.sort(np.concatenate([*ranked, used[uses >= quorum]]))
+    arcs = arcs[arcs % (nodes + 1) != 0]  # a list between zones may have empty places, which hold its own node
     tails, heads = np.divmod(arcs[np.diff(arcs, prepend=-1) > 0], nodes)
     values = costs[tails, heads] - row[tails] - column[heads]
     lists: list[Array] = []

@@ -8,7 +8,7 @@ from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.rules.encoded_fleet import EncodedPlan, fleet_of_one
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.plans.inserting import Scratch, Weights
+from cetabu_gpu.search.plans.inserting import InsertionScratch, Weights
 from cetabu_gpu.search.plans.items import NONE, describe_items
 from cetabu_gpu.search.plans.routes import SUMMARY, Routes
 from cetabu_gpu.search.plans.steps import (
@@ -18,8 +18,8 @@ from cetabu_gpu.search.plans.steps import (
     MISSING,
     ON_TIME,
     PENALTIES,
-    Plan,
     PlanSlice,
+    PlanState,
     run_slice,
 )
 from cpu_fallback.kernel_tools.compiling import Array, own_integers
@@ -50,7 +50,7 @@ _NOBODY = np.zeros(0, np.int64)
 class Walker:
     """One thread's plan, and its prices of lateness and of overload."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: PlanState) -> None:
         self.plan = plan
         self.prices = np.full(2, _FIRST_PRICE)
         self.slices = 0
@@ -75,12 +75,12 @@ class AnnealedPlans:
         self._own_total = 0  # of the incumbent, when this search last knew of it
         self.size = len(self._all_items)
 
-    def _empty_plan(self) -> Plan:
+    def _empty_plan(self) -> PlanState:
         routes = Routes.empty(self._rules, self._fleet)
         count, longest = routes.orders.shape
-        return Plan(
+        return PlanState(
             routes=routes,
-            scratch=Scratch(
+            scratch=InsertionScratch(
                 chain=np.zeros(longest + 2, np.int64),
                 cargo=np.zeros((2, AMOUNTS), np.int64),
                 tried=np.zeros(count, np.int64),

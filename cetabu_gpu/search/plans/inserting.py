@@ -175,7 +175,7 @@ def _passes_limits(
     return length > vehicle.most_length or driving > vehicle.most_driving
 
 
-class Scratch(NamedTuple):
+class InsertionScratch(NamedTuple):
     chain: Array  # its nodes from place 1 on, with room for a reload at each side
     cargo: Array
     tried: Array  # by vehicle, the last call that tried an unused twin of it
@@ -193,7 +193,9 @@ class Candidate(NamedTuple):
 
 
 @inline
-def _gather(rules: EncodedRules, items: Items, routes: Routes, scratch: Scratch, node: Word, key: Word) -> Candidate:
+def _gather(
+    rules: EncodedRules, items: Items, routes: Routes, scratch: InsertionScratch, node: Word, key: Word
+) -> Candidate:
     count = 0
     inner = 0
     for kind in range(routes.kinds):
@@ -218,7 +220,7 @@ class Terms(NamedTuple):
 
 
 @inline
-def _judge(terms: Terms, routes: Routes, scratch: Scratch, own: Candidate, offer: Offer, best: Offer) -> Offer:
+def _judge(terms: Terms, routes: Routes, scratch: InsertionScratch, own: Candidate, offer: Offer, best: Offer) -> Offer:
     """The better of the two, once an offer that holds the cost of its arcs has been charged with all else."""
     rules, fleet, items, weights = terms
     cost, node, number, place, way = offer
@@ -246,7 +248,7 @@ def _judge(terms: Terms, routes: Routes, scratch: Scratch, own: Candidate, offer
 
 
 @inline
-def _warm(rows: Array, scratch: Scratch) -> None:
+def _warm(rows: Array, scratch: InsertionScratch) -> None:
     """Read short rows in order, which brings them into the cache far sooner than the routes' order would."""
     total = np.float32(0)
     for row in range(len(rows) if rows.shape[1] < _MOST_WARMED else 0):
@@ -256,7 +258,7 @@ def _warm(rows: Array, scratch: Scratch) -> None:
 
 
 @inline
-def _mark_near_routes(items: Items, routes: Routes, scratch: Scratch, node: Word) -> None:
+def _mark_near_routes(items: Items, routes: Routes, scratch: InsertionScratch, node: Word) -> None:
     for rank in range(min(_NEAR, items.neighbours.shape[1])):
         number = routes.vehicle_of[items.neighbours[node, rank]]
         if number != OUT:
@@ -264,7 +266,7 @@ def _mark_near_routes(items: Items, routes: Routes, scratch: Scratch, node: Word
 
 
 @inline
-def _may_take(fleet: EncodedFleet, routes: Routes, scratch: Scratch, number: Word, count: Word) -> Word:
+def _may_take(fleet: EncodedFleet, routes: Routes, scratch: InsertionScratch, number: Word, count: Word) -> Word:
     """Of unused vehicles that are all the same, only the first is tried."""
     vehicle = fleet.vehicles[number]
     is_allowed = routes.summaries[number].stops + count <= vehicle.most_stops
@@ -278,7 +280,7 @@ def _may_take(fleet: EncodedFleet, routes: Routes, scratch: Scratch, number: Wor
 
 @inline
 def cheapest_offer(
-    terms: Terms, routes: Routes, scratch: Scratch, node: Word, best: Offer, key: Word, looks_far: Word
+    terms: Terms, routes: Routes, scratch: InsertionScratch, node: Word, best: Offer, key: Word, looks_far: Word
 ) -> Offer:
     """For the chain that begins at a node, if it beats the best so far."""
     rules, fleet, items, weights = terms

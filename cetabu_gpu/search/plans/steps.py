@@ -11,8 +11,8 @@ import numpy as np
 from cetabu_gpu.search.plans.inserting import (
     AFTER_RELOAD,
     ALONE,
+    InsertionScratch,
     Offer,
-    Scratch,
     Terms,
     Weights,
     broken_bonds,
@@ -48,11 +48,11 @@ class PlanSlice(NamedTuple):
     key: np.uint64
 
 
-class Plan(NamedTuple):
+class PlanState(NamedTuple):
     """One worker's memory."""
 
     routes: Routes
-    scratch: Scratch
+    scratch: InsertionScratch
     status: Array  # by item
     pending: Array
     keys: Array  # by which those are sorted
@@ -68,7 +68,7 @@ class Plan(NamedTuple):
 
 
 @inline
-def _touch(plan: Plan, number: Word) -> None:
+def _touch(plan: PlanState, number: Word) -> None:
     if not plan.is_touched[number]:
         plan.is_touched[number] = True
         plan.touched[plan.counts[TOUCHED]] = number
@@ -81,14 +81,14 @@ def _touch(plan: Plan, number: Word) -> None:
 
 
 @inline
-def _count(rules: EncodedRules, items: Items, plan: Plan, item: Word, sign: Word) -> None:
+def _count(rules: EncodedRules, items: Items, plan: PlanState, item: Word, sign: Word) -> None:
     """For an item that goes out, or with a sign of -1 comes in."""
     plan.counts[MISSING] += sign * items.nodes[item].is_needed
     plan.counts[PENALTIES] += sign * max(0, rules.stops[item].penalty)
 
 
 @inline
-def _list(rules: EncodedRules, items: Items, plan: Plan, node: Word, with_bound: Word) -> None:
+def _list(rules: EncodedRules, items: Items, plan: PlanState, node: Word, with_bound: Word) -> None:
     """Take a node's item out, to be put back, and perhaps those that pairs bind to it."""
     first = items.nodes[node].item
     item = first
@@ -126,7 +126,7 @@ def _close_gaps(items: Items, vehicle: Any, routes: Routes, number: Word) -> Non
 
 
 @helper
-def _ruin(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan, own: PlanSlice, key: Word) -> None:
+def _ruin(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, own: PlanSlice, key: Word) -> None:
     routes = plan.routes
     near = items.neighbours[items.movable[below(key, _CENTRE, len(items.movable))]]
     wanted = 2 + below(key, _COUNT, 2 * own.removed - 3)
@@ -177,7 +177,7 @@ def _ruin(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan, ow
 
 
 @helper
-def _sort_pending(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan, key: Word) -> None:
+def _sort_pending(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, key: Word) -> None:
     """Needed items come first. Stops that pairs bind stay together, and in the order of their numbers."""
     way = max(0, below(key, _ORDER, 5) - 1)
     for index in range(plan.counts[PENDING]):
@@ -201,7 +201,7 @@ def _sort_pending(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: 
 
 
 @inline
-def _limit(rules: EncodedRules, items: Items, plan: Plan, item: Word, is_forced: Word) -> float:
+def _limit(rules: EncodedRules, items: Items, plan: PlanState, item: Word, is_forced: Word) -> float:
     """What an item must cost less than. The second half of a shipment goes in if the first is in, and else not."""
     big = _FORBIDDEN_ARCS * rules.forbidden
     limit = big if items.nodes[item].is_needed else max(float(rules.stops[item].penalty), is_forced * big / 5)
@@ -217,7 +217,7 @@ def _limit(rules: EncodedRules, items: Items, plan: Plan, item: Word, is_forced:
 
 @helper
 def _put_back(
-    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan, item: Word, weights: Weights, key: Word
+    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, item: Word, weights: Weights, key: Word
 ) -> None:
     routes = plan.routes
     limit = _limit(rules, items, plan, item, one_in(_FORCED, key, _FORCING))
@@ -258,7 +258,7 @@ def _energy(weights: Weights, summary: Any) -> float:
 
 
 @helper
-def _undo(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan) -> None:
+def _undo(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState) -> None:
     routes = plan.routes
     for index in range(plan.counts[PENDING]):
         member = plan.pending[index]
@@ -281,7 +281,7 @@ def _undo(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan) ->
 
 
 @helper
-def _note_if_best(rules: EncodedRules, fleet: EncodedFleet, plan: Plan, broken: Word) -> None:
+def _note_if_best(rules: EncodedRules, fleet: EncodedFleet, plan: PlanState, broken: Word) -> None:
     """It also counts the steps after which all routes are on time, and within their capacities."""
     price = plan.counts[PENALTIES]
     time = 0
@@ -304,7 +304,7 @@ def _note_if_best(rules: EncodedRules, fleet: EncodedFleet, plan: Plan, broken: 
 
 
 @inline
-def _end_step(plan: Plan) -> None:
+def _end_step(plan: PlanState) -> None:
     for index in range(plan.counts[TOUCHED]):
         plan.is_touched[plan.touched[index]] = False
     plan.counts[TOUCHED] = 0
@@ -313,7 +313,7 @@ def _end_step(plan: Plan) -> None:
 
 @kernel
 def run_slice(
-    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: Plan, newcomers: Array, own: PlanSlice
+    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, newcomers: Array, own: PlanSlice
 ) -> None:
     """Put the newcomers into the plan in their order, and then take some steps of annealing."""
     routes = plan.routes
