@@ -48,6 +48,7 @@ def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "the largest problems", functools.partial(_large, np.int32)
     for name, rules in _rules().items():
         yield name, functools.partial(_solve, generate("crane", _STOPS).costs, **rules)
+    yield "sets with large costs", functools.partial(_solve, generate("road", _STOPS).costs * 2.0**30, one_of=[[1, 2]])
     yield "the proofs for vehicles", functools.partial(_solve, generate("crane", 6).costs, vehicles=2, **_LOADS)
     yield "the check of a GPU", _check_plans
     yield "the benchmark", lambda: time_preprocessing(20, make_settings(_BRIEF).ce, ["cpu"], 1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.methods.exact import ALWAYS_PROVEN
 from cetabu_gpu.methods.task import Method, Task, apply_method
 from cetabu_gpu.model.encoding import LARGEST_TOTAL
-from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.problem import Array, Problem, submatrix
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -21,6 +22,7 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 
 _NEIGHBOURS = 32
 _HEAT = 0.8  # the first temperature, over the mean arc of the first tour
+_LEAST_LEG = 0.1  # so that a first tour of free arcs still has some heat
 _COOLING = 25.0  # the first temperature over the last
 _STEPS_A_PAIR = 6  # of sets, in one run. Several such runs end better than one long one.
 _UNTIMED_RUNS = 4
@@ -29,29 +31,35 @@ _WORK_IN_A_SLICE = 60_000  # steps times sets: a few milliseconds
 _FEWEST_SLICES = 30
 _BOUND_SHARE = 0.05  # of the time left
 _MARGIN = 0.98  # likewise, so that the last run has cooled when it ends
+_SHARE_BEFORE_A_PROOF = 0.1  # likewise
 _NO_ORDER = np.zeros(0, np.int64)
 
 
 def solve_sets(solve_plain: Method, task: Task, budget: Budget, best: Incumbent) -> None:
     sets = _all_sets(task.encoding.route)
-    costs = np.ascontiguousarray(task.costs, np.int64)
     if len(sets) == 1 or not all(sets):
         best.offer(np.array(sets[0][:1] or [0]))
         best.raise_bound(best.total if all(sets) else best.objective.forbidden)
         return
     with budget.watch.abandoning_compilation():
         with budget.stage("prior"):
+            members = np.concatenate(sets)
+            costs = submatrix(task.costs, members).astype(
+                np.int32 if task.costs.max() < 2**31 else np.int64, copy=False
+            )
             table = _table(costs, sets)
         with budget.stage("bound"):
-            between = np.minimum.reduceat(table.least_out_of[:, table.members], table.first[:-1], axis=1)
+            between = np.minimum.reduceat(table.least_out_of, table.first[:-1], axis=1, dtype=np.int64)
             np.fill_diagonal(between, 0)
             best.raise_bound(solve_assignment(between, budget.share(_BOUND_SHARE).in_time).bound)
-        is_proven = task.settings.prove or len(costs) <= ALWAYS_PROVEN
+        is_proven = task.settings.prove or len(task.costs) <= ALWAYS_PROVEN
         with budget.stage("ruin"):
-            _search(costs, table, task, budget.share(0.1) if is_proven else budget, best, is_proven)
+            share = budget.share(_SHARE_BEFORE_A_PROOF) if is_proven else budget
+            for tour in _search(costs, table, task, share, is_proven):
+                best.offer(members[tour])
         if is_proven and budget.keep_going():
             with budget.stage("proof"):
-                _prove(solve_plain, costs, sets, task, budget, best)
+                _prove(solve_plain, task.costs, sets, task, budget, best)
 
 
 def _all_sets(route: Route) -> list[list[int]]:
@@ -63,20 +71,19 @@ def _all_sets(route: Route) -> list[list[int]]:
 
 
 def _table(costs: Array, sets: list[list[int]]) -> SetTable:
-    members = np.concatenate(sets)
     first = np.cumsum([0, *map(len, sets)])
-    set_of = np.zeros(len(costs), np.int64)
-    set_of[members] = np.repeat(np.arange(len(sets)), np.diff(first))
+    set_of = np.repeat(np.arange(len(sets)), np.diff(first))
     into = np.ascontiguousarray(costs.T)
-    least_into, least_out_of = (np.array([matrix[own].min(axis=0) for own in sets]) for matrix in (into, costs))
+    spans = list(itertools.starmap(slice, itertools.pairwise(first)))
+    least_into, least_out_of = (np.array([matrix[own].min(axis=0) for own in spans]) for matrix in (into, costs))
     distance = np.ascontiguousarray(np.minimum(least_into, least_out_of).T)
-    distance[members, set_of[members]] = -1
+    distance[np.arange(len(costs)), set_of] = -1
     neighbours = np.ascontiguousarray(lowest_columns(distance, min(_NEIGHBOURS, len(sets))), np.int64)
-    return SetTable(members, first, set_of, neighbours, into, least_into, least_out_of)
+    return SetTable(first, set_of, neighbours, into, least_into, least_out_of)
 
 
-def _search(costs: Array, table: SetTable, task: Task, budget: Budget, best: Incumbent, is_brief: bool) -> None:
-    """Runs from fresh tours. With a time limit, the last one takes the time that is left."""
+def _search(costs: Array, table: SetTable, task: Task, budget: Budget, is_brief: bool) -> Iterator[Array]:
+    """The best tours of runs from fresh starts. With a time limit, the last one takes the time that is left."""
     size = len(table.first) - 1
     fills_the_time = budget.is_timed and not is_brief
     steps = min(_STEPS_A_PAIR * (size + 10) ** 2, math.inf if fills_the_time else _MOST_UNTIMED_WORK / size)
@@ -91,9 +98,8 @@ def _search(costs: Array, table: SetTable, task: Task, budget: Budget, best: Inc
         order = np.random.default_rng(task.seed_of("sets", number, turn)).permutation(size)
         anneal_sets(costs, table, tours, order, 0, 0.0, stream(task.settings.seed, "first tour", number, turn))
         legs = costs[tours.current[:size], following(tours.current[:size])]
-        heat = _HEAT * max(
-            float(legs.mean(where=legs < task.encoding.forbidden)) if legs.min() < task.encoding.forbidden else 0, 0.1
-        )
+        legs = legs[legs < task.encoding.forbidden]
+        heat = _HEAT * max(float(legs.mean()) if len(legs) else 0, _LEAST_LEG)
         for done in itertools.count(0, each):
             part = max(done / steps, (budget.seconds - began) / seconds)
             if part >= 1 or not budget.in_time():
@@ -115,8 +121,7 @@ def _search(costs: Array, table: SetTable, task: Task, budget: Budget, best: Inc
         own_steps = math.inf if budget.seconds_left < 2 * seconds else steps
         budget.workers.each(count, lambda _, number: run(number, turn, own_steps))  # noqa: B023
         seconds = budget.seconds - began
-        for tours in workers:
-            best.offer(tours.best[:size].copy())
+        yield from (tours.best[:size] for tours in workers)
         if not (fills_the_time and budget.keep_going()):
             return
 
@@ -134,7 +139,7 @@ def _prove(
     cutoff = min(cutoff, len(sets) * int(costs.max()) + 1)
     shift = max(0, (4 * cutoff * len(members) ** 2 * (len(sets) + 1)).bit_length() - LARGEST_TOTAL.bit_length() + 1)
     toll = (cutoff >> shift) + 1
-    arcs = costs[np.ix_(onward, members)]
+    arcs = costs[np.ix_(onward, members)].astype(np.int64)
     plain = np.where(arcs < cutoff, arcs >> shift, toll) + toll
     first = 0
     for own in sets:

@@ -10,15 +10,20 @@ from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, below, d
 _MOST_REMOVED = 21  # sets
 _STRING = 10
 _BLINK = 50  # one place in so many is passed over, so that equal ruins are not always mended alike
-_NEAR = 3.0  # temperatures. A trial that loses less gets its best members before it is judged.
+_NEAR = 6.0  # temperatures. A trial that loses less gets its best members before it is judged.
+_REACH = 3  # places on each side of a new arc, whose members are then chosen anew
+_ALL_MEMBERS = 30  # one such trial in so many chooses all anew, which takes several times as long
+_TURNING = 2  # one step in so many first reverses a stretch, which insertions alone cannot do
+_TURNING_NEIGHBOURS = 12
 _FAR = 2**62
-_CENTRE, _COUNT, _NOISE = range(3)  # a step's draws
+_CENTRE, _COUNT, _NOISE, _REACHING, _TURN, _PARTNER = range(6)  # a step's draws
 _SHUFFLE = 100
 _STRINGS = 1000
 
 
 class SetTable(NamedTuple):
-    members: Array  # set by set
+    """The nodes are numbered set by set, so that a set's arcs share a cache line."""
+
     first: Array  # of each set's members, and then their number
     set_of: Array  # by node
     neighbours: Array  # [node, rank], the nearest sets, from its own on
@@ -37,13 +42,18 @@ class SetTours(NamedTuple):
     legs: Array  # of the trial
     place_of: Array  # by set, in the current tour
     pending: Array
+    successor: Array  # by node, in the current tour
+    is_open: Array  # by place in the trial, whether its member may be chosen anew
     distance: Array  # by node, for the shortest path
     parent: Array
 
     @classmethod
     def empty(cls, nodes: int, sets: int) -> "SetTours":
-        current, trial, best, legs, place_of, pending = np.zeros((6, sets + 17), np.int64)
-        return cls(current, trial, best, np.full(2, _FAR), legs, place_of, pending, *np.zeros((2, nodes), np.int64))
+        current, trial, best, legs, place_of, pending, is_open = np.zeros((7, sets + 17), np.int64)
+        successor, distance, parent = np.zeros((3, nodes), np.int64)
+        return cls(
+            current, trial, best, np.full(2, _FAR), legs, place_of, pending, successor, is_open, distance, parent
+        )
 
 
 @helper
@@ -54,19 +64,18 @@ def _insert(costs: Array, table: SetTable, tours: SetTours, size: Word, chosen: 
     least_out_of = table.least_out_of[chosen]
     lowest = _FAR
     best_place = 0
-    best_node = table.members[table.first[chosen]]
+    best_node = table.first[chosen]
     for place in range(size):
         tail = uint64(trial[uint64(place)])
         head = uint64(trial[uint64(place + 1)])
         leg = tours.legs[uint64(place)]
         if least_into[tail] + least_out_of[head] - leg >= lowest or (lowest < _FAR and one_in(_BLINK, key, place)):
             continue
-        for index in range(table.first[chosen], table.first[chosen + 1]):
-            node = uint64(table.members[uint64(index)])
-            if costs[tail, node] + table.into[head, node] - leg < lowest:
-                lowest = costs[tail, node] + table.into[head, node] - leg
-                best_place = place
-                best_node = table.members[uint64(index)]
+        for node in range(table.first[chosen], table.first[chosen + 1]):
+            added = costs[tail, uint64(node)] + table.into[head, uint64(node)] - leg
+            best_place = place if added < lowest else best_place
+            best_node = node if added < lowest else best_node
+            lowest = min(lowest, added)
     for place in range(size, best_place, -1):
         trial[uint64(place + 1)] = trial[uint64(place)]
         tours.legs[uint64(place + 1)] = tours.legs[uint64(place)]
@@ -76,39 +85,67 @@ def _insert(costs: Array, table: SetTable, tours: SetTours, size: Word, chosen: 
 
 
 @helper
-def _choose_members(table: SetTable, tours: SetTours, size: Word) -> Word:
-    """For the trial's order of sets, with its first stop kept. Returns the total."""
+def _choose_members(table: SetTable, tours: SetTours, size: Word, reach: Word) -> Word:
+    """For the trial's order of sets, within reach of its new arcs and with its first stop kept. Returns the total."""
     trial = tours.trial
-    low = 0
-    high = 0
+    until = size if reach == size else -1
+    for place in range(size):
+        if until < size and tours.successor[trial[place]] != trial[place + 1]:
+            until = place + reach
+            for earlier in range(max(0, place + 1 - reach), place):
+                tours.is_open[earlier] = True
+        tours.is_open[place] = place <= until
+    low = trial[0]
+    high = low + 1
+    tours.distance[low] = 0
     for place in range(1, size + 1):
-        chosen = table.set_of[trial[place]]
-        for index in range(table.first[chosen], table.first[chosen + 1]):
-            head = table.members[index]
-            into = table.into[head]
-            lowest = into[trial[0]] if place == 1 else _FAR
-            parent = trial[0]
-            for earlier in range(low, high):
-                tail = uint64(table.members[uint64(earlier)])
-                if tours.distance[tail] + into[tail] < lowest:
-                    lowest = tours.distance[tail] + into[tail]
-                    parent = table.members[uint64(earlier)]
-            tours.distance[head] = lowest
-            tours.parent[head] = parent
-        low = table.first[chosen]
-        high = table.first[chosen + 1]
+        first = trial[place]
+        last = first + 1
+        if place < size and tours.is_open[place]:
+            last = table.first[table.set_of[first] + 1]
+            first = table.first[table.set_of[first]]
+        for head in range(first, last):
+            lowest = _FAR
+            parent = low
+            for tail in range(low, high):
+                distance = tours.distance[uint64(tail)] + table.into[uint64(head), uint64(tail)]
+                parent = tail if distance < lowest else parent
+                lowest = min(lowest, distance)
+            tours.distance[uint64(head)] = lowest
+            tours.parent[uint64(head)] = parent
+        low = first
+        high = last
     for place in range(size - 1, 0, -1):
         trial[place] = tours.parent[trial[place + 1]]
     return tours.distance[trial[0]]
 
 
 @inline
-def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, key: Word) -> Word:
+def _turn_round(tour: Array, one: Word, other: Word) -> None:
+    """The stretch after the first of two places, up to the second."""
+    for offset in range(abs(other - one) // 2):
+        early = min(one, other) + 1 + offset
+        late = max(one, other) - offset
+        tour[early], tour[late] = tour[late], tour[early]
+
+
+@inline
+def _near_place(table: SetTable, tours: SetTours, centre: Word, key: Word) -> Word:
+    near = table.neighbours[tours.current[centre]]
+    chosen = near[below(key, _PARTNER, min(len(near), _TURNING_NEIGHBOURS))]
+    place = 0
+    while table.set_of[tours.current[place]] != chosen:
+        place += 1
+    return place
+
+
+@inline
+def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, centre: Word, key: Word) -> Word:
     """Make the trial from the current tour, turned to begin anywhere. Returns how many sets are pending."""
     for place in range(size):
         tours.place_of[table.set_of[tours.current[place]]] = place
     wanted = min(size - 1, 2 + below(key, _COUNT, _MOST_REMOVED - 1))
-    near = table.neighbours[tours.current[below(key, _CENTRE, size)]]
+    near = table.neighbours[tours.current[centre]]
     count = 0
     for rank in range(len(near)):
         place = tours.place_of[near[rank]]
@@ -142,6 +179,7 @@ def _adopt(tours: SetTours, size: Word, total: Word) -> None:
     tours.totals[0] = total
     for place in range(size):
         tours.current[place] = tours.trial[place]
+        tours.successor[tours.trial[place]] = tours.trial[place + 1]
     for place in range(size if total < tours.totals[1] else 0):
         tours.best[place] = tours.trial[place]
     tours.totals[1] = min(tours.totals[1], total)
@@ -154,20 +192,24 @@ def anneal_sets(
     """Build a tour by inserting the sets in an order, unless that is empty. Then take some steps."""
     size = len(table.first) - 1
     if len(order):
-        tours.trial[:2] = table.members[table.first[order[0]]]
+        tours.trial[:2] = table.first[order[0]]
         tours.legs[0] = 0
         for count in range(1, size):
             _insert(costs, table, tours, count, order[count], derive(stream, count))
-        _adopt(tours, size, _choose_members(table, tours, size))
+        _adopt(tours, size, _choose_members(table, tours, size, size))
     for step in range(steps):
         key = derive(stream, step)
-        count = _ruin(costs, table, tours, size, key)
+        centre = below(key, _CENTRE, size)
+        partner = _near_place(table, tours, centre, key) if one_in(_TURNING, key, _TURN) else centre
+        _turn_round(tours.current, centre, partner)
+        count = _ruin(costs, table, tours, size, min(centre, partner), key)
+        _turn_round(tours.current, centre, partner)
         for index in range(count):
             _insert(costs, table, tours, size - count + index, tours.pending[index], derive(key, index))
         total = 0
         for place in range(size):
             total += tours.legs[place]
         if total != tours.totals[0] and total < tours.totals[0] + _NEAR * temperature:
-            total = _choose_members(table, tours, size)
+            total = _choose_members(table, tours, size, size if one_in(_ALL_MEMBERS, key, _REACHING) else _REACH)
         if total <= tours.totals[0] + temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
             _adopt(tours, size, total)
