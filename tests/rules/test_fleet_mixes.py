@@ -57,3 +57,15 @@ def test_eight_stops_and_three_vehicles_are_proven():
         costs, asked = fleet_mix(seed, 8)
         result = solved(costs, asked)
         assert len(costs) > 10 or (result.proven if isinstance(result, Exception) else result.status == "optimal"), seed
+
+
+def test_the_search_alone_finds_nearly_all_plans_that_the_proof_finds(monkeypatch):
+    mixes = [fleet_mix(seed, 6) for seed in range(MIXES // 2)]
+    proven = [solved(*mix) for mix in mixes]
+    monkeypatch.setattr("cetabu_gpu.methods.plans.search.is_provable", lambda *_: False)
+    pairs = {seed: (best, solved(*mixes[seed])) for seed, best in enumerate(proven) if isinstance(best, cetabu.Result)}
+    lost = [seed for seed, (_, found) in pairs.items() if not isinstance(found, cetabu.Result)]
+    worse = [
+        seed for seed, (best, found) in pairs.items() if seed not in lost and found.objective > best.objective + 1e-6
+    ]
+    assert len(lost) <= len(pairs) // 50 and len(worse) <= len(pairs) // 8, (lost, worse, len(pairs))

@@ -106,7 +106,7 @@ def _join_chains(nodes: Records, fixed: Array, fleet: EncodedFleet) -> list[list
         first = next((chain for chain in chains if chain[0] == start), [start])
         last = next((chain for chain in chains if chain[-1] == end), [end])
         skeletons.append(first if first is last else first + last)
-        nodes["item"][[*skeletons[-1], reload, -1]] = NONE
+        nodes["item"][[0, *skeletons[-1], reload, -1]] = NONE
     return skeletons
 
 
