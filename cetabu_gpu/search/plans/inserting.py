@@ -258,11 +258,15 @@ def _warm(rows: Array, scratch: InsertionScratch) -> None:
 
 
 @inline
-def _mark_near_routes(items: Items, routes: Routes, scratch: InsertionScratch, node: Word) -> None:
-    for rank in range(min(_NEAR, items.neighbours.shape[1])):
-        number = routes.vehicle_of[items.neighbours[node, rank]]
+def _mark_near_routes(items: Items, routes: Routes, scratch: InsertionScratch, node: Word) -> Word:
+    """Returns the nearest."""
+    nearest = 0
+    for rank in range(min(_NEAR, items.neighbours.shape[1]) - 1, 0, -1):
+        number = routes.vehicle_of[items.neighbours[node, uint64(rank)]]
         if number != OUT:
             scratch.near[uint64(number)] = scratch.calls[0]
+            nearest = number
+    return nearest
 
 
 @inline
@@ -297,9 +301,11 @@ def cheapest_offer(
     opens = float(stop.opens)
     scratch.calls[0] += 1
     looks_far |= bound_to != OUT
-    if not looks_far:
-        _mark_near_routes(items, routes, scratch, node)
-    for number in range(max(0, bound_to), len(fleet.vehicles) if bound_to == OUT else bound_to + 1):
+    count = len(fleet.vehicles)
+    nearest = _mark_near_routes(items, routes, scratch, node) if count > 1 else 0
+    for turn in range(count if bound_to == OUT else 1):
+        number = turn + (nearest if bound_to == OUT else bound_to)  # a good first offer rules most others out at once
+        number -= count if number >= count else 0
         summary = routes.summaries[number]
         is_near = looks_far or summary.size == 2 or scratch.near[number] == scratch.calls[0]
         if not (is_near and _may_take(fleet, routes, scratch, number, own.size)):
@@ -317,10 +323,14 @@ def cheapest_offer(
         scratch.chain[own.size + 1] = reload
         places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
         for place in range(first, places):
+            room = best.cost - base - least
+            if routes.has_windows and weights.fault * (slots[uint64(place)].clock - closes) > max(room, 0.0):
+                break  # the later places are later still
+            if routes.has_windows and weights.fault * (opens - slots[uint64(place + 1)].limit) > max(room, 0.0):
+                continue
             tail = order[uint64(place)]
             head = order[uint64(place + 1)]
             detour = float(into[tail]) + float(out_of[head]) - float(np.float32(slots[uint64(place)].leg))
-            room = best.cost - base - least
             if routes.has_windows:  # a quick look at its own window and at the next stop's
                 arrival = slots[uint64(place)].clock + float(time_into[tail])
                 onward = max(min(arrival, closes), opens) + float(time_out_of[head])
