@@ -97,6 +97,7 @@ def _route_asked(problem: Problem, options: dict[str, Any]) -> Route:
         depots = [own.get(key) for own in vehicles for key in ("start", "end")]
         named = [name for name in (start, *ends, *depots) if isinstance(name, Hashable) and name is not None]
         problem, labels = with_nodes_as_stops(problem, named)
+        labels = {name: str(label) if isinstance(label, Integral) else label for name, label in labels.items()}
         start, *ends = (labels.get(name, name) if isinstance(name, Hashable) else name for name in (start, *ends))
         end = ends or end
         for own, key in itertools.product(vehicles, ("start", "end")):

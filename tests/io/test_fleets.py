@@ -161,3 +161,10 @@ def test_one_van_with_reloads_serves_a_day_too_large_to_prove():
 def test_what_cannot_be_planned_is_named(rules, error, message):
     with pytest.raises(error, match=message):
         cetabu.solve(COSTS, **rules)
+
+
+def test_titles_remarks_and_totals_are_no_vehicles_and_no_stops(cli):
+    Path("day.csv").write_text("name,x,y,demand\nDepot,0,1,\nA,3,1,5\nB,-4,1,5\nTotal,-1,3,10\n")
+    Path("vans.csv").write_text("Our vans,,,\nname,capacity,Remarks,\nBlue,5,new,\nRed,5,,\nTotal,10,,\n")
+    result = json.loads(cli("solve", "--stops", "day.csv", "--vehicles", "vans.csv", "--json").out)
+    assert (result["cost"], [own["name"] for own in result["routes"]]) == (14, ["Blue", "Red"])

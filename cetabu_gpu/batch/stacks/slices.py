@@ -77,7 +77,7 @@ def solve_slice(request: StackRequest, block: Array, numbers: Array, keep_going:
         _run_kernel(request, block, numbers, answers)
     answers = answers._replace(tours=answers.tours[:, nodes - size :] - (nodes - size))
     is_open = ~answers.optimal if request.prove else ~(answers.costs < np.inf)
-    for index in np.flatnonzero(is_open & (answers.lower_bounds < np.inf)):
+    for index in np.flatnonzero(is_open & (answers.lower_bounds < np.inf)).tolist():
         if keep_going():
             _solve_alone(request, block[index], int(numbers[index]), keep_going, answers, index)
     return answers

@@ -13,7 +13,7 @@ from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
 from cetabu_gpu.model.units import rounded
-from cetabu_gpu.rules.time_style import TimeStyle
+from cetabu_gpu.rules.time_style import NUMBER, TimeStyle
 
 _MAPS = "https://www.google.com/maps/dir/?"  # which a phone opens in its maps app
 _ADDRESS_WORDS = {"address", "street", "zip", "postcode", "city", "town"}
@@ -42,7 +42,7 @@ def write_page(file: IO[str], result: Result, problem: Problem, style: TimeStyle
 
 def _facts(plan: Result | VehicleRoute, unit: str | None, style: TimeStyle) -> dict[str, str]:
     facts = {"Stops": str(len(set(plan.tour))), "Cost": f"{rounded(plan.cost)} {unit or ''}".strip()}
-    if plan.finish is not None:
+    if plan.finish is not None and (plan.finish != plan.cost or style.form != NUMBER):
         facts["Done at"] = style.show(plan.finish)
     return facts | ({"Late": str(late)} if (late := sum(map(bool, plan.lateness or ()))) else {})
 

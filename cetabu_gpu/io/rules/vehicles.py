@@ -16,6 +16,7 @@ from cetabu_gpu.io.rules.headings import NOTHING, split_windows
 from cetabu_gpu.io.rules.stop_table import frame_as_text
 from cetabu_gpu.io.source import FileData, Source
 from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
+from cetabu_gpu.io.tables.odd_rows import is_row_of_totals
 from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import check_distinct
@@ -36,7 +37,7 @@ VEHICLE_KEYS = (
 _OTHER_HEADINGS = {"vehicle": "name", "van": "name", "line": "name", "id": "name", "depot": "start", "shift": "window"}
 _OTHER_HEADINGS |= {"break": "breaks", "opens": "earliest", "closes": "latest"}
 _SIDES = ("earliest", "latest")
-_REMARKS = {"driver", "note", "notes", "comment", "description", "phone", "plate"}
+_REMARKS = {"driver", "note", "notes", "comment", "description", "phone", "plate", "comments", "remark", "remarks"}
 _BREAK = re.compile(r"(\S+)\s*[-\s]\s*(\S+?),?\s+(.+)")
 
 
@@ -85,14 +86,21 @@ def _read_table(file: FileData) -> list[dict[str, Any]]:
     else:
         delimiter, text = find_delimiter(decode(data, source), source)
         grid = Grid.of(split(text, delimiter, source), delimiter)
-    header, *rows = grid.rows or [[]]
+    top = next((number for number, row in enumerate(grid.rows) if sum(map(bool, map(str.strip, row))) > 1), 0)  # titles
+    header, *rows = grid.rows[top:] or [[]]
+    while header and not header[-1].strip():
+        header = header[:-1]
+    if len(rows) > 1 and any(map(str.strip, rows[-1])) and is_row_of_totals(rows[-1]):
+        rows.pop()
     keys = [_OTHER_HEADINGS.get(key := "_".join(words(heading)), key) for heading in header]
     for heading, key in zip(header, keys, strict=True):
         if key not in (*VEHICLE_KEYS, *_SIDES, *_REMARKS) or (keys.count(key) > 1 and key != "capacity"):
-            raise source.error(f'"{heading}" stands twice.' if keys.count(key) > 1 else _unknown(heading), "row 1")
+            raise source.error(
+                f'"{heading}" stands twice.' if keys.count(key) > 1 else _unknown(heading), f"row {grid.lines[top]}"
+            )
     mark = decimal_mark(rows, source, grid.delimiter == ";")
     entries = []
-    for row, line in zip(rows, grid.lines[1:], strict=True):
+    for row, line in zip(rows, grid.lines[top + 1 :], strict=False):
         if any(map(str.strip, row[len(keys) :])):
             raise source.error(f"it has more cells than the header's {len(keys)}.", f"row {line}")
         cells = [(key, clean_label(cell)) for key, cell in zip(keys, row, strict=False) if key not in _REMARKS]

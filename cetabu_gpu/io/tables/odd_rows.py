@@ -1,6 +1,8 @@
 """Rows of a stop list that are no stops."""
 
+import math
 import re
+from collections.abc import Iterable
 
 from cetabu_gpu.io.cells.numbers import is_number, parse
 from cetabu_gpu.io.cells.words import LENGTH_UNITS, TIME_UNITS, names_a_total
@@ -19,6 +21,12 @@ def is_row_of_totals(row: list[str]) -> bool:
     """It begins with a word such as Total, and holds no other name."""
     first, *others = [cell for cell in row if cell.strip()]
     return names_a_total(first) and all(is_number(cell) or cell.strip()[0].isdigit() for cell in others)
+
+
+def adds_up(rows: list[list[str]], columns: Iterable[int]) -> bool:
+    """Whether the last row holds the sums of those columns. A filling station may well be called Total."""
+    cells = ([parse("".join(row[column : column + 1]).replace(",", "."), ".") for row in rows] for column in columns)
+    return len(rows) > 2 and all(math.isclose(sum(own[:-1]), own[-1], rel_tol=1e-4) for own in cells)
 
 
 def is_end_marker(row: list[str]) -> bool:

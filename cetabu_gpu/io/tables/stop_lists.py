@@ -11,7 +11,7 @@ from cetabu_gpu.io.geometry import on_a_plane, on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, counts_up, is_remark
-from cetabu_gpu.io.tables.odd_rows import is_end_marker, is_row_of_totals, is_row_of_units
+from cetabu_gpu.io.tables.odd_rows import adds_up, is_end_marker, is_row_of_totals, is_row_of_units
 from cetabu_gpu.io.tables.spaced import check_spaced_rows
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.problem import Problem
@@ -102,7 +102,8 @@ def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
     rows = grid.rows[columns.top :]
     has_no_place = rows and not all(_has_coordinates(rows[-1:], axis) for axis in columns.axes)
     if len(rows) > 1 and (
-        (is_end_marker(rows[-1]) and len(rows) < 999) or (has_no_place and is_row_of_totals(rows[-1]))
+        (is_end_marker(rows[-1]) and len(rows) < 999)
+        or (is_row_of_totals(rows[-1]) and (has_no_place or adds_up(rows, columns.axes)))
     ):
         source.notes.append(f"Left out row {grid.lines[-1]}, which is no stop.")
         rows = rows[:-1]

@@ -64,7 +64,7 @@ def _insert(costs: Array, table: SetTable, tours: SetTours, size: Word, chosen: 
     least_out_of = table.least_out_of[chosen]
     lowest = _FAR
     best_place = 0
-    best_node = table.first[chosen]
+    best_node: Word = table.first[chosen]
     for place in range(size):
         tail = uint64(trial[uint64(place)])
         head = uint64(trial[uint64(place + 1)])
@@ -105,7 +105,7 @@ def _choose_members(table: SetTable, tours: SetTours, size: Word, reach: Word) -
             last = table.first[table.set_of[first] + 1]
             first = table.first[table.set_of[first]]
         for head in range(first, last):
-            lowest = _FAR
+            lowest: Word = _FAR
             parent = low
             for tail in range(low, high):
                 distance = tours.distance[uint64(tail)] + table.into[uint64(head), uint64(tail)]

@@ -34,7 +34,6 @@ _SKIPPING_HEAT = 1.0  # over the mean penalty, where stops are skipped
 _GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
 _LATEST_GUIDE = 0.05  # for the latest finish. With more, the shortest plan wins over the evenest.
 _MARGIN = 0.005  # for the latest finish, a route's time is priced from so far below halfway between it and the mean
-_LATEST_HEAT = 0.15  # of the usual temperature, since most arcs then count only as a guide
 # A plan may be late or overloaded at a price, which lets the search cross between tight plans. It follows its success.
 _FEASIBLE = 0.4  # the share of steps that it aims at
 _PRICE_STEP = 1.15
@@ -194,8 +193,7 @@ class AnnealedPlans:
         if self._rules.pays_arcs and summaries["arcs"].max() < self._rules.forbidden:
             legs = (summaries["size"] - 1)[summaries["size"] > 2].sum()
             arc = float(summaries["arcs"].sum(dtype=float) / max(1, legs))
-        heat = _HEAT * max(arc, self.short_leg / 2)
-        return max(heat * (_LATEST_HEAT if self._fleet.takes_latest else 1), skipping)
+        return max(_HEAT * max(arc, self.short_leg / 2), skipping)
 
     def cool(self, steps: float, seconds: float, budget: Budget, best: Incumbent) -> float:
         """One run, which cools over so many steps or so many seconds, whichever come first. Returns its steps."""

@@ -265,7 +265,7 @@ def _mark_near_routes(items: Items, routes: Routes, scratch: InsertionScratch, n
         number = routes.vehicle_of[items.neighbours[node, uint64(rank)]]
         if number != OUT:
             scratch.near[uint64(number)] = scratch.calls[0]
-            nearest = number
+            nearest = int64(number)
     return nearest
 
 

@@ -28,7 +28,7 @@ from cpu_fallback.rules import EncodedRules
 _NEARBY_OUT = 6  # items that are out and near the ruin, which are tried with the removed ones
 _STRAYS = 4  # and so many from anywhere
 _FORCED = 8  # in one step of so many, penalties are not weighed: a far group may pay where no stop of it does alone
-_FEW_VEHICLES = 5
+_FEW_VEHICLES = 50  # up to here, trying every route halves the pace and still ends cheaper
 _LOOKS_FAR = 6  # with more vehicles, only one step in so many tries the routes that are far away
 _FEW_BOUND = 6  # stops that pairs bind are taken out together, so that they can change vehicles. More only at times.
 _FORBIDDEN_ARCS = 2.5  # a needed item that is out weighs as much as so many, so that it goes in between two

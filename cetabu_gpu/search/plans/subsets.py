@@ -91,7 +91,7 @@ def _add(
             labels.notes[other, IS_BEATEN] = _beats(
                 rules, state, tally, saved_state(labels.states[other]), others, is_paced_limit
             )
-        last = other
+        last = int64(other)
         other = int64(labels.notes[other, NEXT])
     label = labels.used[0]
     if label == len(labels.notes):
