@@ -16,7 +16,7 @@ class Incumbent:
 
     def __init__(self, objective: Objective, watch: Watch, target: float | None = None) -> None:
         self.objective = objective
-        self._watch = watch
+        self.watch = watch
         self._target = target
         self.tour: Array = np.arange(objective.nodes, dtype=np.uint16)
         self.value: float = math.inf
@@ -61,7 +61,7 @@ class Incumbent:
 
     def offer(self, tour: Array) -> None:
         """Keep a tour if it is the best so far."""
-        self._watch.count_routes(1, "cpu")
+        self.watch.count_routes(1, "cpu")
         total = self.objective.total(tour)
         if total >= self.total + (0 if self.objective.exact else len(tour)):
             return
@@ -87,8 +87,8 @@ class Incumbent:
         if value < math.inf and is_news:
             self._record(value)
             if self._target is not None and value <= self._target and not tier(total):
-                self._watch.stop("target")
-            self._watch.report()
+                self.watch.stop("target")
+            self.watch.report()
 
     def note(self, total: int) -> None:
         """Record the total of a tour that is still on a device, and will be offered later."""
@@ -98,8 +98,8 @@ class Incumbent:
     def _record(self, value: float) -> None:
         while self.history and (self.history[-1].cost or 0) <= value:
             self.history.pop()
-        self.history.append(Progress(self._watch.stage_name, self._watch.seconds, value))
-        self._watch.best_cost = value
+        self.history.append(Progress(self.watch.stage_name, self.watch.seconds, value))
+        self.watch.best_cost = value
 
     def raise_bound(self, bound: Fraction | int) -> None:
         self.bound = max(self.bound, bound)

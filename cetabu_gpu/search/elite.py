@@ -22,7 +22,7 @@ def value_of(objective: Objective, total: int) -> float:
 
 def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget: Budget, best: Incumbent) -> Array:
     """Run CE on the solve's backend, offer the best tour that it met, and return the last elite's tours."""
-    watch = budget.watch
+    watch = best.watch  # a relaxation that is solved on the way has its own, so its CE stays out of the history
     nodes = len(costs)
     earlier = len(watch.ce_history)
     pictured = {max(1, round(share * plan.iterations)) for share in _PICTURED_SHARES}
