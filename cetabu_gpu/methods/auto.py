@@ -49,7 +49,7 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     assignment, rounds = first_elite(task, budget, best)
     if rounds is None or not budget.keep_going():
         return
-    members = first_population(task)
+    members = first_population(task, best.tour)
     bounds = Bounds(task, assignment, best)
     searching = budget.share(_FIRST_ROUND_SHARE)
     if task.initial:

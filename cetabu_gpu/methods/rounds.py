@@ -13,7 +13,7 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.plain.graph import learnt_table, prior_table
 from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by, with_arcs_between
-from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
+from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, is_nearly_symmetric, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
 
 _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
@@ -23,8 +23,9 @@ _LARGEST_ELITE = 8  # enough to teach CE varied arcs, and few enough that all ar
 _DIVE_BATCHES = (1, 3, 8)
 _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 150 members, and small problems need fewer.
-_BASE_MEMBERS = 36
-_MEMBERS_A_NODE = 0.2
+_BASE_MEMBERS = 50
+_MEMBERS_A_NODE = 0.25
+_ROAD_SHARE = 0.75  # of those, on nearly symmetric costs. It costs roads 0.002%, and other classes up to 0.3%.
 _MOST_FIRST_MEMBERS = 150
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
@@ -52,12 +53,12 @@ def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbe
     return with_arcs_between(zones, prior, best.tour, budget) if zones and prior else prior
 
 
-def first_population(task: Task) -> int:
+def first_population(task: Task, tour: Array) -> int:
     nodes = len(task.costs)
     affordable = max(_FEWEST_FIRST_MEMBERS, _FIRST_CELLS // nodes)
-    return task.settings.tabu.starts or int(
-        min(_BASE_MEMBERS + _MEMBERS_A_NODE * nodes, _MOST_FIRST_MEMBERS, affordable)
-    )
+    share = _ROAD_SHARE if is_nearly_symmetric(task.costs, tour) else 1
+    wanted = share * (_BASE_MEMBERS + _MEMBERS_A_NODE * nodes)
+    return task.settings.tabu.starts or int(min(wanted, _MOST_FIRST_MEMBERS, affordable))
 
 
 def next_population(task: Task, members: int) -> int:

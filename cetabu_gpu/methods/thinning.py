@@ -58,7 +58,7 @@ class Thinning:
         if rounds is None:
             self.tours = best.tour[None]
             return assignment, self.tours, np.zeros(0, np.int64)
-        rounds.breed_with_elite(first_population(task), budget)
+        rounds.breed_with_elite(first_population(task, best.tour), budget)
         tours = {task.encoding.total(tour): tour for tour in [*rounds.elite, *rounds.starts[:_FEWEST_ARCS], best.tour]}
         elite = [tours[total] for total in sorted(tours)[:_FEWEST_ARCS] if total < task.encoding.forbidden]
         self.tours = np.array(elite or [best.tour])

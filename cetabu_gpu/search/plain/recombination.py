@@ -99,7 +99,7 @@ class _Breeding:
         self._generator = np.random.default_rng(seed)
         self._directed_scratch = [CrossoverScratch.empty(len(tour)) for _ in range(threads)]
         self._undirected_scratch = [
-            UndirectedScratch.empty(len(tour)) for _ in range(threads * is_nearly_symmetric(graph, tour))
+            UndirectedScratch.empty(len(tour)) for _ in range(threads * is_nearly_symmetric(graph.costs, tour))
         ]
         self._gains = np.ones(2)
 
@@ -152,9 +152,9 @@ class _Breeding:
         )
 
 
-def is_nearly_symmetric(graph: Graph, tour: Array) -> bool:
+def is_nearly_symmetric(costs: Array, tour: Array) -> bool:
     """Whether most arcs of a good tour cost about the same backward. Only then can a turned segment pay."""
     heads = following(tour)
-    forward = graph.costs[tour, heads]
-    backward = graph.costs[heads, tour]
+    forward = costs[tour, heads]
+    backward = costs[heads, tour]
     return bool(np.median(backward - forward) <= _MOST_SKEW * forward.mean())
