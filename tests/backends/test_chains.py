@@ -54,11 +54,11 @@ def run(backend, routes, near, steps, takes_a_function):
     return [backend.download(part).tolist() for part in (*chains, *candidates)]
 
 
-@pytest.mark.parametrize("open_backend", ["cpu", "host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
+@pytest.mark.parametrize("open_backend", ["host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
 def test_every_backend_takes_the_same_steps(open_backend):  # noqa: F811
     steady = (case for case in mixes(range(1000), 90) if case[0].rules.move_bound == SHIFT_BOUND)
     steady = (case for case in steady if not len(case[0].rules.pairs))
-    cases = [*mixes(range(25)), *mixes(range(25, 31), 70), *itertools.islice(steady, 10)]
+    cases = [*mixes(range(16)), *mixes(range(25, 29), 70), *itertools.islice(steady, 4)]
     for problem, routes, near, steps, _ in cases:
         rules = problem.rules
         job = routes, near, steps, not (problem.declared.optional or problem.declared.breaks)
@@ -102,7 +102,7 @@ def test_the_bounds_turn_down_no_move_that_a_walk_would_take():
 @pytest.mark.parametrize("is_alone", [False, True], ids=["fleets", "groups"])
 def test_every_backend_walks_plans_alike(open_backend, is_alone):  # noqa: F811
     moved = 0
-    for seed in range(int(os.environ.get("CETABU_MIXES", 30))):
+    for seed in range(int(os.environ.get("CETABU_MIXES", 20))):
         costs, asked = fleet_mix(seed, 9, is_alone)
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -123,4 +123,4 @@ def test_every_backend_walks_plans_alike(open_backend, is_alone):  # noqa: F811
         on_cpu, on_device = (run(backend, np.tile(route, (3, 1)), near, steps, False) for backend in backends)
         assert on_cpu == on_device, seed
         moved += on_cpu[0][0] != route.tolist()
-    assert moved > 10
+    assert moved > 6

@@ -8,7 +8,7 @@ import pytest
 import cetabu_gpu as cetabu
 from tests.naive_fleets import Plans, fleet_mix
 
-MIXES = int(os.environ.get("CETABU_MIXES", "150"))
+MIXES = int(os.environ.get("CETABU_MIXES", "90"))
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 

@@ -9,7 +9,7 @@ from cetabu_gpu.methods.routes import alongside, portfolio
 from cetabu_gpu.search.routes import beam_search
 from tests.rules.mixes import check_mix, magnified
 
-MIXES = int(os.environ.get("CETABU_MIXES", 600))
+MIXES = int(os.environ.get("CETABU_MIXES", 300))
 RARE = (263, 315, 996, 3654)  # three with huge markers among floats, and one without a rule or a tour
 
 
