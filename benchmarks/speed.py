@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 import cetabu_gpu as cetabu
-from benchmarks.common import load, print_machine, print_table, warm_up
+from benchmarks.common import load, print_machine, print_table, references, warm_up
 from benchmarks.peers import run_lkh_here
 from cetabu_gpu.model.problem import Array
 
@@ -47,9 +47,8 @@ def _drayage(nodes: int) -> Array:
     return np.rint(np.linalg.norm(ends[:, None] - starts, axis=2)).astype(int)
 
 
-def middle_sizes() -> Iterator[tuple[str, Array]]:
+def generated_classes() -> Iterator[tuple[str, Array]]:
     for nodes in (130, 260, 450):
-        yield from (("roads", costs) for costs in cut_roads(nodes, 2))
         for name, kind in (("crane", "crane"), ("stilt", "drilling"), ("shop", "flowshop"), ("uniform", "uniform")):
             yield name, load(f"{kind}:{nodes}:1").costs
         yield from (("rtilt", _tilted(nodes)), ("drayage", _drayage(nodes)))
@@ -68,9 +67,9 @@ def duel(costs: Array, seeds: int = 1) -> tuple[float, float, float, float]:
     return seconds, their_seconds, 100 * (cost / theirs - 1), proven
 
 
-def middle() -> None:
+def generated() -> None:
     rows: dict[str, list[tuple[float, ...]]] = {}
-    for name, costs in middle_sizes():
+    for name, costs in generated_classes():
         ours, theirs, excess, _ = duel(costs, 3)
         rows.setdefault(name, []).append((len(costs), theirs / ours, excess))
     table = []
@@ -80,6 +79,23 @@ def middle() -> None:
         table.append([name, *by_size, f"{excesses.mean():+.3f}", f"{excesses.max():+.3f}"])
     print_table(["LKH's time over ours", "130", "260", "450", "Cost %, mean", "worst"], table)
     _, ratios, excesses = np.transpose([row for own in rows.values() for row in own])
+    _summarise(ratios, excesses)
+
+
+def real() -> None:
+    """Cuts of real road matrices, and the public files of the same sizes."""
+    roads = [("roads", costs) for stops in (130, 200, 260, 350, 450) for costs in cut_roads(stops, 3, seed=1)]
+    names = [name for name, row in references().items() if 128 <= int(row["n"]) <= 450]
+    for title, cases in (("Roads", roads), ("Files", [(name, load(name).costs) for name in names])):
+        rows = []
+        for name, costs in cases:
+            ours, theirs, excess, _ = duel(costs, 3)
+            rows.append([name, len(costs), round(ours, 3), round(theirs / ours, 1), round(excess, 3)])
+        print_table([title, "Nodes", "Our s", "LKH's time over ours", "Cost %"], rows)
+        _summarise(*np.transpose([row[-2:] for row in rows]))
+
+
+def _summarise(ratios: Array, excesses: Array) -> None:
     print(
         f"Median {np.median(ratios):.1f}, worst {ratios.min():.1f}. "
         f"Cost {excesses.mean():+.3f}%, worst {excesses.max():+.3f}%.\n"
@@ -138,7 +154,7 @@ def many() -> None:
     print_table(["solve_many, 300 problems of 30 stops", "A loop's time on one thread over its"], rows)
 
 
-PARTS = {"middle": middle, "small": small, "proofs": proofs, "large": large, "many": many}
+PARTS = {"real": real, "generated": generated, "small": small, "proofs": proofs, "large": large, "many": many}
 
 
 @click.command()
