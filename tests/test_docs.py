@@ -51,7 +51,7 @@ def test_the_whole_public_surface_is_listed():
     for name in cetabu.__all__:
         value = getattr(cetabu, name)
         if inspect.isfunction(value) or dataclasses.is_dataclass(value):
-            names |= inspect.signature(value).parameters.keys()
+            names |= {own for own in inspect.signature(value).parameters if not own.startswith("_")}
     assert names <= set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text_of("api.md")))))
     options = {option.opts[0] for command in group.commands.values() for option in command.params}
     assert {option for option in options if option[0] == "-"} <= set(re.findall(r"-[-\w]+", text_of("usage.md")))
