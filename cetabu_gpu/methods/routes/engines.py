@@ -30,6 +30,7 @@ class RuledTask(NamedTuple):
     settings: Settings
     backends: Backends
     is_thorough: bool
+    routed_endings: set[str]  # of the slots, in these codes or in coarser ones before them
 
 
 class Entry(NamedTuple):
