@@ -69,3 +69,11 @@ def test_the_search_alone_finds_nearly_all_plans_that_the_proof_finds(monkeypatc
         seed for seed, (best, found) in pairs.items() if seed not in lost and found.objective > best.objective + 1e-6
     ]
     assert len(lost) <= len(pairs) // 50 and len(worse) <= len(pairs) // 8, (lost, worse, len(pairs))
+
+
+@pytest.mark.parametrize("seed", [164, 364, 469])
+def test_the_search_gives_up_optional_stops_that_block_a_plan(monkeypatch, seed):
+    costs, asked = fleet_mix(seed, 6)
+    best = solved(costs, asked)
+    monkeypatch.setattr("cetabu_gpu.methods.plans.search.is_provable", lambda *_: False)
+    assert cetabu.solve(costs, **asked).objective == pytest.approx(best.objective, rel=0.25)

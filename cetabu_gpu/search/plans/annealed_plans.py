@@ -11,7 +11,7 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.plans.inserting import InsertionScratch, Weights
 from cetabu_gpu.search.plans.items import NONE, describe_items
 from cetabu_gpu.search.plans.routes import SUMMARY, Routes
-from cetabu_gpu.search.plans.steps import (
+from cetabu_gpu.search.plans.state import (
     IN_CAPACITY,
     IS_OUT,
     IS_SERVED,
@@ -20,22 +20,23 @@ from cetabu_gpu.search.plans.steps import (
     PENALTIES,
     PlanSlice,
     PlanState,
-    run_slice,
 )
+from cetabu_gpu.search.plans.steps import run_slice
 from cpu_fallback.kernel_tools.compiling import Array, own_integers
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.rules import AMOUNTS
 
-_REMOVED = 12  # stops in a ruin, in the mean. More repair too slowly.
-_STRING = 10
-_HEAT = 2.0  # the first temperature, over the mean arc of the plan that a run starts from
-_COOLING = 100.0  # the first temperature over the last, by when nearly every accepted step gains
+_REMOVED = 16  # stops in a ruin, in the mean. More repair too slowly.
+_STRING = 15  # stops, at most
+_SHORT_LEGS = 10  # of a stop, to its nearest
+_HEAT = 1.3  # the first temperature, over the mean arc of the plan that a run starts from
+_COOLING = 30.0  # the first temperature over the last, by when nearly every accepted step gains
 _SKIPPING_HEAT = 1.0  # over the mean penalty, where stops are skipped
 _GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
 _LATEST_GUIDE = 0.05  # for the latest finish. With more, the shortest plan wins over the evenest.
 _MARGIN = 0.005  # for the latest finish, a route's time is priced from so far below halfway between it and the mean
 # A plan may be late or overloaded at a price, which lets the search cross between tight plans. It follows its success.
-_FEASIBLE = 0.4  # the share of steps that it aims at
+_FEASIBLE = 0.1  # the share of steps that it aims at. With 0.4, tight days end a third of a per cent dearer.
 _PRICE_STEP = 1.15
 _FIRST_PRICE = 10.0  # over the fair one
 _PRICE_RANGE = (0.1, 1e6)  # likewise
@@ -92,6 +93,7 @@ class AnnealedPlans:
             counts=own_integers(6),
             touched=np.zeros(count, np.int64),
             is_touched=np.zeros(count, bool),
+            is_cut=np.zeros(count, bool),
             kept_orders=np.zeros_like(routes.orders),
             kept_summaries=np.zeros(count, SUMMARY),
             kept_due=routes.due.copy(),
@@ -104,7 +106,7 @@ class AnnealedPlans:
         """What a short leg is worth, and so a unit of the time that it takes, and of a stop's load."""
         rules = self._rules
         tails = self._items.movable[:, None]
-        heads = self._items.neighbours[self._items.movable, 1:_STRING]
+        heads = self._items.neighbours[self._items.movable, 1:_SHORT_LEGS]
         is_arc = rules.costs[tails, heads] < rules.forbidden
         if not is_arc.any():
             return 1.0, np.ones(2)
@@ -151,7 +153,7 @@ class AnnealedPlans:
         nodes = self._items.nodes
         leaders = nodes["leader"][missing]
         depot = self._rules.costs[self._fleet.vehicles["start"][0]]
-        missing = missing[np.lexsort((leaders, -depot[leaders], nodes["width"][leaders], -nodes["is_needed"][leaders]))]
+        missing = missing[np.lexsort((leaders, -depot[leaders], nodes["width"][leaders], -nodes["is_needed"][missing]))]
         weights = self._weights(np.full(2, _STRICT_PRICE), self._even_finish())
         for part in np.array_split(missing, 1 + len(missing) * self.size // (50 * _WORK_IN_A_SLICE)):
             own = PlanSlice(0, 0.0, weights, _REMOVED, _STRING, stream(self._seed, "first plan"))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cetabu_gpu.model.problem import row_slices
 from cetabu_gpu.search.routes.ruin_recreate import nearest_nodes
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.kernel_tools.compiling import Array, Records
@@ -13,6 +14,8 @@ from cpu_fallback.shared import record
 NONE = -1
 AFTER_IT, BEFORE_IT, RIGHT_AFTER_IT, RIGHT_BEFORE_IT, WITH_IT = range(5)  # where a stop must stand, beside another
 COST_INTO, COST_OUT_OF, TIME_INTO, TIME_OUT_OF = range(4)
+_WAIT = 0.2  # what a wait that cannot be avoided counts for in nearness, beside driving and lateness
+_SAMPLED_ROWS = 50  # which tell what a unit of driving costs
 ITEM = record(
     "Item",
     "item",  # the first node of its chain or its set, or NONE for a node that never moves
@@ -75,7 +78,7 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
         nodes=nodes,
         bonds=_bind(nodes, pairs),
         zones=_zone_table(count, [own for own, kind in groups if kind == IN_A_ROW]),
-        neighbours=nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO]),
+        neighbours=_neighbours(rules, legs),
         legs=legs,
         movable=np.flatnonzero(nodes["item"] != NONE),
         has_loose_pairs=bool((pairs["kind"] != BEFORE).any()),
@@ -89,6 +92,26 @@ def _leg_table(rules: EncodedRules) -> Array:
     for row, matrix in enumerate(matrices):
         legs[:, row] = matrix
     return legs
+
+
+def _neighbours(rules: EncodedRules, legs: Array) -> Array:
+    """Stops whose windows keep them apart are less near."""
+    if not (rules.is_timed and rules.stops["opens"].any()):
+        return nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO])
+    rows = slice(None, None, 1 + len(legs) // _SAMPLED_ROWS)
+    sample = legs[rows]
+    is_arc = (sample[:, COST_OUT_OF] < rules.forbidden / 2) & (sample[:, TIME_OUT_OF] < rules.violation / 2)
+    driving = sample[:, TIME_OUT_OF] - rules.stops["service"][rows, None]
+    cost_of_time = np.float32(sample[:, COST_OUT_OF][is_arc].sum() / max(1, driving[is_arc].sum()))
+    opens = rules.stops["opens"].astype(np.float32)
+    closes = rules.windows["closes"][rules.stops["last_window"]].astype(np.float32)
+    distances = np.empty((len(legs), len(legs)), np.float32)
+    for tails in row_slices(len(legs)):
+        times = legs[tails, TIME_OUT_OF]
+        wait = np.maximum(0, opens - closes[tails, None] - times)
+        late = np.maximum(0, opens[tails, None] + times - closes)
+        distances[tails] = legs[tails, COST_OUT_OF] + cost_of_time * (_WAIT * wait + late)
+    return nearest_nodes(distances, distances.T)
 
 
 def _join_chains(nodes: Records, fixed: Array, fleet: EncodedFleet) -> list[list[int]]:
