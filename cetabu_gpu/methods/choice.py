@@ -10,6 +10,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.auto import solve_auto
 from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
+from cetabu_gpu.methods.places import solve_by_places
 from cetabu_gpu.methods.plans.sets import solve_sets
 from cetabu_gpu.methods.routes.own_objective import apply_function
 from cetabu_gpu.methods.routes.search import apply_rules
@@ -34,6 +35,9 @@ METHODS: dict[str, Method] = {
 
 def solve_as_asked(task: Task, budget: Budget, best: Incumbent) -> None:
     with budget.watch.abandoning_compilation():
+        has_places = task.encoding.route.problem.details.matrix and task.settings.method == "auto"
+        if has_places and len(task.costs) > ALWAYS_PROVEN:
+            return solve_by_places(_solve_as_asked, task, budget, best)
         return _solve_as_asked(task, budget, best)
     best.offer(np.arange(len(task.costs)))  # it was stopped, perhaps before it had any tour
 
