@@ -167,6 +167,7 @@ def descend(graph: Graph, search: TabuSearch, excess: Word, most_moves: Word) ->
             if gain > 0:
                 _make_move(graph, search, node, b, c)
                 excess -= gain
+                most_moves = most_moves if excess else 0  # it is all but surely back at that tour, a local optimum
     return excess
 
 
