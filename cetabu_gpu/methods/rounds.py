@@ -1,6 +1,8 @@
 """The rounds of the default method. A round samples starts by CE, improves them by TS-SAG, and recombines them."""
 
 import itertools
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +10,13 @@ from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.ce.loop import Plan, uniform_table
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.plain.graph import learnt_table, prior_table
 from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by, with_arcs_between
-from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, is_nearly_symmetric, recombine
+from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
 
 _ALWAYS_SEARCHED = 1000  # up to this size, even a time limit of zero leaves room for one descent
@@ -25,10 +28,14 @@ _GAP_WORTH_A_DIVE = 0.1
 # The first population. Tours stop improving at about 150 members, and small problems need fewer.
 _BASE_MEMBERS = 50
 _MEMBERS_A_NODE = 0.25
-_ROAD_SHARE = 0.75  # of those, on nearly symmetric costs. It costs roads 0.002%, and other classes up to 0.3%.
 _MOST_FIRST_MEMBERS = 150
 _FIRST_CELLS = 200_000  # members times nodes, so that the default time of large problems grows slowly
 _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get markedly worse
+# Roads converge easily. Fewer members and less patience cost them 0.002%, and would cost other classes up to 0.2%.
+_ROAD_MEMBERS = 0.75
+_ROAD_PATIENCE = 0.5
+_ROAD_SKEW = 0.3  # by which an arc's way back differs, over its cost. Roads are under 0.2, and others mostly over 0.5.
+_LARGEST_EASY_ROADS = 600  # nodes. Beyond, a population goes longer between gains.
 _GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
 _MOST_MEMBERS = 1000
 _MOST_CELLS = 4_000_000  # these bound the memory
@@ -53,10 +60,16 @@ def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbe
     return with_arcs_between(zones, prior, best.tour, budget) if zones and prior else prior
 
 
+def _is_like_roads(costs: Array, tour: Array) -> bool:
+    forward = costs[tour, following(tour)].astype(float)
+    backward = costs[following(tour), tour]
+    return len(costs) <= _LARGEST_EASY_ROADS and bool(np.abs(backward - forward).sum() <= _ROAD_SKEW * forward.sum())
+
+
 def first_population(task: Task, tour: Array) -> int:
     nodes = len(task.costs)
     affordable = max(_FEWEST_FIRST_MEMBERS, _FIRST_CELLS // nodes)
-    share = _ROAD_SHARE if is_nearly_symmetric(task.costs, tour) else 1
+    share = _ROAD_MEMBERS if _is_like_roads(task.costs, tour) else 1
     wanted = share * (_BASE_MEMBERS + _MEMBERS_A_NODE * nodes)
     return task.settings.tabu.starts or int(min(wanted, _MOST_FIRST_MEMBERS, affordable))
 
@@ -170,6 +183,8 @@ class Rounds:
         params = self._task.settings.recombination
         if not (params.enabled and len(tours) > 1 and budget.keep_going()):
             return tours[:_LARGEST_ELITE]
+        if _is_like_roads(self._task.costs, self._best.tour):
+            params = replace(params, patience=math.ceil(_ROAD_PATIENCE * params.patience))
         with budget.stage("graph"):
             self._graph = self._prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
         offspring = recombine(self._graph, tours, params, next(self._seeds), budget, self._best)
