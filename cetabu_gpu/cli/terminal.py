@@ -68,7 +68,7 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
 
 
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
-    from cetabu_gpu.io.plans.timetables import timetable_columns, zone_column
+    from cetabu_gpu.io.plans.timetables import columns_for_people
 
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
     style = replace(style, is_rounded=True)
@@ -92,10 +92,7 @@ def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> N
         labels = route.labels + route.labels[: route.closed]
         lines += ["", f"Vehicle  {plain(route.name)}, cost {rounded(route.cost)}{unit}"] if result.has_fleet else []
         lines += _chain("Stops", labels) + (_chain("Walk", result.walk_labels) if result.walk_labels else [])
-        times = timetable_columns(route, result.traffic, style)
-        if route.departures == route.arrivals and not (any(route.windows or ()) or route.breaks or result.traffic):
-            times = {name: cells for name, cells in times.items() if name == "load"}
-        times |= zone_column(result, route, problem)
+        times = columns_for_people(result, route, problem, style)
         if times:
             columns = [
                 [name.capitalize(), *map(plain, times[name])]
@@ -116,7 +113,8 @@ def _quality(result: "Result") -> str:
 def _outcome_of_rules(result: "Result", style: "TimeStyle") -> Iterator[str]:
     if result.finish is None:
         return
-    yield f"Finish   {style.show(result.finish)}" + (" (minimised)" if result.minimised == "finish" else "")
+    if not style.is_distance:
+        yield f"Finish   {style.show(result.finish)}" + (" (minimised)" if result.minimised == "finish" else "")
     if result.objective != (result.finish if result.minimised == "finish" else result.cost) or result.minimised in (
         "duration",
         "lateness",

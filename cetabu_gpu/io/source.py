@@ -137,7 +137,7 @@ class Source:
     def adopt(self, trial: "Source") -> None:
         vars(self).update(vars(trial) | {"place": self.place})
 
-    def leave_out(self, names: Sequence[str], what: str = "column") -> None:
+    def leave_out(self, names: Sequence[str], what: str = "column", verb: str = "Left out") -> None:
         """Name what is not a part of the costs, with a warning where it asks something of the route."""
         if what == "column" and self.spare_columns is not None:
             self.spare_columns = [*self.spare_columns, *names]
@@ -151,7 +151,7 @@ class Source:
                     WarningNote(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
                 )
             else:
-                self.notes.append(f"Left out {self.left_out[-1]}.")
+                self.notes.append(f"{verb} {self.left_out[-1]}.")
 
     def error(self, message: str, where: str = "") -> InputError:
         return InputError(f"{self.place}{', ' if where else ''}{where}: {message}")

@@ -41,6 +41,7 @@ class Provenance:
 
     diagonal: Array | None = None  # as the file has it
     columns: dict[str, list[str]] = field(default_factory=dict)  # the user's own, with a cell for each stop
+    zone_headings: tuple[str, ...] = ()  # of those that name zones
     matrix: "Problem | None" = None  # where the stops are orders: the problem whose nodes they stand at
     nodes: tuple[int, ...] = ()  # of that matrix, by stop
 

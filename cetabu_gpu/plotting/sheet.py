@@ -13,7 +13,7 @@ from cetabu_gpu.model.units import rounded
 from cetabu_gpu.plotting.learning import draw_convergence, plot_probabilities
 from cetabu_gpu.plotting.panels import plot_history, plot_route, plot_timeline
 from cetabu_gpu.rules.declared import rules_of
-from cetabu_gpu.rules.time_style import NUMBER
+from cetabu_gpu.rules.time_style import NUMBER, TimeStyle
 from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
@@ -22,7 +22,9 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
     check_writable(path := Path(path), PLOT_SUFFIXES)
     problem = as_problem(problem)
     has_ce = result.finish is None and bool(result.ce_history)
-    has_times = result.finish is not None and bool(result.tour)
+    rules = rules_of(problem)
+    style = rules.style if rules else TimeStyle.of_costs(problem.unit)
+    has_times = result.finish is not None and bool(result.tour) and not style.is_distance
     heights = [3.4, *[2.4] * has_ce, *[2.8] * (has_ce and bool(result._ce_pictures)), *[4] * has_times]
     figure = Figure(figsize=(10, max(4.5, sum(heights))), layout="constrained")
     title = f"{printable(result.name)}: cost {rounded(result.cost)}, {result.status}"
@@ -40,9 +42,9 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
             _add_probabilities(row, problem, result)
     if has_times:
         timeline = plot_timeline(result, others[0].subplots())
-        if (rules := rules_of(problem)) and rules.style.form != NUMBER:
-            timeline.set_xticks(rules.style.ticks(*timeline.get_xlim()))
-            timeline.xaxis.set_major_formatter(lambda time, _: rules.style.show(time).replace(" ", "\n"))
+        if style.form != NUMBER:
+            timeline.set_xticks(style.ticks(*timeline.get_xlim()))
+            timeline.xaxis.set_major_formatter(lambda time, _: style.show(time).replace(" ", "\n"))
     save_figure(path, figure)
 
 

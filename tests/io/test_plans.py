@@ -109,3 +109,10 @@ def test_gpx_times_are_in_utc(cli):
 def test_the_timetable_as_a_frame():
     frame = cetabu.solve([[0, 1, 5], [5, 0, 1], [1, 5, 0]], windows={1: (4, 9)}).to_frame()
     assert frame["arrival"].tolist() == [0, 1, 5, 6] and frame["index"].tolist() == [0, 1, 2, 0]
+
+
+def test_kilometres_are_not_shown_as_times(cli):
+    Path("day.csv").write_text("name,lat,lon,demand\nDepot,50,4,\nA,50.1,4,6\nB,50,4.1,6\n")
+    out = cli("solve", "--stops", "day.csv", "--capacity", 10, "--reload", 20, "-o", "plan.html").out
+    assert "Load" in out and "Finish" not in out and "Arrival" not in out
+    assert "Done at" not in Path("plan.html").read_text("utf-8")

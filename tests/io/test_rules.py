@@ -222,7 +222,7 @@ def test_a_stops_file_that_could_mean_something_else_is_refused(tmp_path, text, 
 def test_a_file_may_be_its_own_table_of_stops(tmp_path, text):
     problem = with_stops(tmp_path, text, text)
     assert cetabu.solve(problem).labels == ["a", "c", "b"]
-    assert not [note for note in problem.notes if note.startswith(("Ignored", "Left out"))]
+    assert not [note for note in problem.notes if note.startswith(("Ignored", "Left out", "Read no rule"))]
     assert any("--stops" in note for note in parse(text).notes)
 
 

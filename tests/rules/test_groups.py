@@ -78,3 +78,11 @@ def test_columns_form_sets_and_zones(cli):
 def test_overlaps_are_refused(rules):
     with pytest.raises(cetabu.InputError, match='"2"'):
         cetabu.solve(np.ones((5, 5)), **rules)
+
+
+def test_zones_are_named_by_their_own_column(cli):
+    Path("picks.csv").write_text(
+        "shelf,x,y,aisle\nDesk,0,0,\nA2,4,6,Left\nA7,4,21,Left\nB1,10,3,Right\nB5,10,9,Right\n"
+    )
+    rows = [line.split() for line in cli("solve", "--stops", "picks.csv", "--together", "aisle").out.splitlines()]
+    assert ["A2", "Left"] in rows and ["B5", "Right"] in rows

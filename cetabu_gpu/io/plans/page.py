@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from cetabu_gpu.io.cells.words import GEOGRAPHIC, words
 from cetabu_gpu.io.plans.drawings import WIDTH, colour, draw_gantt, draw_map
 from cetabu_gpu.io.plans.map_files import point_of
-from cetabu_gpu.io.plans.timetables import own_columns, timetable_columns, zone_column
+from cetabu_gpu.io.plans.timetables import columns_for_people, own_columns
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
@@ -42,17 +42,14 @@ def write_page(file: IO[str], result: Result, problem: Problem, style: TimeStyle
 
 def _facts(plan: Result | VehicleRoute, unit: str | None, style: TimeStyle) -> dict[str, str]:
     facts = {"Stops": str(len(set(plan.tour))), "Cost": f"{rounded(plan.cost)} {unit or ''}".strip()}
-    if plan.finish is not None and (plan.finish != plan.cost or style.form != NUMBER):
+    if plan.finish is not None and not style.is_distance and (plan.finish != plan.cost or style.form != NUMBER):
         facts["Done at"] = style.show(plan.finish)
     return facts | ({"Late": str(late)} if (late := sum(map(bool, plan.lateness or ()))) else {})
 
 
 def _sheet(result: Result, route: VehicleRoute, problem: Problem, style: TimeStyle) -> dict[str, Any]:
     visits = visits_of(route)
-    columns = timetable_columns(route, result.traffic, style)
-    if route.departures == route.arrivals and not any(route.windows or ()) and not (route.breaks or result.traffic):
-        columns = {name: cells for name, cells in columns.items() if name == "load"}
-    columns |= zone_column(result, route, problem)
+    columns = columns_for_people(result, route, problem, style)
     if not any(route.waits or ()):
         columns.pop("wait", None)
     columns[f"leg ({result.unit})" if result.unit else "leg"] = ["", *map(rounded, visits["leg_cost"][1:])]

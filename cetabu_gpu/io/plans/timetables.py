@@ -43,7 +43,16 @@ def timetable_columns(route: VehicleRoute, traffic: list[list[Any]] | None, styl
     return columns
 
 
-def zone_column(result: Result, route: VehicleRoute, problem: Problem) -> dict[str, list[str]]:
+def columns_for_people(result: Result, route: VehicleRoute, problem: Problem, style: TimeStyle) -> dict[str, list[str]]:
+    """With the zones, and without times that only add up the costs."""
+    columns = timetable_columns(route, result.traffic, style)
+    is_timed = route.departures != route.arrivals or any(route.windows or ()) or route.breaks or result.traffic
+    if style.is_distance or not is_timed:
+        columns = {name: cells for name, cells in columns.items() if name == "load"}
+    return columns | _zone_column(result, route, problem)
+
+
+def _zone_column(result: Result, route: VehicleRoute, problem: Problem) -> dict[str, list[str]]:
     """Each visit's zones, from the outermost on."""
     names = defaultdict(list)
     for number, zone in sorted(enumerate(result.zones, start=1), key=lambda own: -len(own[1])):
@@ -54,15 +63,11 @@ def zone_column(result: Result, route: VehicleRoute, problem: Problem) -> dict[s
 
 
 def _zone_name(zone: list[int], problem: Problem) -> str:
-    """The value that its stops share in a column of the stop list, and no other stop has."""
-    for cells in problem.details.columns.values():
-        if (
-            cells[zone[0]]
-            and all(cells[stop] == cells[zone[0]] for stop in zone)
-            and cells.count(cells[zone[0]]) == len(zone)
-        ):
-            return cells[zone[0]]
-    return ""
+    """The value that its stops share in a column of zones. Of nested ones, that is the column's smallest group."""
+    details = problem.details
+    columns = (details.columns[heading] for heading in details.zone_headings if heading in details.columns)
+    shared = [cells for cells in columns if cells[zone[0]] and all(cells[stop] == cells[zone[0]] for stop in zone)]
+    return min(shared, key=lambda cells: cells.count(cells[zone[0]]))[zone[0]] if shared else ""
 
 
 def _load(load: Any) -> str:

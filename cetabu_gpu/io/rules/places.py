@@ -98,7 +98,7 @@ def with_nodes_as_stops(problem: Problem, named: Iterable[Any]) -> tuple[Problem
         notes=problem.notes,
         read_as=problem.read_as,
         rules=own and replace(own, durations=(rules_of(larger) or Rules()).durations),
-        details=replace(larger.details, columns=columns),
+        details=replace(larger.details, columns=columns, zone_headings=problem.details.zone_headings),
     ), labels
 
 

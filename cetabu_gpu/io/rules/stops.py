@@ -96,7 +96,11 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
         has_due_dates=_has_due_dates(columns),
     )
     shown = [index for index in range(len(table.header)) if naming.get(index) != "name"]
-    details = replace(problem.details, columns=_cells_by_stop(table, shown, nodes, len(problem.costs)))
+    details = replace(
+        problem.details,
+        columns=_cells_by_stop(table, shown, nodes, len(problem.costs)),
+        zone_headings=tuple(own.heading for own in grouping if own.role == "together"),
+    )
     return replace(problem, rules=rules, details=details)
 
 
@@ -151,7 +155,8 @@ def _account_for(
             heading = table.header[index] or index + 1
             advice = f'Give its role with --column ROLE "{heading}", or pass it over with --column ignore "{heading}".'
             faults.add(source.error(f'the column "{heading}" looks like a rule. {advice}'))
-    source.leave_out([table.header[index] for index in others if table.header[index]])
+    headings = [table.header[index] for index in others if table.header[index]]
+    source.leave_out(headings, verb="Read no rule from")
 
 
 def _has_due_dates(columns: list[Column]) -> bool:
