@@ -56,7 +56,9 @@ def rows(name: str, every: int, seconds: float, seeds: int) -> Iterator[list[obj
         has_tours = np.isfinite(found) & np.isfinite(whole)
         changes = found[has_tours] - whole[has_tours]
         change = f"{changes.mean():+.3f} ± {changes.std() / np.sqrt(changes.size):.3f}" if variant != "all" else ""
-        yield [f"{name}, {len(chosen)}", variant, f"{found[has_tours].mean():.3f}", change, np.isinf(found).sum()]
+        signs = f"{(changes > 0).sum()} : {(changes < 0).sum()}" if variant != "all" else ""
+        mean = f"{found[has_tours].mean():.3f}"
+        yield [f"{name}, {len(chosen)}", variant, mean, change, signs, np.isinf(found).sum()]
 
 
 @click.command()
@@ -71,6 +73,7 @@ def main(sets: tuple[str, ...], seconds: float, seeds: int, every: int) -> None:
         "Variant",
         "Mean %",
         "Change, with its standard error",
+        "Runs worse : better",
         "Runs without a tour",
     ]
     print_table(header, (row for name in sets or SETS for row in rows(name, every, seconds, seeds)))

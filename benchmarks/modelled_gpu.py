@@ -12,6 +12,7 @@ import cetabu_gpu as cetabu
 from benchmarks import cases
 from benchmarks.common import RESULTS, print_table
 from benchmarks.device_model import Assumed, Model, host_build, modelled
+from cetabu_gpu.cuda.layout import RESIDENT_THREADS
 from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
 
 _SECONDS = 5
@@ -41,19 +42,22 @@ def shapes(driver: Any) -> Iterator[dict[str, Any]]:
             }
 
 
-def beside_a_core(name: str, call: dict[str, Any], assumed: Assumed, seeds: int, driver: Any) -> list[object]:
+def beside_a_core(
+    name: str, call: dict[str, Any], assumed: Assumed, seeds: int, driver: Any, config: Any
+) -> list[object]:
     alone = np.array([solve(call, None, driver, seed)[0].objective for seed in range(max(3, seeds))])
-    runs = [solve(call, assumed, driver, seed) for seed in range(seeds)]
+    runs = [solve(call | {"config": config}, assumed, driver, seed) for seed in range(seeds)]
     change = 100 * (np.mean([result.objective for result, _ in runs]) / alone.mean() - 1)
     turns = np.mean([np.mean(model.turns_in_a_step or [0]) for _, model in runs])
     work = runs[0][0].work
     return [name, f"{change:+.2f}", f"{100 * alone.std() / alone.mean():.2f}", f"{turns:.0f}", *work.values()]
 
 
-def compare(calls: dict[str, dict[str, Any]], assumed: Assumed, seeds: int, driver: Any) -> None:
+def compare(calls: dict[str, dict[str, Any]], assumed: Assumed, seeds: int, driver: Any, config: Any = None) -> None:
+    """The config is for the solves with the device."""
     title = f"{assumed.multiprocessors} multiprocessors, {assumed.seconds_a_turn * 1e6:g} µs a turn"
     header = [title, "Objective against the core alone, %", "Its spread, %", "Turns in a step", "CPU's routes", "GPU's"]
-    print_table(header, (beside_a_core(name, call, assumed, seeds, driver) for name, call in calls.items()))
+    print_table(header, (beside_a_core(name, call, assumed, seeds, driver, config) for name, call in calls.items()))
 
 
 def as_call(case: cases.Case) -> dict[str, Any]:
@@ -115,7 +119,8 @@ def main(
                 picture(assumed, driver)
             else:
                 days = cases.slot_days((100,), 7, 1.05 if part == "windows" else 0.7)
-                compare({day.name: as_call(day) for day in days}, assumed, seeds, driver)
+                asked = {"chains": {"batch": _SMALL_DEVICE * RESIDENT_THREADS}} if part == "windows" else None
+                compare({day.name: as_call(day) for day in days}, assumed, seeds, driver, asked)
 
 
 if __name__ == "__main__":
