@@ -168,3 +168,16 @@ def test_titles_remarks_and_totals_are_no_vehicles_and_no_stops(cli):
     Path("vans.csv").write_text("Our vans,,,\nname,capacity,Remarks,\nBlue,5,new,\nRed,5,,\nTotal,10,,\n")
     result = json.loads(cli("solve", "--stops", "day.csv", "--vehicles", "vans.csv", "--json").out)
     assert (result["cost"], [own["name"] for own in result["routes"]]) == (14, ["Blue", "Red"])
+
+
+@pytest.mark.parametrize("footnote", ["Source: the garage", "```", "all vans are back by five,"])
+def test_a_footnote_is_no_vehicle_without_limits(cli, footnote):
+    Path("day.csv").write_text("name,x,y,demand\nDepot,0,1,\nA,3,1,5\nB,-4,1,5\n")
+    Path("vans.csv").write_text(f"name,capacity\nBlue,5\nRed,5\n{footnote}\n")
+    status, _, err = cli("solve", "--stops", "day.csv", "--vehicles", "vans.csv")
+    assert status == 2 and "row 4" in err and "footnote" in err
+
+
+def test_a_vehicle_that_alone_has_no_capacity_earns_a_warning():
+    with pytest.warns(UserWarning, match='"Red" has no capacity'):
+        cetabu.solve([[0, 1], [1, 0]], deliveries={1: 9}, vehicles=[{"capacity": 5}, {"name": "Red"}])

@@ -86,3 +86,9 @@ def test_zones_are_named_by_their_own_column(cli):
     )
     rows = [line.split() for line in cli("solve", "--stops", "picks.csv", "--together", "aisle").out.splitlines()]
     assert ["A2", "Left"] in rows and ["B5", "Right"] in rows
+
+
+@pytest.mark.parametrize("twin", ["glue", "Glue.", "\uff27lue"])
+def test_values_that_nearly_agree_earn_a_warning(cli, twin):
+    Path("picks.csv").write_text(f"shelf,x,y,item\nDesk,0,0,\nA,4,6,Glue\nB,4,21,{twin}\n", "utf-8")
+    assert f'"Glue" and "{twin}" are two groups' in cli("solve", "--stops", "picks.csv", "--one-of", "item").err

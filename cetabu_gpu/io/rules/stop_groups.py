@@ -1,12 +1,14 @@
 """The columns of a stop list that hold names: the vehicles that may serve a stop, and its set and its zones."""
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from cetabu_gpu.io.rules.headings import GROUPS, NOTHING, Column, Table, asked_columns, column_named
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.one_of import Choice
 
@@ -16,9 +18,9 @@ def group_columns(table: Table, source: Source) -> list[Column]:
     return [Column(index, table.header[index], role) for index, role in asked if role in GROUPS]
 
 
-def read_groups(table: Table, columns: list[Column], nodes: list[int]) -> Rules:
+def read_groups(table: Table, columns: list[Column], nodes: list[int], source: Source) -> Rules:
     """Rows that share a value form a group."""
-    groups: dict[str, dict[Hashable, dict[int, None]]] = {role: defaultdict(dict) for role in GROUPS}
+    groups: dict[str, dict[tuple[int, str], dict[int, None]]] = {role: defaultdict(dict) for role in GROUPS}
     allowed: dict[int, tuple[Hashable, ...]] = {}
     for node, row in zip(nodes, table.rows, strict=True):
         for column in columns:
@@ -28,5 +30,18 @@ def read_groups(table: Table, columns: list[Column], nodes: list[int]) -> Rules:
                 allowed[node] = (*allowed.get(node, ()), *filter(None, names))
             elif column.role in GROUPS and cell not in ("", "-"):
                 groups[column.role][column.place, cell][node] = None
+    for own in groups.values():
+        _note_near_twins(own, table, source)
     sets, zones = ([tuple(own) for own in groups[role].values()] for role in GROUPS)
     return Rules(allowed=allowed, one_of=tuple(map(Choice, sets)), together=tuple(zones))
+
+
+def _note_near_twins(groups: Iterable[tuple[int, str]], table: Table, source: Source) -> None:
+    """Of the first two values of a column that differ only in case, width, spaces or a closing dot."""
+    spellings: dict[tuple[int, str], str] = {}
+    for place, cell in groups:
+        folded = "".join(unicodedata.normalize("NFKC", cell).casefold().rstrip(".").split())
+        if (first := spellings.setdefault((place, folded), cell)) != cell:
+            fault = f'In the column "{table.header[place]}", "{first}" and "{cell}" are two groups'
+            source.notes.append(WarningNote(f"{fault}. Spell them alike if they are one."))
+            return

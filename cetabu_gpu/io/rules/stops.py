@@ -91,7 +91,7 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
         *map(_described, columns + grouping),
     ]
     rules = replace(
-        own.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes])),
+        own.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes], source)),
         unread_loads=unread_loads,
         has_due_dates=_has_due_dates(columns),
     )

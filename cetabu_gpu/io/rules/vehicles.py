@@ -16,7 +16,7 @@ from cetabu_gpu.io.rules.headings import NOTHING, split_windows
 from cetabu_gpu.io.rules.stop_table import frame_as_text
 from cetabu_gpu.io.source import FileData, Source
 from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
-from cetabu_gpu.io.tables.odd_rows import is_row_of_totals
+from cetabu_gpu.io.tables.odd_rows import is_row_of_totals, reads_like_a_footnote
 from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import check_distinct
@@ -103,6 +103,9 @@ def _read_table(file: FileData) -> list[dict[str, Any]]:
     for row, line in zip(rows, grid.lines[top + 1 :], strict=False):
         if any(map(str.strip, row[len(keys) :])):
             raise source.error(f"it has more cells than the header's {len(keys)}.", f"row {line}")
+        if len(keys) > 1 and not any(map(str.strip, row[1:])) and reads_like_a_footnote(row[0]):
+            fault = f'"{clean_label(row[0])}" reads like a footnote. Remove it, or fill another cell of that vehicle.'
+            raise source.error(fault, f"row {line}")
         cells = [(key, clean_label(cell)) for key, cell in zip(keys, row, strict=False) if key not in _REMARKS]
         entries.append(_entry([own for own in cells if own[1].casefold() not in NOTHING], mark, source, f"row {line}"))
     return entries

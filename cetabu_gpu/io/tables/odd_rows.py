@@ -33,3 +33,8 @@ def is_end_marker(row: list[str]) -> bool:
     """Solomon-style tables may end in 999 and zeros."""
     first, *others = [cell.strip() for cell in row if cell.strip()]
     return parse(first, ".") == 999 and len(others) > 2 and all(parse(cell, ".") == 0 for cell in others)
+
+
+def reads_like_a_footnote(text: str) -> bool:
+    """Of a row's only cell. A lone name is a stop or a vehicle without details, and must not be dropped."""
+    return text.strip() in ("EOF", "```") or ":" in text or len(text.split()) > 3

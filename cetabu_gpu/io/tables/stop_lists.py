@@ -11,7 +11,13 @@ from cetabu_gpu.io.geometry import on_a_plane, on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, counts_up, is_remark
-from cetabu_gpu.io.tables.odd_rows import adds_up, is_end_marker, is_row_of_totals, is_row_of_units
+from cetabu_gpu.io.tables.odd_rows import (
+    adds_up,
+    is_end_marker,
+    is_row_of_totals,
+    is_row_of_units,
+    reads_like_a_footnote,
+)
 from cetabu_gpu.io.tables.spaced import check_spaced_rows
 from cetabu_gpu.io.text import clean_label, told_apart
 from cetabu_gpu.model.problem import Problem
@@ -109,7 +115,7 @@ def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
         rows = rows[:-1]
     if not rows:
         raise source.error("it has a header, but lists no stops.")
-    while len(rows) > 1 and width(rows[-1]) == 1 and is_remark(rows[-1], grid) and _is_footnote(rows[-1][0]):
+    while len(rows) > 1 and width(rows[-1]) == 1 and is_remark(rows[-1], grid) and reads_like_a_footnote(rows[-1][0]):
         rows = rows[:-1]
     check_spaced_rows(grid, columns.top, columns.top + len(rows), len(header), source)
     widest = len(header) or max(map(width, rows))
@@ -134,11 +140,6 @@ def read_stop_list(grid: Grid, columns: StopColumns, source: Source) -> Problem:
     labels = [] if named is None else told_apart([clean_label(row[named]) for row in table])
     source.leave_out([header[column] for column in others if column != named and header and header[column]])
     return (on_the_globe if columns.is_geographic else on_a_plane)(points, labels, source)
-
-
-def _is_footnote(text: str) -> bool:
-    """A lone name is a stop without coordinates, and must not be dropped."""
-    return text.strip() in ("EOF", "```") or ":" in text or len(text.split()) > 3
 
 
 def _rank_as_label(header: list[str], table: list[list[str]], column: int) -> tuple[int, int]:

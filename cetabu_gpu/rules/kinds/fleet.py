@@ -107,6 +107,9 @@ class Fleet(Kind):
         if len(route.ends) > 1:
             raise InputError("end: several ends cannot be combined with vehicles. Give each vehicle its own.")
         vehicles = tuple(_completed(own, rules, route) for own in rules.vehicles or [Vehicle("vehicle 1")])
+        if any(own.capacity for own in vehicles):
+            for unlimited in [own for own in vehicles if not own.capacity][:1]:
+                warn(f'"{unlimited.name}" has no capacity, unlike other vehicles, so it may carry any load.')
         allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
         return {"vehicles": vehicles, "allowed": allowed}
 
