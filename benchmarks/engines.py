@@ -14,7 +14,6 @@ SETS: dict[str, Callable[[], list[cases.Case]]] = {
     "sop": lambda: cases.files("sop"),
     "tsptw": lambda: cases.files("tsptw"),
     "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
-    "booked": lambda: [cases.slot_day("atsp/poa1001.atsp", 100, 1.0, seed) for seed in range(100, 140)],
     "jobs": cases.jobs,
     "ari": lambda: cases.traffic("ari"),
     "lyon": lambda: cases.traffic("lyon"),
@@ -23,7 +22,6 @@ _RUNNING = {
     "sop": ("beam", "ce", "anneal"),
     "tsptw": ("beam", "ruin"),
     "slots": ("beam", "ruin"),
-    "booked": (),
     "jobs": (),
     "ari": ("beam", "ruin", "chains"),
     "lyon": ("beam", "ruin", "chains"),
@@ -40,8 +38,6 @@ def _variants(name: str) -> dict[str, dict[str, Any]]:
         variants["ce without learning"] = {"config": {"ce": {"learn": False}}}
     if name == "jobs":
         variants["with ruin"] = {"engines": Engines(forced=("ruin",))}
-    if name == "booked":
-        variants |= {f"only {own}": {"engines": Engines(slot_endings=(own,))} for own in Engines().slot_endings}
     return variants
 
 

@@ -77,7 +77,6 @@ class Engines:
     left_out: tuple[str, ...] = ()
     forced: tuple[str, ...] = ()  # wherever they support the rules
     # On a full day, where one slot's path ends decides whether the next is on time. None suits every day.
-    slot_endings: tuple[str, ...] = ("last departure", "last arrival", "next slot")
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class RuledTask(NamedTuple):
     settings: Settings
     backends: Backends
     is_thorough: bool
-    routed_endings: set[str]  # of the slots, in these codes or in coarser ones before them
+    done: set[str]  # the stages that need not run again on finer codes
 
 
 class Entry(NamedTuple):

@@ -1,6 +1,5 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
-import itertools
 import math
 from dataclasses import replace
 
@@ -89,11 +88,11 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
     return [route]
 
 
-def route_through_slots(problem: EncodedProblem, settings: Settings, ending: str, budget: Budget) -> Array | None:
+def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Budget) -> Array | None:
     """Where many stops share a few windows: a route that serves one slot after the other, each as quickly as it can.
 
     Insertions leave a slot's path some 10% too long, and on a full day that is the difference to a tour.
-    `ending`, one of `Engines.slot_endings`, says up to when a slot's path is timed.
+    A path is timed up to its last departure. Up to the last arrival, or to the next slot, far more days end late.
     """
     rules = problem.rules
     stops = rules.stops
@@ -106,29 +105,22 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, ending: str
         return None
     route = [0]
     groups = [booked[slots.ravel() == slot] for slot in np.argsort(windows.sum(axis=1))]
-    for group, next_group in itertools.pairwise([*groups, np.array([rules.end])]):
+    for group in groups:
         members = np.array([route[-1], *group])
-        last_legs = {
-            "next slot": rules.times[np.ix_(members, next_group)].min(axis=1),
-            "last departure": stops["service"][members],
-            "last arrival": np.zeros(len(members), np.int64),
-        }
-        path = _quickest_path(rules, members, last_legs[ending], settings, budget.share(_SLOTS_SHARE / len(windows)))
+        path = _quickest_path(rules, members, settings, budget.share(_SLOTS_SHARE / len(windows)))
         if path is None:
             return None
         route += path[1:].tolist()
     return np.array([*route, rules.end])
 
 
-def _quickest_path(
-    rules: EncodedRules, nodes: Array, last_legs: Array, settings: Settings, budget: Budget
-) -> Array | None:
-    """From the first of the nodes through the others. It may end anywhere, at that node's time in `last_legs`."""
+def _quickest_path(rules: EncodedRules, nodes: Array, settings: Settings, budget: Budget) -> Array | None:
+    """From the first of the nodes through the others. It may end anywhere."""
     square = np.ix_(nodes, nodes)
     shift = max(0, rules.violation.bit_length() - _TIME_BITS)
     times = rules.times[square] >> shift
     times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
-    times[1:, 0] = last_legs[1:] >> shift
+    times[1:, 0] = rules.stops["service"][nodes[1:]] >> shift
     try:
         plain = _solve_plain(_closed_route(times), _first_tours, settings, budget)
     except NoTourError:

@@ -62,14 +62,14 @@ def apply_rules(
         best = Incumbent(problem, budget.watch, settings.target)
         given = offer_initial_tours(problem, initial, best)
 
-    routed_endings = set[str]()
+    done = set[str]()
 
     def is_over() -> bool:
         return best.ends_the_search() or (best.was_misled and _lacks_a_scale(problem, best))
 
     while True:
         with budget.watch.abandoning_compilation():
-            task = RuledTask(problem, settings, backends, effort.is_thorough, routed_endings)
+            task = RuledTask(problem, settings, backends, effort.is_thorough, done)
             method = solve_plans if _needs_plans(rules) else solve_with_rules
             method(task, given, budget._replace(is_over=is_over), best)
         if budget.watch.stopped_by:
@@ -141,16 +141,11 @@ def build_first_routes(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, b
     """By insertions alone, and then round a route through the booked slots."""
     if not (task.problem.fitted_to and best.has_tour):
         ruin.build_first_route(budget, best)
-    if budget.is_over() or (task.routed_endings and best.has_tour):
+    if budget.is_over() or ("slots" in task.done and best.has_tour):
         return
-    for ending in task.settings.engines.slot_endings:
-        task.routed_endings.add(ending)
-        skeleton = route_through_slots(task.problem, task.settings, ending, budget)
-        if skeleton is None:
-            return
+    task.done.add("slots")
+    if (skeleton := route_through_slots(task.problem, task.settings, budget)) is not None:
         ruin.build_first_route(budget, best, skeleton)
-        if best.has_tour or not budget.keep_going():
-            return
 
 
 def start_ruin_and_recreate(task: RuledTask, elite: Elite, budget: Budget, best: Incumbent) -> RuinAndRecreate:
