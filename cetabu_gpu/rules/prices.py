@@ -4,13 +4,14 @@ What must be rounded is rounded down, so a bound on the totals is a bound on the
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.encoding import LARGEST_TOTAL, Encoding, encode
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, Encoding, encode, fewest_decimals
+from cetabu_gpu.model.problem import Array, row_slices
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.one_of import rebate
@@ -116,8 +117,10 @@ class _Mixed:
         self._pays_arcs = rules.minimise == "cost"
         self._prices_time = rules.minimises_time or bool(rules.late)
         self._scale = times.scale if times and self._prices_time else Scale(0, Fraction(1), 0, 0, True)
-        self._arcs = route.problem.costs.astype(float)
-        np.fill_diagonal(self._arcs, 0)
+        self._arcs = route.problem.costs
+        if self._arcs.dtype != float or self._arcs.diagonal().any():  # a fleet's path needs no copy
+            self._arcs = self._arcs.astype(float)
+            np.fill_diagonal(self._arcs, 0)
         # Codes cannot be negative. So each leg is raised by as much, and so is each penalty, which stands for a leg.
         self._lowest = float(self._arcs.min()) if self._pays_arcs else 0.0
         self._offset = Fraction(as_exact(self._lowest)) * (
@@ -146,11 +149,12 @@ class _Mixed:
         return self._dearest * _PRICE_RANGE / float(scale.unit * scale.horizon or 1), False
 
     def _highest_total(self) -> Fraction:
-        raised = np.minimum(self._arcs - self._lowest, self._dearest)
-        arcs = raised.max(axis=1, where=self._arcs < np.inf, initial=0).sum() if self._pays_arcs else 0
+        dearest_out = self._arcs.max(axis=1, where=self._arcs < np.inf, initial=0)
+        raised = np.clip(dearest_out - self._lowest, 0, max(0, self._dearest))
+        arcs = raised.sum() if self._pays_arcs else 0
         if self._pays_arcs and (spares := spare_reloads(self._route, self._rules)):
             reloads = [own.reload for own in self._rules.vehicles if own.reload is not None]
-            arcs += spares * raised[reloads].max(where=self._arcs[reloads] < np.inf, initial=0)
+            arcs += spares * raised[reloads].max(initial=0)
         arcs += sum(min(own, self._dearest) for own in self._fees)
         penalties = sum(min(own - self._lowest, self._dearest) for own in self._rules.optional.values())
         # A route that skips less may run far past the horizon, and must still keep its rank.
@@ -160,14 +164,21 @@ class _Mixed:
 
     def _decimals(self) -> int | None:
         rules = self._rules
-        arcs = self._arcs[self._arcs - self._lowest <= self._dearest] if self._pays_arcs else ()
         rate_digits = decimals_of(map(float, self._rates.values()))
         if rate_digits is None or self._is_relaxed or not self._scale.exact:
             return None
         time_digits = len(str(self._scale.unit.denominator)) - 1
         penalties = [own for own in rules.optional.values() if own - self._lowest <= self._dearest]
         penalties += [own for own in self._fees if own <= self._dearest]
-        return most_decimals(decimals_of(arcs), decimals_of(penalties), time_digits + rate_digits)
+        return most_decimals(self._arc_decimals(), decimals_of(penalties), time_digits + rate_digits)
+
+    def _arc_decimals(self) -> int | None:
+        """Of those that can matter."""
+        if not self._pays_arcs:
+            return 0
+        blocks = (self._arcs[rows] for rows in row_slices(self._size))
+        highest = max(own.max(where=own - self._lowest <= self._dearest, initial=0) for own in blocks)
+        return fewest_decimals(self._arcs, self._lowest, highest)
 
     def prices(self) -> Prices:
         rules = self._rules
@@ -204,7 +215,7 @@ class _Mixed:
             rate = time_price / 2**shift * (1 if exact else 1 - 2**-50)
             costs = np.floor(_time_costs(self._route, rules, self._times) * rate).astype(np.int64)
         else:
-            costs = self._on_the_path(codes(self._arcs) if self._pays_arcs else self._guide(top))
+            costs = self._on_the_path(self._arcs, codes) if self._pays_arcs else self._on_the_path(self._guide(top))
         # The windows close later by the slack, so no lateness is priced too high.
         rounding = math.ceil(2 * self._scale.slack * rules.minimises_time * self._scale.unit / unit) + 2 * nodes
         return Prices(
@@ -231,12 +242,14 @@ class _Mixed:
         times = np.where(is_arc, np.maximum(times, 0), 0)
         return np.floor(times * (min(top - 1, 2**_GUIDE_BITS) / max(times.max(), 1e-280))).astype(np.int64)
 
-    def _on_the_path(self, arcs: Array) -> Array:
+    def _on_the_path(self, arcs: Array, codes: Callable[[Array], Array] = np.asarray) -> Array:
+        """A few rows at a time, so that a large problem needs no further matrix."""
         nodes = self._route.nodes + 1
         costs = np.zeros((nodes, nodes), np.int64)
-        costs[: self._size, : self._size] = arcs
+        for rows in row_slices(self._size):
+            costs[rows, : self._size] = codes(arcs[rows])
         if self._route.closed:
-            costs[:-1, -1] = arcs[:, self._route.start or 0]
+            costs[:-1, -1] = costs[:-1, self._route.start or 0]
         return costs
 
 

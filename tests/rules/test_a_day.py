@@ -112,14 +112,13 @@ def test_a_full_day_of_slots_has_a_tour():
     assert cetabu.solve(costs, windows=windows, target=math.inf).cost <= times[-1] + 60
 
 
-@pytest.mark.parametrize("ending, last_place", [("last arrival", -20), ("last departure", -20), ("next slot", 4)])
-def test_a_slots_path_is_timed_up_to_its_ending(ending, last_place):
+def test_a_slots_path_is_timed_up_to_its_last_departure():
     """On a line, the first slot's quickest path ends far from the second slot."""
     places = np.array([0, *range(1, 5), *range(-20, -13), *range(100, 111)])
     windows = {stop: (0, 200) if stop < 12 else (300, 500) for stop in range(1, len(places))}
     problem = encoded(abs(places - places[:, None]), windows=windows)[0]
-    route = route_through_slots(problem, Settings(), ending, Budget(Watch(), Workers(1)))
-    assert places[problem.stops(route)[11]] == last_place
+    route = route_through_slots(problem, Settings(), Budget(Watch(), Workers(1)))
+    assert places[problem.stops(route)[11]] == -20
 
 
 def test_a_conflict_is_a_few_stops_and_allows_for_detours():

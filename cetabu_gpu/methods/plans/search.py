@@ -17,6 +17,7 @@ from cetabu_gpu.search.plans.plan_chains import PlanChains
 
 _WALKERS = 2  # without a time limit, where their number must not depend on the threads
 _BOUND_SHARE = 0.05  # of the time left
+_ALWAYS_BOUNDED = 1500  # nodes. Up to here a first bound takes so little time that it may pass the limit.
 _STEPS_BEFORE_A_PROOF = 200
 _UNTIMED_STEPS = 400  # for each item
 _MOST_UNTIMED_WORK = 200_000_000  # steps times items: some ten seconds
@@ -32,8 +33,9 @@ def solve_plans(task: RuledTask, given: list[Array], budget: Budget, best: Incum
         search = AnnealedPlans(problem, task.settings.seed, budget.threads if budget.is_timed else _WALKERS)
         guide = best.tour if best.has_tour and (given or problem.fitted_to) else None
         search.build_first_plan(budget, best, guide if guide is not None or not is_fleet or not given else given[0])
-    with budget.stage("bound"):
-        best.raise_bound(least_total(problem, budget.share(_BOUND_SHARE)))
+    if budget.in_time() or problem.nodes <= _ALWAYS_BOUNDED:
+        with budget.stage("bound"):
+            best.raise_bound(least_total(problem, budget.share(_BOUND_SHARE)))
     is_small = (
         is_provable(problem, False)
         if isinstance(problem, EncodedPlan)
