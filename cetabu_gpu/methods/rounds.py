@@ -10,11 +10,10 @@ from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.ce.loop import Plan, uniform_table
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.model.route import following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.elite import sample_elite
-from cetabu_gpu.search.plain.graph import learnt_table, prior_table
+from cetabu_gpu.search.plain.graph import learnt_table, prior_table, runs_both_ways
 from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by, with_arcs_between
 from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
@@ -34,7 +33,6 @@ _FEWEST_FIRST_MEMBERS = 50  # below this, the tours of large problems get marked
 # Roads converge easily. Fewer members and less patience cost them 0.002%, and would cost other classes up to 0.2%.
 _ROAD_MEMBERS = 0.75
 _ROAD_PATIENCE = 0.5
-_ROAD_SKEW = 0.3  # by which an arc's way back differs, over its cost. Roads are under 0.2, and others mostly over 0.5.
 _LARGEST_EASY_ROADS = 600  # nodes. Beyond, a population goes longer between gains.
 _GROWTH = 2  # of the population from round to round, so that the last round has most of a time limit
 _MOST_MEMBERS = 1000
@@ -61,9 +59,7 @@ def find_prior(task: Task, assignment: Assignment, budget: Budget, best: Incumbe
 
 
 def _is_like_roads(costs: Array, tour: Array) -> bool:
-    forward = costs[tour, following(tour)].astype(float)
-    backward = costs[following(tour), tour]
-    return len(costs) <= _LARGEST_EASY_ROADS and bool(np.abs(backward - forward).sum() <= _ROAD_SKEW * forward.sum())
+    return len(costs) <= _LARGEST_EASY_ROADS and runs_both_ways(costs, tour)
 
 
 def first_population(task: Task, tour: Array) -> int:

@@ -20,7 +20,7 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 LARGEST_STACKED = 128  # nodes. Beyond, recombination gives better tours than kicks do in the same time.
 _LARGEST_BY_SUBSETS = 12
 # By the nodes, the kicks that keep road tours as cheap as LKH's in the mean.
-_KICKS = {12: 30, 20: 48, 30: 110, 50: 410, 70: 1300, 100: 5000, LARGEST_STACKED: 9500}
+_KICKS = {12: 30, 20: 40, 30: 100, 50: 360, 70: 1200, 100: 4800, LARGEST_STACKED: 9500}
 _KICKS_BEFORE_A_PROOF = 10  # for each node, at most
 _SECONDS_A_KICK = 6e-6  # these three only size the slices
 _SECONDS_A_SUBSET_ARC = 3e-10

@@ -16,14 +16,15 @@ from cetabu_gpu.model.problem import Array, Problem, submatrix
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cetabu_gpu.search.plain.sets import SetTable, SetTours, anneal_sets
+from cetabu_gpu.search.plain.graph import runs_both_ways
+from cetabu_gpu.search.plain.sets import SetSlice, SetTable, SetTours, anneal_sets
 from cetabu_gpu.search.routes.graph import lowest_columns
 from cpu_fallback.kernel_tools.random_numbers import stream
 
 _NEIGHBOURS = 32
 _HEAT = 0.8  # the first temperature, over the mean arc of the first tour
 _LEAST_LEG = 0.1  # so that a first tour of free arcs still has some heat
-_COOLING = 25.0  # the first temperature over the last
+_COOLING = 18.0  # the first temperature over the last
 _STEPS_A_PAIR = 6  # of sets, in one run. Several such runs end better than one long one.
 _UNTIMED_RUNS = 4
 _MOST_UNTIMED_WORK = 50_000_000  # steps times sets, in each of them
@@ -96,7 +97,9 @@ def _search(costs: Array, table: SetTable, task: Task, budget: Budget, is_brief:
         began = budget.seconds
         seconds = max(_MARGIN * budget.seconds_left, 1e-3)
         order = np.random.default_rng(task.seed_of("sets", number, turn)).permutation(size)
-        anneal_sets(costs, table, tours, order, 0, 0.0, stream(task.settings.seed, "first tour", number, turn))
+        key = stream(task.settings.seed, "first tour", number, turn)
+        anneal_sets(costs, table, tours, order, SetSlice(0, 0.0, False, key))
+        is_two_way = runs_both_ways(costs, tours.current[:size])
         legs = costs[tours.current[:size], following(tours.current[:size])]
         legs = legs[legs < task.encoding.forbidden]
         heat = _HEAT * max(float(legs.mean()) if len(legs) else 0, _LEAST_LEG)
@@ -104,15 +107,8 @@ def _search(costs: Array, table: SetTable, task: Task, budget: Budget, is_brief:
             part = max(done / steps, (budget.seconds - began) / seconds)
             if part >= 1 or not budget.in_time():
                 return
-            anneal_sets(
-                costs,
-                table,
-                tours,
-                _NO_ORDER,
-                each,
-                heat / _COOLING**part,
-                stream(task.settings.seed, number, turn, done),
-            )
+            key = stream(task.settings.seed, number, turn, done)
+            anneal_sets(costs, table, tours, _NO_ORDER, SetSlice(each, heat / _COOLING**part, is_two_way, key))
             budget.count_routes(each)
 
     seconds = 0.0  # that a whole run takes

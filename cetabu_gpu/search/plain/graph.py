@@ -16,6 +16,7 @@ LISTED_ARCS = 8
 _PRIOR_SLOTS = (12, 7, 4, 3, 2, 2, 1, 1)
 _ELITE_WEIGHT = 1.5  # against the prior. With more, the starts are copies and have nothing to recombine.
 _MOST_ELITE_SLOTS = 4096
+_ROAD_SKEW = 0.3  # by which an arc's way back differs, over its cost. Roads are under 0.2, and others mostly over 0.5.
 _CELLS_IN_A_SLICE = 10_000_000
 
 
@@ -84,6 +85,13 @@ def _rank(
             if value <= worst_in[head] and zones[head] != zones[tail]:
                 insert_ranked(ranking.tails[head], ranking.tail_costs[head], head, tail, value)
                 worst_in[head] = ranking.tail_costs[head, -1]
+
+
+def runs_both_ways(costs: Array, tour: Array) -> bool:
+    """Whether a good tour's arcs cost much the same backward, as on roads."""
+    forward = costs[tour, following(tour)].astype(float)
+    backward = costs[following(tour), tour]
+    return bool(np.abs(backward - forward).sum() <= _ROAD_SKEW * forward.sum())
 
 
 def learnt_table(table: Array, elite: Array) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, kernel, uint64
 from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, below, derive, one_in
 
-_MOST_REMOVED = 21  # sets
+_MOST_REMOVED = 30  # sets
+_MOST_REMOVED_ONE_WAY = 16  # where arcs do not cost the same both ways, larger ruins are seldom mended
 _STRING = 10
 _BLINK = 50  # one place in so many is passed over, so that equal ruins are not always mended alike
 _NEAR = 6.0  # temperatures. A trial that loses less gets its best members before it is judged.
@@ -15,6 +16,8 @@ _REACH = 3  # places on each side of a new arc, whose members are then chosen an
 _ALL_MEMBERS = 30  # one such trial in so many chooses all anew, which takes several times as long
 _TURNING = 2  # one step in so many first reverses a stretch, which insertions alone cannot do
 _TURNING_NEIGHBOURS = 12
+_RUINING = 4  # on one-way costs, one step in so many is a ruin. The others exchange segments, as no ruin can.
+_LOOKING = 20  # an exchange looks at one first arc in so many, or it would always be the same
 _FAR = 2**62
 _CENTRE, _COUNT, _NOISE, _REACHING, _TURN, _PARTNER = range(6)  # a step's draws
 _SHUFFLE = 100
@@ -30,6 +33,13 @@ class SetTable(NamedTuple):
     into: Array  # [head, tail], the costs transposed
     least_into: Array  # [set, node], the cheapest arc from the node into the set
     least_out_of: Array  # [set, node], and that from the set to the node
+
+
+class SetSlice(NamedTuple):
+    steps: int
+    temperature: float
+    is_two_way: bool  # whether arcs cost much the same both ways
+    key: np.uint64
 
 
 class SetTours(NamedTuple):
@@ -57,31 +67,37 @@ class SetTours(NamedTuple):
 
 
 @helper
-def _insert(costs: Array, table: SetTable, tours: SetTours, size: Word, chosen: Word, key: Word) -> None:
-    """A set's cheapest member at its cheapest place, into a trial of that size."""
+def _insert(costs: Array, table: SetTable, tours: SetTours, size: Word, chosen: Word, spare: Word, key: Word) -> Word:
+    """A set's cheapest member at its cheapest place, into a trial of that size. Returns what that adds.
+
+    If nothing adds less than `spare`, it returns that, and the trial is of no use.
+    """
     trial = tours.trial
     least_into = table.least_into[chosen]
     least_out_of = table.least_out_of[chosen]
-    lowest = _FAR
+    lowest = spare
     best_place = 0
     best_node: Word = table.first[chosen]
     for place in range(size):
         tail = uint64(trial[uint64(place)])
         head = uint64(trial[uint64(place + 1)])
         leg = tours.legs[uint64(place)]
-        if least_into[tail] + least_out_of[head] - leg >= lowest or (lowest < _FAR and one_in(_BLINK, key, place)):
+        if least_into[tail] + least_out_of[head] - leg >= lowest or (lowest < spare and one_in(_BLINK, key, place)):
             continue
         for node in range(table.first[chosen], table.first[chosen + 1]):
             added = costs[tail, uint64(node)] + table.into[head, uint64(node)] - leg
             best_place = place if added < lowest else best_place
             best_node = node if added < lowest else best_node
             lowest = min(lowest, added)
+    if lowest == spare:
+        return spare
     for place in range(size, best_place, -1):
         trial[uint64(place + 1)] = trial[uint64(place)]
         tours.legs[uint64(place + 1)] = tours.legs[uint64(place)]
     trial[best_place + 1] = best_node
     tours.legs[best_place] = costs[trial[best_place], best_node]
     tours.legs[best_place + 1] = costs[best_node, trial[best_place + 2]]
+    return lowest
 
 
 @helper
@@ -140,11 +156,11 @@ def _near_place(table: SetTable, tours: SetTours, centre: Word, key: Word) -> Wo
 
 
 @inline
-def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, centre: Word, key: Word) -> Word:
+def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, centre: Word, most: Word, key: Word) -> Word:
     """Make the trial from the current tour, turned to begin anywhere. Returns how many sets are pending."""
     for place in range(size):
         tours.place_of[table.set_of[tours.current[place]]] = place
-    wanted = min(size - 1, 2 + below(key, _COUNT, _MOST_REMOVED - 1))
+    wanted = min(size - 1, 2 + below(key, _COUNT, most - 1))
     near = table.neighbours[tours.current[centre]]
     count = 0
     for rank in range(len(near)):
@@ -175,6 +191,62 @@ def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, centre: Wo
 
 
 @inline
+def _ruin_and_recreate(costs: Array, table: SetTable, tours: SetTours, own: SetSlice, key: Word) -> Word:
+    """Returns the trial's total, or _FAR if it was given up."""
+    size = len(table.first) - 1
+    centre = below(key, _CENTRE, size)
+    partner = _near_place(table, tours, centre, key) if own.is_two_way and one_in(_TURNING, key, _TURN) else centre
+    most = _MOST_REMOVED if own.is_two_way else _MOST_REMOVED_ONE_WAY
+    _turn_round(tours.current, centre, partner)
+    count = _ruin(costs, table, tours, size, min(centre, partner), most, key)
+    _turn_round(tours.current, centre, partner)
+    total = 0
+    for place in range(size - count):
+        total += tours.legs[place]
+    near = tours.totals[0] + int(_NEAR * own.temperature) + 1
+    limit = near if own.is_two_way and total < tours.totals[0] else _FAR  # elsewhere an insertion often gains
+    for index in range(count):
+        total += _insert(
+            costs, table, tours, size - count + index, tours.pending[index], limit - total, derive(key, index)
+        )
+        if total >= limit:
+            return _FAR
+    if total != tours.totals[0] and total < near:
+        return _choose_members(table, tours, size, size if one_in(_ALL_MEMBERS, key, _REACHING) else _REACH)
+    return total
+
+
+@inline
+def _exchange_segments(costs: Array, table: SetTable, tours: SetTours, key: Word) -> Word:
+    """Make the trial, judging each new arc by its set's best member. Returns its total.
+
+    a -> [.. b] -> [head .. c] -> d   becomes   a -> [head .. c] -> [.. b] -> d
+    """
+    size = len(table.first) - 1
+    first = below(key, _CENTRE, size)
+    turned = tours.pending  # the current tour from a round to a
+    for place in range(size + 1):
+        turned[place] = tours.current[first + place - size * (first + place >= size)]
+    head = 2
+    lowest = _FAR
+    for place in range(2, size):
+        added = table.least_into[table.set_of[turned[place]], turned[0]] - costs[turned[place - 1], turned[place]]
+        if added < lowest and one_in(min(_LOOKING, size // 2), key, _SHUFFLE + place):
+            lowest = added
+            head = place
+    last = head
+    lowest = _FAR
+    for place in range(head, size):
+        added = table.least_out_of[table.set_of[turned[place]], turned[1]] - costs[turned[place], turned[place + 1]]
+        added += table.least_into[table.set_of[turned[place + 1]], turned[head - 1]]
+        last = place if added < lowest else last
+        lowest = min(lowest, added)
+    for place in range(size + 1):
+        tours.trial[place] = turned[1 + (place + head - 2) % last if 0 < place <= last else place]
+    return _choose_members(table, tours, size, _REACH)
+
+
+@inline
 def _adopt(tours: SetTours, size: Word, total: Word) -> None:
     tours.totals[0] = total
     for place in range(size):
@@ -186,30 +258,20 @@ def _adopt(tours: SetTours, size: Word, total: Word) -> None:
 
 
 @kernel
-def anneal_sets(
-    costs: Array, table: SetTable, tours: SetTours, order: Array, steps: int, temperature: float, stream: np.uint64
-) -> None:
+def anneal_sets(costs: Array, table: SetTable, tours: SetTours, order: Array, own: SetSlice) -> None:
     """Build a tour by inserting the sets in an order, unless that is empty. Then take some steps."""
     size = len(table.first) - 1
     if len(order):
         tours.trial[:2] = table.first[order[0]]
         tours.legs[0] = 0
         for count in range(1, size):
-            _insert(costs, table, tours, count, order[count], derive(stream, count))
+            _insert(costs, table, tours, count, order[count], _FAR, derive(own.key, count))
         _adopt(tours, size, _choose_members(table, tours, size, size))
-    for step in range(steps):
-        key = derive(stream, step)
-        centre = below(key, _CENTRE, size)
-        partner = _near_place(table, tours, centre, key) if one_in(_TURNING, key, _TURN) else centre
-        _turn_round(tours.current, centre, partner)
-        count = _ruin(costs, table, tours, size, min(centre, partner), key)
-        _turn_round(tours.current, centre, partner)
-        for index in range(count):
-            _insert(costs, table, tours, size - count + index, tours.pending[index], derive(key, index))
-        total = 0
-        for place in range(size):
-            total += tours.legs[place]
-        if total != tours.totals[0] and total < tours.totals[0] + _NEAR * temperature:
-            total = _choose_members(table, tours, size, size if one_in(_ALL_MEMBERS, key, _REACHING) else _REACH)
-        if total <= tours.totals[0] + temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
+    for step in range(own.steps):
+        key = derive(own.key, step)
+        if own.is_two_way or size < 3 or step % _RUINING == 0:
+            total = _ruin_and_recreate(costs, table, tours, own, key)
+        else:
+            total = _exchange_segments(costs, table, tours, key)
+        if total <= tours.totals[0] + own.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
             _adopt(tours, size, total)
