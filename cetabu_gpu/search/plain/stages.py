@@ -16,6 +16,7 @@ from cpu_fallback.model import successor_table
 
 # Tabu steps from each start. Recombination converges sooner from better starts, but more steps cost more than that.
 _TABU_STEPS_A_NODE = 0.05
+_USUAL_ARCS = 20  # of a node, at most. A step tries pairs of them, so longer lists get fewer steps.
 _TABU_STEPS_IN_A_SLICE = 5000
 _ROTATIONS_A_NODE = 3000  # cubic graphs, the hardest that we know, mostly need under a third of that
 _MOST_ROTATED_NODES = 10**9
@@ -35,7 +36,8 @@ def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budge
     nodes = len(graph.costs)
     tours = np.array(tours, np.uint16)
     totals = np.zeros(len(tours), np.int64)
-    steps = int(_TABU_STEPS_A_NODE * nodes) if tabu.iterations is None else tabu.iterations
+    share = min(1, _USUAL_ARCS * nodes / len(graph.heads)) ** 2
+    steps = int(share * _TABU_STEPS_A_NODE * nodes) if tabu.iterations is None else tabu.iterations
     searches = [TabuSearch.empty(nodes) for _ in range(min(len(tours), budget.threads))]
 
     def task(worker: int, item: int) -> None:
