@@ -22,6 +22,7 @@ from cetabu_gpu.search.routes.engine import Engine, SearchSpace
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.rules import HARD
 
+_WINDOWS_EFFORT = 2  # without a time limit. Few engines run on hard windows, and with 1 tours end up to 0.1% dearer.
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
 
 
@@ -123,6 +124,8 @@ def run_engines(
                 raise_bound(task.problem, assignment, settings, shared, best)
 
         if engines:
-            portfolio = Portfolio(list(engines.values()), space.floor)
+            has_hard_windows = space.rules.is_timed and shortcuts.HARD_WINDOWS.covers(task.problem.declared)
+            scale = _WINDOWS_EFFORT if has_hard_windows and not budget.is_timed else 1
+            portfolio = Portfolio(list(engines.values()), space.floor, scale)
             play_rounds(portfolio, shared, best, budget.is_timed and not settings.prove, after_a_round)
         after_a_round()

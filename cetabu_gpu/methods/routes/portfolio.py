@@ -20,7 +20,9 @@ _LONGEST_SOLO = 16  # times the round before
 
 
 class Portfolio:
-    def __init__(self, engines: Sequence[Engine], floor: int) -> None:
+    def __init__(self, engines: Sequence[Engine], floor: int, scale: float = 1) -> None:
+        """`scale` multiplies the efforts of the rounds that are counted, and not timed."""
+        self._scale = scale
         self._engines = engines
         self._floor = floor
         self.rounds = 0
@@ -44,7 +46,7 @@ class Portfolio:
                 seconds = min(self._seconds * weights[index] / sum(weights), _MARGIN * budget.seconds_left)
                 effort = seconds / max(self._paces[index], 1e-12)
             else:
-                effort = engine.first_effort * engine.growth**self.rounds * weights[index]
+                effort = self._scale * engine.first_effort * engine.growth**self.rounds * weights[index]
             # A first run that would take too much of a short limit is cut off.
             report = engine.run(effort, budget if self.rounds else budget.share(_FIRST_SHARE), best)
             self._paces[index] = (budget.seconds - started) / report.effort if report.effort else self._paces[index]
