@@ -89,7 +89,8 @@ def solve(  # noqa: PLR0913
     initial_tours
         Tours to start from, as indices or as text labels. The result is never worse than their best.
     on_progress
-        Called with a `Progress` at each stage and improvement, and ten times a second. Return True to stop.
+        Called with a `Progress` at each stage, improvement and iteration of CE, and ten times a second.
+        Return True to stop.
     revisit
         Let the route pass a stop again. The result's `walk` lists every stop that it passes.
     before, fixed
