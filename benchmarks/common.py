@@ -63,7 +63,10 @@ def load(name: str) -> cetabu.Problem:
         return generate(kind, *map(int, numbers))
     with warnings.catch_warnings(action="ignore"):
         try:
-            return cetabu.read(data_folder() / name)
+            # A request's reference is the closed tour over its bare matrix.
+            problem = cetabu.read(data_folder() / name)
+            is_a_request = problem.rules is not None and name.endswith(".json")
+            return cetabu.read(data_folder() / name, form="matrix") if is_a_request else problem
         except cetabu.InputError:  # the references of a file with several costs are for its distances
             return cetabu.read(data_folder() / name, value="distance_m")
 
