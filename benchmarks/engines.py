@@ -20,8 +20,8 @@ SETS: dict[str, Callable[[], list[cases.Case]]] = {
 }
 _RUNNING = {
     "sop": ("beam", "ce", "anneal"),
-    "tsptw": ("beam", "ruin"),
-    "slots": ("beam", "ruin"),
+    "tsptw": ("beam", "anneal", "ruin"),
+    "slots": ("beam", "anneal", "ruin"),
     "jobs": (),
     "ari": ("beam", "ruin", "chains"),
     "lyon": ("beam", "ruin", "chains"),

@@ -22,8 +22,8 @@ from cetabu_gpu.search.routes.engine import Engine, SearchSpace
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.rules import HARD
 
-_WINDOWS_EFFORT = 2  # without a time limit. Few engines run on hard windows, and with 1 tours end up to 0.1% dearer.
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
+_LARGEST_ANNEALED = 250  # nodes. With windows on more, it only takes time from ruin and recreate.
 
 
 class RuledTask(NamedTuple):
@@ -49,7 +49,7 @@ def _ce_pays(task: RuledTask, space: SearchSpace) -> bool:
 
 
 def _annealing_pays(task: RuledTask, space: SearchSpace) -> bool:
-    return task.is_thorough and not space.rules.is_timed  # with windows it only takes time from ruin and recreate
+    return task.is_thorough and (not space.rules.is_timed or space.nodes <= _LARGEST_ANNEALED)
 
 
 def _ruin_pays(task: RuledTask, space: SearchSpace) -> bool:
@@ -124,8 +124,6 @@ def run_engines(
                 raise_bound(task.problem, assignment, settings, shared, best)
 
         if engines:
-            has_hard_windows = space.rules.is_timed and shortcuts.HARD_WINDOWS.covers(task.problem.declared)
-            scale = _WINDOWS_EFFORT if has_hard_windows and not budget.is_timed else 1
-            portfolio = Portfolio(list(engines.values()), space.floor, scale)
+            portfolio = Portfolio(list(engines.values()), space.floor)
             play_rounds(portfolio, shared, best, budget.is_timed and not settings.prove, after_a_round)
         after_a_round()

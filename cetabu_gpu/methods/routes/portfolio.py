@@ -20,9 +20,7 @@ _LONGEST_SOLO = 16  # times the round before
 
 
 class Portfolio:
-    def __init__(self, engines: Sequence[Engine], floor: int, scale: float = 1) -> None:
-        """`scale` multiplies the efforts of the rounds that are counted, and not timed."""
-        self._scale = scale
+    def __init__(self, engines: Sequence[Engine], floor: int) -> None:
         self._engines = engines
         self._floor = floor
         self.rounds = 0
@@ -46,7 +44,7 @@ class Portfolio:
                 seconds = min(self._seconds * weights[index] / sum(weights), _MARGIN * budget.seconds_left)
                 effort = seconds / max(self._paces[index], 1e-12)
             else:
-                effort = self._scale * engine.first_effort * engine.growth**self.rounds * weights[index]
+                effort = engine.first_effort * engine.growth**self.rounds * weights[index]
             # A first run that would take too much of a short limit is cut off.
             report = engine.run(effort, budget if self.rounds else budget.share(_FIRST_SHARE), best)
             self._paces[index] = (budget.seconds - started) / report.effort if report.effort else self._paces[index]
