@@ -155,12 +155,13 @@ class Plans:
 
     def best(self):
         lowest = math.inf
+        may_gain = min(map(min, self.costs)) < 0  # by driving, so that the penalties alone rule nothing out
         for owners in itertools.product(range(-1, len(self.vehicles)), repeat=len(self.stops)):
             parts = [
                 tuple(stop for stop, own in zip(self.stops, owners, strict=True) if own == number)
                 for number in range(len(self.vehicles))
             ]
-            if self.penalty(parts) < lowest:
+            if self.penalty(parts) < (math.inf if may_gain else lowest):
                 lowest = min(lowest, self.objective(parts, [self.all_ways(*own) for own in enumerate(parts)]))
         return lowest
 

@@ -41,6 +41,11 @@ def test_small_mixes_are_proven_and_agree_with_brute_force(is_alone):
     assert solvable > MIXES / 3
 
 
+@pytest.mark.parametrize("seed", [709, 2400])
+def test_plans_with_a_negative_total_agree_with_brute_force(seed):
+    assert check_small(seed, 3 + seed % 2, False)
+
+
 @pytest.mark.parametrize("is_alone", [False, True])
 def test_larger_mixes_keep_every_rule(is_alone):
     plans = 0
