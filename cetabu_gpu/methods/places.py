@@ -5,7 +5,6 @@ walk through the places, and costs at least their best tour on shortest paths. T
 of the stops too, unless it passes a place more often than that has stops.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,7 +38,7 @@ def solve_by_places(solve_plain: Method, task: Task, budget: Budget, best: Incum
     if places and found:
         tour = _tour_of_stops(places, found.tour)
         best.offer(tour)
-        best.raise_bound(places.charged + int(found.objective.bound(min(math.ceil(found.bound), found.total))))
+        best.raise_bound(places.charged + int(found.least_value))
         is_as_good = best.total <= places.charged + found.value
         if best.ends_the_search() or (is_as_good and best.has_tour and not (budget.is_timed or task.settings.prove)):
             return

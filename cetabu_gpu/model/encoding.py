@@ -10,7 +10,6 @@ one, so once a tour is known the costs are capped there and encoded again, finel
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Protocol
 
 import numpy as np
 
@@ -23,45 +22,6 @@ FLOAT_TOLERANCE = 1e-10  # of a total, by which a search's bound may fall short
 PROOF_TOLERANCE = 1e-9  # likewise of the caller's objective, for it to be called optimal
 _MOST_DECIMALS = 15
 _NARROW_FROM = 2500  # from this size on, memory matters more than compiling the kernels for int32 too
-
-
-class Objective(Protocol):
-    """What is minimised, as whole totals from 0 up, and the way from those to the caller's values."""
-
-    @property
-    def nodes(self) -> int: ...
-
-    @property
-    def exact(self) -> bool: ...
-
-    @property
-    def forbidden(self) -> int:
-        """A tour with this total or more is not allowed."""
-
-    def total(self, tour: Array) -> int: ...
-
-    def value(self, tour: Array) -> float:
-        """From the caller's own numbers, and inf for a tour that is not allowed."""
-
-    def bound(self, total: Fraction | int) -> float: ...
-
-    def tier(self, total: int) -> int:
-        """Where as many stops as possible are served: how much a tour skips. That ranks it before its value."""
-
-    def bound_among_equals(self, bound: int, total: int) -> tuple[float, bool]:
-        """The caller's bound for the tours of this total's tier, and whether no tour has a better tier."""
-
-    def confirms(self, tour: Array, bound: float) -> bool:
-        """Whether a bound that settles the codes is close enough to the caller's own value to prove the tour."""
-
-    def tolerance(self, total: int) -> int: ...
-
-    def is_coarse(self, total: int) -> bool: ...
-
-    def check_exact(self, tour: Array) -> None: ...
-
-    def stops(self, tour: Array) -> Array:
-        """The caller's view of a tour."""
 
 
 @dataclass(frozen=True, eq=False)

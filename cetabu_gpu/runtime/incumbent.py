@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from cetabu_gpu.model.encoding import LARGEST_TOTAL, PROOF_TOLERANCE, Objective
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, PROOF_TOLERANCE
+from cetabu_gpu.model.objective import Objective
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.result import Progress
 from cetabu_gpu.runtime.watch import Watch
@@ -35,6 +36,11 @@ class Incumbent:
     def cutoff(self) -> int:
         """A bound this high settles the problem: the best tour is optimal, or there is no tour."""
         return self.total - self.objective.tolerance(self.total) if self.has_tour else self.objective.forbidden
+
+    @property
+    def least_value(self) -> float:
+        """The bound in the caller's numbers. Totals are whole, so it rounds up, but never past the best tour."""
+        return self.objective.bound(min(math.ceil(self.bound), self.total))
 
     @property
     def settled(self) -> bool:

@@ -6,7 +6,7 @@ from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.ce.loop import Elite, Model, Plan, cross_entropy
 from cetabu_gpu.ce.statistics import entropy
-from cetabu_gpu.model.encoding import Objective
+from cetabu_gpu.model.objective import Objective
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent

@@ -151,5 +151,5 @@ def _prove(
     entered = members[found.tour[set_of != np.roll(set_of, 1)]]
     if len(entered) == len(sets):
         best.offer(entered)
-    least = found.objective.bound(min(math.ceil(found.bound), found.total)) - len(sets) * toll
+    least = found.least_value - len(sets) * toll
     best.raise_bound(cutoff if least > cutoff - 1 >> shift else int(least) << shift)

@@ -1,6 +1,5 @@
 """What the plain ATSP on the allowed arcs gives a problem with rules: a bound, and at times a good tour."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +50,7 @@ def raise_bound(
         share = budget.share(_PLAIN_BOUND_SHARE)
         if is_cost:
             plain = _solve_plain(problem.route, solve_auto, settings, share)
-            best.raise_bound(problem.least_total(plain.objective.bound(min(math.ceil(plain.bound), plain.total))))
+            best.raise_bound(problem.least_total(plain.least_value))
         else:
             solve_without_rules(problem, settings, share, best)
 
@@ -82,7 +81,7 @@ def solve_without_rules(problem: EncodedProblem, settings: Settings, budget: Bud
         _closed_route(np.where(costs < problem.forbidden, costs, np.inf)), solve_auto, settings, budget
     )
     if plain.has_tour:
-        best.raise_bound(int(plain.objective.bound(min(-(-plain.bound // 1), plain.total))))
+        best.raise_bound(int(plain.least_value))
     tour = np.append(plain.objective.stops(plain.tour), np.arange(len(costs), problem.nodes))
     best.offer(route := problem.in_order(tour.astype(np.uint16)))
     return [route]
