@@ -4,22 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cetabu_gpu.search.plans.bonds import allowed_places, keeps_zones, zones_in_use
 from cetabu_gpu.search.plans.items import (
-    AFTER_IT,
-    BEFORE_IT,
     COST_INTO,
     COST_OUT_OF,
     NONE,
-    RIGHT_AFTER_IT,
-    RIGHT_BEFORE_IT,
     TIME_INTO,
     TIME_OUT_OF,
-    WITH_IT,
     Items,
 )
 from cetabu_gpu.search.plans.routes import ABOARD, MOST_AFTER, MOST_BEFORE, OUT, Routes, arrive
 from cpu_fallback.fleet_walk import EncodedFleet
-from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, uint64
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import one_in
 from cpu_fallback.rules import DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
 
@@ -45,68 +41,6 @@ class Offer(NamedTuple):
     vehicle: int
     place: int  # that it follows
     way: int
-
-
-@inline
-def _shared_zones(zones: Array, one: Word, other: Word) -> Word:
-    level = 0
-    while level < zones.shape[1] and zones[one, level] != NONE and zones[one, level] == zones[other, level]:
-        level += 1
-    return level
-
-
-@inline
-def _zones_in_use(items: Items, routes: Routes, node: Word) -> Word:
-    """How many of a node's zones have a stop that is served."""
-    most = 0
-    for other in range(len(items.zones) if items.zones.shape[1] else 0):
-        if routes.vehicle_of[other] != OUT:
-            most = max(most, _shared_zones(items.zones, node, other))
-    return most
-
-
-@inline
-def _keeps_zones(zones: Array, tail: Word, first: Word, last: Word, head: Word, in_use: Word) -> Word:
-    """It parts no zone, and joins those of its own that are in use."""
-    before = _shared_zones(zones, tail, first)
-    after = _shared_zones(zones, last, head)
-    return _shared_zones(zones, tail, head) <= min(before, after) and max(before, after) >= in_use
-
-
-@inline
-def _bounds(items: Items, routes: Routes, node: Word) -> tuple[Word, Word, Word]:
-    """The vehicle that its pairs bind a chain to, or OUT, and the first and last place that it may follow there."""
-    vehicle = OUT
-    first = 0
-    last = ENDLESS
-    while node != NONE:
-        for bond in range(items.nodes[node].first_bond, items.nodes[node].end_bond):
-            other = items.bonds[bond, 0]
-            relation = items.bonds[bond, 1]
-            if routes.vehicle_of[other] != OUT and relation != WITH_IT:
-                last = -1 if vehicle not in (OUT, routes.vehicle_of[other]) else last
-                vehicle = routes.vehicle_of[other]
-                is_after = relation in (AFTER_IT, RIGHT_AFTER_IT)
-                place = routes.place_of[other] - (not is_after)
-                first = first if relation == BEFORE_IT else max(first, place)
-                last = last if relation == AFTER_IT else min(last, place)
-        node = items.nodes[node].follower
-    return vehicle, first, last
-
-
-@helper
-def broken_bonds(items: Items, routes: Routes) -> Word:
-    """Insertions keep the precedences, but may leave a shipment in halves."""
-    broken = 0
-    for node in range(len(items.nodes) if items.has_loose_pairs else 0):
-        vehicle = routes.vehicle_of[node]
-        for bond in range(items.nodes[node].first_bond, items.nodes[node].end_bond if vehicle != OUT else 0):
-            other = items.bonds[bond, 0]
-            if routes.vehicle_of[other] == OUT:
-                broken += items.bonds[bond, 1] == WITH_IT
-            elif items.bonds[bond, 1] == RIGHT_BEFORE_IT:
-                broken += routes.vehicle_of[other] != vehicle or routes.place_of[other] != routes.place_of[node] + 1
-    return broken
 
 
 @inline
@@ -209,7 +143,7 @@ def _gather(
             scratch.cargo[DELIVERED, kind] += rules.cargo[node, DELIVERED, kind]
             scratch.cargo[LOADED, kind] += rules.cargo[node, LOADED, kind]
         node = items.nodes[node].follower
-    return Candidate(int64(count), int64(inner), int64(_zones_in_use(items, routes, scratch.chain[1])), key)
+    return Candidate(int64(count), int64(inner), int64(zones_in_use(items, routes, scratch.chain[1])), key)
 
 
 class Terms(NamedTuple):
@@ -234,7 +168,7 @@ def _judge(terms: Terms, routes: Routes, scratch: InsertionScratch, own: Candida
     nodes = scratch.chain[uint64(way != AFTER_RELOAD) : uint64(own.size + 1 + (way == THEN_RELOAD))]
     if cost >= best.cost or items.nodes[uint64(tail)].sticks_to == head:
         return best
-    if items.zones.shape[1] and not _keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, own.zones_in_use):
+    if items.zones.shape[1] and not keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, own.zones_in_use):
         return best
     if rules.is_timed:
         cost += _time_cost(rules, routes, weights, number, place, nodes)
@@ -294,7 +228,7 @@ def cheapest_offer(
     time_into = items.legs[node, TIME_INTO * routes.has_windows]
     time_out_of = items.legs[scratch.chain[own.size], TIME_OUT_OF * routes.has_windows]
     _warm(items.legs[node], scratch)
-    bound_to, first, last = _bounds(items, routes, node)
+    bound_to, first, last = allowed_places(items, routes, node)
     guide = 1.0 if rules.pays_arcs else weights.guide
     stop = rules.stops[node]
     closes = float(rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.search.plans.inserting import AFTER_RELOAD, ALONE, Offer, Terms, Weights, broken_bonds, cheapest_offer
+from cetabu_gpu.search.plans.bonds import broken_bonds
+from cetabu_gpu.search.plans.inserting import AFTER_RELOAD, ALONE, Offer, Terms, Weights, cheapest_offer
 from cetabu_gpu.search.plans.items import NONE, WITH_IT, Items
 from cetabu_gpu.search.plans.routes import OUT, refresh, walk
 from cetabu_gpu.search.plans.ruining import ruin
