@@ -76,7 +76,6 @@ class Engines:
 
     left_out: tuple[str, ...] = ()
     forced: tuple[str, ...] = ()  # wherever they support the rules
-    # On a full day, where one slot's path ends decides whether the next is on time. None suits every day.
 
 
 @dataclass(frozen=True)

@@ -35,10 +35,10 @@ class PlanState(NamedTuple):
     counts: Array
     touched: Array  # the vehicles that this step has changed
     is_touched: Array
-    is_cut: Array  # by vehicle, whether this step's ruin has taken a string from it
     kept_orders: Array  # of those, from before the step
     kept_summaries: Records
     kept_due: Array
+    is_cut: Array  # by vehicle, whether this step's ruin has taken a string from it
     best_entries: Array  # by vehicle, with the breaks
     best_sizes: Array
     best_value: Array  # and its latest finish
