@@ -4,19 +4,21 @@ import sys
 from typing import NamedTuple
 
 import pytest
-from hypothesis import HealthCheck, settings
 
 from cetabu_gpu.backends import self_check
 from cetabu_gpu.cli.main import run
 from tests.cuda.stand_in import StandIn, build_driver
 from tests.support import require
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("seeded")
 # A background job starts with Ctrl-C ignored, and would pass that on to the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_ignore_collect(collection_path, config):
+    """`pytest -m gpu` imports only the files with such tests. A machine with a card may lack what the others need."""
+    if config.getoption("markexpr") == "gpu" and collection_path.match("test_*.py"):
+        return "mark.gpu" not in collection_path.read_text(encoding="utf-8")
+    return None
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -3,11 +3,16 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import cetabu_gpu as cetabu
 from tests.io.formats import FORMATS, NAMES, TEXT_FORMATS, labelled, lines, parse
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
 
 SAMPLE = [[0, 12.5, 7, 1300], [3.25, 0, math.inf, 8], [41, 5, 0, 9.75], [6, 22, -14, 0]]
 SAVED_AS = {

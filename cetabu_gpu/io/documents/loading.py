@@ -7,8 +7,6 @@ import re
 from collections import Counter
 from typing import Any
 
-import jiter
-
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
 
@@ -68,6 +66,8 @@ def _printed_value(cell: str) -> Any:
 
 
 def load_json(text: str, source: Source) -> Any:
+    import jiter
+
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(merged := dict(pairs)) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
