@@ -1,10 +1,10 @@
 """Tours without a search: by nearest neighbours, and the optimum of a tiny problem."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cetabu_gpu.search.plain.graph import Graph
-from cpu_fallback.kernel_tools.compiling import Array, kernel, uint64
+from cpu_fallback.kernel_tools.compiling import Array, kernel
+from cpu_fallback.stacks.subsets import over_subsets, subset_table
 
 _FAR = 2**62
 
@@ -75,37 +75,3 @@ def exact_tour(costs: Array) -> Array:
     tour = np.arange(len(costs), dtype=np.uint16)
     over_subsets(np.ascontiguousarray(costs, np.int64), subset_table(len(costs)), tour)
     return tour
-
-
-def subset_table(nodes: int) -> Array:
-    return np.empty((1 << max(0, nodes - 1), nodes), np.int64)
-
-
-@kernel
-def over_subsets(costs: Array, cheapest: Array, tour: Array) -> None:
-    """cheapest[subset, head] is the cheapest path from node 0 through a subset of the others, and then to a head."""
-    nodes = len(tour)
-    for head in range(nodes):
-        cheapest[0, head] = costs[0, head]
-    for subset in range(1, len(cheapest)):
-        row = cheapest[subset]
-        for head in range(nodes):
-            row[head] = _FAR
-        members = subset
-        while members:
-            last = uint64(trailing_zeros(members) + 1)
-            path = cheapest[uint64(subset ^ (members & -members)), last]
-            members &= members - 1
-            for head in range(nodes):
-                row[uint64(head)] = min(row[uint64(head)], path + costs[last, uint64(head)])
-    subset = len(cheapest) - 1
-    head = 0
-    tour[0] = 0
-    for place in range(nodes - 1, 0, -1):
-        for last in range(1, nodes):
-            rest = subset ^ 1 << last - 1
-            if rest < subset and cheapest[rest, last] + costs[last, head] == cheapest[subset, head]:
-                tour[place] = last
-                head = last
-                subset = rest
-                break
