@@ -54,7 +54,7 @@ def host_driver(tmp_path_factory):
 @pytest.fixture
 def unchecked_devices(cupy, monkeypatch):
     """Devices open without their self-check, which tests of the kernels themselves would repeat at length."""
-    monkeypatch.setattr(self_check, "_self_check", lambda device: None)
+    monkeypatch.setattr(self_check, "_self_check", lambda device, family: None)
     return cupy
 
 

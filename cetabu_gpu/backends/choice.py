@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from cetabu_gpu.backends.protocol import Backend
-from cetabu_gpu.backends.self_check import open_device
+from cetabu_gpu.backends.self_check import CHAINS, SAMPLER, STACKS, is_open, open_device
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError, explained
 from cetabu_gpu.cuda.layout import FULL_MULTIPROCESSOR
+from cetabu_gpu.cuda.stacks import CudaStacks
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
@@ -18,9 +19,12 @@ from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.rules import EncodedRules
 
-# Sampled steps (tours times nodes) for each CPU thread. The CPU takes a second or two for this many,
-# which is what importing CuPy and starting a device are expected to cost.
-STEPS_THAT_REPAY_A_GPU = 50_000_000
+# Importing CuPy and starting a device are expected to take about a second. A job repays that if it would take the
+# CPU half as long, since the next one finds the device open.
+SECONDS_THAT_REPAY_A_GPU = 0.5
+SECONDS_THAT_REPAY_AN_OPEN_GPU = 0.02  # a few launches, and one wave of problems
+STEPS_THAT_REPAY_A_GPU = 25_000_000  # sampled tours times nodes, which is as much work for one thread
+_MOST_COUNTED_THREADS = 16  # more seldom scale, and a machine that has them has a larger GPU
 _SMALLEST_DEVICE = 2 * FULL_MULTIPROCESSOR  # threads. A narrower job is not worth importing CuPy to ask.
 Outcome = TypeVar("Outcome")
 Work: TypeAlias = Callable[[Backend], Outcome]
@@ -43,29 +47,33 @@ ANY_GPU = Demand(is_long=True)
 class Backends:
     """The backend of one solve. It is opened at first need and then kept, so that the costs go up once."""
 
-    def __init__(self, request: str, workers: Workers) -> None:
+    def __init__(self, request: str, workers: Workers, home: int = 0) -> None:
+        """`home` is the device to take unless the request names one."""
         self._request = request
+        self._device = int(request.partition(":")[2] or home)
         self._workers = workers
         self._backend: Backend | None = None
         if request.startswith("cuda"):  # fail before any work, also where the method never samples
-            open_device(self._device)
-
-    @property
-    def _device(self) -> int:
-        return int(self._request.partition(":")[2] or 0)
+            open_device(self._device, [SAMPLER])
 
     def release(self) -> None:
         self._backend = None
 
     def repays_a_gpu(self, steps: float) -> bool:
         """Whether a job of so many steps of a walk is worth starting a device for."""
-        return steps >= STEPS_THAT_REPAY_A_GPU * self._workers.count
+        return steps >= STEPS_THAT_REPAY_A_GPU * min(self._workers.count, _MOST_COUNTED_THREADS)
+
+    def demand_of(self, seconds: float, threads: float = math.inf) -> Demand:
+        """Of a job that would take one thread of the CPU so long."""
+        least = SECONDS_THAT_REPAY_AN_OPEN_GPU if is_open(self._device) else SECONDS_THAT_REPAY_A_GPU
+        return Demand(seconds >= least * min(self._workers.count, _MOST_COUNTED_THREADS), threads)
 
     def has_gpu(self, demand: Demand) -> bool:
         """Whether a job would run on a GPU. It starts the device, to be sure."""
         if self._request == "auto" and demand.is_long and demand.threads >= _SMALLEST_DEVICE and has_cupy():
             try:
-                return demand.threads >= FULL_MULTIPROCESSOR * open_device(self._device).limits.multiprocessors
+                limits = open_device(self._device, [SAMPLER]).limits
+                return demand.threads >= FULL_MULTIPROCESSOR * limits.multiprocessors
             except BackendError as error:
                 self._give_up_gpu(error)
         return self._request.startswith("cuda")
@@ -80,7 +88,7 @@ class Backends:
 
     def apart(self, workers: Workers) -> "Backends":
         """For a job that may run in another thread."""
-        return Backends(self._request, workers)
+        return Backends(self._request, workers, self._device)
 
     def run(self, costs: Array, demand: Demand, job: Work[Outcome], rules: EncodedRules | None = None) -> Outcome:
         """Run a job, on a GPU if that is asked for or repaid. It may begin again on the CPU, with the same outcome."""
@@ -97,8 +105,20 @@ class Backends:
         try:
             with explained():
                 if not isinstance(self._backend, CudaBackend):
-                    self._backend = CudaBackend(costs, open_device(self._device), rules)
+                    device = open_device(self._device, [SAMPLER if rules is None else CHAINS])
+                    self._backend = CudaBackend(costs, device, rules)
                 return [job(self._backend)]
+        except BackendError as error:
+            self._give_up_gpu(error)
+        return []
+
+    def run_stacks_on_gpu(self, job: Callable[[CudaStacks], Outcome]) -> list[Outcome]:
+        """Likewise for a job on stacks. The device is the current one meanwhile."""
+        try:
+            with explained():
+                backend = CudaStacks(open_device(self._device, [STACKS]))
+                with backend.current():
+                    return [job(backend)]
         except BackendError as error:
             self._give_up_gpu(error)
         return []

@@ -12,6 +12,7 @@ from cpu_fallback.chains import Chains, Steps
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Records
+from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs
 
 
 class Backend(Sampler, Protocol):
@@ -55,3 +56,67 @@ class Backend(Sampler, Protocol):
 
     def current(self) -> AbstractContextManager[Any]:
         """Make the backend's device the current one, for the caller's function."""
+
+
+class StackBackend(Protocol):
+    """The kernels for blocks of small problems. `cpu_fallback/stacks` says what each does.
+
+    Given the same calls, all backends agree bit for bit. They are made with the backend's device as the current one.
+    """
+
+    name: str
+    arrays: Any  # numpy, or what stands for it on the device
+
+    def current(self) -> AbstractContextManager[Any]: ...
+
+    def upload(self, array: Array) -> Any: ...
+
+    def numbers(self, array: Any, dtype: str | None = None) -> Any:
+        """A caller's array, from the host or from a device, as the backend reads it. It is copied only if need be."""
+
+    def gather_costs(self, source: Any, picks: Array | None, block: Any, is_open: bool) -> None:
+        """Fill a block of float64 from a caller's stack, or from one matrix and rows of int32 that pick its nodes.
+
+        A block with one more node has an extra node 0, which is left for nothing. An open path enters node 0 so.
+        """
+
+    def take(self, array: Any, rows: Array) -> Any:
+        """`array[rows]`."""
+
+    def put(self, array: Any, rows: Array, values: Any) -> None:
+        """`array[rows] = values`."""
+
+    def download(self, array: Any) -> Array: ...
+
+    def trials_in_a_call(self, tours: int, nodes: int) -> int:
+        """For each of so many tours, so that the time limit and Ctrl-C hold."""
+
+    def load_tours(self, given: Any, tours: Any, is_bad: Any) -> None: ...
+
+    def survey_costs(self, block: Any, caps: Any, survey: Any) -> None: ...
+
+    def encode_costs(self, block: Any, survey: Any, scales: Any, problems: Problems) -> None: ...
+
+    def keep_cheapest(self, block: Any, offered: Any, kept: Any, kept_costs: Any) -> None: ...
+
+    def solve_by_subsets(self, problems: Problems) -> None: ...
+
+    def assign(self, problems: Problems) -> None: ...
+
+    def branch_on_assignments(self, problems: Problems) -> None: ...
+
+    def list_arcs(self, problems: Problems, priors: Any, graphs: SearchGraphs) -> None: ...
+
+    def breed(
+        self,
+        problems: Problems,
+        graphs: SearchGraphs,
+        populations: Populations,
+        effort: SearchEffort,
+        key: np.uint64,
+        rounds: int,
+    ) -> None: ...
+
+    def kick_tours(
+        self, problems: Problems, graphs: SearchGraphs, tours: Any, key: np.uint64, steps: range
+    ) -> None: ...

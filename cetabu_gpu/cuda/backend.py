@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from cetabu_gpu.cuda.launcher import OnDevice
 from cetabu_gpu.cuda.layout import MARKS, chain_layout, filling_shape, scratch_numbers
-from cetabu_gpu.cuda.sampling import CudaSampler, OnDevice
+from cetabu_gpu.cuda.sampling import CudaSampler
 from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import CUTS, Neighbourhood
@@ -128,9 +129,6 @@ class CudaBackend(CudaSampler):
     def as_floats(self, values: Any) -> OnDevice:
         with self._handle:
             return self._cupy.array(values, dtype=np.float64, order="C")
-
-    def current(self) -> Any:
-        return self._handle
 
     def _turns_in_a_step(self) -> int:
         """At most. A route that leaves freely is walked again for each window that it passes over."""

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from cetabu_gpu.cuda import layout
+from cetabu_gpu.cuda import layout, stack_layout
 from cetabu_gpu.cuda.layout import Limits
 from cetabu_gpu.cuda.structs import declarations
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.runtime.quiet import hiding_warnings
 from cpu_fallback import chain_moves, chains, model, moves, rule_sampler, rules
 from cpu_fallback.kernel_tools import random_numbers
+from cpu_fallback.stacks import arrays, assignment, branching, descent, lists, trials
 
 # The constants that the kernels share with their twins on the CPU.
 _SHARED = {
@@ -26,11 +27,21 @@ _SHARED = {
     chains: "FAR FAULT_SHIFT PLACES_A_LOOK",
     random_numbers: "NOISE_BITS",
     layout: "STATE_WORDS MARKS SHARED_NUMBERS RESIDENT_THREADS",
+    arrays: "LOWEST HIGHEST IS_WHOLE IS_BAD SURVEY_WIDTH LARGEST_COST HEAD_BITS COST_BITS TOTAL_BITS LISTED GUIDES "
+    "FORBIDDEN USABLE OFFSET TOLERANCE_SHIFT FLOOR BOUND SEARCH_SHIFT IS_DONE ROUND BEST IDLE_ROUNDS FACTS_WIDTH",
+    assignment: "FREE NO_PATH UNREACHED PENALTY_BITS",
+    branching: "DEEPEST FIRST_LIMIT_DIVISOR LAST_LIMIT LEVEL_WIDTH NOT_BARRED",
+    lists: "NO_KEY PROMOTED MANTISSA_BITS",
+    descent: "SECOND_LISTED",
+    trials: "LONGEST_KICKED SHORTEST_CROSSED UNVISITED",
+    stack_layout: "MOST_WARPS SEARCH_BLOCKS FLOAT32 FLOAT64 INT32",
 }
 _CONSTANTS = {name: getattr(module, name) for module, names in _SHARED.items() for name in names.split()}
 _DEFINITIONS = [f"-D{name}={value}" for name, value in _CONSTANTS.items()]
 # With floats, the backends agree only if neither fuses a multiplication with an addition.
 OPTIONS = ("--std=c++17", "--fmad=false", *_DEFINITIONS)
+# These may take all the shared memory that a block can have.
+SEARCH_KERNELS = ("breed", "breed_in_shared", "kick_tours", "kick_tours_in_shared")
 KERNELS = (
     "draw_tours",
     "draw_ruled_tours",
@@ -44,6 +55,17 @@ KERNELS = (
     "replace_chains",
     "propose_tours",
     "choose_tours",
+    "gather_costs",
+    "copy_rows",
+    "load_tours",
+    "survey_costs",
+    "encode_costs",
+    "keep_cheapest",
+    "solve_by_subsets",
+    "assign",
+    "branch_on_assignments",
+    "list_arcs",
+    *SEARCH_KERNELS,
 )
 _FILES = (
     "types",
@@ -55,6 +77,13 @@ _FILES = (
     "chain_kernels",
     "fleet_walk",
     "function_kernels",
+    "warp",
+    "stack_coding",
+    "stack_assignment",
+    "stack_lists",
+    "stack_descent",
+    "stack_trials",
+    "stack_kernels",
 )
 _LIBRARIES = re.compile("cublas|cufft|curand|cusolver|cusparse", re.IGNORECASE)
 _INSTALL = 'From the checkout, pip install ".[cuda13]" (driver 580 or later) or ".[cuda12]", never both.'
@@ -126,8 +155,12 @@ def compile_for(number: int) -> Device:
                 "MaxThreadsPerBlock",
                 "MaxSharedMemoryPerBlock",
                 "MaxSharedMemoryPerMultiprocessor",
+                "MaxSharedMemoryPerBlockOptin",
             )
-            return Device(cupy, number, name, Limits(*(handle.attributes[key] for key in keys)), kernels)
+            limits = Limits(*(handle.attributes[key] for key in keys))
+            for kernel in SEARCH_KERNELS if limits.shared_by_opt_in > limits.shared_per_block else ():
+                kernels[kernel].max_dynamic_shared_size_bytes = limits.shared_by_opt_in
+            return Device(cupy, number, name, limits, kernels)
     except OSError as error:
         raise _cache_fault(error) from None
     except Exception as error:  # NVRTC may be missing, or may not know this device

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from cpu_fallback.chain_moves import MOST_MOVES
 
 LARGEST_BLOCK = 128  # the kernel's launch bound
-_WARP = 32
+WARP = 32
 # Sampled steps for each multiprocessor in one launch. Windows resets a display GPU after two seconds.
 _STEPS_IN_A_LAUNCH = 600_000
 # Loop turns, one after another, in one launch. Even at a whole microsecond each that is a tenth of those two seconds.
@@ -13,8 +13,8 @@ _TURNS_IN_A_LAUNCH = 200_000
 _RESIDENT_SAMPLERS = 1024  # threads, at most, on a multiprocessor, by the kernels' launch bounds
 RESIDENT_THREADS = 512  # of the chains, by the registers of a whole walk. Every architecture holds 16 blocks of a warp.
 FULL_MULTIPROCESSOR = 256  # threads: two warps for each scheduler, so that one runs while the other waits
-_RESERVED_BYTES = 1024  # of shared memory, that the driver takes from each block
-MARKS = _WARP  # states that a move's walk leaves, one for each thread that then walks a stretch
+RESERVED_BYTES = 1024  # of shared memory, that the driver takes from each block
+MARKS = WARP  # states that a move's walk leaves, one for each thread that then walks a stretch
 SHARED_NUMBERS = 3 * MOST_MOVES + 8  # a block's bids or sums, and its winner
 STATE_WORDS = 8  # what a thread keeps between launches, beside its bits
 
@@ -24,6 +24,7 @@ class Limits(NamedTuple):
     threads_per_block: int
     shared_per_block: int  # bytes, without an opt-in
     shared_per_multiprocessor: int
+    shared_by_opt_in: int = 0  # for a block of a kernel that asks for it
     turns: int = _TURNS_IN_A_LAUNCH
 
 
@@ -38,12 +39,12 @@ class SamplerLayout(NamedTuple):
 def choose_layout(nodes: int, limits: Limits, free_bytes: int) -> SamplerLayout:
     """Keep the bits in shared memory while at least four warps then fit on a multiprocessor."""
     words = (nodes + 31) // 32
-    each = max(_WARP, _STEPS_IN_A_LAUNCH // nodes)
+    each = max(WARP, _STEPS_IN_A_LAUNCH // nodes)
     batch = max(1, min(each * limits.multiprocessors, free_bytes // 2 // (4 * (words + STATE_WORDS))))
     block = largest = min(LARGEST_BLOCK, limits.threads_per_block)
-    while block >= _WARP and 4 * words * block > limits.shared_per_block:
+    while block >= WARP and 4 * words * block > limits.shared_per_block:
         block //= 2
-    if block < _WARP or 4 * words * 4 * _WARP > limits.shared_per_multiprocessor:
+    if block < WARP or 4 * words * 4 * WARP > limits.shared_per_multiprocessor:
         return SamplerLayout(largest, 0, batch, words, max(1, limits.turns // -(-each // _RESIDENT_SAMPLERS)))
     # Threads that do not fit a multiprocessor together run one wave after another, and share the turns.
     resident = min(_RESIDENT_SAMPLERS, limits.shared_per_multiprocessor // (4 * words * block) * block)
@@ -57,17 +58,17 @@ class ChainLayout(NamedTuple):
 
 
 def chain_layout(length: int, moves: int, limits: Limits) -> ChainLayout:
-    block = -(-moves // _WARP) * _WARP
+    block = -(-moves // WARP) * WARP
     shared_bytes = 8 * SHARED_NUMBERS + 2 * 2 * length
-    resident = min(RESIDENT_THREADS // block, limits.shared_per_multiprocessor // (shared_bytes + _RESERVED_BYTES))
+    resident = min(RESIDENT_THREADS // block, limits.shared_per_multiprocessor // (shared_bytes + RESERVED_BYTES))
     return ChainLayout(block, shared_bytes, max(1, resident) * limits.multiprocessors)
 
 
 def filling_shape(length: int, limits: Limits) -> tuple[int, int]:
     """The chains, and the moves of each in a step, that make one wave. Two warps share a route that is long."""
-    wave = chain_layout(length, _WARP, limits).wave
-    if wave * _WARP >= FULL_MULTIPROCESSOR * limits.multiprocessors:
-        return wave, _WARP
+    wave = chain_layout(length, WARP, limits).wave
+    if wave * WARP >= FULL_MULTIPROCESSOR * limits.multiprocessors:
+        return wave, WARP
     return chain_layout(length, MOST_MOVES, limits).wave, MOST_MOVES
 
 

@@ -2,21 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.cuda.device import Device
+from cetabu_gpu.cuda.launcher import NULL, Launcher, OnDevice
 from cetabu_gpu.cuda.layout import STATE_WORDS, choose_layout
 from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.model import LARGEST_DENSE_COUNTS, Schedule
 from cpu_fallback.rule_sampler import RULE_ATTEMPTS, SCANNED
 from cpu_fallback.rules import EncodedRules
-
-OnDevice: TypeAlias = Any
-_NULL = np.uint64(0)  # a raw kernel takes any eight bytes as a pointer
-_SMALL_BLOCK = 128
 
 
 class DeviceModel(NamedTuple):
@@ -26,18 +23,12 @@ class DeviceModel(NamedTuple):
     schedule: Schedule
 
 
-class CudaSampler:
-    """CE's part of the backend protocol. The costs go up once, and models and elites stay on the device.
-
-    CuPy checks no argument of a raw kernel, so every scalar is a numpy value of the kernel's own type.
-    """
+class CudaSampler(Launcher):
+    """CE's part of the backend protocol. The costs go up once, and models and elites stay on the device."""
 
     def __init__(self, costs: Array, device: Device, rules: EncodedRules | None = None) -> None:
-        self.name = f"cuda:{device.number}" if device.number else "cuda"
-        self._device = device
-        self._cupy = device.cupy
+        super().__init__(device)
         self._nodes = len(costs)
-        self._handle = self._cupy.cuda.Device(device.number)
         self._rules = rules
         self._wide = bool(costs.max() >= 2**32)
         with self._handle:
@@ -55,7 +46,7 @@ class CudaSampler:
         self, model: DeviceModel, samples: int, stream: np.uint64, keep_going: Callable[[], bool]
     ) -> OnDevice:
         with self._handle:
-            return self._draw(model, stream, samples, _NULL, _NULL, keep_going)
+            return self._draw(model, stream, samples, NULL, NULL, keep_going)
 
     def select_elite(
         self, model: DeviceModel, costs: OnDevice, size: int, stream: np.uint64
@@ -88,16 +79,6 @@ class CudaSampler:
     def table_on_host(self, model: DeviceModel) -> Array:
         with self._handle:
             return self._cupy.asnumpy(model.history)
-
-    def synchronize(self) -> None:
-        """Sleep until the device is done. CUDA's usual wait spins, which would take a core from the CPU's engines."""
-        with self._handle:
-            event = self._cupy.cuda.Event(block=True, disable_timing=True)
-            event.record()
-            event.synchronize()
-
-    def _free_bytes(self) -> int:
-        return self._handle.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
 
     def _count(self, history: OnDevice) -> DeviceModel:
         """Counting and writing out again sorts the rows."""
@@ -134,7 +115,7 @@ class CudaSampler:
         turns = layout.turns
         may_pause = self._most_turns(model) > turns
         needs_checkpoints = may_pause or not is_shared
-        checkpoints = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_checkpoints else _NULL
+        checkpoints = self._cupy.empty(batch * (STATE_WORDS + layout.words), np.uint32) if needs_checkpoints else NULL
         if self._rules is None:
             kernel = "draw_tours"
             inputs = [model.table, model.counts]
@@ -147,7 +128,7 @@ class CudaSampler:
         for first in range(0, count, batch):
             size = min(batch, count - first)
             for launch in itertools.count():
-                unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else _NULL
+                unfinished: OnDevice = self._cupy.zeros(1, np.uint32) if may_pause else NULL
                 buffers = *self._constants, *inputs, numbers, checkpoints, unfinished, totals, tours, stream
                 sizes = *shape, self._nodes, slots, first, size, count, is_shared, turns, launch > 0
                 self._launch(kernel, size, buffers, sizes, layout.block, layout.shared_bytes)
@@ -174,15 +155,3 @@ class CudaSampler:
         """Of one stop. A turn of the sampler may look at them all."""
         assert self._rules is not None
         return int((self._rules.stops["last_window"] - self._rules.stops["first_window"]).max()) + 1
-
-    def _launch(
-        self,
-        kernel: str,
-        threads: int,
-        buffers: tuple[Any, ...],
-        sizes: tuple[int, ...],
-        block: int = _SMALL_BLOCK,
-        shared_bytes: int = 0,
-    ) -> None:
-        arguments = (*buffers, *map(np.uint32, sizes))
-        self._device.kernels[kernel]((-(-threads // block),), (block,), arguments, shared_mem=shared_bytes)

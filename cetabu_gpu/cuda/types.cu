@@ -12,4 +12,4 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
-extern __shared__ __align__(8) u32 shared_words[];
+extern __shared__ __align__(16) u32 shared_words[];

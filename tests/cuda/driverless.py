@@ -23,6 +23,7 @@ _ATTRIBUTES = {
     "MaxThreadsPerBlock": 1024,
     "MaxSharedMemoryPerBlock": 48 * 1024,
     "MaxSharedMemoryPerMultiprocessor": 100 * 1024,
+    "MaxSharedMemoryPerBlockOptin": 99 * 1024,
     "WarpSize": 32,
 }
 _DOES_NOTHING = (
@@ -107,6 +108,7 @@ def install(driver):
         | {"pointerGetAttributes": lambda *_: runtime.PointerAttributes(0, 0, 0, 0)},
     )
     loading = {"moduleLoadData": _returning(1), "moduleUnload": _returning(None), "funcGetAttribute": _returning(1024)}
+    loading["funcSetAttribute"] = _returning(None)
     _replace("cupy_backends.cuda.api.driver", loading | {"moduleGetFunction": get_function, "launchKernel": launch})
     _watch_cupy(seen)
     return seen
@@ -139,6 +141,7 @@ def _watch_cupy(seen):
 
             def call(grid, block, arguments, **keywords):
                 _call.arguments = arguments
+                kernel.max_dynamic_shared_size_bytes = getattr(call, "max_dynamic_shared_size_bytes", 48 * 1024)
                 kernel(grid, block, arguments, **keywords)
 
             return call

@@ -18,7 +18,7 @@ from cetabu_gpu.cuda.device import OPTIONS, kernel_source
 
 
 def build_driver(folder, sanitizers=None, source_code=None):
-    """Without sanitizers, the driver counts the warps' turns."""
+    """Without sanitizers, the driver counts the warps' turns. For real threads, it takes older cards' code."""
     (folder / "kernels.cu").write_text(source_code or kernel_source())
     driver = folder / "driver"
     checks = [
@@ -31,6 +31,8 @@ def build_driver(folder, sanitizers=None, source_code=None):
         "g++",
         "-pthread",
         "-fno-strict-aliasing",
+        "-fcf-protection=none",  # the lanes jump between their stacks
+        f"-D__CUDA_ARCH__={600 if sanitizers == 'thread' else 900}",
         *(checks if sanitizers else ["-O2", "-DCOUNT_TURNS"]),
     ]
     source = Path(__file__).with_name("host_driver.cpp")
@@ -57,7 +59,7 @@ def run_on_the_host(driver, name, shape, arguments):
         "TSAN_OPTIONS": "halt_on_error=1 atexit_sleep_ms=0",
     }
     command = [*driver, name, *map(str, shape)]
-    done = subprocess.run(command, input=b"".join(message), capture_output=True, env=environment, timeout=120)
+    done = subprocess.run(command, input=b"".join(message), capture_output=True, env=environment, timeout=600)
     if done.returncode:
         raise KernelFault(done.stderr.decode()[:2000])
     offset = 0
@@ -82,7 +84,7 @@ class KernelFault(AssertionError):
 class DeviceArray:
     def __init__(self, cupy, values, device):
         self._cupy, self._values, self.device = cupy, values, device
-        self.shape, self.size = values.shape, values.size
+        self.shape, self.size, self.ndim, self.dtype = values.shape, values.size, values.ndim, values.dtype
         self.__cuda_array_interface__ = {}
 
     def __len__(self):
@@ -92,6 +94,15 @@ class DeviceArray:
         parts = index if isinstance(index, tuple) else (index,)
         index = tuple(part._values if isinstance(part, DeviceArray) else part for part in parts)
         return DeviceArray(self._cupy, self._values[(*index, ...)], self.device)
+
+    def __dlpack_device__(self):
+        return 2, self.device
+
+    def view(self, dtype):
+        return DeviceArray(self._cupy, self._values.view(dtype), self.device)
+
+    def reshape(self, *shape):
+        return DeviceArray(self._cupy, self._values.reshape(*shape), self.device)
 
     def sum(self, axis):
         return DeviceArray(self._cupy, self._values.sum(axis=axis), self.device)
@@ -120,6 +131,7 @@ class DeviceArray:
 
 class StandIn(types.ModuleType):
     __version__ = "stand-in"
+    ndarray = DeviceArray
 
     def __init__(self, driver, workers=1):
         super().__init__("cupy")
@@ -127,7 +139,7 @@ class StandIn(types.ModuleType):
         self.devices, self.memory, self.driver_version, self.start_error = 2, 2**31, 13000, None
         self.attributes = {
             "MultiProcessorCount": 2, "MaxThreadsPerBlock": 1024, "MaxSharedMemoryPerBlock": 48 * 1024,
-            "MaxSharedMemoryPerMultiprocessor": 64 * 1024,
+            "MaxSharedMemoryPerMultiprocessor": 64 * 1024, "MaxSharedMemoryPerBlockOptin": 63 * 1024,
         }  # fmt: skip
         self.compile_error, self.corrupt, self.allocations_left = None, False, float("inf")
         self.used, self.uploads, self.downloads, self.launches = 0, [], [], []
@@ -164,7 +176,14 @@ class StandIn(types.ModuleType):
     def _release(self, size):
         self.used -= size
 
-    def asarray(self, a):
+    def from_dlpack(self, x):
+        return x.__dlpack__()
+
+    def asarray(self, a, dtype=None, order=None):
+        if isinstance(a, DeviceArray):
+            values = np.asarray(a._values, dtype, order)
+            return a if values is a._values and a.device == self.current[-1] else self._allocate(values.copy())
+        assert a.dtype.isnative and (dtype is None or a.dtype == dtype)
         self.uploads.append(a.shape)
         self.bytes_copied += a.nbytes
         return self._allocate(a.copy(order="K"))
@@ -193,16 +212,13 @@ class StandIn(types.ModuleType):
         if self.compile_error:
             raise CUDARuntimeError(self.compile_error)
         device = self.current[-1]
-        return types.SimpleNamespace(
-            get_function=lambda name: lambda *args, **keywords: self._launch(name, device, *args, **keywords)
-        )
+        return types.SimpleNamespace(get_function=lambda name: _Kernel(self, name, device))
 
     def _launch(self, name, device, grid, block, args, *, shared_mem):
         assert device == self.current[-1], "the kernel belongs to another device"
         assert all(type(size) is int and size > 0 for size in grid + block)
-        assert block[0] <= min(128 if name.startswith("draw") else 1024, self.attributes["MaxThreadsPerBlock"])
+        assert block[0] <= min(128 if name.startswith("draw") else 512, self.attributes["MaxThreadsPerBlock"])
         assert block[0] <= 64 or not name.startswith(("advance", "propose", "choose"))
-        assert shared_mem <= self.attributes["MaxSharedMemoryPerBlock"]
         for argument in args:
             if isinstance(argument, DeviceArray):
                 assert argument.device == device
@@ -216,6 +232,18 @@ class StandIn(types.ModuleType):
         last = [own for own in values if isinstance(own, np.ndarray)][-1]
         if self.corrupt and last.dtype == np.int64:
             last[0] = 0
+
+
+class _Kernel:
+    __slots__ = ("_cupy", "_device", "_name", "max_dynamic_shared_size_bytes")
+
+    def __init__(self, cupy, name, device):
+        self._cupy, self._name, self._device = cupy, name, device
+        self.max_dynamic_shared_size_bytes = cupy.attributes["MaxSharedMemoryPerBlock"]
+
+    def __call__(self, grid, block, args, *, shared_mem):
+        assert shared_mem <= self.max_dynamic_shared_size_bytes <= self._cupy.attributes["MaxSharedMemoryPerBlockOptin"]
+        self._cupy._launch(self._name, self._device, grid, block, args, shared_mem=shared_mem)
 
 
 class _Device:

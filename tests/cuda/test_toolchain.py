@@ -88,6 +88,7 @@ def test_the_members_that_we_use_exist(real_cupy):
         real_cupy.cuda.Device: ["attributes", "mem_info", "__enter__"],
         real_cupy.cuda.Event: ["record", "synchronize"],
         real_cupy.RawModule: ["get_function"],
+        real_cupy.RawKernel: ["max_dynamic_shared_size_bytes"],
         real_cupy.cuda.MemoryPool: ["free_bytes"],
         real_cupy.ndarray: [
             "get",
@@ -105,4 +106,4 @@ def test_the_members_that_we_use_exist(real_cupy):
     assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert "stable" in real_cupy.argsort.__doc__
     keys = re.findall(r'"((?:Max|Multi)\w+)"', (ROOT / "cetabu_gpu" / "cuda" / "device.py").read_text())
-    assert len(keys) == 4 and all(hasattr(real_cupy.cuda.runtime, f"cudaDevAttr{key}") for key in keys)
+    assert len(keys) == 5 and all(hasattr(real_cupy.cuda.runtime, f"cudaDevAttr{key}") for key in keys)
