@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cetabu_gpu.api import lower_bound, preprocess, solve
     from cetabu_gpu.batch.many import solve_many
-    from cetabu_gpu.batch.stacks.solving import Tours, solve_stack
+    from cetabu_gpu.batch.stacks.improving import improve
+    from cetabu_gpu.batch.stacks.solving import solve_stack
+    from cetabu_gpu.batch.stacks.tours import Tours
     from cetabu_gpu.ce.reduction import Reduction
     from cetabu_gpu.io.reading import read
     from cetabu_gpu.model.errors import BackendError, CetabuError, InputError, NoTourError
@@ -26,6 +28,7 @@ __all__ = [
     "Result",
     "Tours",
     "VehicleRoute",
+    "improve",
     "lower_bound",
     "preprocess",
     "read",
@@ -44,6 +47,7 @@ _HOMES = (
     "ce.reduction",
     "batch.many",
     "batch.stacks.solving",
+    "batch.stacks.improving",
 )
 
 

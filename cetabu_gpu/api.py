@@ -59,6 +59,7 @@ def solve(  # noqa: PLR0913
     reload: Span | None = None,
     one_of: Iterable[Iterable[Node]] | None = None,
     together: Iterable[Iterable[Node]] | None = None,
+    prior: Any = None,
 ) -> Result:
     """Find a cheap tour, and say how good it is.
 
@@ -67,7 +68,7 @@ def solve(  # noqa: PLR0913
     Parameters
     ----------
     problem
-        A `Problem`, a path, a square array-like, a DataFrame, a sparse matrix or a networkx graph.
+        A `Problem`, a path, a square array-like (with DLPack too), a DataFrame, a sparse matrix or a networkx graph.
     method
         "auto" (the default), "paper-a", "paper-b" or "paper-c".
     backend
@@ -137,6 +138,9 @@ def solve(  # noqa: PLR0913
         Sets of stops. Exactly one of each is served.
     together
         Groups of stops. Those of a group follow each other, in any order.
+    prior
+        A weight of 0 or more for each arc, such as a neural model's heat map. It guides the default method on a problem
+        without rules, and forbids nothing.
 
     Ctrl-C ends the search, and the best tour is returned with stopped_by="interrupt".
     """

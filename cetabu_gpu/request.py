@@ -13,6 +13,7 @@ import numpy as np
 from cetabu_gpu.io.configs import read_settings
 from cetabu_gpu.io.initial import initial_tours
 from cetabu_gpu.io.initial_plans import initial_plans
+from cetabu_gpu.io.priors import read_prior
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.rules.keywords import KEYWORDS, read_keywords
 from cetabu_gpu.io.rules.places import read_places, with_nodes_as_stops
@@ -65,6 +66,10 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request:
         route, rules, kept = without_done(route, rules, done)
         if rules and rules.function:
             rules = replace(rules, function=partial(_in_the_callers_numbers, rules.function, np.array(kept, np.int32)))
+    if options.get("prior") is not None:
+        if rules or done or options.get("revisit") or whole.details.matrix or settings.method != "auto":
+            raise InputError("prior guides only the method auto, without rules, places, done or revisit. Leave it out.")
+        route = replace(route, prior=read_prior(options["prior"], whole))
     notes = list[str]()
     if rules and rules.vehicles:
         initial = initial_plans(route.problem, whole, rules, options.get("initial_tours"), notes)

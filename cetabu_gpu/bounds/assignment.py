@@ -84,16 +84,6 @@ def solve_assignment(costs: Array, keep_going: Callable[[], bool]) -> Assignment
     return state
 
 
-@helper
-def assign_all(costs: Array, state: Assignment, search: PathSearch) -> None:
-    """`solve_assignment` for a kernel, without a break."""
-    _reduce(costs, state, 0, len(costs))
-    for listing in (True, False):
-        node = 0
-        while node < len(costs):
-            node = _advance(costs, state, search, node, listing)
-
-
 @kernel
 def _reduce(costs: Array, state: Assignment, first: int, last: int) -> None:
     for tail in range(first, last):

@@ -10,14 +10,13 @@ from typing import Any
 import click
 
 from cetabu_gpu.cli import options as shared
-from cetabu_gpu.cli.terminal import INTERRUPTED, plain, progress_bar, status_line, tell
+from cetabu_gpu.cli.terminal import INTERRUPTED, plain, status_line, tell
 from cetabu_gpu.model.errors import BackendError, InputError
 from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.units import rounded
 
 _SECONDS_TO_CONNECT = 10
-_STACK_SETTINGS = ("prove", "time_limit", "seed", "threads")
-_STACK_FLAGS = "--open, --prove, --time-limit, --seed, --threads and --scheduler"
+_STACK_OPTIONS = ("effort", "prior", "initial_tours")
 
 
 @click.command()
@@ -34,15 +33,31 @@ _STACK_FLAGS = "--open, --prove, --time-limit, --seed, --threads and --scheduler
 @click.option(
     "--seeds", type=int, default=1, metavar="N", help="Solve each file with N seeds, and recombine the tours."
 )
+@click.option("--effort", type=float, metavar="X", help="For a stack, a multiple of the default work.  [default: 1]")
+@click.option("--prior", type=shared.PATH, metavar="FILE", help="For a stack, a weight for each arc, as .npy or .npz.")
+@click.option(
+    "--initial",
+    "initial_tours",
+    type=shared.PATH,
+    metavar="FILE",
+    help="For a stack, tours to start from, as .npy or as earlier labels.",
+)
 @shared.solving
 @shared.reading
 def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: int, **options: Any) -> int:
     """Solve many files. A rerun skips what is done.
 
-    With -o FILE.npz, it solves the stack of matrices in one .npy file.
+    With -o FILE.npz, it solves the stack of matrices in one file: .npy, .npz, or ML4CO-Kit's text.
     """
-    if output.suffix.lower() == ".npz" and len(files) == 1 and _holds_a_stack(Path(files[0])):
-        return _solve_stack(Path(files[0]), output, scheduler, options)
+    if output.suffix.lower() == ".npz":
+        from cetabu_gpu.cli.stack import solve_stack_file
+
+        if len(files) > 1:
+            raise InputError(f"{output}: it holds the labels of one stack. For many files, name a .jsonl file with -o.")
+        return solve_stack_file(Path(files[0]), output, _client(scheduler), options)
+    for name in _STACK_OPTIONS:
+        if options.pop(name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} is for a stack, whose labels go to a .npz file.")
     from cetabu_gpu.batch.files import run_batch
 
     names = list({Path(name): name for name in files}.values())
@@ -66,40 +81,6 @@ def batch(files: tuple[str, ...], output: Path, scheduler: str | None, seeds: in
         interrupted = run_batch(names, output, client, seeds, options, reading, report)
     click.echo(f"{counts['solved']} solved, {counts['done before']} done before, {counts['failed']} failed.")
     return INTERRUPTED if interrupted else min(failures, default=0)
-
-
-def _holds_a_stack(path: Path) -> bool:
-    """Any other file is one problem, whose record goes to a journal of whatever name."""
-    import numpy as np
-
-    try:
-        return bool(np.load(path, mmap_mode="r", allow_pickle=False).ndim != 2)
-    except Exception:  # the stack's reader says what is wrong
-        return path.suffix.lower() == ".npy"
-
-
-def _solve_stack(path: Path, output: Path, scheduler: str | None, options: dict[str, Any]) -> int:
-    import numpy as np
-
-    from cetabu_gpu.batch.stacks.files import read_stack, write_tours
-    from cetabu_gpu.batch.stacks.solving import run_stack
-    from cetabu_gpu.io.writing import check_writable, write_or_beside
-
-    context = click.get_current_context()
-    for option in context.command.params:
-        is_given = context.get_parameter_source(option.name or "") is click.core.ParameterSource.COMMANDLINE
-        if is_given and option.name not in (*_STACK_SETTINGS, "closed", "files", "output", "scheduler"):
-            raise InputError(f"{option.opts[-1]} does not apply to a stack. It takes {_STACK_FLAGS}.")
-    check_writable(output, source=path)
-    stack = read_stack(path)
-    settings = {name: options[name] for name in _STACK_SETTINGS}
-    with _client(scheduler) as client, progress_bar(len(stack.sizes)) as advance:
-        found = run_stack(stack, options["closed"], settings, client, advance)
-    if fault := write_or_beside(output, lambda own: write_tours(own, found)):
-        tell(f"error: {fault}")
-    counts = (np.isfinite(found.costs), found.optimal, np.isinf(found.costs), np.isnan(found.costs))
-    click.echo("{:,} solved, {:,} proven optimal, {:,} without a tour, {:,} not reached.".format(*map(np.sum, counts)))
-    return INTERRUPTED if found.stopped_by == "interrupt" else InputError.exit_status if fault else 0
 
 
 @contextlib.contextmanager

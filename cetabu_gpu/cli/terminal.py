@@ -56,15 +56,15 @@ def status_line() -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that any thread may call to advance the bar, which is shown if standard error is a terminal."""
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function that shows a stage, and how many of its items are done, if standard error is a terminal."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as display:
-        task = display.add_task("", total=total)
-        yield lambda count: display.advance(task, count)
+        task = display.add_task("", total=None)
+        yield lambda stage, done, total: display.update(task, description=stage, completed=done, total=total)
 
 
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.cells.words import FROM, GEOGRAPHIC, TO, constraints_named, ends_named, names_an_attribute, words
+from cetabu_gpu.io.dlpack import on_host
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.direction import rows_are_to
 from cetabu_gpu.io.tables.forms import read_grid
@@ -24,7 +25,7 @@ from cetabu_gpu.model.problem import Array, Problem, column_order, unmasked
 
 
 def read_object(given: Any, source: Source) -> Problem:
-    """Accept a `Problem`, an array-like, a DataFrame, a sparse matrix, a graph or a CuPy array."""
+    """Accept a `Problem`, an array-like, a DataFrame, a sparse matrix, a graph, or an array with DLPack."""
     if isinstance(given, Problem):
         source.notes = list(given.notes)
         source.unit = given.unit
@@ -38,9 +39,7 @@ def read_object(given: Any, source: Source) -> Problem:
     if _is(given, "scipy.sparse", "sparray") or _is(given, "scipy.sparse", "spmatrix"):
         source.place = "sparse matrix"
         return from_sparse(given, source)
-    if hasattr(given, "__cuda_array_interface__") and hasattr(given, "get"):
-        given = given.get()
-    return from_array(with_markers(given, source))
+    return from_array(with_markers(on_host(given, source.place), source))
 
 
 def with_markers(cells: Any, source: Source) -> Any:

@@ -14,6 +14,7 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.elite import sample_elite
 from cetabu_gpu.search.plain.graph import learnt_table, prior_table, runs_both_ways
+from cetabu_gpu.search.plain.guides import Guides
 from cetabu_gpu.search.plain.prior import Prior, patch_assignment, rank_by, with_arcs_between
 from cetabu_gpu.search.plain.recombination import FEWEST_MEMBERS, recombine
 from cetabu_gpu.search.plain.stages import improve_tours, mend_tours, rejoin_dead_ends
@@ -38,6 +39,7 @@ _GROWTH = 2  # of the population from round to round, so that the last round has
 _MOST_MEMBERS = 1000
 _MOST_CELLS = 4_000_000  # these bound the memory
 _STARTS_SHARE = 0.2  # of the time left. What has not been improved by then would be culled anyway.
+_GUIDED_SHARE = 0.25  # more starts, drawn from the caller's prior alone, so that a poor one spoils none of the others
 _SAMPLES_A_START = 2  # selection among more costs time and adds nothing that TS-SAG does not
 _TIED_SHARE = 0.25  # of the nodes, whose whole lists have a reduced cost of 0. Roads in whole minutes stay under it.
 _TIED_ARCS = 32  # a list then, and 16 are too few
@@ -81,6 +83,11 @@ class Rounds:
     """Keeps the elite: the best few tours of the rounds so far, best first."""
 
     def __init__(self, task: Task, prior: Prior, best: Incumbent) -> None:
+        weights = task.encoding.route.prior
+        self._guides = None if weights is None else Guides.of(weights, prior.ranking)
+        if self._guides:
+            prior = prior._replace(ranking=self._guides.widen(prior.ranking))
+            prior = prior._replace(graph=prior.with_arcs_of(best.tour[None], 1))
         self._task = task
         self._prior = prior
         self._graph = prior.graph
@@ -120,6 +127,9 @@ class Rounds:
         if budget.keep_going():
             self._update_elite(self._best.tour[None])
             self.starts = self._starts(self._table, self._task.settings.ce.iterations, members, budget)
+            if self._guides:
+                guided = self._starts(self._guides.table(), 1, int(_GUIDED_SHARE * members), budget)
+                self.starts = np.vstack([self.starts, guided])
             winners = self._breed(np.vstack([self.starts, self.elite]), budget)
             self.elite = self.elite[:1]
             self._update_elite(winners)

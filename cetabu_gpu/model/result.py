@@ -29,11 +29,22 @@ class Progress(NamedTuple):
         """The number of the CE iteration that has just ended, if that is the news."""
         return getattr(self, "ended", None)
 
+    @property
+    def done(self) -> int | None:
+        """Of a stack, the number of problems that the present stage has finished."""
+        return getattr(self, "finished", None)
+
 
 class IterationProgress(Progress):
     """It unpacks into the same three values."""
 
     ended: int
+
+
+class StackProgress(Progress):
+    """Likewise."""
+
+    finished: int
 
 
 class CeIteration(NamedTuple):

@@ -35,6 +35,7 @@ class Route:
     edges: Pairs = field(default_factory=pairs_of)  # likewise, in either direction
     zones: tuple[tuple[int, ...], ...] = ()  # each is entered once
     sets: tuple[tuple[int, ...], ...] = ()  # a tour has one stop of each
+    prior: Array | None = None  # the caller's weight for each arc between stops, which only guides the search
 
     @classmethod
     def of(cls, problem: Problem, start: Any, end: Any, closed: Any) -> "Route":

@@ -10,35 +10,10 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.batch.stacks import slices, solving
+from cetabu_gpu.batch.stacks import running, stages
+from cetabu_gpu.search.stacks import breeding
 from cetabu_gpu.model.generators import generate
-
-
-def stack_of(kind, count, nodes, seed=0):
-    generator = np.random.default_rng([seed, nodes])
-    whole = generator.integers(1, 100, (count, nodes, nodes))
-    marked = generator.random(whole.shape)
-    points = generator.random((count, nodes, 1, 2))
-    return {
-        "integers": whole,
-        "bytes": (whole - 50).astype(np.int8),
-        "ties": whole % 3,
-        "floats": marked.astype(np.float32) - np.float32(0.02),
-        "points": np.linalg.norm(points - points.swapaxes(1, 2), axis=3),
-        "tiny": marked * 1e-200,
-        "offset": whole + 1e12,
-        "sparse": np.where(marked < 1 - 3.5 / max(nodes, 6), np.inf, whole / 8),
-        "markers": np.where(marked < 0.2, 1e15, whole / 7),
-        "integer markers": np.where(marked < 0.2, np.iinfo(np.int64).max, whole),
-    }[kind]
-
-
-KINDS = ["integers", "bytes", "ties", "floats", "points", "tiny", "offset", "sparse", "markers", "integer markers"]
-
-
-def cost_of(costs, tour, closed):
-    legs = list(itertools.pairwise([*tour, *tour[: closed and len(tour) > 1]]))
-    return math.fsum(float(costs[leg]) for leg in legs)
+from tests.stacks import KINDS, assert_same, cost_of, random_tours, stack_of
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
@@ -59,7 +34,7 @@ def test_tiny_problems_agree_with_brute_force(kind, closed):
 def test_bounds_hold_and_proofs_agree_with_the_subsets(monkeypatch, kind, prove):
     stack = stack_of(kind, 60, 14)
     found = cetabu.solve_stack(stack, prove=prove)
-    monkeypatch.setattr(slices, "_LARGEST_BY_SUBSETS", 14)
+    monkeypatch.setattr(breeding, "LARGEST_BY_SUBSETS", 14)
     exact = cetabu.solve_stack(stack).costs
     assert (found.lower_bounds <= exact + 1e-12 * abs(exact)).all() and (np.isinf(found.costs) == np.isinf(exact)).all()
     assert found.costs[found.optimal] == pytest.approx(exact[found.optimal], rel=1e-9, abs=0)
@@ -68,7 +43,7 @@ def test_bounds_hold_and_proofs_agree_with_the_subsets(monkeypatch, kind, prove)
 
 @pytest.mark.parametrize("closed", [True, False])
 def test_picks_of_any_length_keep_their_starts_and_the_matrixs_indices(monkeypatch, closed):
-    monkeypatch.setattr(slices, "LARGEST_STACKED", 30)
+    monkeypatch.setattr(stages, "LARGEST_STACKED", 30)
     costs = generate("road", 80).costs
     generator = np.random.default_rng(0)
     picks = [generator.permutation(80)[:size].tolist() for size in (5, 40, 1, 20, 0, 5, 2, 20)]
@@ -87,7 +62,7 @@ def test_a_seed_gives_the_same_tours_however_the_work_is_shared(monkeypatch, pro
     first = cetabu.solve_stack(stack, seed=3, threads=1, prove=prove)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         others = [cetabu.solve_stack(stack, seed=3, executor=pool, prove=prove)]
-    monkeypatch.setattr(slices, "_SECONDS_IN_A_SLICE", 1e-9)
+    monkeypatch.setattr(stages, "_SECONDS_IN_A_SLICE", 1e-9)
     others.append(cetabu.solve_stack(stack, seed=3, threads=3, prove=prove))
     assert all(np.array_equal(own.tours, first.tours) for own in others)
 
@@ -108,10 +83,9 @@ def test_ctrl_c_and_the_limit_return_what_is_done(monkeypatch):
     stack = stack_of("integers", 9, 8)
     nothing = cetabu.solve_stack(stack, time_limit=0)
     assert nothing.stopped_by == "time_limit" and np.isnan(nothing.costs).all() and (nothing.tours == -1).all()
-    monkeypatch.setattr(slices, "_SECONDS_IN_A_SLICE", 1e-9)
-    monkeypatch.setattr(
-        solving, "solve_slice", lambda *given: signal.raise_signal(signal.SIGINT) or slices.solve_slice(*given)
-    )
+    monkeypatch.setattr(stages, "_SECONDS_IN_A_SLICE", 1e-9)
+    solve = running.StackRun._solve
+    monkeypatch.setattr(running.StackRun, "_solve", lambda *given: solve(*given) or signal.raise_signal(signal.SIGINT))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     found = cetabu.solve_stack(stack, threads=1)
     signal.signal(signal.SIGINT, previous)

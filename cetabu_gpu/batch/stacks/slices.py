@@ -1,32 +1,26 @@
-"""A slice of a stack as a value that can travel to a worker, and how it is solved."""
+"""A slice of a stack as a value that can travel to a worker, and the stages that solve it."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cetabu_gpu.api import solve
-from cetabu_gpu.batch.stacks.kernel import Answers, StackEffort, solve_block
-from cetabu_gpu.methods.small import PROOF_CELLS
+from cetabu_gpu.backends.protocol import StackBackend
+from cetabu_gpu.batch.stacks.initial import NO_NODE
+from cetabu_gpu.batch.stacks.sources import Part
+from cetabu_gpu.io.priors import BAD_PRIOR
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.runtime.session import session
-from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.plain.direct import subset_table
-from cetabu_gpu.search.small import SmallScratch
+from cetabu_gpu.search.stacks.breeding import Breeding
+from cetabu_gpu.search.stacks.coding import survey_of
+from cetabu_gpu.search.stacks.passes import Block, BlockMethod, run_passes
+from cetabu_gpu.search.stacks.proofs import branch_and_cut
 from cpu_fallback.kernel_tools.random_numbers import stream
+from cpu_fallback.stacks.arrays import IS_BAD, LARGEST_COST, LOWEST
 
-LARGEST_STACKED = 128  # nodes. Beyond, recombination gives better tours than kicks do in the same time.
-_LARGEST_BY_SUBSETS = 12
-# By the nodes, the kicks that keep road tours as cheap as LKH's in the mean.
-_KICKS = {12: 30, 20: 40, 30: 100, 50: 360, 70: 1200, 100: 4800, LARGEST_STACKED: 9500}
-_KICKS_BEFORE_A_PROOF = 10  # for each node, at most
-_SECONDS_A_KICK = 6e-6  # these three only size the slices
-_SECONDS_A_SUBSET_ARC = 3e-10
-_SECONDS_A_PROOF_CELL = 1e-7  # n cubed
-_SECONDS_IN_A_SLICE = 0.02  # so that the time limit and Ctrl-C hold
-_MOST_CELLS_IN_A_SLICE = 250_000
+KeepGoing: TypeAlias = Callable[[], bool]
 
 
 class StackRequest(NamedTuple):
@@ -34,92 +28,136 @@ class StackRequest(NamedTuple):
     has_starts: bool
     prove: bool
     seed: int
+    effort: float = 1
 
     def nodes(self, size: int) -> int:
-        """Of the closed tours that the kernel sees. A path without a start runs through an extra node."""
+        """Of the closed tours that the kernels see. A path without a start runs through an extra node."""
         return size + (not self.closed and not self.has_starts)
 
-    def slice_length(self, size: int) -> int:
-        nodes = self.nodes(size)
-        if nodes <= _LARGEST_BY_SUBSETS:
-            seconds = _SECONDS_A_SUBSET_ARC * (2**nodes * nodes**2 + 1000)
-        else:
-            seconds = _SECONDS_A_KICK * self.kicks(nodes) + self.prove * _SECONDS_A_PROOF_CELL * nodes**3
-        return max(1, min(int(_SECONDS_IN_A_SLICE / seconds), _MOST_CELLS_IN_A_SLICE // max(1, nodes**2)))
-
-    def kicks(self, nodes: int) -> int:
-        kicks = int(np.interp(nodes, list(_KICKS), list(_KICKS.values())))
-        return min(kicks, _KICKS_BEFORE_A_PROOF * nodes) if self.prove else kicks
+    def breeding(self, nodes: int, keep_going: KeepGoing = lambda: True) -> Breeding:
+        return Breeding.of(nodes, self.effort, stream(self.seed, "stack"), keep_going)
 
 
-def solve_remotely(request: StackRequest, block: Array, numbers: Array, length: int, seconds: float) -> Answers:
-    """Several slices of that length, as far as the time goes."""
-    parts = []
-    with session(watch := Watch(seconds), 1):
-        for first in range(0, len(block), length):
-            own = slice(first, first + length)
-            parts.append(solve_slice(request, block[own], numbers[own], watch.keep_going))
-            if not watch.keep_going():
-                break
-    return Answers(*map(np.concatenate, zip(*parts, strict=True)))
+class Slice(NamedTuple):
+    request: StackRequest
+    numbers: Array
+    size: int
+    costs: Part
+    are_integers: bool
+    prior: Part | None
+    initial: Array  # [problem, tour, place]. A row of -1 is no tour.
+
+    def for_a_worker(self) -> "Slice":
+        """With no more than its own costs."""
+        prior = self.prior and Part(np.array(self.prior.on_host()))
+        return self._replace(costs=Part(np.array(self.costs.on_host())), prior=prior)
+
+    def piece(self, indices: slice) -> "Slice":
+        """Of a worker's slice."""
+        return self._replace(
+            numbers=self.numbers[indices],
+            costs=Part(self.costs.source[indices]),
+            prior=self.prior and Part(self.prior.source[indices]),
+            initial=self.initial[indices],
+        )
 
 
-def solve_slice(request: StackRequest, block: Array, numbers: Array, keep_going: Callable[[], bool]) -> Answers:
-    """What the kernel cannot take, or leaves open, goes through `solve`."""
-    count, size, _ = block.shape
-    if size <= 1:
-        return Answers(np.zeros((count, size), np.int32), np.zeros(count), np.zeros(count), np.ones(count, bool))
-    nodes = request.nodes(size)
-    answers = Answers(
-        np.zeros((count, nodes), np.int32), np.full(count, np.nan), np.full(count, -np.inf), np.zeros(count, bool)
+class Answers(NamedTuple):
+    """By problem. Where there is no tour, the row of `tours` means nothing."""
+
+    tours: Array
+    costs: Array
+    lower_bounds: Array
+    optimal: Array
+
+    @classmethod
+    def unreached(cls, count: int, size: int) -> "Answers":
+        tours = np.full((count, size), NO_NODE, np.int32)
+        return cls(tours, np.full(count, np.nan), np.full(count, -np.inf), np.zeros(count, bool))
+
+
+SliceSolver: TypeAlias = Callable[[Slice, StackBackend, KeepGoing], Answers]
+
+
+def search_slice(job: Slice, backend: StackBackend, keep_going: KeepGoing) -> Answers:
+    if job.size <= 1:
+        count = len(job.numbers)
+        return Answers(np.zeros((count, job.size), np.int32), np.zeros(count), np.zeros(count), np.ones(count, bool))
+    return _run(job, backend, job.request.breeding(job.request.nodes(job.size), keep_going).search)
+
+
+def prove_slice(job: Slice, backend: StackBackend, keep_going: KeepGoing) -> Answers:
+    return _run(job._replace(prior=None), backend, branch_and_cut)
+
+
+def _run(job: Slice, backend: StackBackend, method: BlockMethod) -> Answers:
+    block = _block_of(job, backend)
+    verdicts = run_passes(backend, block, method)
+    extra = block.tours.shape[2] - job.size
+    tours = backend.download(block.all_tours)[:, extra:].astype(np.int32) - extra
+    return Answers(tours, verdicts.costs[:, 0], verdicts.lower_bounds[:, 0], verdicts.optimal[:, 0])
+
+
+def _block_of(job: Slice, backend: StackBackend) -> Block:
+    """Each problem's tour is the cheapest of the caller's, and of the nodes in order."""
+    nodes = job.request.nodes(job.size)
+    extra = nodes - job.size
+    count, each, _ = job.initial.shape
+    in_order = np.tile(np.arange(nodes, dtype=np.uint16), (count, 1, 1))
+    starts = np.zeros((count, each, nodes), np.uint16)
+    starts[..., extra:] = np.where(job.initial == NO_NODE, np.arange(job.size), job.initial) + extra
+    block = Block(
+        costs=job.costs.gather(backend, nodes, not job.request.closed),
+        priors=_priors_of(job, backend, nodes),
+        tours=backend.upload(in_order),
+        starts=backend.upload(starts),
+        are_integers=job.are_integers,
     )
-    if nodes <= LARGEST_STACKED:
-        _run_kernel(request, block, numbers, answers)
-    answers = answers._replace(tours=answers.tours[:, nodes - size :] - (nodes - size))
-    is_open = ~answers.optimal if request.prove else ~(answers.costs < np.inf)
-    for index in np.flatnonzero(is_open & (answers.lower_bounds < np.inf)).tolist():
-        if keep_going():
-            _solve_alone(request, block[index], int(numbers[index]), keep_going, answers, index)
+    if each:
+        block.keep_cheapest(backend, block.starts)
+    return block
+
+
+def _priors_of(job: Slice, backend: StackBackend, nodes: int) -> Array:
+    if job.prior is None:
+        return backend.arrays.empty((0, nodes, nodes), np.float64)
+    priors = job.prior.gather(backend, nodes, not job.request.closed)
+    survey = survey_of(backend, priors, np.full(len(priors), LARGEST_COST))
+    for index in np.flatnonzero((survey[:, IS_BAD] > 0) | (survey[:, LOWEST] < 0))[:1]:
+        raise InputError(f"problem {job.numbers[index]}: {BAD_PRIOR}")
+    return priors
+
+
+def solve_each(job: Slice, backend: StackBackend, keep_going: KeepGoing) -> Answers:
+    """By `solve`: the problems that the kernels cannot take, or have left open."""
+    answers = Answers.unreached(len(job.numbers), job.size)
+    priors = job.prior.on_host() if job.prior else [None] * len(job.numbers)
+    for index, (costs, prior, initial) in enumerate(zip(job.costs.on_host(), priors, job.initial, strict=True)):
+        try:
+            result = solve(
+                costs,
+                backend="cpu",
+                seed=job.request.seed,
+                threads=1,
+                prove=job.request.prove,
+                start=0 if job.request.has_starts else None,
+                closed=job.request.closed,
+                initial_tours=[_from_start(tour, job.request) for tour in initial if tour[0] != NO_NODE] or None,
+                on_progress=lambda _: not keep_going(),
+                prior=prior,
+            )
+        except NoTourError as error:
+            answers.costs[index] = math.inf
+            answers.lower_bounds[index] = math.inf if error.proven else -math.inf
+            continue
+        except InputError as error:
+            raise InputError(f"problem {job.numbers[index]}: {error}") from None
+        answers.tours[index] = result.tour
+        answers.costs[index] = result.cost
+        answers.lower_bounds[index] = -math.inf if result.lower_bound is None else result.lower_bound
+        answers.optimal[index] = result.status == "optimal"
     return answers
 
 
-def _run_kernel(request: StackRequest, block: Array, numbers: Array, answers: Answers) -> None:
-    size = block.shape[1]
-    nodes = request.nodes(size)
-    costs = np.zeros((len(block), nodes, nodes))
-    costs[:, nodes - size :, nodes - size :] = block
-    if not request.closed:
-        costs[:, :, 0] = 0
-    pivots = PROOF_CELLS // nodes**2
-    effort = StackEffort(request.kicks(nodes), pivots * request.prove, pivots, block.dtype.kind != "f")
-    subsets = subset_table(nodes) if nodes <= _LARGEST_BY_SUBSETS else np.zeros((0, 0), np.int64)
-    scratch = SmallScratch.of(np.empty((nodes, nodes), np.int64))
-    solve_block(costs, np.array(numbers, np.int64), scratch, subsets, effort, stream(request.seed, "stack"), answers)
-
-
-def _solve_alone(
-    request: StackRequest, costs: Array, number: int, keep_going: Callable[[], bool], answers: Answers, index: int
-) -> None:
-    try:
-        result = solve(
-            costs,
-            backend="cpu",
-            seed=request.seed,
-            threads=1,
-            prove=request.prove,
-            start=0 if request.has_starts else None,
-            closed=request.closed,
-            initial_tours=[answers.tours[index].tolist()] if answers.costs[index] < math.inf else None,
-            on_progress=lambda _: not keep_going(),
-        )
-    except NoTourError as error:
-        answers.costs[index] = math.inf
-        answers.lower_bounds[index] = math.inf if error.proven else answers.lower_bounds[index]
-        return
-    except InputError as error:
-        raise InputError(f"problem {number}: {error}") from None
-    answers.tours[index] = result.tour
-    answers.costs[index] = result.cost
-    if result.lower_bound is not None:
-        answers.lower_bounds[index] = min(result.cost, max(result.lower_bound, answers.lower_bounds[index]))
-    answers.optimal[index] = result.status == "optimal"
+def _from_start(tour: Array, request: StackRequest) -> list[int]:
+    return np.roll(tour, -tour.argmin() if request.has_starts else 0).tolist()

@@ -17,7 +17,7 @@ from cpu_fallback.model import successor_table
 # Tabu steps from each start. Recombination converges sooner from better starts, but more steps cost more than that.
 _TABU_STEPS_A_NODE = 0.05
 _USUAL_ARCS = 20  # of a node, at most. A step tries pairs of them, so longer lists get fewer steps.
-_TABU_STEPS_IN_A_SLICE = 5000
+TABU_STEPS_IN_A_SLICE = 5000
 _ROTATIONS_A_NODE = 3000  # cubic graphs, the hardest that we know, mostly need under a third of that
 _MOST_ROTATED_NODES = 10**9
 _NODES_IN_A_SLICE = 10**7  # moves times the tour's size
@@ -41,8 +41,8 @@ def improve_tours(graph: Graph, tours: Array, tabu: TabuParams, seed: int, budge
     searches = [TabuSearch.empty(nodes) for _ in range(min(len(tours), budget.threads))]
 
     def task(worker: int, item: int) -> None:
-        for done in range(0, max(1, steps), _TABU_STEPS_IN_A_SLICE):
-            count = min(_TABU_STEPS_IN_A_SLICE, steps - done)
+        for done in range(0, max(1, steps), TABU_STEPS_IN_A_SLICE):
+            count = min(TABU_STEPS_IN_A_SLICE, steps - done)
             key = stream(seed, item, done)
             totals[item] = improve(graph, searches[worker], tours[item], tabu.tenure, count, key)
             budget.count_routes(1 + count)
