@@ -11,9 +11,9 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.batch.stacks import running, stages
-from cetabu_gpu.search.stacks import breeding
 from cetabu_gpu.model.generators import generate
-from tests.stacks import KINDS, assert_same, cost_of, random_tours, stack_of
+from cetabu_gpu.search.stacks import breeding
+from tests.stacks import KINDS, cost_of, stack_of
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
