@@ -19,7 +19,7 @@ from cpu_fallback.kernel_tools.threads import Workers
 _SECONDS_BETWEEN_LOOKS = 0.05
 _UNTIMED_WORK = 100  # times the first effort: about a second on one core
 _WALKED_FOR_A_SAMPLED_STEP = 10  # the CPU gives up on most routes early, so so many stops cost it one sampled step
-_SECONDS_THAT_REPAY_A_GPU = 2.5  # importing CuPy and starting a device are expected to take one or two
+_SECONDS_THAT_REPAY_A_GPU = 2.0  # importing CuPy and starting a device are expected to take one or two
 _COLLECTING_SHARE = 0.03  # of the CPU's time, at most, goes into checking the GPU's routes
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.methods.routes.alongside import fixed_chains, gpu_chains
+from cetabu_gpu.methods.routes.alongside import fixed_chains
 from cetabu_gpu.methods.routes.portfolio import Portfolio, play_rounds
 from cetabu_gpu.methods.routes.relaxations import raise_bound
 from cetabu_gpu.model.settings import ChainParams, Settings
@@ -60,7 +60,7 @@ def _ruin_pays(task: RuledTask, space: SearchSpace) -> bool:
     return not (is_a_machine and task.problem.declared.minimise == "lateness" and space.nodes <= _LARGEST_MACHINE)
 
 
-def _chains_pay(task: RuledTask, space: SearchSpace) -> bool:
+def _chains_pay(task: RuledTask) -> bool:
     """Where no other engine judges a move in O(1), or where they are asked for."""
     declared = task.problem.declared
     is_quick = shortcuts.HARD_WINDOWS.covers(declared) or (declared.optional and _QUICK_SKIPPING.covers(declared))
@@ -78,7 +78,9 @@ ENGINES = {
     "anneal": Entry(shortcuts.HARD_WINDOWS, _annealing_pays, lambda task, space: Annealing(space, task.settings.seed)),
     "ruin": Entry(shortcuts.PARTIAL_ROUTES, _ruin_pays),
     "chains": Entry(
-        None, _chains_pay, lambda task, space: ChainSearch(space, task.settings.chains, task.settings.seed)
+        None,
+        lambda task, _: _chains_pay(task),
+        lambda task, space: ChainSearch(space, task.settings.chains, task.settings.seed),
     ),
 }
 
@@ -94,6 +96,14 @@ def choose_engines(task: RuledTask, space: SearchSpace, ready: dict[str, Engine]
     return engines
 
 
+def suits_gpu_chains(task: RuledTask, budget: Budget) -> bool:
+    """With a time limit. Where stops may be skipped, they would only take the CPU's time from ruin and recreate."""
+    asked = task.settings.engines
+    is_wanted = "chains" in asked.forced or _chains_pay(task) or bool(task.problem.declared.optional)
+    is_able = movable_places(task.problem.rules) > 1 and "chains" not in asked.left_out
+    return budget.is_timed and not task.settings.chains.evaluations and is_wanted and is_able
+
+
 def run_engines(
     task: RuledTask,
     space: SearchSpace,
@@ -102,18 +112,13 @@ def run_engines(
     budget: Budget,
     best: Incumbent,
 ) -> None:
-    """With a time limit the chains are one engine among the others, and a GPU runs more of them meanwhile."""
+    """With a time limit the chains are one engine among the others. Without one, they do fixed work."""
     settings = task.settings
     chains = engines.get("chains")
     alongside: AbstractContextManager[Budget] = nullcontext(budget)
     if isinstance(chains, ChainSearch) and (settings.chains.evaluations or not budget.is_timed):
         del engines["chains"]
         alongside = fixed_chains(chains, task.backends, budget, best)
-    elif isinstance(chains, ChainSearch):
-        alongside = gpu_chains(lambda: chains, task.backends, budget, best)
-    elif budget.is_timed and task.problem.declared.optional and movable_places(space.rules) > 1:
-        # On the CPU they would only take time from ruin and recreate.
-        alongside = gpu_chains(lambda: ChainSearch(space, settings.chains, settings.seed), task.backends, budget, best)
     has_bound = assignment is None or not assignment.complete or not space.costs_are_a_floor
     with alongside as shared:
 

@@ -1,16 +1,19 @@
 """The method for problems with rules: several engines round one incumbent, and a bound."""
 
+import functools
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from cetabu_gpu.backends.choice import Backends
+from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.methods.plans.search import solve_plans
-from cetabu_gpu.methods.routes.engines import RuledTask, choose_engines, run_engines
+from cetabu_gpu.methods.routes.alongside import gpu_chains
+from cetabu_gpu.methods.routes.engines import RuledTask, choose_engines, run_engines, suits_gpu_chains
 from cetabu_gpu.methods.routes.enumeration import LARGEST_ENUMERATED, settle_by_enumeration
 from cetabu_gpu.methods.routes.portfolio import Portfolio, play_rounds
 from cetabu_gpu.methods.routes.preparation import ELITE, affordable_effort, prepare_space
@@ -35,8 +38,9 @@ from cetabu_gpu.rules.times import LONGEST_DAY
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.routes.beam_search import BeamSearch
+from cetabu_gpu.search.routes.chains import ChainSearch
 from cetabu_gpu.search.routes.descent import improve_routes
-from cetabu_gpu.search.routes.engine import Elite, Engine
+from cetabu_gpu.search.routes.engine import Elite, Engine, SearchSpace
 from cetabu_gpu.search.routes.ruin_recreate import RuinAndRecreate
 
 # Nodes of the path. The beam holds all their labels in a fraction of a second.
@@ -148,7 +152,10 @@ def build_first_routes(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, b
         ruin.build_first_route(budget, best, skeleton)
 
 
-def start_ruin_and_recreate(task: RuledTask, elite: Elite, budget: Budget, best: Incumbent) -> RuinAndRecreate:
+def start_ruin_and_recreate(
+    task: RuledTask, elite: Elite, budget: Budget, best: Incumbent
+) -> tuple[RuinAndRecreate, RuinAndRecreate | None]:
+    """Build the first routes. Returns the engine, and its twin with hard windows if that should search first."""
     problem = task.problem
     with budget.stage("prior"):
         ruin = RuinAndRecreate.of(problem, elite, task.settings.seed)
@@ -157,9 +164,7 @@ def start_ruin_and_recreate(task: RuledTask, elite: Elite, budget: Budget, best:
         if strict and not _is_nearly_on_time(problem, best):
             strict = None
             ruin.build_first_route(budget, best)
-    if strict:
-        play_rounds(Portfolio([strict], 0), budget.share(_STRICT_SHARE), best)
-    return ruin
+    return ruin, strict
 
 
 def _is_nearly_on_time(problem: EncodedProblem, best: Incumbent) -> bool:
@@ -190,41 +195,74 @@ def _check_crowding(problem: EncodedProblem) -> None:
                 raise ContradictionError(cause, problem.original[stops].tolist())
 
 
+def _is_always_proven(problem: EncodedProblem) -> bool:
+    largest = _ALWAYS_PROVEN if shortcuts.HARD_WINDOWS.covers(problem.declared) else _ALWAYS_PROVEN_WITH_ANY_RULES
+    return shortcuts.PARTIAL_ROUTES.covers(problem.declared) and problem.rules.end < largest
+
+
 def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
+    """A GPU starts from the first route, whatever the CPU does next."""
     problem = task.problem
-    seed = task.settings.seed
+    settings = task.settings
     elite = Elite(ELITE)
-    is_quick = shortcuts.HARD_WINDOWS.covers(problem.declared)
-    builds_routes = shortcuts.PARTIAL_ROUTES.covers(problem.declared)
-    is_small = builds_routes and problem.rules.end < (_ALWAYS_PROVEN if is_quick else _ALWAYS_PROVEN_WITH_ANY_RULES)
-    ready: dict[str, Engine] = {}
+    is_small = _is_always_proven(problem)
+    needs_no_ruin = shortcuts.HARD_WINDOWS.covers(problem.declared) and (is_small or not problem.rules.is_timed)
     has_time = budget.in_time() or (problem.nodes <= _BUILT_AT_ONCE and not best.has_tour)
-    if builds_routes and has_time and not (is_quick and (is_small or not problem.rules.is_timed)):
-        ready["ruin"] = start_ruin_and_recreate(task, elite, budget, best)
-        if not is_small:
-            _try_serving_all(task, budget, best)
-    with budget.stage("prior"):
-        if not (best.has_tour or is_small) and budget.keep_going():
-            _check_crowding(problem)
-        best.raise_bound(problem.earliest_finish)
-        if not (is_small or budget.keep_going()):
-            return
-        space, assignment = prepare_space(problem, task.is_thorough, seed, budget, elite)
-        best.raise_bound(space.floor)
-    ready["beam"] = beam = BeamSearch(space)
-    if is_small:
+    ruin = strict = None
+    if shortcuts.PARTIAL_ROUTES.covers(problem.declared) and has_time and not needs_no_ruin:
+        ruin, strict = start_ruin_and_recreate(task, elite, budget, best)
+
+    @functools.cache
+    def prepared() -> tuple[SearchSpace, Assignment | None]:
+        with budget.stage("prior"):
+            return prepare_space(problem, task.is_thorough, settings.seed, budget, elite)
+
+    def make_chains() -> ChainSearch:
+        return ChainSearch(prepared()[0], settings.chains, settings.seed)
+
+    is_searched = not is_small and len(problem.route.problem.costs) > LARGEST_ENUMERATED
+    wants_gpu = is_searched and suits_gpu_chains(task, budget) and budget.keep_going()
+    with gpu_chains(make_chains, task.backends, budget, best) if wants_gpu else nullcontext(budget) as shared:
+        if strict:
+            play_rounds(Portfolio([strict], 0), shared.share(_STRICT_SHARE), best)
+        if ruin and not is_small:
+            _try_serving_all(task, shared, best)
+        with shared.stage("prior"):
+            if not (best.has_tour or is_small) and shared.keep_going():
+                _check_crowding(problem)
+            best.raise_bound(problem.earliest_finish)
+        if is_small or shared.keep_going():
+            _search_space(task, *prepared(), ruin, given, shared, best)
+
+
+def _search_space(
+    task: RuledTask,
+    space: SearchSpace,
+    assignment: Assignment | None,
+    ruin: RuinAndRecreate | None,
+    given: list[Array],
+    budget: Budget,
+    best: Incumbent,
+) -> None:
+    problem = task.problem
+    best.raise_bound(space.floor)
+    beam = BeamSearch(space)
+    if _is_always_proven(problem):
         beam.widen_to_the_full(budget, best)
-    if budget.is_over() or len(problem.route.problem.costs) <= LARGEST_ENUMERATED * (not is_small):
+    elif len(problem.route.problem.costs) <= LARGEST_ENUMERATED:
+        return
+    if budget.is_over():
         return
     if is_nearly_plain(problem):
         given = [*given, *solve_without_rules(problem, task.settings, budget.share(_PLAIN_SHARE), best)]
-    if is_quick and "ruin" not in ready:
+    if shortcuts.HARD_WINDOWS.covers(problem.declared) and not ruin:
         with budget.stage("search"):
             routes = np.array([best.tour, *given])
             for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
-                elite.add(route, score)
+                space.elite.add(route, score)
+    ready: dict[str, Engine] = {"beam": beam, "ruin": ruin} if ruin else {"beam": beam}
     run_engines(task, space, choose_engines(task, space, ready), assignment, budget, best)
-    if task.settings.prove and builds_routes:
+    if task.settings.prove and shortcuts.PARTIAL_ROUTES.covers(problem.declared):
         with budget.stage("proof"):
             beam.widen_to_the_full(budget, best)
             if problem.is_a_tour and assignment and assignment.complete and budget.keep_going():
