@@ -11,6 +11,7 @@ from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.rules.keywords import Load, Node, NodePairs, Span, Time, WindowsByNode
 from cetabu_gpu.methods.runs import bound_and_cause, papers_graph, run_request, thin_graph
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.wording import speaking
@@ -151,8 +152,8 @@ def solve(  # noqa: PLR0913
 
 def preprocess(  # noqa: PLR0913
     problem: Any,
-    samples: int | None = None,
-    elite: int | None = None,
+    samples: float | None = None,
+    elite: float | None = None,
     iterations: int | None = None,
     backend: str | None = None,
     seed: int | None = None,
@@ -179,9 +180,10 @@ def preprocess(  # noqa: PLR0913
         Keep every arc that an optimal tour may have, by reduced costs. It implies "auto".
     samples, elite, iterations, threshold_factor
         For "paper". Each of 20 iterations draws 50,000 tours and learns from the 1.5 n cheapest, by default.
+        An `elite` below 1 is a share of the samples.
         Arcs cheaper than `threshold_factor` (1.5) times the mean cost of the last elite's arcs are kept too.
     smoothing
-        For "paper". The share of the old model that an iteration keeps, from 0 (the default) to 0.9.
+        For "paper". The share of the old model that an iteration keeps, from 0 (the default) up to 1.
     config
         Further settings, as for `solve`. Its `method` is not looked at.
     time_limit
@@ -201,6 +203,8 @@ def preprocess(  # noqa: PLR0913
     with speaking(of_flags=False):
         route = Route(without_rules(problem, "preprocess"))
         if method == "auto" or certify:
+            if given:
+                warn(f"The method auto ignores {', '.join(given)}, which only the method paper takes.")
             return thin_graph(route, read_settings(config, method="auto", **options), bool(certify), on_progress)
         return papers_graph(route, settings, on_progress)
 

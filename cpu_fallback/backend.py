@@ -77,18 +77,17 @@ class CpuBackend:
         self._workers.each(-(-size // block), redraw)
         return tours, costs[chosen]
 
-    def count_arcs(self, model: Model, elite: Elite, kept: int) -> Model:
-        old = model.history[:, model.history.shape[1] - kept :]
-        return self.load_model(np.hstack([old, successor_table(elite[0])]))
+    def count_arcs(self, elite: Elite) -> Model:
+        return self.load_model(successor_table(elite[0]))
 
     def to_host(self, elite: Elite) -> Elite:
         return elite
 
-    def count_shares(self, model: Model, newest: int) -> Array:
-        return count_shares(model.history, newest)
+    def count_shares(self, model: Model) -> Array:
+        return count_shares(model.table)
 
     def table_on_host(self, model: Model) -> Array:
-        return model.history
+        return model.table
 
     def load_chains(self, routes: Array, near: Neighbourhood) -> tuple[Chains, Neighbourhood]:
         return Chains.starting_at(routes), near

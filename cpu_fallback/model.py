@@ -27,8 +27,7 @@ class Schedule(NamedTuple):
 class Model(NamedTuple):
     """p_ij is the share of row i's slots that hold j."""
 
-    history: Array  # [node, slot], oldest slots first
-    table: Array  # the same with each row sorted
+    table: Array  # [node, slot], with each row sorted
     degree: Array  # distinct successors of each node
     heads: Array  # [node, :degree], ascending
     weights: Array  # [node, :degree], the slots that each head holds
@@ -37,14 +36,13 @@ class Model(NamedTuple):
     tail: int
 
 
-def build_model(history: Array) -> Model:
+def build_model(successors: Array) -> Model:
     """Count the arcs of a successor table."""
-    nodes, slots = history.shape
+    nodes, slots = successors.shape
     schedule = Schedule.of(nodes, slots)
     dense = nodes if schedule.tail else 0
     model = Model(
-        history=history,
-        table=np.sort(history, axis=1, kind="stable"),  # which is a radix sort
+        table=np.sort(successors, axis=1, kind="stable"),  # which is a radix sort
         degree=np.zeros(nodes, np.uint16),
         heads=np.zeros((nodes, min(nodes, slots)), np.uint16),
         weights=np.zeros((nodes, min(nodes, slots)), np.uint16),
@@ -79,21 +77,20 @@ def _count_arcs(model: Model) -> None:
         model.degree[node] = last + 1
 
 
-def count_shares(history: Array, newest: int) -> Array:
-    """For each k from 0 up, how many arcs hold k of their tail's newest slots. The first count is 0."""
-    share_counts = np.zeros(newest + 1, np.int64)
-    _count_shares(np.ascontiguousarray(history, np.uint16), np.zeros(len(history), np.uint16), share_counts)
+def count_shares(table: Array) -> Array:
+    """For each k from 0 up, how many arcs hold k of their tail's slots. The first count is 0."""
+    share_counts = np.zeros(table.shape[1] + 1, np.int64)
+    _count_shares(np.ascontiguousarray(table, np.uint16), np.zeros(len(table), np.uint16), share_counts)
     return share_counts
 
 
 @kernel
-def _count_shares(history: Array, held: Array, share_counts: Array) -> None:
-    slots = history.shape[1]
-    first = slots + 1 - len(share_counts)
-    for node in range(len(history)):
-        for slot in range(first, slots):
-            held[history[node, slot]] += 1
-        for slot in range(first, slots):
-            share_counts[held[history[node, slot]]] += 1
-            held[history[node, slot]] = 0
+def _count_shares(table: Array, held: Array, share_counts: Array) -> None:
+    nodes, slots = table.shape
+    for node in range(nodes):
+        for slot in range(slots):
+            held[table[node, slot]] += 1
+        for slot in range(slots):
+            share_counts[held[table[node, slot]]] += 1
+            held[table[node, slot]] = 0
     share_counts[0] = 0

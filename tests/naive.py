@@ -82,9 +82,9 @@ def draw_tour(table, stream, number):
     return tour
 
 
-def next_table(table, elite, kept):
+def next_table(elite):
     successors = [dict(arcs(tour)) for tour in elite]
-    return [row[len(row) - kept :] + [tour[node] for tour in successors] for node, row in enumerate(table)]
+    return [[tour[node] for tour in successors] for node in range(len(elite[0]))]
 
 
 def arc_counts(tours):

@@ -34,6 +34,10 @@ def has_cupy() -> bool:
     return sys.modules.get("cupy") is not None or importlib.util.find_spec("cupy") is not None
 
 
+def steps_that_repay_a_gpu(threads: int) -> int:
+    return STEPS_THAT_REPAY_A_GPU * min(threads, _MOST_COUNTED_THREADS)
+
+
 class Demand(NamedTuple):
     """What decides whether `auto` gives a job to a GPU."""
 
@@ -61,7 +65,7 @@ class Backends:
 
     def repays_a_gpu(self, steps: float) -> bool:
         """Whether a job of so many steps of a walk is worth starting a device for."""
-        return steps >= STEPS_THAT_REPAY_A_GPU * min(self._workers.count, _MOST_COUNTED_THREADS)
+        return steps >= steps_that_repay_a_gpu(self._workers.count)
 
     def demand_of(self, seconds: float, threads: float = math.inf) -> Demand:
         """Of a job that would take one thread of the CPU so long."""

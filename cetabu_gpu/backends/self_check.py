@@ -138,7 +138,7 @@ def _learn(backend: Backend) -> dict[str, Array]:
         0,
         lambda: True,
         len,
-        lambda _, model, slots: shares.append(backend.count_shares(model, slots - 1)),
+        lambda _, learnt, model: shares.append(backend.count_shares(model)),
     )
     tours, totals = backend.to_host(last)
     return {"shares": np.concatenate(shares), "elite": tours, "totals": totals}

@@ -31,6 +31,7 @@ _STAGES = {
     "select_elite": "select",
     "count_arcs": "count",
     "to_host": "transfer",
+    "table_on_host": "transfer",
 }
 _JOBS = 60
 _FEWEST_STEPS = 50

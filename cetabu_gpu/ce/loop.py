@@ -6,13 +6,11 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from cetabu_gpu.ce.smoothing import mix_tables, slots_of_mixture
 from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cpu_fallback.kernel_tools.random_numbers import stream
-
-_MOST_SLOTS = 65_535  # the counts are 16-bit
-
 
 # A backend's own data, which may live on a device.
 Model: TypeAlias = Any
@@ -33,14 +31,14 @@ class Sampler(Protocol):
     def select_elite(self, model: Model, costs: Any, size: int, stream: np.uint64) -> Elite:
         """Draw the cheapest tours again, cheapest first. Ties go to the lower tour number."""
 
-    def count_arcs(self, model: Model, elite: Elite, kept: int) -> Model:
-        """Make the model with one slot for each elite tour, after the `kept` newest of the old slots."""
+    def count_arcs(self, elite: Elite) -> Model:
+        """Make the model with one slot for each elite tour."""
 
     def to_host(self, elite: Elite) -> tuple[Array, Array]:
         """The elite's tours, one a row, and their costs."""
 
-    def count_shares(self, model: Model, newest: int) -> Array:
-        """For each k from 0 up, how many arcs hold k of their tail's newest slots. The first count is 0."""
+    def count_shares(self, model: Model) -> Array:
+        """For each k from 0 up, how many arcs hold k of their tail's slots. The first count is 0."""
 
     def table_on_host(self, model: Model) -> Array:
         """The table that `load_model` would take."""
@@ -59,15 +57,15 @@ class Plan(NamedTuple):
     @classmethod
     def of_paper(cls, nodes: int, params: CrossEntropyParams) -> "Plan":
         samples = params.samples or 50_000
-        elite = params.elite or min(samples, (3 * nodes + 1) // 2)
+        elite = params.elite_among(samples) or min(samples, (3 * nodes + 1) // 2)
         check_memory(12 * nodes * max(nodes, elite) + 24 * samples, f"CE with an elite of {elite:,} tours")
         return cls(uniform_table(nodes), samples, elite, params.iterations, params.smoothing)
 
 
 def uniform_table(nodes: int) -> Array:
-    """Every row holds every node. A row's own node is always visited, so it is never drawn."""
+    """Every row holds every other node."""
     ring = np.tile(np.arange(nodes, dtype=np.uint16), 2)
-    return sliding_window_view(ring, nodes)[:nodes]  # each row has other newest slots, which smoothing keeps
+    return sliding_window_view(ring[1:], max(1, nodes - 1))[:nodes]
 
 
 def cross_entropy(
@@ -76,14 +74,13 @@ def cross_entropy(
     seed: int,
     keep_going: Callable[[], bool],
     observe: Callable[[Elite], object],
-    on_learnt: Callable[[Elite, Model, int], object] | None = None,
+    on_learnt: Callable[[Elite, Model, Model], object] | None = None,
 ) -> Elite:
     """Return the last elite. If stopped early, that is the last whole one, or else a single tour.
 
-    `on_learnt` gets each whole elite, the model that has learnt from it, and that model's slots.
+    `on_learnt` gets each whole elite, the model of its arcs alone, and the next iteration's model.
     """
     model = backend.load_model(plan.table)
-    slots = plan.table.shape[1]
     elite = None
     for iteration in range(plan.iterations):
         draws = stream(seed, plan.name, iteration)
@@ -93,12 +90,17 @@ def cross_entropy(
             return elite or best
         observe(elite := backend.select_elite(model, costs, plan.elite, draws))
         if on_learnt or iteration + 1 < plan.iterations:
-            kept = min(slots, round(plan.elite * plan.smoothing / (1 - plan.smoothing)), _MOST_SLOTS - plan.elite)
-            model = backend.count_arcs(model, elite, kept)
-            slots = kept + min(plan.elite, plan.samples)
+            learnt = backend.count_arcs(elite)
+            model = _smoothed(backend, plan, model, learnt, draws) if plan.smoothing else learnt
         if on_learnt:
-            on_learnt(elite, model, slots)
+            on_learnt(elite, learnt, model)
         if not keep_going():
             break
     assert elite is not None
     return elite
+
+
+def _smoothed(backend: Sampler, plan: Plan, old: Model, learnt: Model, key: np.uint64) -> Model:
+    slots = slots_of_mixture(plan.table, min(plan.elite, plan.samples), plan.smoothing)
+    tables = backend.table_on_host(old), backend.table_on_host(learnt)
+    return backend.load_model(mix_tables(*tables, plan.smoothing, slots, np.random.default_rng(key)))

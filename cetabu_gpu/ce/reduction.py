@@ -44,6 +44,7 @@ class Reduction:
     lower_bound: float | None = None
     history: list[CeIteration] = field(default_factory=list, repr=False)
     probabilities: Any = field(default=None, repr=False)
+    _ce_pictures: dict[int, Array] = field(default_factory=dict, repr=False)  # as a `Result`'s
 
 
 def kept_arcs(route: Route, elite: Array, threshold_factor: float) -> tuple[Array, float]:

@@ -15,7 +15,7 @@ _ROUTES_A_SAMPLE = 10  # so that the chains' work follows the size that is asked
 
 @click.command()
 @click.option("--sizes", default="200,600", show_default=True, metavar="N,N,...", help="The numbers of nodes.")
-@click.option("--samples", type=int, default=50_000, show_default=True, help="Tours in each iteration.")
+@click.option("--samples", type=shared.count, default=50_000, show_default=True, help="Tours in each iteration.")
 @click.option("--iterations", type=int, default=20, show_default=True, help="CE iterations.")
 @click.option("--plot", type=shared.PATH, metavar="FILE", help="Draw the times into a .png, .svg or .pdf file.")
 @shared.running
@@ -71,7 +71,10 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, plot: Pa
             click.echo(f"{row['nodes']:>6}  {row['backend']:9}{figures}  {stages}")
         for row in searches:
             complete, sparse = (1e6 * row[name] for name in ("ts_ci_seconds", "ts_sag_seconds"))
-            click.echo(f"An iteration at n = {row['nodes']}: TS-CI {complete:,.1f} us, TS-SAG {sparse:,.1f} us")
+            click.echo(
+                f"An iteration at n = {row['nodes']}: TS-CI {complete:,.1f} us, TS-SAG {sparse:,.1f} us, "
+                f"on a graph of density {row['density']:.1%}"
+            )
         for row in chains:
             click.echo(
                 f"Chains on {row['nodes']} jobs, {row['backend']}: {row['routes_per_second']:,.0f} routes a second"
@@ -87,7 +90,7 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, plot: Pa
 @click.command()
 def doctor() -> int:
     """Show versions and devices, and check each GPU."""
-    from cetabu_gpu.backends.choice import STEPS_THAT_REPAY_A_GPU
+    from cetabu_gpu.backends.choice import steps_that_repay_a_gpu
     from cetabu_gpu.backends.self_check import open_device
     from cetabu_gpu.cli.machine import describe_machine
 
@@ -106,6 +109,7 @@ def doctor() -> int:
     if not machine["gpus"] or 0 in faults:
         click.echo("Backend     auto takes the cpu, because no GPU is ready.")
     else:
-        steps = STEPS_THAT_REPAY_A_GPU * machine["cores"]
-        click.echo(f"Backend     auto takes cuda for chains with a time limit, and from {steps:,} sampled steps on.")
+        steps = steps_that_repay_a_gpu(machine["cores"])
+        click.echo("Backend     auto takes cuda for large stacks, for chains and large matrices with a time limit,")
+        click.echo(f"            and for CE from {steps:,} sampled steps on.")
     return 2 if faults else 0

@@ -26,7 +26,7 @@ _RULED_SAMPLES = 5000  # in an iteration, where both backends must do the same w
     help="For the paper's CE. The solves with rules have a sixth as many, and at least 20.",
 )
 @click.option(
-    "--samples", type=int, default=50_000, show_default=True, help="Tours in each iteration of the paper's CE."
+    "--samples", type=shared.count, default=50_000, show_default=True, help="Tours in each iteration of the paper's CE."
 )
 @click.option(
     "--time-limit", type=float, default=5.0, show_default=True, metavar="SECONDS", help="For each timed solve."

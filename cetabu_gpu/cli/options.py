@@ -204,3 +204,10 @@ def load_problem(file: str, options: dict[str, Any]) -> "Problem":
 def shown_on(show: Callable[[str], None]) -> Callable[["Progress"], None]:
     """A progress callback for a status line."""
     return lambda progress: show(progress.stage + ("" if progress.cost is None else f", best {progress.cost:.10g}"))
+
+
+def count(text: str) -> int:
+    """An option's type: a whole number, which may be written as 1e4."""
+    if not float(text).is_integer():
+        raise ValueError(f"{text} is not a whole number.")
+    return int(float(text))

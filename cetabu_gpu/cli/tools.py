@@ -46,8 +46,8 @@ def bound(file: str, as_json: bool, **options: Any) -> int:
 @click.option("--method", metavar="NAME", help="auto for a tight graph, or paper.  [default: paper]")
 @click.option("--certify", is_flag=True, help="Keep all that an optimal tour may have. It implies auto.")
 @shared.time_limit
-@click.option("--samples", type=int, help="Tours in each iteration.  [default: 50000]")
-@click.option("--elite", type=int, help="Tours to learn from.  [default: 1.5 n]")
+@click.option("--samples", type=shared.count, help="Tours in each iteration.  [default: 50000]")
+@click.option("--elite", type=float, help="Tours to learn from, or their share.  [default: 1.5 n]")
 @click.option("--iterations", type=int, help="CE iterations.  [default: 20]")
 @click.option("--threshold-factor", type=float, help="Keep arcs under this many mean elite arcs.  [default: 1.5]")
 @click.option("--smoothing", type=float, help="The share of the old model that an iteration keeps.  [default: 0]")
@@ -67,6 +67,7 @@ def reduce(file: str, output: Path, **options: Any) -> int:
     ignored = [f"--{name.replace('_', '-')}" for name in _FOR_THE_PAPER if name in given]
     if ignored and (options["method"] == "auto" or options["certify"]):
         tell(f"warning: The method auto ignores {', '.join(ignored)}, which only the method paper takes.")
+        given = {name: value for name, value in given.items() if name not in _FOR_THE_PAPER}
     with status_line() as show:
         reduction = preprocess(problem, on_progress=shared.shown_on(show), **given)
     write_graph(output, problem, reduction.graph)

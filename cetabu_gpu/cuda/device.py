@@ -45,7 +45,7 @@ SEARCH_KERNELS = ("breed", "breed_in_shared", "kick_tours", "kick_tours_in_share
 KERNELS = (
     "draw_tours",
     "draw_ruled_tours",
-    "extend_history",
+    "list_successors",
     "count_arcs",
     "count_shares",
     "fill_table",

@@ -219,21 +219,11 @@ extern "C" __global__ void __launch_bounds__(128, 7) draw_tours(
     totals[writer.tour] = writer.total;
 }
 
-// Makes history[node][slot]: the newest `kept` of the old slots, and then each elite tour's successors.
-extern "C" __global__ void extend_history(
-    const u16* old, const u16* tours, u16* history, u32 nodes, u32 old_slots, u32 kept, u32 elite
-) {
-    const u32 slots = kept + elite;
+// From tours[place][tour] to successors[node][tour].
+extern "C" __global__ void list_successors(const u16* tours, u16* successors, u32 nodes, u32 elite) {
     const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
-    if (cell >= nodes * slots) return;
-    const u32 place = cell / slots;
-    const u32 slot = cell % slots;
-    if (slot < kept) {
-        history[cell] = old[place * old_slots + old_slots - kept + slot];
-    } else {
-        const u16* tour = tours + (slot - kept);
-        history[tour[place * elite] * slots + slot] = tour[(place + 1) % nodes * elite];
-    }
+    if (cell >= nodes * elite) return;
+    successors[tours[cell] * elite + cell % elite] = tours[(cell + elite) % (nodes * elite)];
 }
 
 // For each arc that `count_arcs` has counted k times, adds one to share_counts[k].
@@ -242,11 +232,11 @@ extern "C" __global__ void count_shares(const u32* counts, u32* share_counts, u3
     if (cell < cells && counts[cell]) atomicAdd(&share_counts[counts[cell]], 1u);
 }
 
-// Adds the newest slots of `rows` rows, from row `first` on, to counts[row - first][head].
-extern "C" __global__ void count_arcs(const u16* history, u32* counts, u32 nodes, u32 slots, u32 first, u32 rows, u32 newest) {
+// Adds the slots of `rows` rows, from row `first` on, to counts[row - first][head].
+extern "C" __global__ void count_arcs(const u16* successors, u32* counts, u32 nodes, u32 slots, u32 first, u32 rows) {
     const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
-    if (cell >= rows * slots || cell % slots < slots - newest) return;
-    atomicAdd(&counts[cell / slots * nodes + history[first * slots + cell]], 1u);
+    if (cell >= rows * slots) return;
+    atomicAdd(&counts[cell / slots * nodes + successors[first * slots + cell]], 1u);
 }
 
 // Writes those rows of the table in ascending order, each head as often as it was counted.

@@ -17,8 +17,7 @@ from cpu_fallback.rules import EncodedRules
 
 
 class DeviceModel(NamedTuple):
-    history: OnDevice  # [node, slot], oldest slots first
-    table: OnDevice  # the same with each row sorted
+    table: OnDevice  # [node, slot], with each row sorted
     counts: OnDevice  # [node, node], which only a schedule with a tail reads
     schedule: Schedule
 
@@ -56,46 +55,44 @@ class CudaSampler(Launcher):
             tours = self._cupy.empty((self._nodes, len(numbers)), np.uint16)  # by step, so that stores coalesce
             return tours, self._draw(model, stream, len(numbers), numbers, tours, lambda: True)
 
-    def count_arcs(self, model: DeviceModel, elite: tuple[OnDevice, OnDevice], kept: int) -> DeviceModel:
+    def count_arcs(self, elite: tuple[OnDevice, OnDevice]) -> DeviceModel:
         with self._handle:
             tours = elite[0]
-            old = model.history
-            history = self._cupy.empty((self._nodes, kept + tours.shape[1]), np.uint16)
-            sizes = self._nodes, old.shape[1], kept, tours.shape[1]
-            self._launch("extend_history", history.size, (old, tours, history), sizes)
-            return self._count(history)
+            successors = self._cupy.empty(tours.shape, np.uint16)
+            self._launch("list_successors", tours.size, (tours, successors), tours.shape)
+            return self._count(successors)
 
     def to_host(self, elite: tuple[OnDevice, OnDevice]) -> tuple[Array, Array]:
         with self._handle:
             return np.ascontiguousarray(self._cupy.asnumpy(elite[0]).T), self._cupy.asnumpy(elite[1])
 
-    def count_shares(self, model: DeviceModel, newest: int) -> Array:
+    def count_shares(self, model: DeviceModel) -> Array:
         with self._handle:
-            share_counts = self._cupy.zeros(newest + 1, np.uint32)
-            for _, counts in self._counted_bands(model.history, newest):
+            share_counts = self._cupy.zeros(model.table.shape[1] + 1, np.uint32)
+            for _, counts in self._counted_bands(model.table):
                 self._launch("count_shares", counts.size, (counts, share_counts), (counts.size,))
             return self._cupy.asnumpy(share_counts).astype(np.int64)
 
     def table_on_host(self, model: DeviceModel) -> Array:
         with self._handle:
-            return self._cupy.asnumpy(model.history)
+            return self._cupy.asnumpy(model.table)
 
-    def _count(self, history: OnDevice) -> DeviceModel:
+    def _count(self, successors: OnDevice) -> DeviceModel:
         """Counting and writing out again sorts the rows."""
-        nodes, slots = history.shape
-        table = self._cupy.empty(history.shape, np.uint16)
-        for first, counts in self._counted_bands(history, slots):
+        nodes, slots = successors.shape
+        table = self._cupy.empty(successors.shape, np.uint16)
+        for first, counts in self._counted_bands(successors):
             self._launch("fill_table", len(counts), (counts, table), (nodes, slots, first, len(counts)))
-        return DeviceModel(history, table, counts, Schedule.of(nodes, slots))
+        return DeviceModel(table, counts, Schedule.of(nodes, slots))
 
-    def _counted_bands(self, history: OnDevice, newest: int) -> Iterator[tuple[int, OnDevice]]:
+    def _counted_bands(self, successors: OnDevice) -> Iterator[tuple[int, OnDevice]]:
         """Each band's first row, and its counts. Only a large model has several."""
-        nodes, slots = history.shape
+        nodes, slots = successors.shape
         band = LARGEST_DENSE_COUNTS**2 // nodes
         for first in range(0, nodes, band):
             rows = min(band, nodes - first)
             counts = self._cupy.zeros((rows, nodes), np.uint32)
-            self._launch("count_arcs", rows * slots, (history, counts), (nodes, slots, first, rows, newest))
+            self._launch("count_arcs", rows * slots, (successors, counts), (nodes, slots, first, rows))
             yield first, counts
 
     def _draw(

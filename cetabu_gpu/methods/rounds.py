@@ -174,8 +174,8 @@ class Rounds:
         task = self._task
         ce = self._task.settings.ce
         members = max(2, members)
-        elite = ce.elite or min(members, ce.samples or members)
-        plan = Plan(table, ce.samples or _SAMPLES_A_START * elite, elite, iterations, ce.smoothing)
+        samples = ce.samples or ce.samples_for(members) or _SAMPLES_A_START * int(ce.elite or members)
+        plan = Plan(table, samples, ce.elite_among(samples) or min(members, samples), iterations, ce.smoothing)
         tours = sample_elite(task.costs, plan, next(self._seeds), task.backends, budget, self._best)[:members]
         if not budget.in_time():
             return tours[:0]

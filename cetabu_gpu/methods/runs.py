@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
-from cetabu_gpu.ce.statistics import probabilities
+from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture, probabilities
 from cetabu_gpu.methods.bound import find_bound
 from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour
@@ -124,7 +124,13 @@ def papers_graph(route: Route, settings: Settings, on_progress: OnProgress) -> R
 
 def _with_ce(reduction: Reduction, watch: Watch) -> Reduction:
     last = watch.ce_models.get(len(watch.ce_history))
-    return replace(reduction, history=watch.ce_history, probabilities=None if last is None else probabilities(last))
+    stops = reduction.elite_tours[0, :PICTURED_STOPS]
+    return replace(
+        reduction,
+        history=watch.ce_history,
+        probabilities=None if last is None else probabilities(last),
+        _ce_pictures={number: picture(table, stops) for number, table in watch.ce_models.items()},
+    )
 
 
 def thin_graph(route: Route, settings: Settings, certified: bool, on_progress: OnProgress) -> Reduction:

@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -13,41 +13,77 @@ from cetabu_gpu.model.errors import InputError
 METHODS = ("auto", "paper-a", "paper-b", "paper-c")
 OBJECTIVES = ("cost", "finish", "lateness", "duration")
 CONFIG_VERSION = 1
+_LARGEST_ELITE = 30_000
+_MOST_SAMPLES = 100_000_000
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_whole(value: Any) -> bool:
+    """1e4 is, though Python makes it a float."""
+    return _is_number(value) and (isinstance(value, Integral) or float(value).is_integer())
+
+
+def _checked(default: Any, accepts: Callable[[Any], bool], wanted: str, is_count: bool = False) -> Any:
+    return field(default=default, metadata={"accepts": accepts, "wanted": wanted, "is_count": is_count})
 
 
 def _number(default: Any, low: float, high: float, kind: type = Integral, optional: bool = False) -> Any:
+    is_of_kind = _is_whole if kind is Integral else _is_number
+
     def accepts(value: Any) -> bool:
-        is_number = isinstance(value, kind) and not isinstance(value, bool)
-        return (value is None and optional) or (is_number and low <= value <= high)
+        return (value is None and optional) or (is_of_kind(value) and low <= value <= high)
 
     noun = "a whole number" if kind is Integral else "a number"
     wanted = f"{noun} from {low:,}" + (f" to {high:,}" if high < math.inf else " up")
-    return field(default=default, metadata={"accepts": accepts, "wanted": wanted})
+    return _checked(default, accepts, wanted, is_count=kind is Integral)
+
+
+def _is_smoothing(value: Any) -> bool:
+    return _is_number(value) and 0 <= value < 1
+
+
+def _is_elite(value: Any) -> bool:
+    return value is None or (_is_number(value) and 0 < value < 1) or (_is_whole(value) and 1 <= value <= _LARGEST_ELITE)
 
 
 def _text(default: str, pattern: str, wanted: str) -> Any:
     def accepts(value: Any) -> bool:
         return isinstance(value, str) and re.fullmatch(pattern, value) is not None
 
-    return field(default=default, metadata={"accepts": accepts, "wanted": wanted})
+    return _checked(default, accepts, wanted)
 
 
 def _switch(default: bool) -> Any:
-    return field(
-        default=default,
-        metadata={"accepts": lambda value: isinstance(value, bool), "wanted": "true or false"},
-    )
+    return _checked(default, lambda value: isinstance(value, bool), "true or false")
 
 
 @dataclass(frozen=True)
 class CrossEntropyParams:
-    samples: int | None = _number(50_000, 1, 100_000_000, optional=True)
-    elite: int | None = _number(None, 1, 30_000, optional=True)
+    samples: int | None = _number(50_000, 1, _MOST_SAMPLES, optional=True)
+    elite: float | None = _checked(
+        None, _is_elite, f"a whole number from 1 to {_LARGEST_ELITE:,}, or a share below 1", is_count=True
+    )
     iterations: int = _number(20, 1, 1_000_000)
-    smoothing: float = _number(0.0, 0, 0.9, Real)
+    smoothing: float = _checked(0.0, _is_smoothing, "a number from 0 up to, but not including, 1")
     threshold_factor: float = _number(1.5, 0, 1_000_000, Real)
     prior: bool = _switch(True)
     learn: bool = _switch(True)
+
+    def elite_among(self, samples: int) -> int | None:
+        """As a number of tours, if it is set. A share is rounded up."""
+        if self.elite is None or self.elite >= 1:
+            return None if self.elite is None else int(self.elite)
+        size = max(1, math.ceil(round(self.elite * samples, 6)))  # 0.07 * 100 is a little over 7
+        if size > _LARGEST_ELITE:
+            raise InputError(f"ce.elite is {size:,} of the {samples:,} samples. It may be at most {_LARGEST_ELITE:,}.")
+        return size
+
+    def samples_for(self, tours: int) -> int | None:
+        """If the elite is a share, the samples of which it is so many tours."""
+        return math.ceil(min(tours / self.elite, _MOST_SAMPLES)) if self.elite and self.elite < 1 else None
 
 
 @dataclass(frozen=True)
@@ -137,5 +173,7 @@ def _overlay(group: Any, values: Mapping[str, Any], prefix: str) -> Any:
         elif not known[key]["accepts"](value):
             wanted = known[key]["wanted"].removesuffix(" from -inf up")
             raise InputError(f"{prefix}{key} must be {wanted}, not {value!r}.")
+        elif known[key]["is_count"] and _is_whole(value):
+            value = int(value)
         changes[key] = value.item() if hasattr(value, "item") else value
     return replace(group, **changes) if changes else group

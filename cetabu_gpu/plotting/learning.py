@@ -9,6 +9,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.reduction import Reduction
 from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.model.encoding import encode
@@ -42,14 +43,17 @@ def draw_convergence(history: Sequence[CeIteration], costs: Axes, spread: Axes) 
         ax.spines[["top", "right"] if ax is costs else ["top"]].set_visible(False)
 
 
-def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+def plot_probabilities(problem: Any, result: Result | Reduction, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
     """The arc probabilities after up to four iterations of the solve's CE, on the tour's first 50 stops.
 
     Rows and columns are in the tour's order, so its arcs lie just above the diagonal. It takes four axes.
+    A reduction's tour is its cheapest.
     Where the result has no model, a small run from a uniform one is made, and the title says so.
     """
     axes = new_axes(len(_SEPARATE_ITERATIONS)) if axes is None else axes
-    pictures = result._ce_pictures or _separate_run(as_problem(problem), result)
+    tour = result.elite_tours[0].tolist() if isinstance(result, Reduction) else result.tour
+    stops = tour[:PICTURED_STOPS]
+    pictures = result._ce_pictures or _separate_run(as_problem(problem), stops, result)
     for ax, (iteration, shares) in zip(axes, pictures.items(), strict=False):
         ax.imshow(shares, cmap="Blues", norm=PowerNorm(0.5, 0, 1), interpolation="nearest")
         ax.set(xticks=[], yticks=[], xlabel=f"iteration {iteration}")
@@ -57,13 +61,12 @@ def plot_probabilities(problem: Any, result: Result, axes: Sequence[Axes] | None
         ax.set_axis_off()
     whose = "this solve's CE" if result._ce_pictures else "a separate run of CE"
     axes[0].set_ylabel("from, in tour order")
-    axes[0].set_title(f"Arc probabilities in {whose}, on {min(len(result.tour), PICTURED_STOPS)} stops", loc="left")
+    axes[0].set_title(f"Arc probabilities in {whose}, on {len(stops)} stops", loc="left")
     return axes
 
 
-def _separate_run(problem: Problem, result: Result) -> dict[int, Array]:
-    stops = result.tour[:PICTURED_STOPS]
-    if result.places:
+def _separate_run(problem: Problem, stops: list[int], result: Result | Reduction) -> dict[int, Array]:
+    if isinstance(result, Result) and result.places:
         problem = problem.details.matrix or problem
         stops = [result.places[stop] for stop in stops]
     costs = problem.costs[np.ix_(stops, stops)]
@@ -74,6 +77,6 @@ def _separate_run(problem: Problem, result: Result) -> dict[int, Array]:
     elites = list[tuple[Array, Array]]()
     with Workers(1) as workers:
         plan = Plan(uniform_table(len(stops)), samples=10_000, elite=100, iterations=_SEPARATE_ITERATIONS[-1])
-        cross_entropy(CpuBackend(codes, workers), plan, result.seed, lambda: True, elites.append)
+        cross_entropy(CpuBackend(codes, workers), plan, getattr(result, "seed", 0), lambda: True, elites.append)
     tables = {iteration: successor_table(elites[iteration - 1][0]) for iteration in _SEPARATE_ITERATIONS}
     return {iteration: picture(table, np.arange(len(stops))) for iteration, table in tables.items()}

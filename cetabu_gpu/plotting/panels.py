@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
+from cetabu_gpu.ce.reduction import Reduction
 from cetabu_gpu.io.geometry import hull
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.result import Result, VehicleRoute
+from cetabu_gpu.model.result import Progress, Result, VehicleRoute
 from cetabu_gpu.rules.time_style import CLOCK, TimeStyle
 
 _MOST_LABELS = 30
@@ -26,30 +28,59 @@ def new_axes(count: int = 1) -> Any:
     return pyplot.subplots(1, count, layout="constrained", figsize=(6.4, 4.8) if count == 1 else (3 * count, 3.4))[1]
 
 
-def plot_history(result: Result, ax: Axes | None = None) -> Axes:
-    """The best cost over time, with the lower bound."""
+def plot_history(result: Result | Reduction, ax: Axes | None = None) -> Axes:
+    """The best cost over time, with the lower bound. Of a reduction, the best that CE had sampled."""
     ax = ax or new_axes()
-    seconds, costs = np.array([*(moment[1:] for moment in result.history), (result.seconds, result.objective)], float).T
+    if isinstance(result, Reduction):
+        minimised = "cost"
+        cheapest = np.minimum.accumulate([row.best for row in result.history]).tolist()
+        history = [Progress("ce", row.seconds, cost) for row, cost in zip(result.history, cheapest, strict=True)]
+        ends = []
+    else:
+        minimised = result.minimised
+        history = result.history
+        ends = [(result.seconds, result.objective)]
+    seconds, costs = np.array([*(moment[1:] for moment in history), *ends], float).reshape(-1, 2).T
     ax.step(seconds, costs, where="post", color="0.55", linewidth=1)
-    stages = np.array([moment.stage for moment in result.history])
+    stages = np.array([moment.stage for moment in history])
     for stage in dict.fromkeys(stages):
-        ax.plot(seconds[:-1][stages == stage], costs[:-1][stages == stage], "o", markersize=4, label=stage)
+        moments = np.flatnonzero(stages == stage)
+        ax.plot(seconds[moments], costs[moments], "o", markersize=4, label=stage)
     if result.lower_bound is not None:
         ax.axhline(result.lower_bound, color="0.2", linestyle="--", linewidth=1, label="lower bound")
-    ax.set(xlabel="seconds", ylabel=result.minimised, title=f"Best {result.minimised} over time", xlim=(0, None))
+    ax.set(xlabel="seconds", ylabel=minimised, title=f"Best {minimised} over time", xlim=(0, None))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
+    if history or result.lower_bound is not None:
+        ax.legend(frameon=False)
     return ax
 
 
-def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
-    """The route, for a problem with coordinates."""
+def plot_route(problem: Problem, result: Result | Reduction, ax: Axes | None = None) -> Axes:
+    """The route, for a problem with coordinates. Of a reduction, the kept arcs and the cheapest tour."""
     if getattr(problem, "coordinates", None) is None:
         raise InputError("The route cannot be drawn, because the problem has no coordinates.")
     ax = ax or new_axes()
-    coordinates = np.asarray(problem.coordinates)
-    if result.places:
-        coordinates = np.asarray((problem.details.matrix or problem).coordinates)[result.places]
+    if isinstance(result, Reduction):
+        _draw_graph(ax, np.asarray(problem.coordinates), result)
+    elif result.places:
+        _draw_plan(ax, np.asarray((problem.details.matrix or problem).coordinates)[result.places], result)
+    else:
+        _draw_plan(ax, np.asarray(problem.coordinates), result)
+    ax.set(xticks=[], yticks=[])
+    ax.set_aspect("equal", "datalim")
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def _draw_graph(ax: Axes, coordinates: Array, reduction: Reduction) -> None:
+    arcs = reduction.graph.tocoo()
+    ax.add_collection(LineCollection(list(coordinates[np.c_[arcs.row, arcs.col]]), color="0.85", linewidth=0.4))
+    tour = reduction.elite_tours[0]
+    ax.plot(*coordinates[np.append(tour, tour[0])].T, "-o", color=BLUE, linewidth=1, markersize=2)
+    ax.set_title("Kept arcs, and the cheapest tour")
+
+
+def _draw_plan(ax: Axes, coordinates: Array, result: Result) -> None:
     for number, zone in enumerate(result.zones):
         ax.fill(
             *coordinates[zone][hull(coordinates[zone])].T,
@@ -66,10 +97,7 @@ def plot_route(problem: Problem, result: Result, ax: Axes | None = None) -> Axes
     if 0 < len(entries := ax.get_legend_handles_labels()[1]) <= _MOST_IN_A_LEGEND:
         for text in ax.legend(frameon=False, fontsize=8, ncols=1 + len(entries) // 7).get_texts():
             text.set_parse_math(False)
-    ax.set(title="Route", xticks=[], yticks=[])
-    ax.set_aspect("equal", "datalim")
-    ax.spines[:].set_visible(False)
-    return ax
+    ax.set_title("Route")
 
 
 def _draw_route(ax: Axes, points: Array, route: VehicleRoute, result: Result) -> None:
@@ -84,8 +112,10 @@ def _draw_route(ax: Axes, points: Array, route: VehicleRoute, result: Result) ->
         ax.annotate(printable(label), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
 
 
-def plot_timeline(result: Result, ax: Axes | None = None) -> Axes:
+def plot_timeline(result: Result | Reduction, ax: Axes | None = None) -> Axes:
     """Each stop's windows, wait, service, lateness and load, with the breaks and the rush hours."""
+    if isinstance(result, Reduction):
+        raise InputError("The timeline cannot be drawn, because a reduction has no times.")
     if result.finish is None or not (result.arrivals and result.waits and result.departures and result.windows):
         raise InputError("The timeline cannot be drawn, because the result has no times.")
     ax = ax or new_axes()

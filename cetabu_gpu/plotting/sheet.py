@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from cetabu_gpu.ce.reduction import Reduction
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.writing import PLOT_SUFFIXES, atomic, check_writable, printable
 from cetabu_gpu.model.result import Result
@@ -17,17 +18,23 @@ from cetabu_gpu.rules.time_style import NUMBER, TimeStyle
 from cetabu_gpu.runtime.quiet import hiding_warnings
 
 
-def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> None:
+def save_plot(path: str | os.PathLike[str], problem: Any, result: Result | Reduction) -> None:
     """Write a .png, .svg or .pdf file. It needs no screen."""
     check_writable(path := Path(path), PLOT_SUFFIXES)
     problem = as_problem(problem)
-    has_ce = result.finish is None and bool(result.ce_history)
     rules = rules_of(problem)
     style = rules.style if rules else TimeStyle.of_costs(problem.unit)
-    has_times = result.finish is not None and bool(result.tour) and not style.is_distance
+    if isinstance(result, Reduction):
+        title = f"{printable(problem.name)}: {result.graph.nnz:,} arcs kept"
+        ce_history = result.history
+        has_times = False
+    else:
+        title = f"{printable(result.name)}: cost {rounded(result.cost)}, {result.status}"
+        ce_history = result.ce_history if result.finish is None else []
+        has_times = result.finish is not None and bool(result.tour) and not style.is_distance
+    has_ce = bool(ce_history)
     heights = [3.4, *[2.4] * has_ce, *[2.8] * (has_ce and bool(result._ce_pictures)), *[4] * has_times]
     figure = Figure(figsize=(10, max(4.5, sum(heights))), layout="constrained")
-    title = f"{printable(result.name)}: cost {rounded(result.cost)}, {result.status}"
     figure.suptitle(title, parse_math=False, fontweight="bold")
     top, *others = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0]
     if problem.coordinates is None:
@@ -37,7 +44,7 @@ def save_plot(path: str | os.PathLike[str], problem: Any, result: Result) -> Non
         plot_route(problem, result, left)
         plot_history(result, right)
     if has_ce:
-        draw_convergence(result.ce_history, *others[0].subplots(1, 2))
+        draw_convergence(ce_history, *others[0].subplots(1, 2))
         for row in others[1:]:
             _add_probabilities(row, problem, result)
     if has_times:
@@ -54,7 +61,7 @@ def save_figure(path: Path, figure: Figure) -> None:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=100, metadata=metadata)
 
 
-def _add_probabilities(row: Any, problem: Any, result: Result) -> None:
+def _add_probabilities(row: Any, problem: Any, result: Result | Reduction) -> None:
     panels = list(row.subplots(1, len(result._ce_pictures), squeeze=False)[0])
     plot_probabilities(problem, result, panels)
     row.suptitle(panels[0].get_title("left"))

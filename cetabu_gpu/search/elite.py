@@ -39,10 +39,11 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
                 leader[:] = [(total, elite)]
                 best.note(total)
 
-        def on_learnt(elite: Elite, model: Model, slots: int) -> None:
+        def on_learnt(elite: Elite, learnt: Model, model: Model) -> None:
             size = len(elite[1])
-            shares = backend.count_shares(model, slots)
-            arcs = int((shares if slots == size else backend.count_shares(model, size)).sum())
+            shares = backend.count_shares(model)
+            slots = len(shares) - 1
+            arcs = int((shares if model is learnt else backend.count_shares(learnt)).sum())
             cheapest, dearest = (value_of(best.objective, int(elite[1][rank])) for rank in (0, size - 1))
             watch.note_iteration(cheapest, dearest, entropy(shares, nodes), arcs)
             latest[:] = [model]

@@ -44,7 +44,7 @@ def test_each_step_equals_the_oracle(open_backend, nodes, highest):
     backend, table = open_backend(costs), uniform_table(nodes).tolist()
     model = backend.load_model(np.array(table))
     # A wide table has a tail, and a narrow one has many dead ends.
-    for iteration, (size, kept) in enumerate([(5, nodes * 2 // 3), (4, 1), (3, 0)]):
+    for iteration, size in enumerate([min(samples, nodes * 2 // 3), 4, 3]):
         draws = stream(1, iteration)
         tours = [naive.draw_tour(table, draws, number) for number in range(samples)]
         totals = backend.sample_costs(model, samples, draws, lambda: True)
@@ -52,7 +52,7 @@ def test_each_step_equals_the_oracle(open_backend, nodes, highest):
         best = sorted(tours, key=lambda tour: naive.cost(costs, tour))[:size]
         elite = backend.select_elite(model, totals, size, draws)
         assert [part.tolist() for part in backend.to_host(elite)] == [best, [naive.cost(costs, t) for t in best]]
-        model, table = backend.count_arcs(model, elite, kept), naive.next_table(table, best, kept)
+        model, table = backend.count_arcs(elite), naive.next_table(best)
         assert on_host(model.table) == [sorted(row) for row in table]
 
 

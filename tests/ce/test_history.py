@@ -85,4 +85,38 @@ def test_reduce_warns_of_what_auto_ignores(cli):
 def test_the_benchmark_draws_both_searches(cli, tmp_path):
     done = cli("benchmark", "--sizes", "20,30", "--samples", 100, "--iterations", 2, "--plot", "times.svg", "--json")
     assert [row["nodes"] for row in json.loads(done.out)["searches"]] == [20, 30]
+    assert "density" in cli("benchmark", "--sizes", 20, "--samples", "1e2", "--iterations", 1).out
     assert all(name in (tmp_path / "times.svg").read_text() for name in ("TS-CI", "TS-SAG", "textbook", "cpu"))
+
+
+@pytest.mark.parametrize("options", [{"config": BRIEF}, {"method": "auto"}, {"config": BRIEF, "time_limit": 0}])
+def test_the_plots_take_a_reduction(tmp_path, options):
+    problem = generate("road", 90)
+    reduction = cetabu.preprocess(problem, **options)
+    graph = plotting.plot_route(problem, reduction, Figure().subplots())
+    assert len(graph.collections[0].get_segments()) == reduction.graph.nnz
+    history = plotting.plot_history(reduction, Figure().subplots())
+    assert len(history.lines[0].get_xdata()) == len(reduction.history)
+    assert plotting.plot_probabilities(problem, reduction, list(Figure().subplots(4)))[0].images
+    plotting.save_plot(tmp_path / "sheet.svg", problem, reduction)
+    assert f"{reduction.graph.nnz:,} arcs kept" in (tmp_path / "sheet.svg").read_text()
+
+
+def test_preprocess_warns_of_what_auto_ignores():
+    with pytest.warns(UserWarning, match="auto ignores samples, smoothing"):
+        cetabu.preprocess(COSTS, 100, smoothing=0.5, method="auto")
+
+
+def test_the_elite_may_be_a_share_and_the_samples_a_float(cli):
+    expected = cetabu.preprocess(COSTS, 100, 7, 2)
+    assert np.array_equal(cetabu.preprocess(COSTS, 1e2, 0.07, 2).elite_tours, expected.elite_tours)
+    assert cetabu.solve(generate("road", 150), config={"ce": {"elite": 0.1}}).ce_history
+    np.save("costs.npy", COSTS)
+    done = cli("reduce", "costs.npy", "-o", "graph.csv", "--samples", "1e2", "--elite", 0.07, "--iterations", 2)
+    assert f"Kept {expected.graph.nnz} of" in done.out
+
+
+@pytest.mark.parametrize("options", [{"samples": 10.5}, {"elite": 1.5}, {"elite": 0}, {"smoothing": 1}])
+def test_other_fractions_are_refused_by_name(options):
+    with pytest.raises(cetabu.InputError, match=f"ce.{next(iter(options))} must be"):
+        cetabu.preprocess(COSTS, **options)

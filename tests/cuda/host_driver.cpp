@@ -297,7 +297,7 @@ int main(int, char** words) {
     if (blockDim.x % 32) fail("a block is no whole number of warps");
     LAUNCH(draw_tours, workers)
     LAUNCH(draw_ruled_tours, workers)
-    LAUNCH(extend_history, workers)
+    LAUNCH(list_successors, workers)
     LAUNCH(count_arcs, workers)
     LAUNCH(count_shares, workers)
     LAUNCH(fill_table, workers)

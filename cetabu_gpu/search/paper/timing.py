@@ -33,4 +33,12 @@ def time_searches(problem: Problem, elite: Array) -> dict[str, float]:
             seconds[which] += time.perf_counter() - started
             moves[which] += walk.counters[MOVES]
     complete, sparse = (seconds / np.maximum(moves, 1)).tolist()
-    return {"nodes": len(costs), "arcs": int(kept.sum()), "ts_ci_seconds": complete, "ts_sag_seconds": sparse}
+    nodes = len(costs)
+    arcs = int(kept.sum())
+    return {
+        "nodes": nodes,
+        "arcs": arcs,
+        "density": arcs / (nodes * (nodes - 1)),
+        "ts_ci_seconds": complete,
+        "ts_sag_seconds": sparse,
+    }

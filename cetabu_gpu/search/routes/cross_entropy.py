@@ -7,6 +7,7 @@ import numpy as np
 
 from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
+from cetabu_gpu.ce.smoothing import mix_tables
 from cetabu_gpu.ce.statistics import entropy
 from cetabu_gpu.model.settings import CrossEntropyParams
 from cetabu_gpu.runtime.budget import Budget
@@ -48,7 +49,7 @@ class CrossEntropy:
         self._backends = backends
         self._seed = seed
         self.first_effort = min(_FIRST_ITERATIONS, max(1.0, _FIRST_NODES / space.nodes))
-        self._samples = params.samples or max(_SAMPLES, params.elite or 0)
+        self._samples = params.samples or max(_SAMPLES, params.elite_among(_SAMPLES) or 0)
         self._prior = self._table = self._make_prior()
         self._iterations = itertools.count()
         self._restarts = 0
@@ -76,12 +77,12 @@ class CrossEntropy:
             routes, sampled_scores = self._sample(budget)
         sampled = budget.seconds
         with budget.stage("search"):
-            arcs = int(count_shares(successor_table(routes), len(routes)).sum())
+            arcs = int(count_shares(successor_table(routes)).sum())
             scores = improve_routes(self._space, routes, budget, best, self._settled)
             if self._params.learn:
                 self._learn(routes, scores)
         cheapest, dearest = (value_of(best.objective, total) for total in sampled_scores[[0, -1]].tolist())
-        shares = count_shares(self._table, self._table.shape[1])
+        shares = count_shares(self._table)
         budget.watch.note_iteration(cheapest, dearest, entropy(shares, self._space.nodes), arcs)
         if budget.is_timed and not self._params.samples:  # a quicker backend draws more in the same share of the time
             ratio = _SAMPLING_SHARE / (1 - _SAMPLING_SHARE) * (budget.seconds - sampled) / max(sampled - started, 1e-9)
@@ -105,7 +106,8 @@ class CrossEntropy:
             model = backend.load_model(table)
             scores = backend.sample_costs(model, self._samples, draws, budget.in_time)
             budget.count_routes(len(scores), backend.name)
-            return backend.to_host(backend.select_elite(model, scores, self._params.elite or _IMPROVED, draws))
+            size = self._params.elite_among(self._samples) or _IMPROVED
+            return backend.to_host(backend.select_elite(model, scores, size, draws))
 
         seconds = min(budget.watch.limit, 1e6) if budget.is_timed else 0
         steps = max(self._samples * self._space.nodes, math.ceil(seconds * budget.threads * _STEPS_A_SECOND))
@@ -127,8 +129,6 @@ class CrossEntropy:
         self._table = self._learnt(self._prior, self._space.elite, _PRIOR_SHARE) if self._restarts % 2 else self._prior
 
     def _learnt(self, table: Array, elite: Elite, smoothing: float) -> Array:
-        """A share of the old slots stays, and the elite's arcs fill the rest."""
-        kept = self._generator.permutation(table.shape[1])[: round(smoothing * PRIOR_SLOTS)]
         arcs = successor_table(np.array(list(elite.routes.values())))
         self._settled = arcs[:, :_ELITE].copy()
-        return np.hstack([table[:, kept], arcs[:, np.arange(PRIOR_SLOTS - len(kept)) % arcs.shape[1]]])
+        return mix_tables(table, arcs, smoothing, PRIOR_SLOTS, self._generator)
