@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.cuda.launcher import OnDevice
-from cetabu_gpu.cuda.layout import MARKS, chain_layout, filling_shape, scratch_numbers
+from cetabu_gpu.cuda.layout import MARKS, SHORTEST_STRETCH, chain_layout, filling_shape, scratch_numbers
 from cetabu_gpu.cuda.sampling import CudaSampler
 from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
@@ -136,5 +136,6 @@ class CudaBackend(CudaSampler):
         assert rules is not None
         second_windows = len(rules.windows) - len(rules.stops)
         walk = CUTS + rules.route_length + second_windows + len(rules.pace.periods)
-        turns = walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + rules.route_length // 8 + MARKS
+        walk_again = rules.route_length // 8 + MARKS + 2 * SHORTEST_STRETCH
+        turns = walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + walk_again
         return 2 * (turns + self._fleet_turns) if self._fleet else turns  # only half of a fleet's wave is resident

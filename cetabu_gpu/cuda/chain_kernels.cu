@@ -3,8 +3,8 @@
 // A step's time is its depth, so no thread walks more than it must:
 // - A move is first bounded in O(1), and most go no further.
 // - The others are walked from their first changed place, until they cannot win.
-// - A thread that walks leaves MARKS states on its way. If it wins, the block walks its route again between the marks,
-//   all stretches at once, to have the state at every place.
+// - A thread that walks leaves a state as a mark after each stretch. If it wins, the block walks its route again
+//   between the marks, all stretches at once, to have the state at every place.
 
 struct Heat {
     i64 temperature, fault_price, most_faults;
@@ -20,7 +20,9 @@ struct Winner {
 };
 
 // The places between two marks of a walk that begins at `first`.
-__device__ __forceinline__ int stretch(const Chain& chain, int first) { return (chain.length - first + MARKS - 1) / MARKS; }
+__device__ __forceinline__ int stretch(const Chain& chain, int first) {
+    return larger(SHORTEST_STRETCH, (chain.length - first + MARKS - 1) / MARKS);
+}
 
 // The score after a move. Its value is FAR if the energy is sure to reach the limit.
 template <bool shifts>
@@ -32,12 +34,12 @@ __device__ __forceinline__ Score cost_move(
     if (least.whole >= limit) return Score{FAR, 0};
     const i64 faults = pair_faults(rules, chain.position, move);
     if (heat.energy(least.whole, faults) >= limit) return Score{FAR, 0};
-    State state = saved_state<shifts>(walked.row(move.first - 1));
-    int next_mark = move.first;
+    State state = saved_state<shifts>(rules, walked.row(move.first - 1));
+    int next_mark = move.first + stretch(chain, move.first);
     for (int place = move.first; place < (int)chain.length; ++place) {
         TURN(0, 7);
         if (place == next_mark) {
-            save_state<shifts>(marks, state);
+            save_state<shifts>(rules, marks, state);
             marks += walked.WIDTH;
             next_mark += stretch(chain, move.first);
         }
@@ -72,14 +74,14 @@ __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain
     const int end = lower(begin + stretch(chain, first), chain.length);
     Sums own{};
     if (begin < end) {
-        State state = saved_state<shifts>(marks + threadIdx.x * walked.WIDTH);
+        State state = saved_state<shifts>(rules, threadIdx.x ? marks + (threadIdx.x - 1) * walked.WIDTH : walked.row(first - 1));
         for (int place = begin; place < end; ++place) {
             TURN(0, 7);
             const u32 here = state.here;
             const i64 clock = state.clock;
             step(rules, state, chain.order[place]);
             own = own + walked.added(rules, here, clock, state, chain.order[place]);
-            save_state<shifts>(walked.row(place), state);
+            save_state<shifts>(rules, walked.row(place), state);
             walked.sums[place] = own;
         }
     }
@@ -153,7 +155,7 @@ __device__ __forceinline__ void advance(const Rules& rules, const Neighbourhood&
     const Walked<shifts> walked{scratch, (Sums*)(scratch + length * width)};
     i64* const marks = scratch + length * (width + 3);
     if (threadIdx.x == 0) {
-        save_state<shifts>(walked.row(0), start(rules, 0));
+        save_state<shifts>(rules, walked.row(0), start(rules, 0));
         walked.sums[0] = Sums{};
     }
     const auto cost = [&](const Chain& chain, Move move, Heat heat, i64 limit) {

@@ -15,6 +15,9 @@ RESIDENT_THREADS = 512  # of the chains, by the registers of a whole walk. Every
 FULL_MULTIPROCESSOR = 256  # threads: two warps for each scheduler, so that one runs while the other waits
 RESERVED_BYTES = 1024  # of shared memory, that the driver takes from each block
 MARKS = WARP  # states that a move's walk leaves, one for each thread that then walks a stretch
+# Places between two marks, at least. Most walks are given up sooner, and so store nothing.
+# Shorter stretches save few turns, and multiply the stores: see `benchmarks.modelled_gpu --defaults`.
+SHORTEST_STRETCH = 16
 SHARED_NUMBERS = 3 * MOST_MOVES + 8  # a block's bids or sums, and its winner
 STATE_WORDS = 8  # what a thread keeps between launches, beside its bits
 

@@ -65,17 +65,25 @@ def _with_parameters(name: str, table: Any) -> Iterator[str]:
     yield f"#define {name.upper()}_FROM_PARAMETERS {name}{{{', '.join(values)}}}"
 
 
+def _guard(column: int, cell: str) -> str:
+    """A row holds only what the rules can change: the first fields if they are steady, and loads if they have any."""
+    if column < STEADY_WIDTH:
+        return ""
+    return "if (!is_steady && rules.has_loads) " if cell.startswith(("load", "peak")) else "if (!is_steady) "
+
+
 def _state() -> Iterator[str]:
-    """With a function for each direction between a state and a row. A steady state has only its first fields."""
+    """With a function for each direction between a state and a row."""
     fields = list(_fields(State))
     cells = [cell for field in fields for cell in field.cells]
-    guards = ["" if column < STEADY_WIDTH else "if (!is_steady) " for column in range(len(cells))]
+    guards = [_guard(column, cell) for column, cell in enumerate(cells)]
     saves = (f"{guards[column]}row[{column}] = state.{cell};" for column, cell in enumerate(cells))
     loads = (f"{guards[column]}state.{cell} = row[{column}];" for column, cell in enumerate(cells))
     start = "template <bool is_steady> __device__ __forceinline__"
     yield _struct("State", fields)
-    yield f"{start} void save_state(i64* row, const State& state) {{ {' '.join(saves)} }}"
-    yield f"{start} State saved_state(const i64* row) {{ State state{{}}; {' '.join(loads)} return state; }}"
+    yield f"{start} void save_state(const Rules& rules, i64* row, const State& state) {{ {' '.join(saves)} }}"
+    yield f"{start} State saved_state(const Rules& rules, const i64* row)"
+    yield f"{{ State state{{}}; {' '.join(loads)} return state; }}"
 
 
 def declarations() -> str:

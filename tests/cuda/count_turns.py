@@ -24,7 +24,7 @@ def count(cupy, name, costs, table, rules=None):
     model = backend.load_model(table)
     cupy.turns.clear()
     backend.sample_costs(model, 32, stream(0), lambda: True)
-    steps, turns, _ = np.array([row[1:] for row in cupy.turns]).T
+    steps, turns, *_ = np.array([row[1:] for row in cupy.turns]).T
     print(
         f"| {name} | {steps.sum():,} | {turns.sum() / steps.sum() / 32:.0%} | {len(steps)} | {steps.max():,} |",
         flush=True,

@@ -16,6 +16,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <sanitizer/asan_interface.h>
+#include <sys/mman.h>
 #include <ucontext.h>
 
 struct Index { unsigned x; };
@@ -74,9 +75,39 @@ static void turn(unsigned depth, unsigned loop) {
     for (unsigned& inner : own_turns[1]) inner = 0;
 }
 
+// The compiler reports each store. Those to a buffer count as the 32-byte sectors that a warp writes between two barriers.
+const size_t SECTOR = 32, MOST_SECTORS = 1 << 28;
+static void* reserve(size_t bytes) { return mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0); }
+static char* const device_memory = (char*)reserve(SECTOR * MOST_SECTORS);
+static unsigned* const written_in = (unsigned*)reserve(4 * MOST_SECTORS);  // by sector, the last such phase
+static size_t used_sectors, stored_sectors;
+static unsigned phase;
+
+__attribute__((no_sanitize("kernel-address"))) static void note_store(void* address, size_t bytes) {
+    const size_t offset = (char*)address - device_memory;
+    for (size_t sector = offset / SECTOR; sector < used_sectors && sector * SECTOR < offset + bytes; ++sector) {
+        stored_sectors += written_in[sector] != phase;
+        written_in[sector] = phase;
+    }
+}
+#define STORE_HOOK(bytes) void __asan_store##bytes##_noabort(void* address) { note_store(address, bytes); }
+extern "C" {
+STORE_HOOK(1) STORE_HOOK(2) STORE_HOOK(4) STORE_HOOK(8) STORE_HOOK(16)
+void __asan_storeN_noabort(void* address, size_t bytes) { note_store(address, bytes); }
+void __asan_handle_no_return() {}
+void __asan_before_dynamic_init(const void*) {}
+void __asan_after_dynamic_init() {}
+void __asan_poison_memory_region(const volatile void*, size_t) {}
+}
+
+static void* allocate(size_t bytes) {
+    return device_memory + SECTOR * std::exchange(used_sectors, used_sectors + bytes / SECTOR + 1);
+}
+
 // At the start of a lane, and after each barrier.
 static void begin_lane(unsigned lane) {
     if (lane % 32 == 0) {
+        ++phase;
         longest_inner.clear();
         for (unsigned& most : longest_outer) most = 0;
         steps_by_warp.resize(32 * (blockIdx.x + 1));
@@ -88,6 +119,7 @@ static void begin_lane(unsigned lane) {
 #define TURN(depth, loop) turn(depth, loop)
 #else
 static void begin_lane(unsigned) {}
+static void* allocate(size_t bytes) { return std::malloc(bytes); }
 #endif
 
 // A warp's lanes run one after another, each up to its next barrier, shuffle or vote. All that it names must then
@@ -255,7 +287,7 @@ T next_argument() {
         fail("an argument has the wrong type");
     }
     if constexpr (std::is_pointer_v<T>) {
-        buffers.emplace_back(std::malloc(value), value);
+        buffers.emplace_back(allocate(value), value);
         if (std::fread(buffers.back().first, 1, value, stdin) != value) fail("a buffer is cut short");
         return static_cast<T>(buffers.back().first);
     } else {
@@ -284,7 +316,7 @@ void launch(void (*kernel)(Parameters...), unsigned grid, unsigned shared_bytes,
         all_steps += steps;
         longest_warp = std::max(longest_warp, steps);
     }
-    std::fprintf(stderr, "turns %llu %llu %llu\n", all_steps, lane_turns, longest_warp);
+    std::fprintf(stderr, "turns %llu %llu %llu %zu\n", all_steps, lane_turns, longest_warp, SECTOR * stored_sectors);
 #endif
 }
 

@@ -11,10 +11,32 @@ import threading
 import types
 import weakref
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.cuda.device import OPTIONS, kernel_source
+
+# The sanitizer's flags only make the compiler call the driver's hook at each store.
+COUNTING = [
+    "-O2",
+    "-DCOUNT_TURNS",
+    "-fsanitize=kernel-address",
+    "--param=asan-instrument-reads=0",
+    "--param=asan-instrumentation-with-call-threshold=0",
+    "--param=asan-stack=0",
+    "--param=asan-globals=0",
+]
+
+
+class Counts(NamedTuple):
+    """Of one launch."""
+
+    kernel: str
+    warp_turns: int  # summed over the warps
+    lane_turns: int
+    longest_warp: int
+    stored_bytes: int
 
 
 def build_driver(folder, sanitizers=None, source_code=None):
@@ -33,7 +55,7 @@ def build_driver(folder, sanitizers=None, source_code=None):
         "-fno-strict-aliasing",
         "-fcf-protection=none",  # the lanes jump between their stacks
         f"-D__CUDA_ARCH__={600 if sanitizers == 'thread' else 900}",
-        *(checks if sanitizers else ["-O2", "-DCOUNT_TURNS"]),
+        *(checks if sanitizers else COUNTING),
     ]
     source = Path(__file__).with_name("host_driver.cpp")
     options = [option.replace("--fmad=false", "-ffp-contract=off") for option in OPTIONS]
@@ -145,7 +167,7 @@ class StandIn(types.ModuleType):
         self.used, self.uploads, self.downloads, self.launches = 0, [], [], []
         self.bytes_copied = 0
         self.widths = []  # of each launch: its kernel and its threads
-        self.turns = []  # from a driver that counts: (kernel, serial steps, lanes' turns, the longest warp's steps)
+        self.turns = []  # from a driver that counts, the `Counts` of each launch
         runtime = types.SimpleNamespace(
             getDeviceCount=self._count_devices,
             getDeviceProperties=lambda device: {"name": b"Stand-in %d" % device},
@@ -228,7 +250,7 @@ class StandIn(types.ModuleType):
         self.launches.append((name, shared_mem))
         self.widths.append((name, grid[0] * block[0]))
         counts = run_on_the_host(self.driver, name, (grid[0], block[0], shared_mem, self.workers), values)
-        self.turns += [(name, *counts)] if counts else []
+        self.turns += [Counts(name, *counts)] if counts else []
         last = [own for own in values if isinstance(own, np.ndarray)][-1]
         if self.corrupt and last.dtype == np.int64:
             last[0] = 0

@@ -56,7 +56,7 @@ def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch
 def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devices, tmp_path):
     unchecked_devices.driver = build_driver(tmp_path)
     reduction = cetabu.preprocess(uniform(600), 64, 32, 2, "cuda")
-    steps, turns, longest = np.array([row[1:] for row in unchecked_devices.turns if row[0] == "draw_tours"]).T
+    steps, turns, longest, _ = np.array([row[1:] for row in unchecked_devices.turns if row[0] == "draw_tours"]).T
     assert reduction.backend == "cuda" and turns.sum() > 16 * steps.sum() and longest.max() < 250_000
 
 
@@ -65,7 +65,7 @@ def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, tmp_path, 
     unchecked_devices.driver, space = build_driver(tmp_path), planted_space(kind, 600)
     backend = CudaBackend(space.rules.costs, compile_for(0), space.rules)
     backend.sample_costs(backend.load_model(ranked_prior(space.graph)), 32, stream(0), lambda: True)
-    steps, turns, _ = np.array([row[1:] for row in unchecked_devices.turns]).T
+    steps, turns, *_ = np.array([row[1:] for row in unchecked_devices.turns]).T
     assert turns.sum() > 16 * steps.sum() > 0
 
 
