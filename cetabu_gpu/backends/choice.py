@@ -23,6 +23,7 @@ from cpu_fallback.rules import EncodedRules
 # CPU half as long, since the next one finds the device open.
 SECONDS_THAT_REPAY_A_GPU = 0.5
 SECONDS_THAT_REPAY_AN_OPEN_GPU = 0.02  # a few launches, and one wave of problems
+_SHORTEST_HELPED_LIMIT = 2.0  # seconds. The clock stands still while a device starts, but the caller waits.
 STEPS_THAT_REPAY_A_GPU = 25_000_000  # sampled tours times nodes, which is as much work for one thread
 _MOST_COUNTED_THREADS = 16  # more seldom scale, and a machine that has them has a larger GPU
 _SMALLEST_DEVICE = 2 * FULL_MULTIPROCESSOR  # threads. A narrower job is not worth importing CuPy to ask.
@@ -81,6 +82,10 @@ class Backends:
             except BackendError as error:
                 self._give_up_gpu(error)
         return self._request.startswith("cuda")
+
+    def has_gpu_until(self, seconds_left: float) -> bool:
+        """Whether a GPU would work beside the CPU for the rest of a time limit."""
+        return self.has_gpu(Demand(seconds_left > _SHORTEST_HELPED_LIMIT))
 
     def _give_up_gpu(self, error: BackendError) -> None:
         if self._request != "auto":

@@ -12,7 +12,7 @@ from cpu_fallback.chains import Chains, Steps
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Records
-from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs
+from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs, Submatrices
 
 
 class Backend(Sampler, Protocol):
@@ -74,8 +74,8 @@ class StackBackend(Protocol):
     def numbers(self, array: Any, dtype: str | None = None) -> Any:
         """A caller's array, from the host or from a device, as the backend reads it. It is copied only if need be."""
 
-    def gather_costs(self, source: Any, picks: Array | None, block: Any, is_open: bool) -> None:
-        """Fill a block of float64 from a caller's stack, or from one matrix and rows of int32 that pick its nodes.
+    def gather_costs(self, source: Any, picks: Submatrices | None, block: Any, is_open: bool) -> None:
+        """Fill a block of float64 from a caller's stack, or from picks of one matrix.
 
         A block with one more node has an extra node 0, which is left for nothing. An open path enters node 0 so.
         """

@@ -13,9 +13,10 @@ __device__ __forceinline__ double number_at(const u32* words, u32 kind, u64 inde
     return kind == FLOAT64 ? ((const double*)words)[index] : (double)((const i64*)words)[index];
 }
 
-// One thread for each cell of the block. The source is a stack, or with picks one matrix of that width.
+// One thread for each cell of the block. The source is a stack, or one matrix of that width, whose rows and
+// columns `tails` and `heads` pick.
 extern "C" __global__ void gather_costs(
-    const u32* __restrict__ source, const int* __restrict__ picks, double* block,
+    const u32* __restrict__ source, const int* __restrict__ tails, const int* __restrict__ heads, double* block,
     u32 kind, u32 width, u32 cells, u32 size, u32 nodes, u32 is_open
 ) {
     const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
@@ -29,8 +30,8 @@ extern "C" __global__ void gather_costs(
         return;
     }
     const u64 first = (u64)(cell / nodes / nodes) * size;
-    const u64 row = picks ? picks[first + tail - extra] : first + tail - extra;
-    block[cell] = number_at(source, kind, row * width + (picks ? picks[first + head - extra] : head - extra));
+    const u64 row = tails ? tails[first + tail - extra] : first + tail - extra;
+    block[cell] = number_at(source, kind, row * width + (heads ? heads[first + head - extra] : head - extra));
 }
 
 // One warp for each row. CuPy's own indexing would compile a kernel for each type and shape.

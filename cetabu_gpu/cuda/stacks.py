@@ -9,7 +9,7 @@ from cetabu_gpu.cuda.launcher import NULL, Launcher, OnDevice
 from cetabu_gpu.cuda.layout import FULL_MULTIPROCESSOR, WARP
 from cetabu_gpu.cuda.stack_layout import NUMBER_TYPES, matching_bytes, problems_in_a_slice, search_layout
 from cetabu_gpu.model.problem import Array
-from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs
+from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs, Submatrices
 from cpu_fallback.stacks.branching import DEEPEST, BranchLimits
 
 _TURNS_A_TRIAL = 60  # of a warp, with its descent. Roads of 200 stops take about 50.
@@ -40,11 +40,12 @@ class CudaStacks(Launcher):
             array = np.ascontiguousarray(array, dtype)
         return self._cupy.asarray(array, dtype=dtype, order="C")
 
-    def gather_costs(self, source: Any, picks: Array | None, block: OnDevice, is_open: bool) -> None:
+    def gather_costs(self, source: Any, picks: Submatrices | None, block: OnDevice, is_open: bool) -> None:
         source = self.numbers(source)
-        buffers = source.view(np.uint32), NULL if picks is None else self.upload(picks), block
+        tails, heads = (NULL, NULL) if picks is None else map(self.upload, picks)
+        buffers = source.view(np.uint32), tails, heads, block
         width = source.shape[-1]
-        size = width if picks is None else picks.shape[1]
+        size = width if picks is None else picks.tails.shape[1]
         sizes = NUMBER_TYPES.index(source.dtype.name), width, block.size, size, block.shape[1], is_open
         self._launch("gather_costs", block.size, buffers, sizes)
 

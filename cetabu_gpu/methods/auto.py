@@ -7,6 +7,7 @@ from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.bounding import Bounds
 from cetabu_gpu.methods.rounds import Rounds, find_prior, first_population, next_population
 from cetabu_gpu.methods.small import SMALL, solve_small
+from cetabu_gpu.methods.sweeps import gpu_sweeps
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -49,8 +50,12 @@ def solve_auto(task: Task, budget: Budget, best: Incumbent) -> None:
     assignment, rounds = first_elite(task, budget, best)
     if rounds is None or not budget.keep_going():
         return
+    with gpu_sweeps(task, rounds, budget, best) as cpu_budget:
+        _play(task, rounds, Bounds(task, assignment, best), cpu_budget, best)
+
+
+def _play(task: Task, rounds: Rounds, bounds: Bounds, budget: Budget, best: Incumbent) -> None:
     members = first_population(task, best.tour)
-    bounds = Bounds(task, assignment, best)
     searching = budget.share(_FIRST_ROUND_SHARE)
     if task.initial:
         rounds.renew(members // 2, searching)

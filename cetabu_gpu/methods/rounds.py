@@ -89,12 +89,13 @@ class Rounds:
             prior = prior._replace(ranking=self._guides.widen(prior.ranking))
             prior = prior._replace(graph=prior.with_arcs_of(best.tour[None], 1))
         self._task = task
-        self._prior = prior
+        self.prior = prior
         self._graph = prior.graph
         self._best = best
         self._seeds = (task.seed_of("step", step) for step in itertools.count())
         self._table = prior_table(prior.ranking) if task.settings.ce.prior else uniform_table(len(task.costs))
         self.elite = np.array([best.tour, *task.initial])
+        self._guests = self.elite[:0]
         self.crossings = 0
         self.ranked_heads = prior.ranking.heads
         self.starts = self.elite[:0]  # of the first round: varied local optima
@@ -147,22 +148,28 @@ class Rounds:
 
         A large one is bred only where there is doubt, or where a small one on long lists ends at another total.
         """
-        graph = self._prior.graph
+        graph = self.prior.graph
         members = _TIED_CELLS // len(graph.costs)
-        has_ties = np.mean(self._prior.ranking.head_costs[:, -1] == 0) > _TIED_SHARE
+        has_ties = np.mean(self.prior.ranking.head_costs[:, -1] == 0) > _TIED_SHARE
         if not has_ties or members <= _MOST_FIRST_MEMBERS or self._task.settings.tabu.starts or not budget.keep_going():
             return
         with budget.stage("prior"):
             wider = rank_by(graph.costs, graph.row, graph.column, self._best.tour, budget, _TIED_ARCS)
-        self._prior = wider or self._prior
-        self._graph = self._prior.graph
+        self.prior = wider or self.prior
+        self._graph = self.prior.graph
         total = self._best.total
         if is_doubtful or self.breed_afresh(_PROBING_MEMBERS, budget) != total:
             self.breed_afresh(min(members, _MOST_TIED_MEMBERS), budget)
 
+    def invite(self, tour: Array) -> None:
+        """A tour from elsewhere. The best few of those join the elite when it is next renewed."""
+        self._guests = self._best_of([*self._guests, tour])
+
     def renew(self, members: int, budget: Budget) -> None:
         """A round whose starts come from a model of the elite, and which they join."""
         if budget.keep_going():
+            if len(self._guests):
+                self._update_elite(self._guests[: _LARGEST_ELITE // 2])
             table = learnt_table(self._table, self.elite) if self._task.settings.ce.learn else self._table
             self._update_elite(self._breed(np.vstack([self._starts(table, 1, members, budget), self.elite]), budget))
 
@@ -192,12 +199,15 @@ class Rounds:
         if _is_like_roads(self._task.costs, self._best.tour):
             params = replace(params, patience=math.ceil(_ROAD_PATIENCE * params.patience))
         with budget.stage("graph"):
-            self._graph = self._prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
+            self._graph = self.prior.with_arcs_of(tours, max(2, len(tours) // _MEMBERS_A_SHARED_ARC))
         offspring = recombine(self._graph, tours, params, next(self._seeds), budget, self._best)
         self.crossings += offspring.crossings
         budget.count_routes(offspring.crossings * params.children)
         return offspring.tour[None]
 
     def _update_elite(self, tours: Array) -> None:
-        by_total = {self._task.encoding.total(tour): tour for tour in [*self.elite, *tours[:_LARGEST_ELITE]]}
-        self.elite = np.array([by_total[total] for total in sorted(by_total)[:_LARGEST_ELITE]])
+        self.elite = self._best_of([*self.elite, *tours[:_LARGEST_ELITE]])
+
+    def _best_of(self, tours: list[Array]) -> Array:
+        by_total = {self._task.encoding.total(tour): tour for tour in tours}
+        return np.array([by_total[total] for total in sorted(by_total)[:_LARGEST_ELITE]])

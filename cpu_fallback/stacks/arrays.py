@@ -32,6 +32,13 @@ LISTED = 16  # arcs out of a node. With 8, roads in whole minutes end twice as f
 GUIDES = 8  # arcs out of a node among which a start chooses
 
 
+class Submatrices(NamedTuple):
+    """The rows and the columns of one matrix that make each problem's costs, as int32."""
+
+    tails: Array
+    heads: Array
+
+
 class Problems(NamedTuple):
     codes: Array  # [tail, head], int64
     facts: Array

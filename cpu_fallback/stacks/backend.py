@@ -8,7 +8,7 @@ import numpy as np
 
 from cpu_fallback.shared import Array
 from cpu_fallback.stacks import assignment, branching, coding, lists, population, subsets
-from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs
+from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs, Submatrices
 from cpu_fallback.stacks.descent import Trial
 from cpu_fallback.stacks.trials import Member
 
@@ -35,9 +35,9 @@ class CpuStacks:
     def numbers(self, array: Any, dtype: str | None = None) -> Array:
         return np.asarray(array if isinstance(array, np.ndarray) else array.get(), dtype)
 
-    def gather_costs(self, source: Any, picks: Array | None, block: Array, is_open: bool) -> None:
+    def gather_costs(self, source: Any, picks: Submatrices | None, block: Array, is_open: bool) -> None:
         source = self.numbers(source)
-        costs = source if picks is None else source[picks[:, :, None], picks[:, None, :]]
+        costs = source if picks is None else source[picks.tails[:, :, None], picks.heads[:, None, :]]
         extra = block.shape[1] - costs.shape[1]
         block[:, :extra] = 0
         block[:, extra:, extra:] = costs

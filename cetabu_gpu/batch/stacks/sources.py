@@ -16,7 +16,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.request import without_rules
-from cpu_fallback.stacks.arrays import LARGEST_COST
+from cpu_fallback.stacks.arrays import LARGEST_COST, Submatrices
 from cpu_fallback.stacks.backend import CpuStacks
 
 _CHECKED_CELLS = 2_000_000  # at a time, which bounds the memory
@@ -35,7 +35,8 @@ class Part(NamedTuple):
             for index, matrix in enumerate(self.source):
                 backend.gather_costs(matrix[None], None, block[index : index + 1], is_open)
         else:
-            backend.gather_costs(self.source, self.picks, block, is_open)
+            picks = None if self.picks is None else Submatrices(self.picks, self.picks)
+            backend.gather_costs(self.source, picks, block, is_open)
         return block
 
     def on_host(self) -> Array:
