@@ -1,4 +1,4 @@
-"""The default, timed solve beside a modelled GPU. `device_model.py` states the assumptions. No figure is a timing."""
+"""Default calls beside a modelled GPU. `device_model` states the assumptions. No figure is a timing."""
 
 import json
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ import numpy as np
 import cetabu_gpu as cetabu
 from benchmarks import cases
 from benchmarks.common import RESULTS, print_table
-from benchmarks.device_model import Assumed, Model, host_build, modelled
+from benchmarks.device_model.accounts import Assumed, Model
+from benchmarks.device_model.defaults import default_rows
+from benchmarks.device_model.solving import host_build, modelled
 from cetabu_gpu.cuda.layout import RESIDENT_THREADS
 from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
 
@@ -94,19 +96,26 @@ def picture(assumed: Assumed, driver: Any) -> None:
 
 @click.command()
 @click.option("--shapes", "only_shapes", is_flag=True, help="Model the launches alone, on 40 multiprocessors.")
-@click.option("--json", "as_json", is_flag=True, help="Print the shapes as a list of rows.")
-@click.option("--turn", default=0.25, help="Assumed microseconds a turn.")
+@click.option("--defaults", is_flag=True, help="Model each kind of default call, on 40 multiprocessors.")
+@click.option("--json", "as_json", is_flag=True, help="Print the shapes or the defaults as a list of rows.")
+@click.option("--turn", default=0.5, help="Assumed microseconds a turn.")
 @click.option("--seeds", default=2)
 @click.option("--stops", default=(100, 200), multiple=True, help="Of the generated problems.")
 @click.argument("parts", nargs=-1, type=click.Choice(["generated", "jobs", "windows", "optional", "picture"]))
 def main(
-    only_shapes: bool, as_json: bool, turn: float, seeds: int, stops: tuple[int, ...], parts: tuple[str, ...]
+    only_shapes: bool,
+    defaults: bool,
+    as_json: bool,
+    turn: float,
+    seeds: int,
+    stops: tuple[int, ...],
+    parts: tuple[str, ...],
 ) -> None:
     """PARTS other than generated and picture need CETABU_DATA. The default is generated."""
     assumed = Assumed(_SMALL_DEVICE, turn * 1e-6)
     with host_build() as driver:
-        if only_shapes:
-            rows = list(shapes(driver))
+        if only_shapes or defaults:
+            rows = list(default_rows(assumed._replace(multiprocessors=_CARD), driver) if defaults else shapes(driver))
             print(json.dumps(rows)) if as_json else print_table(list(rows[0]), (list(row.values()) for row in rows))
             return
         for part in parts or ["generated"]:

@@ -35,8 +35,12 @@ def has_cupy() -> bool:
     return sys.modules.get("cupy") is not None or importlib.util.find_spec("cupy") is not None
 
 
+def counted_threads(threads: int) -> int:
+    return min(threads, _MOST_COUNTED_THREADS)
+
+
 def steps_that_repay_a_gpu(threads: int) -> int:
-    return STEPS_THAT_REPAY_A_GPU * min(threads, _MOST_COUNTED_THREADS)
+    return STEPS_THAT_REPAY_A_GPU * counted_threads(threads)
 
 
 class Demand(NamedTuple):
@@ -71,7 +75,7 @@ class Backends:
     def demand_of(self, seconds: float, threads: float = math.inf) -> Demand:
         """Of a job that would take one thread of the CPU so long."""
         least = SECONDS_THAT_REPAY_AN_OPEN_GPU if is_open(self._device) else SECONDS_THAT_REPAY_A_GPU
-        return Demand(seconds >= least * min(self._workers.count, _MOST_COUNTED_THREADS), threads)
+        return Demand(seconds >= least * counted_threads(self._workers.count), threads)
 
     def has_gpu(self, demand: Demand) -> bool:
         """Whether a job would run on a GPU. It starts the device, to be sure."""

@@ -1,14 +1,16 @@
-"""Generated problems with rules, as the keywords of `solve`. Reports and benchmarks compare backends on them."""
+"""Generated days, as the keywords of `solve`, and stacks. Reports and benchmarks compare backends on them."""
 
 from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.model.generators import generate
+from cetabu_gpu.model.problem import Array
 
 _TIGHTNESS = 0.6  # the share of the jobs that would be late in a random order
 _MEAN_LEG = 300  # seconds, from a stop to a near one
 _SLOTS = 5
+_NETWORK = 500  # nodes
 
 
 def machine_jobs(count: int, seed: int = 0) -> dict[str, Any]:
@@ -46,3 +48,11 @@ def rush_hour_day(stops: int, seed: int = 0) -> dict[str, Any]:
         "late": 1,
         "traffic": {slot // 2: 1.6, 3 * slot // 2: 1, 3 * slot: 1.5, 4 * slot: 1},
     }
+
+
+def road_stack(count: int, stops: int, seed: int = 0) -> Array:
+    """So many problems of random stops on one generated road network, for `solve_stack`."""
+    roads = generate("road", max(_NETWORK, stops), seed).costs
+    generator = np.random.default_rng([seed, stops])
+    picks = np.array([generator.choice(len(roads), stops, replace=False) for _ in range(count)])
+    return roads[picks[:, :, None], picks[:, None, :]]
