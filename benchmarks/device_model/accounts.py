@@ -17,7 +17,7 @@ STORED_BYTES_A_SECOND = 8e9  # a multiprocessor's share of the bandwidth, which 
 class Assumed(NamedTuple):
     multiprocessors: int
     seconds_a_turn: float = 0.5e-6
-    makes_steps: bool = True  # if not, the chains stand still, and only the launches are modelled
+    makes_steps: bool = True  # if not, the twins skip the chains and most of a stack's search, to save time
 
     def seconds_of(self, turns: float, stored_bytes: float) -> float:
         return max(turns * self.seconds_a_turn, stored_bytes / (STORED_BYTES_A_SECOND * self.multiprocessors))

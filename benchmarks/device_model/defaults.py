@@ -1,6 +1,7 @@
 """How much of each kind of default call a modelled device takes."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -64,18 +65,17 @@ def _lateness(stops: int, assumed: Assumed, driver: Any) -> Row:
 
 
 def _plain(nodes: int, assumed: Assumed, driver: Any) -> Row:
-    """The speed is that of the pieces alone."""
+    """It has no speed, since the twins do only a part of the pieces' work."""
     solve = functools.partial(cetabu.solve, generate("road", nodes), threads=1, time_limit=_PLAIN_SECONDS)
     solve(backend="cpu")
-    with modelled(assumed, driver) as model:
+    with modelled(assumed._replace(makes_steps=False), driver) as model:
         solve()
-    speeds = [model.twin_seconds / CORES / model.busy_seconds_at(turn * 1e-6) for turn in _MICROSECONDS_A_TURN]
-    return _row(f"plain {nodes}", model.busy_seconds / _PLAIN_SECONDS, model.launches, model.busy_seconds, speeds)
+    return _row(f"plain {nodes}", model.busy_seconds / _PLAIN_SECONDS, model.launches, model.busy_seconds, [])
 
 
 def _row(name: str, share: float, launches: list[tuple[float, float]], busy: float, speeds: list[float]) -> Row:
-    row = {"problem": name, "device_share": round(share, 3)}
+    row: Row = {"problem": name, "device_share": round(float(share), 3)}
     row["stored_gb_a_second"] = round(sum(stored for _, stored in launches) / max(busy, 1e-9) / 1e9)
-    for turn, speed in zip(_MICROSECONDS_A_TURN, speeds, strict=True):
-        row[f"over_{CORES}_cores_at_{turn:g}_us"] = round(float(speed), 1)
+    for turn, speed in itertools.zip_longest(_MICROSECONDS_A_TURN, speeds):
+        row[f"over_{CORES}_cores_at_{turn:g}_us"] = speed and round(float(speed), 1)
     return row

@@ -1,6 +1,7 @@
 """The kernels for stacks on a modelled device."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -17,6 +18,8 @@ from cpu_fallback.stacks.backend import CpuStacks
 from tests.cuda.stand_in import DeviceArray
 
 _SAMPLED_PROBLEMS = 2  # of each call
+_CALLS_A_SAMPLE = 10  # where the twin does not do all the work
+_ALL_ROUNDS = 1000
 _MOST_BLOCKS = 16  # on a multiprocessor, of any architecture
 # Each with the index of an argument whose first axis is the problem.
 _STEPS = {
@@ -43,6 +46,12 @@ def _on_host(array: Any) -> Array:
     return getattr(array, "_values", array)
 
 
+def _briefly(problems: Any, graphs: Any, populations: Any, effort: Any, key: Any, _: int) -> tuple[Any, ...]:
+    """The arguments of a search with two members and one round. It gives the host better tours to work on."""
+    few = populations._replace(members=populations.members[:, :, :2].copy(), totals=populations.totals[..., :2].copy())
+    return problems, graphs, few, effort._replace(most_rounds=1), key, _ALL_ROUNDS
+
+
 class ModelledStacks(CudaStacks):
     model: Model
 
@@ -51,6 +60,8 @@ class ModelledStacks(CudaStacks):
         self.arrays = SimpleNamespace(empty=self._unpaid(self._cupy.empty), zeros=self._unpaid(self._cupy.zeros))
         self._problems = 0  # of the call whose sample is running
         self._sampled: list[tuple[float, float]] = []
+        self._calls = Counter[str]()
+        self._counts: dict[str, Array] = {}
         for name, index in _STEPS.items():
             setattr(self, name, functools.partial(self._step, name, index))
 
@@ -89,6 +100,16 @@ class ModelledStacks(CudaStacks):
         count = len(leading[0] if isinstance(leading, tuple) else leading)
         if isinstance(arguments[0], np.ndarray):
             self.model.copy(arguments[0].nbytes)
+        is_brief = name == "breed" and not self.model.assumed.makes_steps
+        self._calls[name] += 1
+        if self.model.assumed.makes_steps or self._calls[name] % _CALLS_A_SAMPLE == 1:
+            self._counts[name] = self._sample(name, count, (*arguments[:-1], _ALL_ROUNDS) if is_brief else arguments)
+        on_host = [_each_array(argument, _on_host) for argument in arguments]
+        with self.model.running_a_twin():
+            getattr(CpuStacks(), name)(*(_briefly(*on_host) if is_brief else on_host))
+        self.model.launch(*self._counts[name])
+
+    def _sample(self, name: str, count: int, arguments: tuple[Any, ...]) -> Array:
         with self.model.clock.paused():
             self._problems = count
             self._sampled.clear()
@@ -96,9 +117,7 @@ class ModelledStacks(CudaStacks):
                 alone = functools.partial(self._alone, problem)
                 getattr(super(), name)(*(_each_array(argument, alone) for argument in arguments))
             self._problems = 0
-        with self.model.running_a_twin():
-            getattr(CpuStacks(), name)(*(_each_array(argument, _on_host) for argument in arguments))
-        self.model.launch(*np.mean(self._sampled, axis=0))
+        return np.mean(self._sampled, axis=0)
 
     def _alone(self, problem: int, array: Any) -> Any:
         if len(array) != self._problems:

@@ -11,6 +11,7 @@ from cetabu_gpu.cuda.stacks import CudaStacks
 from cetabu_gpu.methods.rounds import Rounds
 from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.settings import RecombinationParams
 from cetabu_gpu.runtime.background import helped_by
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -25,7 +26,8 @@ _FEWEST_COPIES = 4  # of a tour, each with other pieces. Recombination then take
 _MOST_COPIES = 32
 _LEAST_GAIN = 1e-4  # of the total. After a sweep that gains less, another tour is worth more.
 _MOST_FINISHED = 30  # tours that are kept for recombination
-_TOURS_A_PIECE = 16  # at most, in the search
+_TOURS_A_PIECE = 50  # in the search, which sizes a slice
+_RECOMBINATION = RecombinationParams(patience=5)  # the device waits meanwhile, and copies have little to trade
 
 
 @contextmanager
@@ -113,7 +115,7 @@ class Sweeper:
         apart = budget.apart()
         seed = int(self._generator.integers(2**63))
         winner = Incumbent(self._task.encoding, apart.watch)
-        return recombine(self._prior.graph, tours, self._task.settings.recombination, seed, apart, winner).tour
+        return recombine(self._prior.graph, tours, _RECOMBINATION, seed, apart, winner).tour
 
 
 def _rows_of(pieces: Submatrices, rows: slice) -> Submatrices:

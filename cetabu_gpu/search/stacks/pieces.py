@@ -18,7 +18,6 @@ from cpu_fallback.kernel_tools.compiling import inline, kernel
 from cpu_fallback.stacks.arrays import Submatrices
 
 PIECE_NODES = 128  # the costs of 150 would not fit the shared memory of most cards
-_EFFORT = 0.25  # a piece starts from a good tour, and comes again in a later sweep
 _NODES_A_CENTRE = 8  # enough districts for each sweep to draw other ones
 _CENTRES_AT_ONCE = 64
 
@@ -56,7 +55,7 @@ def solve_pieces(
         are_integers=True,
     )
     backend.gather_costs(costs, pieces, block.costs, False)
-    run_passes(backend, block, Breeding.of(nodes, _EFFORT, key, keep_going).search)
+    run_passes(backend, block, Breeding.of(nodes, 1, key, keep_going).search)
     return backend.download(block.all_tours)
 
 
