@@ -1,8 +1,8 @@
-# Each target makes its own virtual environment. PYTHON must be 3.11 or later.
+# Each target but gpu-check makes its own virtual environment. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 EXTRAS ?= test
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint gpu-check clean
 
 demo: .venv-demo/ready
 	.venv-demo/bin/cetabu generate road --nodes 200 -o .venv-demo/road200.atsp
@@ -17,6 +17,9 @@ lint: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
+
+gpu-check:
+	PYTHON="$(PYTHON)" .ci/gpu-check
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
