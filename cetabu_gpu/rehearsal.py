@@ -13,6 +13,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.backends.self_check import anneal_plan
 from cetabu_gpu.backends.timing import time_preprocessing
 from cetabu_gpu.backends.trial_days import busy_fleet
+from cetabu_gpu.batch.stacks.improving import improve
 from cetabu_gpu.batch.stacks.solving import solve_stack
 from cetabu_gpu.bounds.ascent import ascend
 from cetabu_gpu.bounds.assignment import solve_assignment
@@ -33,6 +34,7 @@ from cetabu_gpu.runtime.watch import Watch
 from cetabu_gpu.search.plain.direct import nearest_neighbour
 from cetabu_gpu.search.plain.prior import rank_by
 from cetabu_gpu.search.plain.stages import mend_tours
+from cetabu_gpu.search.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 
@@ -63,7 +65,8 @@ def _small() -> None:
     _solve(generate("road", 8).costs)
     _solve(generate("road", 40).costs, method="paper-c", config=_BRIEF, prove=True)
     _solve(generate("road", 40).costs)
-    solve_stack(generate("road", 8).costs[None], threads=1)
+    solve_stack([generate("road", nodes).costs for nodes in (8, 20)], prove=True, backend="cpu", threads=1)
+    improve(generate("road", 8).costs, np.arange(8), backend="cpu", threads=1)
 
 
 def _large(dtype: type) -> None:
@@ -86,6 +89,8 @@ def _large(dtype: type) -> None:
         branch_on_cycles(encoding.costs, assignment, 10, budget, best)
         ascend(encoding.costs, assignment, 10, budget, best)
         held_karp(encoding.costs, assignment, budget, best)
+    pieces = cut_pieces(best.tour, np.arange(PIECE_NODES)[None])
+    apply_pieces(encoding.costs, best.tour, pieces, np.arange(PIECE_NODES)[None])
 
 
 def _check_plans() -> None:

@@ -65,3 +65,8 @@ def cupy(host_driver, monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", stand_in)
     monkeypatch.setattr(self_check, "_devices", {})
     return stand_in
+
+
+@pytest.fixture(scope="session")
+def counting_driver(host_driver, tmp_path_factory):
+    return build_driver(tmp_path_factory.mktemp("counting"))

@@ -40,3 +40,11 @@ def assert_same(found, expected):
     for name in ("tours", "costs", "lower_bounds", "optimal"):
         values = getattr(found, name)
         np.testing.assert_array_equal(values.get() if hasattr(values, "get") else values, getattr(expected, name), name)
+
+
+class Foreign:
+    """An array of another library, of which we know only DLPack."""
+
+    def __init__(self, array):
+        self.__dlpack__ = array.__dlpack__
+        self.__dlpack_device__ = array.__dlpack_device__

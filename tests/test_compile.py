@@ -46,6 +46,10 @@ def solve_plain_problems(nodes):
         cetabu.solve(costs, method=f"paper-{'abc'[number % 3]}", config=BRIEF)
     for kind in ("uniform", "flowshop"):
         cetabu.solve(generate(kind, nodes))
+    for stack in forms(generate("road", nodes).costs):
+        cetabu.solve_stack(stack[None], effort=0.1, prior=np.ones(stack[None].shape), closed=stack.flags.writeable)
+        cetabu.improve(stack, np.arange(nodes)[::-1], kicks=1)
+    cetabu.solve(costs, prior=np.ones(costs.shape))
     cetabu.lower_bound(costs)
     cetabu.preprocess(costs, samples=300, iterations=2)
     cetabu.preprocess(costs, method="auto")

@@ -7,13 +7,15 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.batch.stacks import running, stages
 from cetabu_gpu.model.generators import generate
+from cetabu_gpu.model.sample_days import road_stack
 from cetabu_gpu.search.stacks import breeding
-from tests.stacks import KINDS, cost_of, stack_of
+from tests.stacks import KINDS, Foreign, cost_of, random_tours, stack_of
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
@@ -70,12 +72,13 @@ def test_a_seed_gives_the_same_tours_however_the_work_is_shared(monkeypatch, pro
 def test_arrays_with_dlpack_and_mapped_files_are_read(tmp_path):
     stack = stack_of("floats", 5, 9)
 
-    class Foreign:
-        __dlpack__ = staticmethod(stack.__dlpack__)
-        __dlpack_device__ = staticmethod(stack.__dlpack_device__)
-
     np.save(tmp_path / "stack.npy", stack)
-    for given in (Foreign(), np.load(tmp_path / "stack.npy", mmap_mode="r"), stack.tolist(), np.asfortranarray(stack)):
+    for given in (
+        Foreign(stack),
+        np.load(tmp_path / "stack.npy", mmap_mode="r"),
+        stack.tolist(),
+        np.asfortranarray(stack),
+    ):
         assert np.array_equal(cetabu.solve_stack(given).tours, cetabu.solve_stack(stack).tours)
 
 
@@ -119,11 +122,61 @@ def test_bad_input_is_named(costs, options, message):
         cetabu.solve_stack(costs, **options)
 
 
-def test_the_command_writes_the_same_arrays(cli):
-    np.save("stack.npy", stack := stack_of("sparse", 30, 7))
-    assert cli("batch", "stack.npy", "-o", "labels.npz", "--open").status == 0
-    found = cetabu.solve_stack(stack, closed=False)
-    with np.load("labels.npz") as stored:
-        assert stored["version"] == 1
-        assert all(np.array_equal(stored[name], own) for name, own in list(vars(found).items())[:4])
-    assert "--start does not apply" in cli("batch", "stack.npy", "-o", "labels.npz", "--start", 1).err
+def test_a_tour_does_not_depend_on_its_place_in_the_stack():
+    stack = np.rint(10 * stack_of("points", 12, 40))
+    forward, backward = (cetabu.solve_stack(given, effort=0.1) for given in (stack, stack[::-1]))
+    assert np.array_equal(forward.tours, backward.tours[::-1])
+
+
+def test_all_problems_get_a_tour_before_any_gets_a_proof(monkeypatch):
+    monkeypatch.setattr("cetabu_gpu.runtime.watch._REPORT_EVERY", 0)
+    heard = []
+
+    def until_the_proofs(progress):
+        heard.append(progress.done)
+        return progress.stage != "search"
+
+    found = cetabu.solve_stack(road_stack(30, 40), prove=True, threads=1, on_progress=until_the_proofs)
+    assert np.isfinite(found.costs).all() and not found.optimal.all()
+    assert found.stopped_by == "callback" and max(heard) > 0
+
+
+def test_a_list_may_hold_matrices_of_any_size_masks_and_labels():
+    costs = stack_of("integers", 1, 6)[0]
+    best = cetabu.solve(costs)
+    masked = np.ma.array(costs, mask=False)
+    masked[best.tour[0], best.tour[1]] = np.ma.masked
+    frame = pd.DataFrame(costs, list("abcdef"), list("abcdef"))[list("fbcdea")]
+    given = [costs[:3, :3], masked, frame, stack_of("floats", 1, 15)[0]]
+    found = cetabu.solve_stack(given, prove=True)
+    assert found.costs == pytest.approx([cetabu.solve(matrix).cost for matrix in given])
+    assert found.costs[1] > best.cost and (found.tours[0, 3:] == -1).all()
+    assert cetabu.solve(Foreign(costs)).tour == best.tour
+
+
+def test_no_result_is_worse_than_its_initial_tours():
+    stack = road_stack(6, 120)
+    good = cetabu.solve_stack(stack)
+    initial = np.stack([random_tours(6, 120), good.tours], axis=1)
+    assert cetabu.solve_stack(stack, effort=0.01).costs.sum() > good.costs.sum()
+    assert (cetabu.solve_stack(stack, effort=0.01, initial_tours=initial).costs <= good.costs).all()
+
+
+def test_a_good_prior_helps_and_a_wrong_one_forbids_nothing():
+    stack = road_stack(8, 120)
+    good = cetabu.solve_stack(stack)
+    heat = np.zeros(stack.shape)
+    heat[np.arange(8)[:, None], good.tours, np.roll(good.tours, -1, axis=1)] = 1
+    guided, unguided = (cetabu.solve_stack(stack, effort=0.01, prior=prior).costs.sum() for prior in (heat, None))
+    assert guided <= good.costs.sum() < unguided
+    assert cetabu.solve_stack(stack, prior=1 - heat).costs.sum() < 1.002 * good.costs.sum()
+    assert cetabu.solve(stack[0], prior=1 - heat[0]).cost < 1.002 * good.costs[0]
+    with pytest.raises(cetabu.InputError, match=r"problem \d: prior must"):
+        cetabu.solve_stack(stack, prior=-heat)
+
+
+def test_the_default_work_ends_near_the_optimum_of_roads_in_whole_minutes():
+    stack = road_stack(30, 40, seed=3)
+    stack = np.ceil(stack * (15 / stack.mean())).astype(int)
+    optimal = cetabu.solve_stack(stack, prove=True).costs
+    assert np.mean(cetabu.solve_stack(stack).costs / optimal) < 1.0003

@@ -1,6 +1,7 @@
 """The real launch code, against the stand-in."""
 
 import json
+import re
 import sys
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.backends import choice
-from cetabu_gpu.backends.self_check import open_device
+from cetabu_gpu.backends.self_check import CHAINS, SAMPLER, STACKS, open_device
 from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for, kernel_source
@@ -53,16 +54,16 @@ def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch
     assert (on_gpu.tour, on_gpu.lower_bound, on_gpu.backend) == (on_cpu.tour, on_cpu.lower_bound, "cuda")
 
 
-def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devices, tmp_path):
-    unchecked_devices.driver = build_driver(tmp_path)
+def test_warps_keep_their_lanes_at_work_and_their_launches_short(unchecked_devices, counting_driver):
+    unchecked_devices.driver = counting_driver
     reduction = cetabu.preprocess(uniform(600), 64, 32, 2, "cuda")
     steps, turns, longest, _ = np.array([row[1:] for row in unchecked_devices.turns if row[0] == "draw_tours"]).T
     assert reduction.backend == "cuda" and turns.sum() > 16 * steps.sum() and longest.max() < 250_000
 
 
 @pytest.mark.parametrize("kind", ["before", "windows"])
-def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, tmp_path, kind):
-    unchecked_devices.driver, space = build_driver(tmp_path), planted_space(kind, 600)
+def test_half_the_lanes_are_at_work_with_rules_too(unchecked_devices, counting_driver, kind):
+    unchecked_devices.driver, space = counting_driver, planted_space(kind, 600)
     backend = CudaBackend(space.rules.costs, compile_for(0), space.rules)
     backend.sample_costs(backend.load_model(ranked_prior(space.graph)), 32, stream(0), lambda: True)
     steps, turns, *_ = np.array([row[1:] for row in unchecked_devices.turns]).T
@@ -74,7 +75,7 @@ def test_costs_go_up_once_and_only_counts_come_back_in_each_iteration(cupy):
     cupy.uploads.clear()
     cupy.downloads.clear()
     on_gpu, on_cpu = (cetabu.preprocess(COSTS, 200, 10, 6, backend) for backend in ("cuda", "cpu"))
-    assert cupy.uploads == [(35, 35)] * 2  # the costs, and the first model
+    assert cupy.uploads == [(35, 35), (35, 34)]  # the costs, and the first model
     assert sum(size > 11 for size in cupy.downloads) == 6  # two elites, and the models after four iterations
     assert [row[:-1] for row in on_gpu.history] == [row[:-1] for row in on_cpu.history]
     assert (on_gpu.probabilities != on_cpu.probabilities).nnz == 0
@@ -100,6 +101,8 @@ def test_the_layout_keeps_to_the_devices_limits(nodes, free):
 def test_real_threads_find_no_race(cupy, tmp_path):
     cupy.driver, cupy.workers = build_driver(tmp_path, "thread"), 4
     assert solve("cuda").tour == solve("cpu").tour
+    open_device(0, [STACKS])  # whose self-check compares each kernel with its twin
+    assert {"breed_in_shared", "kick_tours"} <= {name for name, _ in cupy.launches}
 
 
 def test_auto_takes_the_gpu_only_for_a_large_job(cupy, request):
@@ -175,20 +178,34 @@ def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkey
     status, out, _ = cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01)
     report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
     assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
-    assert "self-check failed" in out if corrupt else "agree" in out and len(report["rules"]) == 2
+    assert (
+        re.search(r"self-check failed.*CE on small costs.*\] is", out)
+        if corrupt
+        else "agree" in out and len(report["rules"]) == 2
+    )
     if not corrupt:
         assert [row["backend"] for row in report["solves"]] == ["cpu", "cuda:0"] * 3
+        assert [row["agrees_with_cpu"] for row in report["stacks"]] == [True] * 6 and len(report["large"]) == 3
         assert report["solves"][-1]["work"]["cuda"] == 20 * 40 and report["solves"][-1]["threads"] >= 40
 
 
+@pytest.fixture(scope="module")
+def driver_with_stray_lanes(tmp_path_factory):
+    source = kernel_source()
+    for place in ("present = winner->score;", "lowest = warp_min(lowest);", "__syncwarp();"):
+        source = source.replace(place, f"if (threadIdx.x == 3) return; {place}", 1)
+    return build_driver(tmp_path_factory.mktemp("stray"), source_code=source)
+
+
 @pytest.mark.parametrize(
-    "kernel, barrier", [("draw_tours", "__syncwarp();"), ("advance_chains", "present = winner->score;")]
+    "family, kernel", [(SAMPLER, "draw_tours"), (CHAINS, "advance_chains"), (STACKS, "survey_costs")]
 )
-def test_the_host_build_catches_a_lane_that_misses_a_barrier(cupy, tmp_path, kernel, barrier):
-    planted = kernel_source().replace(barrier, f"if (threadIdx.x == 3) return; {barrier}")
-    cupy.driver = build_driver(tmp_path, source_code=planted)
-    with pytest.raises(KernelFault, match="same barrier"):
-        open_device(0)
+def test_the_host_build_catches_a_lane_that_misses_a_barrier_or_a_shuffle(
+    cupy, driver_with_stray_lanes, family, kernel
+):
+    cupy.driver = driver_with_stray_lanes
+    with pytest.raises(KernelFault, match="same barrier, shuffle or vote"):
+        open_device(0, [family])
     assert cupy.launches[-1][0] == kernel
 
 

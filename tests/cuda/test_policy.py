@@ -8,6 +8,7 @@ from cetabu_gpu.backends import choice
 from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.device import explain_missing_library
+from cetabu_gpu.cuda.stack_layout import search_layout
 from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
 from cetabu_gpu.model.settings import ChainParams
 from cetabu_gpu.runtime.budget import Budget
@@ -15,8 +16,10 @@ from cetabu_gpu.runtime.watch import Watch
 from cetabu_gpu.search.routes import cooling, function_search
 from cetabu_gpu.search.routes.chains import ChainSearch, Exchange, Scored
 from cetabu_gpu.search.routes.pacing import Length, Pacer
+from cetabu_gpu.search.stacks.breeding import Breeding
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
+from tests.stacks import assert_same, stack_of
 from tests.support import encoded, uniform
 
 
@@ -128,3 +131,32 @@ def test_a_missing_library_is_named():
 def test_without_a_gpu_the_report_says_so_first(cupy, cli):
     cupy.devices = 0
     assert cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01).out.startswith("No GPU.")
+
+
+def test_the_gpu_starts_before_the_rounds_with_hard_windows(unchecked_devices, monkeypatch):
+    calls = []
+    monkeypatch.setattr(ChainSearch, "measure_heat", lambda *_: calls.append("gpu"))
+    monkeypatch.setattr(ChainSearch, "fill_the_time", lambda *_: None)
+    monkeypatch.setattr("cetabu_gpu.methods.routes.search.play_rounds", lambda *_: calls.append("hard windows"))
+    cetabu.solve(**rush_hour_day(160) | {"traffic": None}, time_limit=100, on_progress=lambda _: len(calls) > 1)
+    assert calls[:2] == ["gpu", "hard windows"]
+
+
+@pytest.mark.parametrize("threads", [1, 16, 128])
+def test_the_papers_workload_repays_a_gpu_on_any_machine(threads):
+    assert choice.steps_that_repay_a_gpu(threads) <= 600 * 50_000 * 20
+
+
+@pytest.mark.parametrize("shared_kb", [64, 100, 164, 228])
+def test_the_search_for_stacks_keeps_16_warps_on_a_multiprocessor(shared_kb):
+    limits = layout.Limits(40, 1024, 48 * 1024, shared_kb * 1024, (shared_kb - 1) * 1024)
+    for nodes in range(13, 258):
+        chosen = search_layout(nodes, Breeding.of(nodes, 1, 0, None).members, limits)
+        assert chosen.resident_warps >= 16 and chosen.shared_bytes <= limits.shared_by_opt_in
+
+
+def test_a_stack_that_is_larger_than_the_memory_goes_through_in_slices(unchecked_devices):
+    unchecked_devices.memory = 100_000
+    stack = stack_of("integers", 12, 7)
+    assert_same(cetabu.solve_stack(stack, backend="cuda"), cetabu.solve_stack(stack, backend="cpu"))
+    assert [name for name, _ in unchecked_devices.launches].count("solve_by_subsets") > 1

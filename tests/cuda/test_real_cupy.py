@@ -14,7 +14,8 @@ from tests.cuda import driverless
 seen = driverless.install(json.loads(sys.argv[1]))
 import cetabu_gpu as cetabu
 from cetabu_gpu.model.generators import generate
-from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
+from cetabu_gpu.model.sample_days import machine_jobs, road_stack, rush_hour_day
+from tests.stacks import assert_same, random_tours
 """
 SOLVES = """
 from cetabu_gpu.backends.choice import ANY_GPU, Backends
@@ -32,9 +33,13 @@ for call in calls:
     assert (on_gpu.tour, on_gpu.backend) == (on_cpu.tour, "cuda") and on_gpu.work["cuda"]
 timed = cetabu.solve(**machine_jobs(20), time_limit=3)
 assert timed.work["cuda"] and timed.work["cpu"]
+stack = road_stack(2, 14)
+assert_same(*(cetabu.solve_stack(stack, effort=0.2, backend=backend) for backend in ("cuda", "cpu")))
+import cupy
+tours = random_tours(2, 3, 14)
+assert_same(cetabu.improve(cupy.asarray(stack), cupy.asarray(tours), kicks=1), cetabu.improve(stack, tours, kicks=1))
 print(compiled > 0, len(seen.compilations) - compiled)
 
-import cupy
 try:
     cetabu.solve(generate("road", 6), backend="cuda", minimise=lambda tours: cupy.ones((len(tours), 6)) @ cupy.ones(6))
 except cetabu.BackendError as error:
