@@ -29,7 +29,8 @@ from cpu_fallback.stacks.backend import CpuStacks
 _NODES = 41
 _STACKED_NODES = 34  # more than a warp has lanes
 # The families of kernels. Each is checked when it is first needed, since its twin on the CPU may have to compile.
-SAMPLER, CHAINS, STACKS = FAMILIES = ("sampler", "chains", "stacks")
+FAMILIES = ("sampler", "chains", "stacks")
+SAMPLER, CHAINS, STACKS = FAMILIES
 _devices: dict[int, tuple[Device, set[str]]] = {}  # with the families that have passed
 _lock = threading.Lock()
 

@@ -18,7 +18,7 @@ SECOND_LISTED = 8  # of a list, for the second arc of an exchange
 _TOTAL, _TOTAL_SKEW = range(2)
 
 
-class Graph(NamedTuple):
+class SearchGraph(NamedTuple):
     """One problem of `SearchGraphs`."""
 
     costs: Array
@@ -66,12 +66,12 @@ def _steps(trial: Trial, origin: Word, node: Word) -> Word:
 
 
 @inline
-def _cost(graph: Graph, tail: Word, head: Word) -> Word:
+def _cost(graph: SearchGraph, tail: Word, head: Word) -> Word:
     return int64(graph.costs[uint64(tail), uint64(head)])
 
 
 @inline
-def _arc_skew(graph: Graph, tail: Word, head: Word) -> Word:
+def _arc_skew(graph: SearchGraph, tail: Word, head: Word) -> Word:
     return _cost(graph, head, tail) - _cost(graph, tail, head)
 
 
@@ -82,7 +82,7 @@ def _path_skew(trial: Trial, first: Word, last: Word) -> Word:
 
 
 @helper
-def lay_out(graph: Graph, trial: Trial) -> None:
+def lay_out(graph: SearchGraph, trial: Trial) -> None:
     """Work out the rest of a trial from its order."""
     nodes = len(trial.order)
     total = 0
@@ -99,7 +99,7 @@ def lay_out(graph: Graph, trial: Trial) -> None:
 
 
 @inline
-def _best_move(graph: Graph, trial: Trial, a: Word) -> tuple[Word, Word, Word]:
+def _best_move(graph: SearchGraph, trial: Trial, a: Word) -> tuple[Word, Word, Word]:
     """Its gain, and its b and c. They are one node for a reversal. The first of equal moves wins."""
     after_a = _after(trial, a)
     origin = int64(trial.position[uint64(after_a)])
@@ -141,7 +141,7 @@ def _best_move(graph: Graph, trial: Trial, a: Word) -> tuple[Word, Word, Word]:
 
 
 @helper
-def _make_move(graph: Graph, trial: Trial, a: Word, b: Word, c: Word) -> None:
+def _make_move(graph: SearchGraph, trial: Trial, a: Word, b: Word, c: Word) -> None:
     """a -> [.. b] -> [.. c] -> rest   becomes   a -> [.. c] -> [.. b] -> rest.   If b is c, [.. b] turns round.
 
     The places are counted anew, so that a comes last. All skews in one segment change by the same amount.
@@ -184,7 +184,7 @@ def _make_move(graph: Graph, trial: Trial, a: Word, b: Word, c: Word) -> None:
 
 
 @helper
-def descend(graph: Graph, trial: Trial) -> Word:
+def descend(graph: SearchGraph, trial: Trial) -> Word:
     """Try the lowest waiting node until none waits. Returns the total."""
     word = 0
     while word < len(trial.waiting):

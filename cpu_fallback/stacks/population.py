@@ -15,7 +15,7 @@ from cpu_fallback.stacks.arrays import (
     SearchEffort,
     SearchGraphs,
 )
-from cpu_fallback.stacks.descent import Graph, Trial
+from cpu_fallback.stacks.descent import SearchGraph, Trial
 from cpu_fallback.stacks.subsets import total_of
 from cpu_fallback.stacks.trials import Member, copy_nodes, descend_from_all, keep_trial, sample_start, try_change
 
@@ -64,7 +64,7 @@ def breed(
     size = populations.totals.shape[2]
     for problem in range(len(problems.codes)):
         facts = problems.facts[problem]
-        graph = Graph(graphs.costs[problem], graphs.lists[problem])
+        graph = SearchGraph(graphs.costs[problem], graphs.lists[problem])
         starts = populations.starts[problem]
         for _ in range(rounds):
             if facts[IS_DONE]:
@@ -111,7 +111,7 @@ def kick_tours(
     """Steps `first` up to `last` for each tour of [problem, tour, place]. Step 0 is the descent, and others kick."""
     trial, member = scratch
     for problem in range(len(tours)):
-        graph = Graph(graphs.costs[problem], graphs.lists[problem])
+        graph = SearchGraph(graphs.costs[problem], graphs.lists[problem])
         for index in range(0 if problems.facts[problem, IS_DONE] else tours.shape[1]):
             copy_nodes(tours[problem, index], trial.order)
             _number(trial.order, trial.position)

@@ -7,7 +7,7 @@ import numpy as np
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import below
 from cpu_fallback.stacks.arrays import GUIDES, HEAD_BITS
-from cpu_fallback.stacks.descent import Graph, Trial, descend, lay_out, wake
+from cpu_fallback.stacks.descent import SearchGraph, Trial, descend, lay_out, wake
 from cpu_fallback.stacks.lists import NO_KEY, head_of, value_of
 
 LONGEST_KICKED = 10  # nodes in a kick's segment. Longer ones take more moves to mend, and end no better.
@@ -42,7 +42,7 @@ def _weight(entry: Word, rank: Word, is_guided: Word, trial: Trial) -> Word:
 
 
 @helper
-def sample_start(graph: Graph, model: Array, is_guided: Word, trial: Trial, key: Word) -> None:
+def sample_start(graph: SearchGraph, model: Array, is_guided: Word, trial: Trial, key: Word) -> None:
     """Write an order. The model is the guides or the lists. At a dead end, the cheapest open arc is taken."""
     nodes = len(trial.order)
     trial.position[:] = UNVISITED
@@ -69,7 +69,7 @@ def sample_start(graph: Graph, model: Array, is_guided: Word, trial: Trial, key:
 
 
 @helper
-def descend_from_all(graph: Graph, trial: Trial) -> Word:
+def descend_from_all(graph: SearchGraph, trial: Trial) -> Word:
     lay_out(graph, trial)
     for node in range(len(trial.order)):
         wake(trial, node)
@@ -143,7 +143,7 @@ def keep_trial(trial: Trial, member: Member) -> None:
 
 
 @helper
-def try_change(graph: Graph, member: Member, total: Word, trial: Trial, is_crossing: Word, key: Word) -> Word:
+def try_change(graph: SearchGraph, member: Member, total: Word, trial: Trial, is_crossing: Word, key: Word) -> Word:
     """A trial that is no dearer replaces the member, so that it drifts among equal tours. Returns its total."""
     if is_crossing:
         _cross(member, trial, key)

@@ -46,7 +46,7 @@ def survey_of(backend: StackBackend, costs: Any, caps: Array) -> Array:
     return backend.download(survey)
 
 
-class Coding(NamedTuple):
+class BlockCoding(NamedTuple):
     """By problem. An arc's code is (cost - lowest) * scale, rounded down. An arc above `highest` is forbidden."""
 
     survey: Array
@@ -56,7 +56,7 @@ class Coding(NamedTuple):
     nodes: int
 
     @classmethod
-    def of(cls, backend: StackBackend, costs: Any, caps: Array) -> "Coding":
+    def of(cls, backend: StackBackend, costs: Any, caps: Array) -> "BlockCoding":
         nodes = costs.shape[1]
         survey = survey_of(backend, costs, caps)
         for index in np.flatnonzero(survey[:, arrays.IS_BAD])[:1]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cetabu_gpu.backends.protocol import StackBackend
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.search.stacks.coding import Coding
+from cetabu_gpu.search.stacks.coding import BlockCoding
 from cpu_fallback.stacks.arrays import BOUND, HIGHEST, LARGEST_COST, SEARCH_SHIFT, Problems
 
 _COARSE = 4  # the dearest arc over a whole tour, both above the cheapest arc, from which on a pass is repeated
@@ -62,7 +62,7 @@ BlockMethod: TypeAlias = Callable[[StackBackend, Block, Problems], Any]
 
 def run_passes(backend: StackBackend, block: Block, method: BlockMethod, caps: Array | None = None) -> Verdicts:
     count = len(block.costs)
-    coding = Coding.of(backend, block.costs, np.full(count, LARGEST_COST) if caps is None else caps)
+    coding = BlockCoding.of(backend, block.costs, np.full(count, LARGEST_COST) if caps is None else caps)
     verdicts, is_rounded = _run_pass(backend, block, method, coding)
     finer_caps = coding.caps_for(verdicts.costs)
     is_coarse = coding.span[:, None] > _COARSE * (verdicts.costs - coding.base[:, None])
@@ -78,7 +78,7 @@ def run_passes(backend: StackBackend, block: Block, method: BlockMethod, caps: A
     return verdicts
 
 
-def _run_pass(backend: StackBackend, block: Block, method: BlockMethod, coding: Coding) -> tuple[Verdicts, Array]:
+def _run_pass(backend: StackBackend, block: Block, method: BlockMethod, coding: BlockCoding) -> tuple[Verdicts, Array]:
     """Also returns whether each problem's costs were rounded."""
     count, each, _ = block.tours.shape
     problems = coding.encode(backend, block.costs, backend.take(block.all_tours, each * np.arange(count)))
