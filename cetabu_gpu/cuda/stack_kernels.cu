@@ -1,5 +1,5 @@
 // A block solves one problem, and each of its warps holds one tour. The twin is cpu_fallback/stacks/population.py.
-// Shared memory holds the lists, each warp's tours, and the costs where they fit. layout.py sizes it.
+// Shared memory holds the lists, each warp's tours, and the costs where they fit. stack_layout.py sizes it.
 
 // Words of each warp's share.
 __device__ __forceinline__ u32 warp_words(u32 nodes) { return WARP + nodes + (5 * nodes + 1) / 2; }
@@ -85,14 +85,14 @@ __device__ __forceinline__ void breed_block(BREED_PARAMETERS) {
     place_tours(nodes, trial, member);
     for (u32 done = 0; done < rounds && !facts[IS_DONE]; ++done) {
         const u32 round = facts[ROUND];
-        const u64 parents = (2 * problem + (~round & 1)) * size;
-        const u64 children = (2 * problem + (round & 1)) * size;
+        const u32 parents = (2 * blockIdx.x + (~round & 1)) * size;
+        const u32 children = (2 * blockIdx.x + (round & 1)) * size;
         for (u32 index = threadIdx.x / WARP; index < size; index += blockDim.x / WARP) {
             const u64 member_key = mix(mix(key, round), index);
             if (round) {
                 const u32 mate = wrapped(index + 1 + below(mix(key, round), size, size - 1), size);
-                number_nodes(nodes, all_members + (parents + mate) * nodes, member.mate_position);
-                load_member(nodes, all_members + (parents + index) * nodes, member);
+                number_nodes(nodes, all_members + (u64)(parents + mate) * nodes, member.mate_position);
+                load_member(nodes, all_members + (u64)(parents + index) * nodes, member);
                 member.total = all_totals[parents + index];
             } else if (index <= start_count) {
                 copy_nodes(nodes, index ? starts + (problem * start_count + index - 1) * nodes : tours + problem * nodes, trial.order);
@@ -104,14 +104,14 @@ __device__ __forceinline__ void breed_block(BREED_PARAMETERS) {
             for (u32 change = 0; change < (round ? crossings + kicks : 1); ++change) {
                 try_change(graph, member, trial, !round ? NEW_START : change < crossings ? CROSSING : KICK, mix(member_key, change));
             }
-            copy_nodes(nodes, member.order, all_members + (children + index) * nodes);
+            copy_nodes(nodes, member.order, all_members + (u64)(children + index) * nodes);
             if (!lane_number()) all_totals[children + index] = member.total;
             __syncwarp();
         }
         __syncthreads();
         if (threadIdx.x < WARP) {
             const SearchEffort effort{crossings, kicks, most_rounds, patience, agreed_patience};
-            end_round(facts, all_members + children * nodes, all_totals + children, size, nodes, effort, tours + problem * nodes);
+            end_round(facts, all_members + (u64)children * nodes, all_totals + children, size, nodes, effort, tours + problem * nodes);
         }
         __syncthreads();
     }

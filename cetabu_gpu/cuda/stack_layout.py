@@ -29,16 +29,17 @@ def search_layout(nodes: int, tours: int, limits: Limits) -> SearchLayout:
     lists = 4 * nodes * LISTED
     each = 4 * (WARP + nodes + (5 * nodes + 1) // 2)  # as `warp_words`
     most = min(MOST_WARPS, limits.threads_per_block // WARP, max(1, (room - lists) // each))
-    warps = -(-tours // -(-tours // most))
+    evenly = -(-tours // -(-tours // most))
 
-    def with_costs(are_shared: bool) -> SearchLayout:
-        shared_bytes = lists + warps * each + are_shared * 4 * nodes**2
+    def laid_out(warps: int, are_costs_shared: bool) -> SearchLayout:
+        shared_bytes = lists + warps * each + are_costs_shared * 4 * nodes**2
         blocks = max(1, limits.shared_per_multiprocessor // (shared_bytes + RESERVED_BYTES))
-        return SearchLayout(warps, shared_bytes, are_shared, warps * min(blocks, MOST_WARPS * SEARCH_BLOCKS // warps))
+        resident = warps * min(blocks, MOST_WARPS * SEARCH_BLOCKS // warps)
+        return SearchLayout(warps, shared_bytes, are_costs_shared, resident)
 
-    shared = with_costs(True)
-    fits = shared.shared_bytes <= room and shared.resident_warps >= _FEWEST_WARPS
-    return shared if fits and tours >= _TOURS_TO_SHARE_COSTS else with_costs(False)
+    choices = [laid_out(evenly, True)] * (tours >= _TOURS_TO_SHARE_COSTS) + [laid_out(evenly, False)]
+    fitting = (choice for choice in choices if choice.shared_bytes <= room and choice.resident_warps >= _FEWEST_WARPS)
+    return next(fitting, laid_out(min(most, tours), False))
 
 
 def matching_bytes(nodes: int) -> int:

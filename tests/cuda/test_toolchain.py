@@ -77,7 +77,7 @@ def test_every_call_fits_the_installed_cupy(real_cupy):
                 if inspect.isclass(function):  # compiled code has its signature in its docstring only
                     assert all(re.search(rf"\b{key}(=| \()", function.__doc__) for key in keywords)
                 elif inspect.isbuiltin(function):
-                    assert len(re.findall(r"\w+[,)]", function.__doc__.splitlines()[0])) == len(node.args)
+                    assert len(re.findall(r"\w+[,)]", function.__doc__.splitlines()[0].split("*")[0])) == len(node.args)
                 else:
                     inspect.signature(function).bind(*node.args, **keywords)
     assert {"RawModule", "argsort", "asnumpy", "cuda.Device", "cuda.runtime.getDeviceCount"} <= used

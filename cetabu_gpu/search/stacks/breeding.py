@@ -12,7 +12,7 @@ from cpu_fallback.stacks.arrays import GUIDES, IS_DONE, LISTED, Populations, Pro
 
 LARGEST_BY_SUBSETS = 12  # nodes
 # By the nodes, the members that keep road tours as cheap as LKH's in the mean. From `benchmarks.stacks`.
-_MEMBERS = {13: 5, 20: 6, 50: 22, 100: 42, 200: 64, 256: 80}
+_MEMBERS = {13: 5, 20: 6, 50: 22, 100: 42, 200: 58, 256: 72}
 _FEWEST_MEMBERS = 2
 _MOST_MEMBERS = 512  # so that a round ends soon. More effort makes the search more patient.
 _CROSSINGS = 8  # kicks alone end 0.03% dearer at 100 stops, with twice the work
