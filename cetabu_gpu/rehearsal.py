@@ -10,9 +10,7 @@ import numpy as np
 
 from cetabu_gpu.api import solve
 from cetabu_gpu.backends.choice import Backends
-from cetabu_gpu.backends.self_check import anneal_plan
 from cetabu_gpu.backends.timing import time_preprocessing
-from cetabu_gpu.backends.trial_days import busy_fleet
 from cetabu_gpu.batch.stacks.improving import improve
 from cetabu_gpu.batch.stacks.solving import solve_stack
 from cetabu_gpu.bounds.ascent import ascend
@@ -35,8 +33,6 @@ from cetabu_gpu.search.plain.direct import nearest_neighbour
 from cetabu_gpu.search.plain.prior import rank_by
 from cetabu_gpu.search.plain.stages import mend_tours
 from cetabu_gpu.search.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
-from cpu_fallback.backend import CpuBackend
-from cpu_fallback.kernel_tools.threads import Workers
 
 _BRIEF = {"ce": {"samples": 200, "elite": 20, "iterations": 2}, "tabu": {"iterations": 5, "starts": 12}}
 _STOPS = 24  # too many for a proof to end a solve with rules before its engines have run
@@ -52,7 +48,6 @@ def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
         yield name, functools.partial(_solve, generate("crane", _STOPS).costs, **rules)
     yield "sets with large costs", functools.partial(_solve, generate("road", _STOPS).costs * 2.0**30, one_of=[[1, 2]])
     yield "the proofs for vehicles", functools.partial(_solve, generate("crane", 6).costs, vehicles=2, **_LOADS)
-    yield "the check of a GPU", _check_plans
     yield "the benchmark", lambda: time_preprocessing(20, make_settings(_BRIEF).ce, ["cpu"], 1)
 
 
@@ -91,11 +86,6 @@ def _large(dtype: type) -> None:
         held_karp(encoding.costs, assignment, budget, best)
     pieces = cut_pieces(best.tour, np.arange(PIECE_NODES)[None])
     apply_pieces(encoding.costs, best.tour, pieces, np.arange(PIECE_NODES)[None])
-
-
-def _check_plans() -> None:
-    plan, route = busy_fleet(_STOPS)
-    anneal_plan(CpuBackend(plan.rules.costs, Workers(1), plan.rules), plan, route)
 
 
 def _rules() -> dict[str, dict[str, Any]]:

@@ -15,8 +15,6 @@ from cpu_fallback.chains import (
     advance_steady_chain,
     probe_moves,
 )
-from cpu_fallback.fleet_chains import advance_fleet_chain
-from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Array, Records
 from cpu_fallback.kernel_tools.threads import Workers
@@ -42,7 +40,6 @@ class CpuBackend:
         is_narrow = rules is None and len(costs) <= _LARGEST_NARROW_COPY and costs.max() < 2**16
         self._costs = costs.astype(np.uint16) if is_narrow else costs
         self._rules = rules
-        self._fleet: EncodedFleet | None = None
         self._workers = workers
         self._scratch = [Scratch.empty(len(costs)) for _ in range(workers.count)]
 
@@ -99,10 +96,7 @@ class CpuBackend:
         kernel = advance_steady_chain if rules.move_bound == SHIFT_BOUND else advance_chain
 
         def advance(worker: int, chain: int) -> None:
-            if self._fleet:
-                advance_fleet_chain(rules, self._fleet, near, chains, chain, steps, walked[worker].position)
-            else:
-                kernel(rules, near, chains, chain, steps, walked[worker])
+            kernel(rules, near, chains, chain, steps, walked[worker])
 
         self._workers.each(len(chains.orders), advance)
 
@@ -120,9 +114,6 @@ class CpuBackend:
     def set_stops(self, stops: Records) -> None:
         assert self._rules is not None
         self._rules = self._rules._replace(stops=stops)
-
-    def set_fleet(self, fleet: EncodedFleet) -> None:
-        self._fleet = fleet
 
     def set_route(self, chains: Chains, chain: int, route: Array) -> None:
         chains.orders[chain] = route

@@ -1,4 +1,4 @@
-"""Several vehicles as one route, on which the depot recurs. `cetabu_gpu/cuda/fleet_walk.cu` is its twin.
+"""Several vehicles as one route, on which the depot recurs.
 
     0  [start 0] a b [reload] c [end 0]  [start 1] d e [end 1]  end  skipped stops
 
@@ -9,10 +9,10 @@ breaks, as many for each vehicle, and then the entries that stand for a reload. 
 from typing import Annotated, Any, NamedTuple
 
 from cpu_fallback.driving import drive
-from cpu_fallback.kernel_tools.compiling import Array, helper, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.compiling import Array, inline, int64, kernel, uint64
 from cpu_fallback.kernel_tools.fixed_point import scaled
 from cpu_fallback.kernel_tools.tuples import replaced
-from cpu_fallback.moves import Move, inverse, no_move, source
+from cpu_fallback.moves import no_move
 from cpu_fallback.rules import ENDLESS, REQUIRED, Amounts, EncodedRules, State
 from cpu_fallback.scoring import may_gain_by_leaving_later, pair_faults, score_of
 from cpu_fallback.shared import Nodes, Number, Numbers, Records, Small, Switch, Word, record
@@ -129,13 +129,13 @@ def idle_outcome(rules: EncodedRules, vehicle: Any) -> RouteOutcome:
 
 @inline
 def _walk_vehicle(
-    all_rules: EncodedRules, fleet: EncodedFleet, number: Word, order: Array, move: Move, first: Word
+    all_rules: EncodedRules, fleet: EncodedFleet, number: Word, order: Array, first: Word
 ) -> tuple[RouteOutcome, Word]:
     """From the place after its start, and from its best departure. Returns the place of its end, or 0 for nonsense."""
     rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]
     best = idle_outcome(rules, vehicle)
-    if order[source(move, first)] == vehicle.end:
+    if order[first] == vehicle.end:
         return best, int64(first)
     first_reload = rules.end + 1 + len(all_rules.pace.breaks)
     not_before = 0
@@ -145,7 +145,7 @@ def _walk_vehicle(
         place = int64(first - 1)
         while state.here != vehicle.end:
             place += 1
-            there = int64(order[source(move, place)])
+            there = int64(order[place])
             if there >= first_reload:
                 there = vehicle.reload
             elif there > rules.end:
@@ -162,24 +162,21 @@ def _walk_vehicle(
 
 
 @inline
-def _parted_links(rules: EncodedRules, fleet: EncodedFleet, position: Array, move: Move) -> Word:
-    back = inverse(move)
+def _parted_links(rules: EncodedRules, fleet: EncodedFleet, position: Array) -> Word:
     parted = 0
     for index in range(len(fleet.links)):
-        one = source(back, position[fleet.links[index].first])
-        other = source(back, position[fleet.links[index].second])
-        for number in range(len(fleet.vehicles) if max(one, other) < source(back, position[rules.end]) else 0):
-            if min(one, other) < source(back, position[fleet.vehicles[number].start]) < max(one, other):
+        one = position[fleet.links[index].first]
+        other = position[fleet.links[index].second]
+        for number in range(len(fleet.vehicles) if max(one, other) < position[rules.end] else 0):
+            if min(one, other) < position[fleet.vehicles[number].start] < max(one, other):
                 parted += 1
                 break
     return min(parted, rules.end)
 
 
-@helper
-def walk_fleet(
-    rules: EncodedRules, fleet: EncodedFleet, order: Array, position: Array, move: Move
-) -> tuple[Word, Word]:
-    """The objective and all faults of a plan after a move. The vehicles must stand in their order."""
+@inline
+def _walk_fleet(rules: EncodedRules, fleet: EncodedFleet, order: Array, position: Array) -> tuple[Word, Word]:
+    """The objective and all faults of a plan. The vehicles must stand in their order."""
     nonsense = int64(0), int64(len(order) * rules.violation)
     price = fleet.spare_price * (len(order) - rules.end - 1 - len(rules.pace.breaks))
     time = 0
@@ -187,24 +184,24 @@ def walk_fleet(
     place = int64(0)
     for number in range(len(fleet.vehicles)):
         start = fleet.vehicles[number].start
-        if order[source(move, place + 1)] != start:
+        if order[place + 1] != start:
             return nonsense
-        price += rules.costs[order[source(move, place)], start] * rules.pays_arcs
-        own, place = _walk_vehicle(rules, fleet, number, order, move, place + 2)
+        price += rules.costs[order[place], start] * rules.pays_arcs
+        own, place = _walk_vehicle(rules, fleet, number, order, place + 2)
         if not place:
             return nonsense
         price += own.price
         time = max(time, own.time) if fleet.takes_latest else time + own.time
         faults += own.faults
-    if order[source(move, place + 1)] != rules.end:
+    if order[place + 1] != rules.end:
         return nonsense
     for behind in range(place + 2, len(order)):
-        skipped = order[source(move, behind)]
+        skipped = order[behind]
         penalty = rules.stops[skipped].penalty if skipped < rules.end else 0
         price += max(penalty, 0)
         faults += rules.violation if penalty == REQUIRED else 0
-    faults += pair_faults(rules, position, move)
-    faults += _parted_links(rules, fleet, position, move) * rules.violation
+    faults += pair_faults(rules, position, no_move())
+    faults += _parted_links(rules, fleet, position) * rules.violation
     return int64(price + scaled(time, rules.time_price, rules.price_shift)), int64(faults)
 
 
@@ -213,5 +210,5 @@ def score_plan(rules: EncodedRules, fleet: EncodedFleet, order: Array, position:
     """`position` is scratch."""
     for place in range(len(order)):
         position[order[place]] = place
-    value, faults = walk_fleet(rules, fleet, order, position, no_move())
+    value, faults = _walk_fleet(rules, fleet, order, position)
     return score_of(rules, value, faults)

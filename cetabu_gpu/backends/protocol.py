@@ -9,7 +9,6 @@ from cetabu_gpu.ce.loop import Sampler
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import Neighbourhood
 from cpu_fallback.chains import Chains, Steps
-from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Records
 from cpu_fallback.stacks.arrays import Populations, Problems, SearchEffort, SearchGraphs, Submatrices
@@ -34,9 +33,6 @@ class Backend(Sampler, Protocol):
 
     def set_stops(self, stops: Records) -> None:
         """Go on with other records of the stops, such as other prices of lateness."""
-
-    def set_fleet(self, fleet: EncodedFleet) -> None:
-        """From now on a chain's route is a plan for these vehicles."""
 
     def set_route(self, chains: Chains, chain: int, route: Array) -> None:
         """Put a chain at another route. It is costed by the next steps."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cetabu_gpu.backends.protocol import Backend
-from cetabu_gpu.backends.trial_days import any_moves, busy_day, busy_fleet, jobs_with_due_dates
+from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.backends.trial_stacks import search_briefly, solve_tiny, trial_costs
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
@@ -16,7 +16,6 @@ from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.cuda.stacks import CudaStacks
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -99,12 +98,10 @@ def _sampler_cases(device: Device) -> Iterator[Case]:
 def _chain_cases(device: Device) -> Iterator[Case]:
     day = busy_day(_NODES)
     jobs = jobs_with_due_dates(_NODES)
-    plan, route = busy_fleet(_NODES // 2)
     cases: dict[str, tuple[Callable[[Backend], dict[str, Array]], EncodedRules]] = {
         "chains for a busy day": (functools.partial(_anneal, rules=day), day),
         "chains for due dates": (functools.partial(_anneal, rules=jobs), jobs),
         "chains for a function": (functools.partial(_step_for_a_function, rules=jobs), jobs),
-        "chains for a fleet": (functools.partial(anneal_plan, plan=plan, route=route), plan.rules),
     }
     for name, (job, rules) in cases.items():
         yield _on_both(name, job, rules.costs, rules, device)
@@ -155,13 +152,6 @@ def _anneal(backend: Backend, rules: EncodedRules) -> dict[str, Array]:
     backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
     return {"samples": samples, "scores": scores, **_downloaded(backend, chains)}
-
-
-def anneal_plan(backend: Backend, plan: EncodedPlan, route: Array) -> dict[str, Array]:
-    backend.set_fleet(plan.fleet)
-    chains, near = backend.load_chains(np.tile(route, (2, 1)), any_moves(plan.rules.costs, len(route) - 1))
-    backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
-    return _downloaded(backend, chains)
 
 
 def _step_for_a_function(backend: Backend, rules: EncodedRules) -> dict[str, Array]:

@@ -6,12 +6,8 @@ from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan, encode_any
-from cetabu_gpu.rules.kinds.base import ForAll
 from cetabu_gpu.rules.kinds.breaks import Break
-from cetabu_gpu.rules.kinds.fleet import Vehicle
 from cetabu_gpu.rules.kinds.traffic import Period
-from cetabu_gpu.rules.plan_rows import as_row
 from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, TRADE, Neighbourhood
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE
@@ -38,27 +34,6 @@ def busy_day(stops: int) -> EncodedRules:
         pickups=dict.fromkeys(own[1::2], (2,)),
     )
     return encode_problem(Route(problem), rules, Effort(is_thorough=False)).rules
-
-
-def busy_fleet(stops: int) -> tuple[EncodedPlan, Array]:
-    """Three vehicles with every limit, and a plan for them that has faults."""
-    problem = generate("uniform", stops)
-    leg = int(problem.costs.mean())
-    own = range(1, stops)
-    first = Vehicle("first", 0, 0, capacity=(9,), breaks=(Break(3 * leg, 5 * leg, leg),), max_cost=9 * leg)
-    rules = Rules(
-        before=pairs_of([(1, 4), (2, 3)]),
-        windows={stop: ((0, leg * stop),) for stop in own},
-        late=dict.fromkeys(own[::2], 0.5),
-        traffic=(Period(5 * leg, 1.7),),
-        deliveries=dict.fromkeys(own, (2,)),
-        together=((5, 8, 11),),
-        vehicles=(first, first._replace(name="second", max_driving=7 * leg), first._replace(name="third", max_stops=9)),
-        reload=leg,
-    )
-    plan = encode_any(Route(problem), rules.bound_to(Route(problem), ForAll()), Effort(is_thorough=False))
-    assert isinstance(plan, EncodedPlan)
-    return plan, plan.route_of(as_row({number: [*own[number::3][:4], 0, *own[number::3][4:]] for number in range(3)}))
 
 
 def jobs_with_due_dates(jobs: int) -> EncodedRules:

@@ -11,7 +11,6 @@ from cetabu_gpu.cuda.structs import as_arguments
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import CUTS, Neighbourhood
 from cpu_fallback.chains import Chains, Steps
-from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.function_chains import Candidates
 from cpu_fallback.kernel_tools.compiling import Records
 from cpu_fallback.rules import SHIFT_BOUND, STATE_WIDTH, STEADY_WIDTH, EncodedRules
@@ -21,8 +20,6 @@ class CudaBackend(CudaSampler):
     """The whole backend protocol."""
 
     _scratch: OnDevice = ()
-    _fleet: tuple[Any, ...] = ()  # as a kernel's arguments
-    _fleet_turns = 0  # that its links add to a step
 
     def filling_shape(self) -> tuple[int, int]:
         assert self._rules is not None
@@ -39,16 +36,15 @@ class CudaBackend(CudaSampler):
         count, length = chains.orders.shape
         is_steady = self._rules.move_bound == SHIFT_BOUND
         kernel = "advance_steady_chains" if is_steady else "advance_chains"
-        kernel = "advance_fleet_chains" if self._fleet else kernel
         layout = chain_layout(length, steps.moves, self._device.limits)
         most_steps = max(1, self._device.limits.turns // self._turns_in_a_step() - 1)
         state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
         with self._handle:
             numbers = scratch_numbers(length, steps.moves, STEADY_WIDTH if is_steady else STATE_WIDTH)
-            wave = self._reserve_scratch(min(count, layout.wave), 1 if self._fleet else numbers)
+            wave = self._reserve_scratch(min(count, layout.wave), numbers)
             for done in range(0, max(1, steps.number), most_steps):
                 heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
-                buffers = *self._constants, *self._fleet, *near, *state, self._scratch, steps.stream, *heat
+                buffers = *self._constants, *near, *state, self._scratch, steps.stream, *heat
                 for first in range(0, count, wave):
                     threads = min(wave, count - first) * layout.block
                     sizes = first, min(most_steps, steps.number - done), steps.moves
@@ -77,10 +73,6 @@ class CudaBackend(CudaSampler):
     def set_stops(self, stops: Records) -> None:
         with self._handle:
             self._constants[EncodedRules._fields.index("stops")].set(stops.view(np.int64))
-
-    def set_fleet(self, fleet: EncodedFleet) -> None:
-        self._fleet = tuple(as_arguments(fleet, self.upload))
-        self._fleet_turns = len(fleet.links) * len(fleet.vehicles)
 
     def set_route(self, chains: Chains, chain: int, route: Array) -> None:
         with self._handle:
@@ -137,5 +129,4 @@ class CudaBackend(CudaSampler):
         second_windows = len(rules.windows) - len(rules.stops)
         walk = CUTS + rules.route_length + second_windows + len(rules.pace.periods)
         walk_again = rules.route_length // 8 + MARKS + 2 * SHORTEST_STRETCH
-        turns = walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + walk_again
-        return 2 * (turns + self._fleet_turns) if self._fleet else turns  # only half of a fleet's wave is resident
+        return walk * (1 + second_windows * rules.leaves_freely) + len(rules.pairs) + walk_again

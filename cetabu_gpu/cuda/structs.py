@@ -10,7 +10,6 @@ import numpy as np
 
 from cetabu_gpu.model.problem import Array
 from cpu_fallback.chain_moves import Neighbourhood
-from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.rules import STEADY_WIDTH, EncodedRules, State
 
 _SCALARS = {"i64": np.int64, "u32": np.uint32}
@@ -87,7 +86,7 @@ def _state() -> Iterator[str]:
 
 
 def declarations() -> str:
-    tables = {"Rules": EncodedRules, "Fleet": EncodedFleet, "Neighbourhood": Neighbourhood}
+    tables = {"Rules": EncodedRules, "Neighbourhood": Neighbourhood}
     return "\n".join([*(line for name, table in tables.items() for line in _with_parameters(name, table)), *_state()])
 
 

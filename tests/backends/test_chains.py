@@ -14,7 +14,6 @@ from cetabu_gpu.request import make_request
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort
 from cetabu_gpu.rules.encoded_fleet import encode_any
-from cetabu_gpu.rules.plan_rows import as_row
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -99,11 +98,10 @@ def test_the_bounds_turn_down_no_move_that_a_walk_would_take():
 
 
 @pytest.mark.parametrize("open_backend", ["host", pytest.param("gpu", marks=pytest.mark.gpu)], indirect=True)
-@pytest.mark.parametrize("is_alone", [False, True], ids=["fleets", "groups"])
-def test_every_backend_walks_plans_alike(open_backend, is_alone):  # noqa: F811
+def test_every_backend_walks_sets_and_zones_alike(open_backend):  # noqa: F811
     moved = 0
     for seed in range(int(os.environ.get("CETABU_MIXES", 20))):
-        costs, asked = fleet_mix(seed, 9, is_alone)
+        costs, asked = fleet_mix(seed, 9, True)
         try:
             with warnings.catch_warnings(action="ignore"):
                 request = make_request(np.array(costs), **asked)
@@ -113,12 +111,7 @@ def test_every_backend_walks_plans_alike(open_backend, is_alone):  # noqa: F811
         rules = problem.rules
         route = np.arange(problem.nodes, dtype=np.uint16)
         backends = [CpuBackend(rules.costs, Workers(1), rules), open_backend(rules.costs, rules, turns=2000)]
-        if problem.declared.vehicles:
-            stops = [stop for stop in range(len(costs)) if stop not in problem.asked.depots]
-            route = problem.route_of(as_row({0: stops}))
-            for backend in backends:
-                backend.set_fleet(problem.fleet)
-        near = any_moves(rules.costs, problem.nodes - 1 if problem.declared.vehicles else movable_places(rules))
+        near = any_moves(rules.costs, movable_places(rules))
         steps = Steps(stream(seed), 25, 30, 5, 2**FAULT_SHIFT, 2**60)
         on_cpu, on_device = (run(backend, np.tile(route, (3, 1)), near, steps, False) for backend in backends)
         assert on_cpu == on_device, seed

@@ -343,7 +343,6 @@ int main(int, char** words) {
     // These have barriers or shuffles, so each of their threads needs a real one.
     LAUNCH(advance_chains, blockDim.x)
     LAUNCH(advance_steady_chains, blockDim.x)
-    LAUNCH(advance_fleet_chains, blockDim.x)
     LAUNCH(propose_tours, blockDim.x)
     LAUNCH(choose_tours, blockDim.x)
     LAUNCH(survey_costs, blockDim.x)

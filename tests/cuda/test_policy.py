@@ -53,15 +53,6 @@ def test_a_timed_solve_fills_the_gpu_at_once_and_keeps_the_cpus_chains(unchecked
     assert result.work["cpu"] and result.work["cuda"] >= 1024 and result.to_dict()["work"] == result.work
 
 
-@pytest.mark.parametrize("rules", [{"vehicles": 3, "minimise": "finish"}, {"one_of": [[1, 2]], "before": [(4, 3)]}])
-def test_a_timed_solve_gives_the_gpu_its_plans(unchecked_devices, monkeypatch, rules):
-    monkeypatch.setattr("cetabu_gpu.search.routes.chains._FIRST_STEPS", 1)
-    result = cetabu.solve(
-        uniform(20), time_limit=200, on_progress=lambda _: len(chain_launches(unchecked_devices)) > 2, **rules
-    )
-    assert (result.backend, chain_launches(unchecked_devices)[0]) == ("cuda", 2 * 512)
-
-
 def test_a_run_takes_up_a_better_route_from_the_other_side():
     call = machine_jobs(40)
     good = cetabu.solve(**call)

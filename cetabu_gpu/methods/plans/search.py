@@ -1,11 +1,9 @@
 """The method for fleets, and for sets and zones among other rules."""
 
 import math
-from functools import partial
 
 from cetabu_gpu.methods.plans.bound import least_total
 from cetabu_gpu.methods.plans.proof import is_provable, prove_plan
-from cetabu_gpu.methods.routes.alongside import gpu_chains
 from cetabu_gpu.methods.routes.engines import RuledTask
 from cetabu_gpu.methods.routes.enumeration import LARGEST_ENUMERATED
 from cetabu_gpu.model.problem import Array
@@ -13,7 +11,6 @@ from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.search.plans.annealed_plans import AnnealedPlans
-from cetabu_gpu.search.plans.plan_chains import PlanChains
 
 _WALKERS = 2  # without a time limit, where their number must not depend on the threads
 _BOUND_SHARE = 0.05  # of the time left
@@ -49,11 +46,9 @@ def solve_plans(task: RuledTask, given: list[Array], budget: Budget, best: Incum
             prove_plan(problem, budget, best)
     if not search.size or (is_small and not is_fleet) or not budget.keep_going():
         return
-    chains = partial(PlanChains, problem, task.settings.chains, task.settings.seed, search.short_leg)
     with budget.stage("ruin"):
         if budget.is_timed:
-            with gpu_chains(chains, task.backends, budget, best) as shared:
-                _fill_the_time(search, shared, best)
+            _fill_the_time(search, budget, best)
         else:
             _search_briefly(search, budget, best)
 

@@ -82,7 +82,7 @@ class ChainSearch:
         rules = self.space.rules
         backend = CpuBackend(rules.costs, budget.workers, rules)
         exchange = Exchange(offer, lambda: Scored(best.tour, best.total))
-        guided = int(effort / (_GUIDED_RUN * self.space.nodes)) if self._has_advice(best.tour) else 0
+        guided = int(effort / (_GUIDED_RUN * self.space.nodes)) if self._guide.has_advice(best.tour) else 0
         reports = list[Report]()
         with budget.stage("chains"):
             while len(reports) <= guided and (not reports or budget.keep_going()):
@@ -99,7 +99,7 @@ class ChainSearch:
             started = budget.seconds
             report = self.cool(backend, shape, Length(steps, seconds), budget, exchange, is_guided)
             seconds_a_step = (budget.seconds - started) * shape.batch / report.effort
-            is_guided = self._has_advice(exchange.best_known().route)
+            is_guided = self._guide.has_advice(exchange.best_known().route)
             steps = _FIRST_STEPS * self.space.nodes if is_guided else _GROWTH * steps
             if 2 * steps * seconds_a_step > budget.seconds_left:
                 steps = Length().steps
@@ -132,7 +132,7 @@ class ChainSearch:
         run = next(self._runs)
         pacer = Pacer(length, shape.batch * self.space.nodes, budget)
         known = exchange.best_known()
-        routes = self._starts(backend, shape.chains, known.route, run)
+        routes = starting_routes(backend, self.space, shape.chains, known.route, stream(self._seed, "starts", run))
         chains, near = backend.load_chains(routes, self._near)
         heats = self.measure_heat(known.route).tolist()
         fault_price = self._fault_price(heats[0])
@@ -162,12 +162,6 @@ class ChainSearch:
         self._guide.note(backend.download(chains.orders[int(energies.argmin())]))
         is_feasible = not backend.download(chains.faults)[energies.argmin()]
         return Report(pacer.done * shape.batch, int(energies.min()) if is_feasible else None)
-
-    def _has_advice(self, route: Array) -> bool:
-        return self._guide.has_advice(route)
-
-    def _starts(self, backend: Backend, count: int, known: Array, run: int) -> Array:
-        return starting_routes(backend, self.space, count, known, stream(self._seed, "starts", run))
 
     def measure_heat(self, known: Array) -> Array:
         """The stages' temperatures. They are measured once, on the CPU, at a local optimum near that route."""
