@@ -18,9 +18,7 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.backends.timing import time_preprocessing
 from cetabu_gpu.batch.journal import Journal
 from cetabu_gpu.io.configs import load_config
-from cetabu_gpu.methods import paper
 from cetabu_gpu.methods.outcome import build_result
-from cetabu_gpu.methods.task import Method, Task, apply_method
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings, make_settings
@@ -28,6 +26,8 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
+from cetabu_gpu.tour.paper import schemes as paper
+from cetabu_gpu.tour.task import Method, Task, apply_method
 
 Record = dict[str, Any]
 _KEYS = {"version", "instances", "settings", "calibration", "uniform", "files"}

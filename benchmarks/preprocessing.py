@@ -12,7 +12,7 @@ from benchmarks.common import in_child, load, print_machine, print_table, warm_u
 from cetabu_gpu.backends.timing import time_chains, time_preprocessing
 from cetabu_gpu.cli.machine import describe_machine
 from cetabu_gpu.model.settings import CrossEntropyParams
-from cetabu_gpu.search.paper.timing import time_searches
+from cetabu_gpu.tour.paper.timing import time_searches
 
 
 def two_threads_over_one(job: Callable[[int], object]) -> str:

@@ -11,14 +11,14 @@ from benchmarks.cases import Case
 from benchmarks.common import excess, in_child, print_machine, print_table, rows_of
 from benchmarks.rule_peers import run_rule_peer
 from cetabu_gpu.backends.choice import Backends
-from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings
+from cetabu_gpu.routing.engines.cross_entropy import CrossEntropy
+from cetabu_gpu.routing.engines.preparation import prepare_space
 from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.routes.cross_entropy import CrossEntropy
 
 _MODERATE = ("ft", "kro", "ry")  # the SOP files with a moderate number of precedences
 

@@ -19,7 +19,6 @@ from cetabu_gpu.bounds.cycles import branch_on_cycles
 from cetabu_gpu.bounds.held_karp import held_karp
 from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.choice import METHODS
-from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.generators import generate
@@ -29,10 +28,11 @@ from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.plain.direct import nearest_neighbour
-from cetabu_gpu.search.plain.prior import rank_by
-from cetabu_gpu.search.plain.stages import mend_tours
-from cetabu_gpu.search.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
+from cetabu_gpu.tour.plain.direct import nearest_neighbour
+from cetabu_gpu.tour.plain.prior import rank_by
+from cetabu_gpu.tour.plain.stages import mend_tours
+from cetabu_gpu.tour.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
+from cetabu_gpu.tour.task import Task
 
 _BRIEF = {"ce": {"samples": 200, "elite": 20, "iterations": 2}, "tabu": {"iterations": 5, "starts": 12}}
 _STOPS = 24  # too many for a proof to end a solve with rules before its engines have run

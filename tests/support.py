@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cetabu_gpu.methods.routes.preparation import prepare_space
 from cetabu_gpu.model.encoding import encode
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.request import make_request
+from cetabu_gpu.routing.engines.preparation import prepare_space
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cetabu_gpu.runtime.budget import Budget

@@ -26,7 +26,7 @@ def benchmark(sizes: str, samples: int, iterations: int, as_json: bool, plot: Pa
     from cetabu_gpu.cli.machine import describe_machine
     from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable
     from cetabu_gpu.model.settings import make_settings
-    from cetabu_gpu.search.paper.timing import time_searches
+    from cetabu_gpu.tour.paper.timing import time_searches
 
     if plot:
         check_writable(plot, PLOT_SUFFIXES)

@@ -1,1 +1,1 @@
-"""Recipes of stages. Each is a function of a task, a budget and an incumbent."""
+"""Which method a request gets, and the `Result` that it gives."""

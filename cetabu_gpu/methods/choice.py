@@ -7,29 +7,29 @@ from functools import partial
 import numpy as np
 
 from cetabu_gpu.backends.choice import Backends
-from cetabu_gpu.methods import paper
-from cetabu_gpu.methods.auto import solve_auto
-from cetabu_gpu.methods.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
-from cetabu_gpu.methods.places import solve_by_places
-from cetabu_gpu.methods.plans.sets import solve_sets
-from cetabu_gpu.methods.routes.own_objective import apply_function
-from cetabu_gpu.methods.routes.search import apply_rules
-from cetabu_gpu.methods.task import Method, Task, apply_method
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.routing.own_objective import apply_function
+from cetabu_gpu.routing.solving import apply_rules
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import check_order
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.tour.auto import solve_auto
+from cetabu_gpu.tour.exact import ALWAYS_PROVEN, LARGEST_TINY, TRIVIAL, prove_optimum, solve_tiny
+from cetabu_gpu.tour.paper import schemes
+from cetabu_gpu.tour.places import solve_by_places
+from cetabu_gpu.tour.sets import solve_sets
+from cetabu_gpu.tour.task import Method, Task, apply_method
 
 METHODS: dict[str, Method] = {
     "auto": solve_auto,
-    "paper-a": paper.scheme_a,
-    "paper-b": paper.scheme_b,
-    "paper-c": paper.scheme_c,
+    "paper-a": schemes.scheme_a,
+    "paper-b": schemes.scheme_b,
+    "paper-c": schemes.scheme_c,
 }
 
 

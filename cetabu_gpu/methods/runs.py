@@ -6,13 +6,8 @@ from typing import Any, NamedTuple
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture, probabilities
-from cetabu_gpu.methods.bound import find_bound
 from cetabu_gpu.methods.choice import find_tour
 from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour
-from cetabu_gpu.methods.paper import find_elite
-from cetabu_gpu.methods.routes.conflict import find_conflict
-from cetabu_gpu.methods.task import apply_method
-from cetabu_gpu.methods.thinning import Thinning
 from cetabu_gpu.methods.warmup import compiling_ahead
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.notes import CauseNote
@@ -21,11 +16,16 @@ from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
+from cetabu_gpu.routing.proofs.conflict import find_conflict
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import with_conflict
 from cetabu_gpu.runtime.clock import Clock
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
+from cetabu_gpu.tour.bound import find_bound
+from cetabu_gpu.tour.paper.schemes import find_elite
+from cetabu_gpu.tour.task import apply_method
+from cetabu_gpu.tour.thinning import Thinning
 
 _STOPS = ("tour", "skipped", "not_chosen")
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cetabu_gpu.methods.small import SMALL
 from cetabu_gpu.model.route import following
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.runtime.second_process import second_process
-from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
-from cetabu_gpu.search.plain.graph import Ranking, build_graph
-from cetabu_gpu.search.plain.population import Population, apply_edits
+from cetabu_gpu.tour.plain.crossover import CrossoverScratch, breed
+from cetabu_gpu.tour.plain.graph import Ranking, build_graph
+from cetabu_gpu.tour.plain.population import Population, apply_edits
+from cetabu_gpu.tour.small import SMALL
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers, available_cores
 

@@ -237,3 +237,10 @@ def row_blocks(costs: Array) -> Iterator[tuple[int, Array]]:
         if first + len(rows) == nodes:
             rows[-1, -1] = rows[-1, 0]
         yield first, rows
+
+
+def lowest_columns(values: Array, count: int, generator: np.random.Generator | None = None) -> Array:
+    """Of each row, lowest first. With a generator, ties fall differently in each row."""
+    columns = np.sort(np.argpartition(values, count - 1, axis=1)[:, :count], axis=1)
+    columns = generator.permuted(columns, axis=1) if generator else columns
+    return np.take_along_axis(columns, np.argsort(np.take_along_axis(values, columns, 1), axis=1, kind="stable"), 1)

@@ -7,9 +7,9 @@ from scipy.optimize import linear_sum_assignment
 from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.cuda.device import NoDeviceError
 from cetabu_gpu.cuda.stacks import CudaStacks
-from cetabu_gpu.search.stacks.breeding import sparse_graphs
-from cetabu_gpu.search.stacks.coding import BlockCoding
-from cetabu_gpu.search.stacks.pieces import PIECE_NODES, cut_pieces
+from cetabu_gpu.tour.stacks.breeding import sparse_graphs
+from cetabu_gpu.tour.stacks.coding import BlockCoding
+from cetabu_gpu.tour.stacks.pieces import PIECE_NODES, cut_pieces
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.stacks import arrays
 from cpu_fallback.stacks.backend import CpuStacks

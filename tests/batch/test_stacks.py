@@ -14,7 +14,7 @@ import cetabu_gpu as cetabu
 from cetabu_gpu.batch.stacks import running, stages
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.sample_days import road_stack
-from cetabu_gpu.search.stacks import breeding
+from cetabu_gpu.tour.stacks import breeding
 from tests.stacks import KINDS, Foreign, cost_of, random_tours, stack_of
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
-from cetabu_gpu.search.routes.graph import ranked_prior
+from cetabu_gpu.routing.engines.graph import ranked_prior
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers

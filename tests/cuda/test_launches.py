@@ -14,7 +14,7 @@ from cetabu_gpu.cuda import layout
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for, kernel_source
 from cetabu_gpu.model.generators import generate
-from cetabu_gpu.search.routes.graph import ranked_prior
+from cetabu_gpu.routing.engines.graph import ranked_prior
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests.cuda.stand_in import KernelFault, build_driver
 from tests.support import QUICK_CE, planted_rules, planted_space, python, uniform
@@ -46,8 +46,8 @@ def test_a_whole_solve_equals_the_cpus(cupy, method, backend):
 
 @pytest.mark.parametrize("kind", ["before", "windows"])
 def test_a_whole_solve_with_rules_equals_the_cpus(unchecked_devices, monkeypatch, kind):
-    monkeypatch.setattr("cetabu_gpu.methods.routes.portfolio._MOST_ROUNDS", 1)
-    monkeypatch.setattr("cetabu_gpu.search.routes.beam_search._FIRST_WIDTH", 1)
+    monkeypatch.setattr("cetabu_gpu.routing.portfolio._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.routing.engines.beam_search._FIRST_WIDTH", 1)
     costs, rules = planted_rules(kind, 40)
     rules["config"] = {"ce": {"samples": 100}}
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))
@@ -174,7 +174,7 @@ def test_a_small_solve_imports_no_optional_package():
 @pytest.mark.parametrize("corrupt", [False, True])
 def test_the_report_holds_the_checks_and_the_timings(cupy, cli, tmp_path, monkeypatch, corrupt):
     cupy.corrupt, cupy.devices = corrupt, 1
-    monkeypatch.setattr("cetabu_gpu.methods.routes.portfolio._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.routing.portfolio._MOST_ROUNDS", 1)
     status, out, _ = cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01)
     report = json.loads((tmp_path / "cetabu-gpu-report.json").read_text())
     assert (status, report["self_check"]) == (2 * corrupt, {"cuda:0": not corrupt})
@@ -210,8 +210,8 @@ def test_the_host_build_catches_a_lane_that_misses_a_barrier_or_a_shuffle(
 
 
 def test_chains_on_a_gpu_give_the_cpus_tour_and_send_back_only_their_best(unchecked_devices, monkeypatch):
-    monkeypatch.setattr("cetabu_gpu.methods.routes.portfolio._MOST_ROUNDS", 1)
-    monkeypatch.setattr("cetabu_gpu.search.routes.cooling._STAGES", 3)
+    monkeypatch.setattr("cetabu_gpu.routing.portfolio._MOST_ROUNDS", 1)
+    monkeypatch.setattr("cetabu_gpu.routing.engines.chain_runs._STAGES", 3)
     costs, rules = planted_rules("windows", 30)
     rules |= {"late": 1, "traffic": {100: 2}, "config": {"chains": {"batch": 8, "evaluations": 400}}}
     on_cpu, on_gpu = (cetabu.solve(costs, backend=name, **rules) for name in ("cpu", "cuda"))

@@ -11,12 +11,12 @@ from cetabu_gpu.cuda.device import explain_missing_library
 from cetabu_gpu.cuda.stack_layout import search_layout
 from cetabu_gpu.model.sample_days import machine_jobs, rush_hour_day
 from cetabu_gpu.model.settings import ChainParams
+from cetabu_gpu.routing.engines import chain_runs, function_search
+from cetabu_gpu.routing.engines.chains import ChainSearch, Exchange, Scored
+from cetabu_gpu.routing.engines.pacing import Length, Pacer
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.routes import cooling, function_search
-from cetabu_gpu.search.routes.chains import ChainSearch, Exchange, Scored
-from cetabu_gpu.search.routes.pacing import Length, Pacer
-from cetabu_gpu.search.stacks.breeding import Breeding
+from cetabu_gpu.tour.stacks.breeding import Breeding
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 from tests.stacks import assert_same, stack_of
@@ -42,7 +42,7 @@ def test_a_timed_solve_fills_the_gpu_at_once_and_keeps_the_cpus_chains(unchecked
     on_cpu = []
     advance = CpuBackend.advance_chains
     monkeypatch.setattr(CpuBackend, "advance_chains", lambda *given: on_cpu.append(given[3]) or advance(*given))
-    monkeypatch.setattr("cetabu_gpu.search.routes.chains._FIRST_STEPS", 1)
+    monkeypatch.setattr("cetabu_gpu.routing.engines.chains._FIRST_STEPS", 1)
 
     def both_have_worked(_):
         return len(chain_launches(unchecked_devices)) > 1 and any(steps.temperature for steps in on_cpu)
@@ -63,7 +63,7 @@ def test_a_run_takes_up_a_better_route_from_the_other_side():
     exchange = Exchange(offers.append, lambda: known[bool(offers)])
     backend = CpuBackend(space.rules.costs, Workers(1), space.rules)
     search = ChainSearch(space, ChainParams(), 0)
-    search.cool(backend, cooling.Shape(8, 1), Length(40), Budget(Watch(), Workers(1)), exchange)
+    search.cool(backend, chain_runs.Shape(8, 1), Length(40), Budget(Watch(), Workers(1)), exchange)
     assert offers[0].score > known[1].score >= offers[1].score
 
 
@@ -128,7 +128,7 @@ def test_the_gpu_starts_before_the_rounds_with_hard_windows(unchecked_devices, m
     calls = []
     monkeypatch.setattr(ChainSearch, "measure_heat", lambda *_: calls.append("gpu"))
     monkeypatch.setattr(ChainSearch, "fill_the_time", lambda *_: None)
-    monkeypatch.setattr("cetabu_gpu.methods.routes.search.play_rounds", lambda *_: calls.append("hard windows"))
+    monkeypatch.setattr("cetabu_gpu.routing.solving.play_rounds", lambda *_: calls.append("hard windows"))
     cetabu.solve(**rush_hour_day(160) | {"traffic": None}, time_limit=100, on_progress=lambda _: len(calls) > 1)
     assert calls[:2] == ["gpu", "hard windows"]
 

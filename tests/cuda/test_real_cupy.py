@@ -19,10 +19,10 @@ from tests.stacks import assert_same, random_tours
 """
 SOLVES = """
 from cetabu_gpu.backends.choice import ANY_GPU, Backends
-from cetabu_gpu.search.routes import cooling
+from cetabu_gpu.routing.engines import chain_runs
 assert Backends("auto", None).has_gpu(ANY_GPU)  # as `cetabu compile` does
 compiled = len(seen.compilations)
-cooling._STAGES = 3
+chain_runs._STAGES = 3
 calls = [
     machine_jobs(20) | {"config": {"chains": {"batch": 200, "evaluations": 1200}}},
     rush_hour_day(20) | {"config": {"chains": {"batch": 24, "evaluations": 240}}},

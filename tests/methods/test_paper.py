@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.search.paper import ts_ci, ts_sag
-from cetabu_gpu.search.paper.two_opt import TOTAL, TabuState
+from cetabu_gpu.tour.paper import ts_ci, ts_sag
+from cetabu_gpu.tour.paper.two_opt import TOTAL, TabuState
 from tests import naive
 from tests.support import QUICK_CE, check_result, uniform
 

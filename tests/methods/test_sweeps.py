@@ -5,12 +5,12 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.backends.choice import Backends
-from cetabu_gpu.methods import sweeps
-from cetabu_gpu.methods.auto import first_elite
-from cetabu_gpu.methods.task import Task
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.settings import make_settings
-from cetabu_gpu.search.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
+from cetabu_gpu.tour import sweeps
+from cetabu_gpu.tour.auto import first_elite
+from cetabu_gpu.tour.stacks.pieces import PIECE_NODES, apply_pieces, cut_pieces
+from cetabu_gpu.tour.task import Task
 from cpu_fallback.stacks.backend import CpuStacks
 from tests import naive
 from tests.stacks import random_tours

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes import portfolio
-from cetabu_gpu.methods.routes.relaxations import route_through_slots
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.routing import portfolio
+from cetabu_gpu.routing.relaxations import route_through_slots
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.watch import Watch
 from cpu_fallback.kernel_tools.threads import Workers

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.methods.routes.engines import ENGINES
 from cetabu_gpu.request import make_request
+from cetabu_gpu.routing.selection import ENGINES
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules, Support
 from cetabu_gpu.rules.encoded import Effort, encode_problem

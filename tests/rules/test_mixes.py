@@ -5,8 +5,8 @@ import os
 import numpy as np
 import pytest
 
-from cetabu_gpu.methods.routes import alongside, portfolio
-from cetabu_gpu.search.routes import beam_search
+from cetabu_gpu.routing import alongside, portfolio
+from cetabu_gpu.routing.engines import beam_search
 from tests.rules.mixes import check_mix, magnified
 
 MIXES = int(os.environ.get("CETABU_MIXES", 300))

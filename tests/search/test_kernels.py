@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 from cetabu_gpu.bounds.assignment import solve_assignment
-from cetabu_gpu.search.plain.crossover import CrossoverScratch, breed
-from cetabu_gpu.search.plain.direct import exact_tour, nearest_neighbour, rejoin
-from cetabu_gpu.search.plain.graph import build_graph, rank_arcs
-from cetabu_gpu.search.plain.moves import Tour, exchange, price, reverse
-from cetabu_gpu.search.plain.patching import DiveScratch, dive
-from cetabu_gpu.search.plain.population import Population, apply_edits
-from cetabu_gpu.search.plain.rotations import close_gaps
-from cetabu_gpu.search.plain.tabu import TabuSearch, improve
-from cetabu_gpu.search.plain.undirected import UndirectedScratch, breed_undirected
+from cetabu_gpu.tour.plain.crossover import CrossoverScratch, breed
+from cetabu_gpu.tour.plain.direct import exact_tour, nearest_neighbour, rejoin
+from cetabu_gpu.tour.plain.graph import build_graph, rank_arcs
+from cetabu_gpu.tour.plain.moves import Tour, exchange, price, reverse
+from cetabu_gpu.tour.plain.patching import DiveScratch, dive
+from cetabu_gpu.tour.plain.population import Population, apply_edits
+from cetabu_gpu.tour.plain.rotations import close_gaps
+from cetabu_gpu.tour.plain.tabu import TabuSearch, improve
+from cetabu_gpu.tour.plain.undirected import UndirectedScratch, breed_undirected
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from tests import naive

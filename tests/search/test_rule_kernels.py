@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from cetabu_gpu.search.routes.beam import search_beam
-from cetabu_gpu.search.routes.descent import Descent, descend
-from cetabu_gpu.search.routes.moves import apply_move, least_lateness
-from cetabu_gpu.search.routes.path import Path, load
+from cetabu_gpu.routing.engines.beam import search_beam
+from cetabu_gpu.routing.engines.descent import Descent, descend
+from cetabu_gpu.routing.engines.moves import apply_move, least_lateness
+from cetabu_gpu.routing.engines.path import Path, load
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.moves import exchange

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
-from cetabu_gpu.search.plans import annealed_plans
+from cetabu_gpu.routing.ruin import search
 from tests.naive_fleets import Plans
 
 STOPS = 80
@@ -24,7 +24,7 @@ def crossing_roads():
 
 @pytest.fixture(autouse=True)
 def cold_search(monkeypatch):
-    monkeypatch.setattr(annealed_plans, "_HEAT", 0.01)
+    monkeypatch.setattr(search, "_HEAT", 0.01)
 
 
 def test_routes_that_cross_are_parted():

@@ -16,16 +16,16 @@ from cetabu_gpu.cuda.layout import WARP
 from cetabu_gpu.cuda.sharing import to_device
 from cetabu_gpu.cuda.stacks import CudaStacks
 from cetabu_gpu.io.dlpack import cuda_device_of
-from cetabu_gpu.methods.polishing import polish_each
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.stacks.coding import BadCostError
-from cetabu_gpu.search.stacks.kicking import Kicking
-from cetabu_gpu.search.stacks.passes import Block, Verdicts, run_passes
+from cetabu_gpu.tour.polishing import polish_each
+from cetabu_gpu.tour.stacks.coding import BadCostError
+from cetabu_gpu.tour.stacks.kicking import Kicking
+from cetabu_gpu.tour.stacks.passes import Block, Verdicts, run_passes
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.stacks.arrays import LARGEST_SEARCHED
 from cpu_fallback.stacks.backend import CpuStacks

@@ -23,7 +23,7 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
-from cetabu_gpu.search.stacks.coding import BadCostError
+from cetabu_gpu.tour.stacks.coding import BadCostError
 from cpu_fallback.stacks.backend import CpuStacks
 
 _SLICES_IN_A_JOB = 10  # for an executor, whose jobs take milliseconds to travel

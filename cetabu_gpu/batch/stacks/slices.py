@@ -13,10 +13,10 @@ from cetabu_gpu.batch.stacks.sources import Part
 from cetabu_gpu.io.priors import BAD_PRIOR
 from cetabu_gpu.model.errors import InputError, NoTourError
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.search.stacks.breeding import Breeding
-from cetabu_gpu.search.stacks.coding import survey_of
-from cetabu_gpu.search.stacks.passes import Block, BlockMethod, run_passes
-from cetabu_gpu.search.stacks.proofs import branch_and_cut
+from cetabu_gpu.tour.stacks.breeding import Breeding
+from cetabu_gpu.tour.stacks.coding import survey_of
+from cetabu_gpu.tour.stacks.passes import Block, BlockMethod, run_passes
+from cetabu_gpu.tour.stacks.proofs import branch_and_cut
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.stacks.arrays import IS_BAD, LARGEST_COST, LOWEST
 

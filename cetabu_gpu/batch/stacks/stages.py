@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cetabu_gpu.batch.stacks.labels import Labels
 from cetabu_gpu.batch.stacks.slices import SliceSolver, StackRequest, prove_slice, search_slice, solve_each
 from cetabu_gpu.model.problem import Array
-from cetabu_gpu.search.stacks.breeding import LARGEST_BY_SUBSETS
+from cetabu_gpu.tour.stacks.breeding import LARGEST_BY_SUBSETS
 
 LARGEST_STACKED = 256  # nodes, beside a path's extra one. Beyond, `solve` gives better tours in the same time.
 _LARGEST_PROVEN_IN_A_CALL = 128  # a larger root would keep the time limit and Ctrl-C waiting

@@ -1,1 +1,0 @@
-"""The methods for fleets, sets and zones."""

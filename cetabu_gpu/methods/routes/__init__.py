@@ -1,1 +1,0 @@
-"""The methods for problems with rules, and for an objective of the caller's own."""

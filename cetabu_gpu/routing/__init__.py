@@ -1,0 +1,1 @@
+"""Problems with rules, for one vehicle or for many."""

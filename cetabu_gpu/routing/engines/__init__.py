@@ -1,0 +1,1 @@
+"""The engines that keep one whole route, and the search space that they share."""

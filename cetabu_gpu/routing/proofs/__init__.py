@@ -1,0 +1,1 @@
+"""Bounds and proofs that know the rules."""

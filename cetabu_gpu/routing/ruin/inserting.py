@@ -1,0 +1,286 @@
+"""The cheapest place in a plan for one more item. It is an estimate in O(1), and the walk then has the last word."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cetabu_gpu.routing.ruin.bonds import allowed_places, keeps_zones, zones_in_use
+from cetabu_gpu.routing.ruin.items import (
+    COST_INTO,
+    COST_OUT_OF,
+    NONE,
+    TIME_INTO,
+    TIME_OUT_OF,
+    Items,
+)
+from cetabu_gpu.routing.ruin.routes import ABOARD, MOST_AFTER, MOST_BEFORE, OUT, Routes, arrive
+from cpu_fallback.fleet_walk import EncodedFleet
+from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
+from cpu_fallback.kernel_tools.random_numbers import one_in
+from cpu_fallback.rules import DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
+
+_BLINK = 100  # one place in so many is passed over, so that equal ruins are not always mended alike
+_MOST_WARMED = 1200  # nodes. Of longer rows, only a small part is needed.
+_NEAR = 20  # stops, whose routes are tried. A far route seldom has the cheapest place.
+ALONE, THEN_RELOAD, AFTER_RELOAD = range(3)  # an item may bring a new trip with it
+
+
+class Weights(NamedTuple):
+    """What a route's energy is made of, beside its price."""
+
+    fault: float
+    overload: float
+    time: float
+    cap: float  # only the time above it counts, so that the latest finish falls
+    guide: float  # of the arcs' costs, where they are not paid
+
+
+class Offer(NamedTuple):
+    cost: float
+    node: int
+    vehicle: int
+    place: int  # that it follows
+    way: int
+
+
+@inline
+def _overload(fleet: EncodedFleet, routes: Routes, number: Word, place: Word, cargo: Array, is_shipped: Word) -> Word:
+    """What an item adds. A shipment may be dropped before the load rises."""
+    added = 0
+    for kind in range(routes.kinds):
+        loads = routes.loads[number, uint64(place), kind]
+        room = fleet.rooms[number, kind]
+        after = loads[ABOARD] if is_shipped and cargo[LOADED, kind] > 0 else loads[MOST_AFTER]
+        peak = max(loads[MOST_BEFORE] + cargo[DELIVERED, kind], after + cargo[LOADED, kind])
+        added += max(0, peak - room) - max(0, max(loads[MOST_BEFORE], after) - room)
+    return added
+
+
+@inline
+def _late_cost(rules: EncodedRules, weights: Weights, node: Word, late: Word) -> float:
+    price = rules.stops[uint64(node)].late_price
+    return late * (weights.fault if price == HARD else price / (1 << rules.price_shift)) if late else 0.0
+
+
+@inline
+def _time_cost(rules: EncodedRules, routes: Routes, weights: Weights, number: Word, place: Word, nodes: Array) -> float:
+    """Of some nodes after a place: their lateness, and what their delay does to the rest of the route."""
+    order = routes.orders[number]
+    old = routes.slots[number, uint64(place + 1)]
+    here = int64(order[uint64(place)])
+    clock = routes.slots[number, uint64(place)].clock
+    cost = -_late_cost(rules, weights, order[uint64(place + 1)], old.late)
+    for index in range(len(nodes) + 1):
+        there = nodes[index] if index < len(nodes) else int64(order[uint64(place + 1)])
+        clock, late = arrive(rules, here, there, clock)
+        cost += _late_cost(rules, weights, there, late)
+        here = there
+    clock += old.pause
+    delay = clock - old.clock
+    if routes.has_windows:
+        cost += weights.fault * (max(0, clock - old.latest) - max(0, old.clock - old.latest))
+        cost += (float(delay) * old.late_prices + float(max(0, clock - old.due)) * old.due_price) / (
+            1 << rules.price_shift
+        )
+        delay = max(clock + old.rest, old.floor) - max(old.clock + old.rest, old.floor)
+    if weights.time and not (rules.leaves_freely and place == 0):
+        time = routes.summaries[number].time
+        finish = (time or old.clock) + delay
+        cost += weights.time * (max(weights.cap, finish) - max(weights.cap, time))
+    return cost
+
+
+@inline
+def _passes_limits(
+    rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, place: Word, nodes: Array
+) -> Word:
+    """Driving is taken at the best pace."""
+    vehicle = fleet.vehicles[number]
+    length = routes.summaries[number].length
+    driving = routes.summaries[number].driving
+    for index in range(-1, len(nodes) + 1):  # first the leg that goes
+        here = int64(routes.orders[number, place]) if index <= 0 else nodes[index - 1]
+        there = nodes[index] if 0 <= index < len(nodes) else int64(routes.orders[number, place + 1])
+        sign = -1 if index < 0 else 1
+        if vehicle.most_length != ENDLESS:
+            length += sign * fleet.arc_costs[here, there]
+        if vehicle.most_driving != ENDLESS:
+            driving += sign * (rules.times[here, there] - rules.stops[here].service)
+    return length > vehicle.most_length or driving > vehicle.most_driving
+
+
+class InsertionScratch(NamedTuple):
+    chain: Array  # its nodes from place 1 on, with room for a reload at each side
+    cargo: Array
+    tried: Array  # by vehicle, the last call that tried an unused twin of it
+    near: Array  # by vehicle, the last call for a stop near its route
+    calls: Array
+
+
+class Candidate(NamedTuple):
+    """A chain that looks for a place."""
+
+    size: int
+    inner: int  # the cost of its own arcs
+    zones_in_use: int
+    key: np.uint64
+
+
+@inline
+def _gather(
+    rules: EncodedRules, items: Items, routes: Routes, scratch: InsertionScratch, node: Word, key: Word
+) -> Candidate:
+    count = 0
+    inner = 0
+    for kind in range(routes.kinds):
+        scratch.cargo[DELIVERED, kind] = 0
+        scratch.cargo[LOADED, kind] = 0
+    while node != NONE:
+        count += 1
+        scratch.chain[count] = node
+        inner += rules.costs[scratch.chain[count - 1], node] if count > 1 else 0
+        for kind in range(routes.kinds):
+            scratch.cargo[DELIVERED, kind] += rules.cargo[node, DELIVERED, kind]
+            scratch.cargo[LOADED, kind] += rules.cargo[node, LOADED, kind]
+        node = items.nodes[node].follower
+    return Candidate(int64(count), int64(inner), int64(zones_in_use(items, routes, scratch.chain[1])), key)
+
+
+class Terms(NamedTuple):
+    rules: EncodedRules
+    fleet: EncodedFleet
+    items: Items
+    weights: Weights
+
+
+@inline
+def _judge(terms: Terms, routes: Routes, scratch: InsertionScratch, own: Candidate, offer: Offer, best: Offer) -> Offer:
+    """The better of the two, once an offer that holds the cost of its arcs has been charged with all else."""
+    rules, fleet, items, weights = terms
+    cost, node, number, place, way = offer
+    vehicle = fleet.vehicles[number]
+    tail = int64(routes.orders[number, uint64(place)])
+    head = int64(routes.orders[number, uint64(place + 1)])
+    if way == ALONE:
+        cost += weights.overload * _overload(
+            fleet, routes, number, place, scratch.cargo, items.nodes[node].bound_count > 1
+        )
+    nodes = scratch.chain[uint64(way != AFTER_RELOAD) : uint64(own.size + 1 + (way == THEN_RELOAD))]
+    if cost >= best.cost or items.nodes[uint64(tail)].sticks_to == head:
+        return best
+    if items.zones.shape[1] and not keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, own.zones_in_use):
+        return best
+    if rules.is_timed:
+        cost += _time_cost(rules, routes, weights, number, place, nodes)
+    if cost >= best.cost or (best.node != NONE and one_in(_BLINK, own.key, number << 16 | place)):
+        return best
+    if min(vehicle.most_length, vehicle.most_driving) != ENDLESS and _passes_limits(
+        rules, fleet, routes, number, place, nodes
+    ):
+        return best
+    return Offer(cost, node, number, place, way)
+
+
+@inline
+def _warm(rows: Array, scratch: InsertionScratch) -> None:
+    """Read short rows in order, which brings them into the cache far sooner than the routes' order would."""
+    total = np.float32(0)
+    for row in range(len(rows) if rows.shape[1] < _MOST_WARMED else 0):
+        for column in range(0, rows.shape[1], 16):
+            total = max(total, rows[row, uint64(column)])
+    scratch.calls[1] = total > 0
+
+
+@inline
+def _mark_near_routes(items: Items, routes: Routes, scratch: InsertionScratch, node: Word) -> Word:
+    """Returns the nearest."""
+    nearest = 0
+    for rank in range(min(_NEAR, items.neighbours.shape[1]) - 1, 0, -1):
+        number = routes.vehicle_of[items.neighbours[node, uint64(rank)]]
+        if number != OUT:
+            scratch.near[uint64(number)] = scratch.calls[0]
+            nearest = int64(number)
+    return nearest
+
+
+@inline
+def _may_take(fleet: EncodedFleet, routes: Routes, scratch: InsertionScratch, number: Word, count: Word) -> Word:
+    """Of unused vehicles that are all the same, only the first is tried."""
+    vehicle = fleet.vehicles[number]
+    is_allowed = routes.summaries[number].stops + count <= vehicle.most_stops
+    if routes.summaries[number].size == 2:
+        is_allowed &= scratch.tried[vehicle.twin] != scratch.calls[0]
+        scratch.tried[vehicle.twin] = scratch.calls[0]
+    for index in range(1, count + 1):
+        is_allowed &= fleet.may_serve[number, scratch.chain[index]] != 0
+    return is_allowed
+
+
+@inline
+def cheapest_offer(
+    terms: Terms, routes: Routes, scratch: InsertionScratch, node: Word, best: Offer, key: Word, looks_far: Word
+) -> Offer:
+    """For the chain that begins at a node, if it beats the best so far."""
+    rules, fleet, items, weights = terms
+    own = _gather(rules, items, routes, scratch, node, key)
+    into = items.legs[node, COST_INTO]
+    out_of = items.legs[scratch.chain[own.size], COST_OUT_OF]
+    time_into = items.legs[node, TIME_INTO * routes.has_windows]
+    time_out_of = items.legs[scratch.chain[own.size], TIME_OUT_OF * routes.has_windows]
+    _warm(items.legs[node], scratch)
+    bound_to, first, last = allowed_places(items, routes, node)
+    guide = 1.0 if rules.pays_arcs else weights.guide
+    stop = rules.stops[node]
+    closes = float(rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)
+    opens = float(stop.opens)
+    scratch.calls[0] += 1
+    looks_far |= bound_to != OUT
+    count = len(fleet.vehicles)
+    nearest = _mark_near_routes(items, routes, scratch, node) if count > 1 else 0
+    for turn in range(count if bound_to == OUT else 1):
+        number = turn + (nearest if bound_to == OUT else bound_to)  # a good first offer rules most others out at once
+        number -= count if number >= count else 0
+        summary = routes.summaries[number]
+        is_near = looks_far or summary.size == 2 or scratch.near[number] == scratch.calls[0]
+        if not (is_near and _may_take(fleet, routes, scratch, number, own.size)):
+            continue
+        vehicle = fleet.vehicles[number]
+        reload = vehicle.reload if summary.size > 2 else 0
+        base = guide * own.inner + (vehicle.fee if summary.size == 2 else 0)
+        least = 0.0  # that its load adds, anywhere on this route
+        if routes.kinds and not vehicle.reload and items.nodes[node].bound_count == 1:
+            excess = routes.loads[number, 0, 0, ABOARD] + scratch.cargo[DELIVERED, 0] - fleet.rooms[number, 0]
+            least = weights.overload * max(0, excess - summary.overload)
+        order = routes.orders[number]
+        slots = routes.slots[number]
+        scratch.chain[0] = reload
+        scratch.chain[own.size + 1] = reload
+        places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
+        for place in range(first, places):
+            room = best.cost - base - least
+            if routes.has_windows and weights.fault * (slots[uint64(place)].clock - closes) > max(room, 0.0):
+                break  # the later places are later still
+            if routes.has_windows and weights.fault * (opens - slots[uint64(place + 1)].limit) > max(room, 0.0):
+                continue
+            tail = order[uint64(place)]
+            head = order[uint64(place + 1)]
+            detour = float(into[tail]) + float(out_of[head]) - float(np.float32(slots[uint64(place)].leg))
+            if routes.has_windows:  # a quick look at its own window and at the next stop's
+                arrival = slots[uint64(place)].clock + float(time_into[tail])
+                onward = max(min(arrival, closes), opens) + float(time_out_of[head])
+                room -= weights.fault * (max(0.0, arrival - closes) + max(0.0, onward - slots[uint64(place + 1)].limit))
+            way = ALONE
+            arcs = detour
+            while True:
+                if guide * arcs < room:
+                    offer = Offer(base + guide * arcs, int64(node), int64(number), int64(place), int64(way))
+                    best = _judge(terms, routes, scratch, own, offer, best)
+                if reload and way == ALONE and (place == 0 or tail == reload):
+                    way = THEN_RELOAD
+                    arcs = detour - out_of[head] + out_of[reload] + rules.costs[reload, head]
+                elif reload and way != AFTER_RELOAD and head == vehicle.end:
+                    way = AFTER_RELOAD
+                    arcs = detour - into[tail] + rules.costs[tail, reload] + into[reload]
+                else:
+                    break
+    return best

@@ -1,1 +1,0 @@
-"""The search for plans: routes of several vehicles, and routes with sets or zones."""
