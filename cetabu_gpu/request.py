@@ -130,7 +130,7 @@ def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules
         raise InputError("allowed names vehicles, and there are none. Give vehicles=.")
     rules = rules.bound_to(route, for_all)
     has_own_clock = rules.durations is not None and not rules.has_spare_durations
-    return rules if rules.describe() or rules.kinds or has_own_clock or rules.minimise != "cost" else None
+    return rules if rules.describe() or rules.binding or has_own_clock or rules.minimise != "cost" else None
 
 
 def without_rules(problem: Any, what: str) -> Problem:

@@ -6,8 +6,7 @@ from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
-from cetabu_gpu.rules.kinds.breaks import Break
-from cetabu_gpu.rules.kinds.traffic import Period
+from cetabu_gpu.rules.fields import Break, Period
 from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, TRADE, Neighbourhood
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE

@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from cetabu_gpu.io.binary.arrays import open_archive
-from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.geometry import on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, decode, told_apart
+from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.problem import Problem
 
 _OPENING = re.compile(r"(?s)\s*(<[?!].*?>\s*)*<(\w+:)?(gpx|kml)\b")

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.cells.words import FROM, GEOGRAPHIC, TO, constraints_named, ends_named, names_an_attribute, words
 from cetabu_gpu.io.dlpack import on_host
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.direction import rows_are_to
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
 from cetabu_gpu.io.tables.named_layout import name_key
+from cetabu_gpu.io.words import FROM, GEOGRAPHIC, TO, constraints_named, ends_named, names_an_attribute, words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem, column_order, unmasked

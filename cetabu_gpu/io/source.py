@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import TIME_UNITS, constraints_named, unit_named
+from cetabu_gpu.io.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem, Provenance

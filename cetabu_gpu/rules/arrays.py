@@ -1,31 +1,13 @@
 """Lay the encoded rules out in the arrays that kernels read. `cpu_fallback/rules.py` explains them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cetabu_gpu.model.problem import Array, submatrix
-from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.coding import Coding, PathOrder, Tightened
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.path import PathOrder
-from cetabu_gpu.rules.prices import Prices, spare_reloads
-from cetabu_gpu.rules.tightening import Tightened
-from cetabu_gpu.rules.times import Times
+from cetabu_gpu.rules.prices import spare_reloads
 from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND, EncodedRules, Pace
-from cpu_fallback.shared import Records
-
-
-class Coding(NamedTuple):
-    """What the kinds encode from. `order` gives the path's node for each of the kernels' numbers."""
-
-    route: Route
-    path: PathOrder
-    clock: Times | None
-    prices: Prices
-    order: Array
-    known: Tightened  # in the kernels' numbers, like the next
-    stops: Records
 
 
 def kernel_order(path: PathOrder, known: Tightened) -> Array:
@@ -40,7 +22,7 @@ def kernel_order(path: PathOrder, known: Tightened) -> Array:
 
 def kernel_arrays(rules: Rules, coding: Coding) -> EncodedRules:
     route, path, clock, prices, order, *_ = coding
-    fields = {name: value for kind in rules.all_kinds() for name, value in kind.encode(rules, coding).items()}
+    fields = {name: value for kind in rules.kinds for name, value in kind.encode(rules, coding).items()}
     costs = submatrix(prices.costs, order)
     np.minimum(costs, prices.forbidden, out=costs)
     costs[~submatrix(path.allowed, order)] = prices.forbidden

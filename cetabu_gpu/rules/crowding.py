@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cetabu_gpu.rules.tightening import Tightened
+from cetabu_gpu.rules.coding import Tightened
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, kernel
 from cpu_fallback.rules import REQUIRED, EncodedRules
 

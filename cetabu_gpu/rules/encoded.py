@@ -14,15 +14,16 @@ from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.arrays import Coding, kernel_arrays, kernel_order
+from cetabu_gpu.rules.arrays import kernel_arrays, kernel_order
+from cetabu_gpu.rules.coding import Coding, Prices, Scale, Tightened
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import explaining
 from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.numbers import as_exact
 from cetabu_gpu.rules.path import as_a_path
-from cetabu_gpu.rules.prices import Prices, encode_prices
-from cetabu_gpu.rules.tightening import Tightened, tighten
-from cetabu_gpu.rules.times import LONGEST_DAY, Scale, encode_times
+from cetabu_gpu.rules.prices import encode_prices
+from cetabu_gpu.rules.tightening import tighten
+from cetabu_gpu.rules.times import LONGEST_DAY, encode_times
 from cetabu_gpu.rules.timetable import Timetable, timetable
 from cpu_fallback.rules import STOP, EncodedRules
 from cpu_fallback.scoring import score_routes
@@ -231,7 +232,7 @@ def encode_with_parts(
     if times and known_tour and times.scale.unit * times.horizon >= LONGEST_DAY:
         raise InputError(f"{route.problem.name}: its times add up to more than {LONGEST_DAY:g}, which is too large.")
     with explaining(route, rules, times.scale if times else None):
-        for kind in () if rules.vehicles else rules.all_kinds():  # a fleet is checked before its reduction
+        for kind in () if rules.vehicles else rules.kinds:  # a fleet is checked before its reduction
             kind.check_possible(rules, route)
         path = as_a_path(route, rules)
         prices = encode_prices(route, rules, times, known_tour)
@@ -240,7 +241,8 @@ def encode_with_parts(
     order = kernel_order(path, known)
     known = known.renumbered(order)
     is_a_sum = prices.pays_arcs and rules.minimises_time
-    coding = Coding(route, path, None if is_a_sum else times, prices, order, known, np.zeros(len(order), STOP))
+    groups = [group for kind in rules.kinds for group in kind.groups(rules, route)]
+    coding = Coding(route, path, None if is_a_sum else times, prices, order, known, np.zeros(len(order), STOP), groups)
     arrays = kernel_arrays(rules, coding)
     problem = EncodedProblem(
         route=route,

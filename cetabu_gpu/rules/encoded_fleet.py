@@ -12,7 +12,7 @@ from cetabu_gpu.model.encoding import PROOF_TOLERANCE, fewest_decimals
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.problem import Array, submatrix
 from cetabu_gpu.model.route import Route
-from cetabu_gpu.rules.arrays import Coding
+from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, EncodedProblem, check_size, encode_problem, encode_with_parts
 from cetabu_gpu.rules.explanations import explaining
@@ -109,7 +109,7 @@ def encode_any(route: Route, rules: Rules, effort: Effort, known: tuple[Array, f
         return encode_problem(route, rules, effort, known)
     check_size(route, rules)
     with explaining(route, rules, None):
-        for kind in rules.all_kinds():
+        for kind in rules.kinds:
             kind.check_possible(rules, route)
     path = OnePath(route, rules)
     try:

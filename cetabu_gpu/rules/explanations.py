@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Scale
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.base import ContradictionError
 from cetabu_gpu.rules.path import as_a_path
 from cetabu_gpu.rules.tightening import check_circles
-from cetabu_gpu.rules.times import Scale
 
 _MOST_NAMED = 12
 
@@ -70,18 +70,18 @@ def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list
 def ways_out(route: Route, rules: Rules) -> str:
     """The options that can be combined with the objective, and that may give a tour."""
     try:
-        for kind in rules.all_kinds():
+        for kind in rules.kinds:
             kind.check_possible(rules, route)
         if not rules.vehicles:
             check_circles(as_a_path(route, rules))
     except ContradictionError:  # whatever the times
         rules = replace(rules, windows={}, late={})
-    kinds = (kind for kind in reversed(rules.all_kinds()) if rules.minimise not in kind.conflicts_with)
+    kinds = (kind for kind in reversed(rules.kinds) if rules.minimise not in kind.conflicts_with)
     ways = [way for kind in kinds if (way := kind.way_out(rules, route))]
     return f"Give {', or '.join(ways)}." if ways else ""
 
 
 def faults_of(rules: Rules) -> str:
     """What every order may do wrong."""
-    faults = [kind.fault for kind in rules.all_kinds() if kind in rules.kinds and kind.fault]
+    faults = [kind.fault for kind in rules.kinds if kind.binds(rules) and kind.fault]
     return " or ".join(["breaks a rule", *faults, *["is rejected by the function"] * bool(rules.function)])

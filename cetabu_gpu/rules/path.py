@@ -1,25 +1,13 @@
 """The route as a path between two fixed nodes, with the arcs and the precedences that the rules give it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
+from cetabu_gpu.rules.coding import PathOrder
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.base import ContradictionError
 from cpu_fallback.rules import ADJACENT, BEFORE, TOGETHER
-
-
-class PathOrder(NamedTuple):
-    """The nodes are the stops, then an open path's start, and last the end, which is a closed tour's way home."""
-
-    first: int
-    required: Array
-    allowed: Array  # [tail, head]
-    before: Array  # [a, b], between required nodes
-    fixed: Pairs  # likewise
-    loose: Array  # rows of (a, b, kind), for the pairs that bind only if their stops are served
 
 
 def as_a_path(route: Route, rules: Rules) -> PathOrder:

@@ -6,17 +6,16 @@ What must be rounded is rounded down, so a bound on the totals is a bound on the
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.encoding import LARGEST_TOTAL, Encoding, encode, fewest_decimals
+from cetabu_gpu.model.encoding import LARGEST_TOTAL, encode, fewest_decimals
 from cetabu_gpu.model.problem import Array, row_slices
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Prices, Scale, Times
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.numbers import as_exact, decimals_of, most_decimals
-from cetabu_gpu.rules.times import Scale, Times
 from cpu_fallback.rules import HARD, REQUIRED
 
 _FINEST = 2**56  # the largest total where prices are rounded
@@ -24,26 +23,6 @@ _PRICE_BITS = 61  # of the sum of the fixed-point prices
 _EXACT_ROOM = 2**46  # for the highest total, before the decimals of the costs
 _PRICE_RANGE = 2**24  # a day's lateness costs at most so many known routes. The other bits tell the arcs apart.
 _GUIDE_BITS = 40  # of the dearest arc, where arcs only guide the moves
-
-
-class Prices(NamedTuple):
-    """On the nodes of a `PathOrder`. The caller's objective is offset + unit * total."""
-
-    costs: Array  # [tail, head]. Where they are not paid they guide the moves.
-    late: Array
-    penalty: Array
-    time_price: int
-    shift: int
-    pays_arcs: bool
-    costs_are_a_floor: bool  # whether no route scores less than the sum of its arcs
-    forbidden: int
-    unit: Fraction
-    offset: Fraction
-    exact: bool
-    rounding: int = 0  # by how much a total may differ from the caller's objective
-    tier: int = 0  # what a point of importance costs: more than any route's objective. 0 if no stop has any.
-    fees: Array = np.zeros(0, np.int64)  # by vehicle
-    encoding: Encoding | None = None  # where the objective is the arcs alone, which then has the last three's work
 
 
 def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[Array, float] | None) -> Prices:

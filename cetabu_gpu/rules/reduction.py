@@ -9,8 +9,8 @@ import numpy as np
 from cetabu_gpu.model.problem import Array, Provenance
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.breaks import Break
-from cetabu_gpu.rules.kinds.fleet import Vehicle, as_one_vehicle
+from cetabu_gpu.rules.fields import Break, Vehicle
+from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.windows import return_time, start_time, start_windows
 from cetabu_gpu.rules.numbers import as_plain
 

@@ -8,7 +8,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Provenance, submatrix
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.loads import Amount
+from cetabu_gpu.rules.fields import Amount
 from cetabu_gpu.rules.numbers import as_exact, as_plain
 
 

@@ -5,34 +5,17 @@ quickest travel times and the hard windows alone, and derives precedences among 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.problem import Array, row_slices, submatrix
+from cetabu_gpu.model.problem import Array, row_slices
 from cetabu_gpu.rules.closure import indirect, shorten_paths, transitive
+from cetabu_gpu.rules.coding import PathOrder, Tightened, Times
 from cetabu_gpu.rules.kinds.base import ContradictionError
-from cetabu_gpu.rules.path import PathOrder
-from cetabu_gpu.rules.times import Times
 from cpu_fallback.rules import ENDLESS
 
 _MOST_FOR_EXACT_PATHS = 400  # nodes. All shortest paths take n^3 steps, and two arcs bound them fairly well.
 _PASSES = 3  # over the windows. Later passes seldom narrow them.
-
-
-class Tightened(NamedTuple):
-    given: Array  # [a, b], whether a comes directly before b in the precedences that do not rest on the clock
-    before: Array  # [a, b], all that are known
-    allowed: Array
-    earliest: Array  # when a service can begin
-    latest: Array
-    quickest: Array  # [a, b], at most the time of any path. One cell where the windows were not narrowed.
-
-    def renumbered(self, order: Array) -> "Tightened":
-        def square(matrix: Array) -> Array:
-            return submatrix(matrix, order) if len(matrix) > 1 else matrix
-
-        return Tightened(*(part[order] if part.ndim == 1 else square(part) for part in self))
 
 
 def _circle(steps: Array, node: int) -> list[int]:

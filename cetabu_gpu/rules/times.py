@@ -6,7 +6,6 @@ bounds and its proofs that there is no tour then hold for the caller's, and the 
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from cetabu_gpu.model.encoding import fewest_decimals
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, row_slices
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import CodedWindows, Scale, Times, since
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.timing import usual_durations
 from cetabu_gpu.rules.kinds.traffic import LONGEST_LEG
 from cetabu_gpu.rules.kinds.windows import return_time, start_time, start_windows
-from cetabu_gpu.rules.numbers import Exact, as_exact, decimals_of, most_decimals
+from cetabu_gpu.rules.numbers import Exact, decimals_of, most_decimals
 from cpu_fallback.rules import ENDLESS
 
 _LATE_ROOM = 1000  # days past the last window, so that a message can say how late an arrival would be
@@ -26,64 +26,6 @@ _BITS = 52  # of the horizon, where times are rounded
 _LARGEST_SUM = 2**57  # of a tour's times, which leaves room for its lateness and for forbidden arcs
 LONGEST_DAY = 1e300  # in the caller's unit, so that no product of floats overflows
 _TRAFFIC_SLACK = 16  # a change of pace magnifies the rounding so far
-CodedWindows = list[list[tuple[int, int]]]
-
-
-class Scale(NamedTuple):
-    """The clock starts at 0, and times past the horizon are not told apart."""
-
-    origin: Exact
-    unit: Fraction
-    horizon: int
-    slack: int  # what rounding can add up to
-    exact: bool
-
-    def spans(self, times: Any, longest: int | None = None) -> Array:
-        limit = longest or self.horizon
-        with np.errstate(over="ignore"):
-            scaled = np.multiply(times, float(1 / self.unit), dtype=float)
-        np.clip(scaled, -limit, limit, out=scaled)
-        return (np.rint if self.exact else np.floor)(scaled, out=scaled).astype(np.int64)
-
-    def legs(self, matrix: Array, longest: int | None = None, nodes: int = 0) -> Array:
-        """The `spans` of a matrix, with a diagonal of 0, in the corner of one for so many nodes."""
-        codes = np.zeros((max(nodes, len(matrix)),) * 2, np.int64)
-        for rows in row_slices(len(matrix)):
-            times = matrix[rows].astype(float)
-            np.fill_diagonal(times[:, rows], 0)
-            codes[rows, : len(matrix)] = self.spans(times, longest)
-        return codes
-
-    def moments(self, times: Any) -> Array:
-        return self.spans(_since(self.origin, times))
-
-    def closings(self, times: Any) -> Array:
-        codes = self.moments(times) + self.slack
-        return np.where(codes >= self.horizon, ENDLESS, codes)
-
-    def caller_time(self, code: int) -> float:
-        time = Fraction(self.origin) + self.unit * code
-        return int(time) if time.denominator == 1 else float(time)
-
-
-class Times(NamedTuple):
-    """On the nodes of a `PathOrder`."""
-
-    scale: Scale
-    travel: Array  # [tail, head], at the best pace, with the service at the tail, and at most the horizon
-    windows: CodedWindows
-    hard_windows: CodedWindows  # in which a window that may be missed never closes
-    service: Array
-    setup: Array
-
-    @property
-    def horizon(self) -> int:
-        return self.scale.horizon
-
-
-def _since(origin: Exact, times: Any) -> Array:
-    """The difference is taken in decimals, so that a far origin, such as 1970, costs no digit."""
-    return np.array([as_exact(time) - origin for time in times], float)
 
 
 def _longest_legs(route: Route, durations: Array, what: str, is_arc: Array | None = None) -> Array:
@@ -142,7 +84,7 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
 
     origin = min(starts)
     sides = [*(own for listed in windows for own in listed), *(own[:2] for own in rules.breaks)]
-    edges = np.column_stack([_since(origin, times) for times in zip(*sides, strict=True)])
+    edges = np.column_stack([since(origin, times) for times in zip(*sides, strict=True)])
     pauses = np.array([own.length for own in rules.breaks], float)
     last_start = float(max(starts) - origin)
     named = max(edges[np.isfinite(edges)].max(initial=0), last_start)
@@ -156,14 +98,13 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
             last = max(last, min(named, last + work))
         if excess is None:
             excess = _LATE_ROOM * max(1, min(named, last))
-        overdue = _since(origin, [own[-1][1] for own, is_soft in zip(windows, soft, strict=True) if is_soft and own])
+        overdue = since(origin, [own[-1][1] for own, is_soft in zip(windows, soft, strict=True) if is_soft and own])
         overdue = -overdue.min(initial=0)
         span = min(min(last, named + excess) + overdue, LONGEST_DAY)
     digits = None
     if not rules.traffic:
         parts = [
-            part[(part >= -overdue) & (part <= span)]
-            for part in (service, setup, pauses, edges, _since(origin, starts))
+            part[(part >= -overdue) & (part <= span)] for part in (service, setup, pauses, edges, since(origin, starts))
         ]
         digits = most_decimals(fewest_decimals(fastest, 0, min(span, longest.max())), *map(decimals_of, parts))
     scale = _choose_scale(route, rules, origin, span, digits)

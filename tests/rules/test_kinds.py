@@ -1,7 +1,7 @@
 """A kind of rule that no engine has heard of must turn every shortcut off."""
 
 import itertools
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import pytest
 
@@ -9,7 +9,7 @@ import cetabu_gpu as cetabu
 from cetabu_gpu.request import make_request
 from cetabu_gpu.routing.selection import ENGINES
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.declared import Rules, Support
+from cetabu_gpu.rules.declared import KINDS, Rules, Support
 from cetabu_gpu.rules.encoded import Effort, encode_problem
 from cetabu_gpu.rules.kinds.base import Kind
 from cpu_fallback.rules import ENDLESS, NO_BOUND
@@ -18,28 +18,30 @@ from tests.rules.mixes import Mix
 from tests.support import uniform
 
 
-@dataclass(frozen=True, eq=False)
 class EvenSecond(Kind):
-    wants_even_second: bool = False
+    """The second stop of each route has an even number."""
 
-    counts = staticmethod(lambda rules: {("even second stop", ""): rules.wants_even_second})
-    join = staticmethod(lambda one, other: {})
-    is_kept = staticmethod(lambda rules, route, tour: tour[1] % 2 == 0)
+    def counts(self, rules):
+        return {("even second stop", ""): 1}
 
+    def join(self, one, other):
+        return {}
 
-@dataclass(frozen=True, eq=False)
-class MoreRules(Rules, EvenSecond):
-    pass
+    def restrict(self, rules, numbers):
+        return {}
+
+    def is_kept(self, rules, route, tour):
+        return tour[1] % 2 == 0
 
 
 def problem(size):
-    return cetabu.Problem(uniform(size, 0), rules=MoreRules(wants_even_second=True))
+    return cetabu.Problem(uniform(size, 0), rules=Rules(kinds=(*KINDS, EvenSecond())))
 
 
 def test_no_shortcut_covers_it():
     supports = [own for own in vars(shortcuts).values() if isinstance(own, Support)]
     supports += [entry.support for entry in ENGINES.values() if entry.support]
-    assert len(supports) > 10 and all(own.covers(MoreRules()) for own in supports)
+    assert len(supports) > 10 and all(own.covers(Rules()) for own in supports)
     assert not any(own.covers(problem(5).rules) for own in supports)
 
 

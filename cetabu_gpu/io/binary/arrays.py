@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.binary.isolated import parse_apart
-from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.objects import from_array, from_sparse, with_markers
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label, unpacked_limit
+from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 from cetabu_gpu.io.binary.arrays import open_archive
 from cetabu_gpu.io.binary.isolated import decode_cell, parse_apart
 from cetabu_gpu.io.cells.numbers import UNCALCULATED, Uncalculated, cell_text
-from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.text import unpacked_limit
+from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.runtime.quiet import hiding_warnings

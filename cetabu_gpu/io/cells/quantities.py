@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from cetabu_gpu.io.cells.words import LENGTH_UNITS, TIME_UNITS
+from cetabu_gpu.io.words import LENGTH_UNITS, TIME_UNITS
 from cetabu_gpu.model.units import MILLIMETRES, SECONDS
 
 _MONEY = {"€": "EUR", "eur": "EUR", "$": "dollars", "usd": "dollars", "£": "GBP", "gbp": "GBP", "chf": "CHF"}

@@ -9,7 +9,7 @@ from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.rules.kinds.loads import Shipment
+from cetabu_gpu.rules.fields import Shipment
 
 _OF_A_VEHICLE = ("skip_first_trips", "drop_return_trips", "vehicle_time_windows", "vehicle_ids")
 

@@ -13,10 +13,8 @@ from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.breaks import Break
-from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES, Vehicle
-from cetabu_gpu.rules.kinds.loads import Amount, Shipment
-from cetabu_gpu.rules.kinds.windows import Windows
+from cetabu_gpu.rules.fields import Amount, Break, Shipment, Vehicle, Windows
+from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES
 from cetabu_gpu.rules.time_style import TimeStyle
 
 

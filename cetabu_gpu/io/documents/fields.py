@@ -6,8 +6,8 @@ from typing import Any
 
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.rules.kinds.loads import Amount
-from cetabu_gpu.rules.kinds.windows import Windows, merged
+from cetabu_gpu.rules.fields import Amount, Windows
+from cetabu_gpu.rules.kinds.windows import merged
 
 # Keys that people add to any request for their own use.
 _REMARKS = {"name", "description", "label", "comment", "note", "notes", "address", "metadata", "title", "color"}

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.cells.words import FROM, TO, constraints_named, ends_named
 from cetabu_gpu.io.documents.cuopt import is_cuopt, read_cuopt
 from cetabu_gpu.io.documents.graphhopper import is_graphhopper, read_graphhopper
 from cetabu_gpu.io.documents.json_tables import is_table, read_arcs, read_request_matrix, read_table
@@ -24,6 +23,7 @@ from cetabu_gpu.io.documents.vroom import is_vroom, read_vroom
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
+from cetabu_gpu.io.words import FROM, TO, constraints_named, ends_named
 from cetabu_gpu.model.problem import Problem, column_order
 
 _NOT_COSTS = {*LABEL_KEYS, *SIDE_KEYS, "coordinates", "jobs", "vehicles", "shipments", "metadata"}

@@ -8,7 +8,7 @@ from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Problem
-from cetabu_gpu.rules.kinds.loads import Amount
+from cetabu_gpu.rules.fields import Amount
 
 _OBJECTIVES = {"transport_time": "cost", "completion_time": "finish"}
 _LOWEST_PRIORITY = 10  # and 1 is the highest

@@ -7,12 +7,12 @@ import numpy as np
 
 from cetabu_gpu.io.cells.costs import parse_costs
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.cells.words import FROM, TO, ends_named
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
 from cetabu_gpu.io.tables.matrices import mirror_triangle
 from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.words import FROM, TO, ends_named
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
 

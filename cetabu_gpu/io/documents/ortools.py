@@ -11,8 +11,8 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES, Vehicle
-from cetabu_gpu.rules.kinds.loads import Shipment
+from cetabu_gpu.rules.fields import Shipment, Vehicle
+from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES
 
 _SERVICE_KEYS = ("service_times", "service_time", "service", "visit_time", "visit_times")
 _CAPACITY_KEYS = ("vehicle_capacities", "vehicle_capacity")

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.documents.replies import not_all_to_all
 from cetabu_gpu.io.geometry import on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.stop_lists import NAME_WORDS
 from cetabu_gpu.io.text import clean_label, told_apart
+from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.problem import Array, Problem
 
 LABEL_KEYS = ("labels", "names", "nodes", "locations", "cities", "stops", "ids", "index", "columns")

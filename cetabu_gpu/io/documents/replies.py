@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.cells.words import FROM, TO, ends_named, names_a_measure, words
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
+from cetabu_gpu.io.words import FROM, TO, ends_named, names_a_measure, words
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.notes import CauseNote
 from cetabu_gpu.model.problem import Array

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cetabu_gpu.io.cells.words import constraints_named
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.notes import WarningNote
 
 _FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}

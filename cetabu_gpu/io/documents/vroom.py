@@ -7,7 +7,7 @@ from cetabu_gpu.io.documents.days import Day, Shift, Visit, able_vehicles, as_pr
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.rules.kinds.breaks import Break
+from cetabu_gpu.rules.fields import Break
 
 MatrixReader = Callable[[Any, str], Array]  # of a table and its name. It keeps the diagonal.
 _LOADS = ("delivery", "pickup", "amount")

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import IO, Any
 from urllib.parse import urlencode
 
-from cetabu_gpu.io.cells.words import GEOGRAPHIC, words
 from cetabu_gpu.io.plans.drawings import WIDTH, colour, draw_gantt, draw_map
 from cetabu_gpu.io.plans.map_files import point_of
 from cetabu_gpu.io.plans.timetables import columns_for_people, own_columns
+from cetabu_gpu.io.words import GEOGRAPHIC, words
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, VehicleRoute, visits_of

@@ -6,10 +6,10 @@ from numbers import Real
 
 import numpy as np
 
-from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.rules.places import between_stops, real_diagonal
 from cetabu_gpu.io.rules.times import NEEDS_A_SPEED
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.units import MILLIMETRES, SECONDS

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from cetabu_gpu.io.cells.numbers import is_number, is_text
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.cells.words import COUNTERS, GEOGRAPHIC, PLANAR, TIME_UNITS, words
 from cetabu_gpu.io.rules.times import is_time_of_day, parse_date
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import COUNTERS, GEOGRAPHIC, PLANAR, TIME_UNITS, words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.units import SECONDS
 

@@ -17,14 +17,11 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
-from cetabu_gpu.rules.declared import Rules, rules_of
+from cetabu_gpu.rules.declared import KINDS, Rules, rules_of
+from cetabu_gpu.rules.fields import Amount, Break, Choice, Period, Shipment, Vehicle, Windows
 from cetabu_gpu.rules.kinds.base import ForAll
-from cetabu_gpu.rules.kinds.breaks import MOST_BREAKS, Break
-from cetabu_gpu.rules.kinds.fleet import Vehicle
-from cetabu_gpu.rules.kinds.loads import Amount, Shipment
-from cetabu_gpu.rules.kinds.one_of import Choice
-from cetabu_gpu.rules.kinds.traffic import Period
-from cetabu_gpu.rules.kinds.windows import Windows, merged
+from cetabu_gpu.rules.kinds.breaks import MOST_BREAKS
+from cetabu_gpu.rules.kinds.windows import merged
 from cetabu_gpu.rules.time_style import TimeStyle
 
 Node: TypeAlias = Hashable  # a label, or else an index
@@ -54,7 +51,7 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
         may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
     # Windows come before other times, since they set the shift that those lie in.
-    forms = {"windows": "windows"} | {name: form for kind in own.all_kinds() for name, form in kind.keywords.items()}
+    forms = {"windows": "windows"} | {name: form for kind in own.kinds for name, form in kind.keywords.items()}
     fields = {
         name: getattr(reader, form)(given[name], name) for name, form in forms.items() if given.get(name) is not None
     }
@@ -340,4 +337,4 @@ def _is_of_a_day(value: Any) -> bool:
     )
 
 
-KEYWORDS = (*(name for kind in Rules.all_kinds() for name in kind.keywords), "durations", "finish_in_window")
+KEYWORDS = (*(name for kind in KINDS for name in kind.keywords), "durations", "finish_in_window")

@@ -10,7 +10,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.one_of import Choice
+from cetabu_gpu.rules.fields import Choice
 
 
 def group_columns(table: Table, source: Source) -> list[Column]:

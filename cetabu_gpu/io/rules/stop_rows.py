@@ -18,8 +18,8 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.loads import Amount
-from cetabu_gpu.rules.kinds.windows import Windows, merged
+from cetabu_gpu.rules.fields import Amount, Windows
+from cetabu_gpu.rules.kinds.windows import merged
 
 _MOST_FAULTS = 10
 _NEXT_DAY = "Only the start's window may run past midnight. Write 6:00 of the next day as 30:00."

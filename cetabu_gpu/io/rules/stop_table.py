@@ -7,7 +7,6 @@ from typing import Any
 
 from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets
 from cetabu_gpu.io.cells.numbers import cell_text, is_number
-from cetabu_gpu.io.cells.words import COUNTERS, GEOGRAPHIC, PLANAR, words
 from cetabu_gpu.io.rules.headings import NOTHING, Table, asked_columns, names_a_rule, suggested_roles
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, split, width
@@ -17,6 +16,7 @@ from cetabu_gpu.io.tables.odd_rows import is_end_marker, is_row_of_totals, is_ro
 from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
 from cetabu_gpu.io.tables.stop_lists import NAME_WORDS
 from cetabu_gpu.io.text import clean_label, decode, told_apart
+from cetabu_gpu.io.words import COUNTERS, GEOGRAPHIC, PLANAR, words
 from cetabu_gpu.model.problem import Problem
 
 _PLACE_WORDS = frozenset({"address", "street", "zip", "postcode"}).union(*GEOGRAPHIC, *PLANAR)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from cetabu_gpu.io.cells.numbers import decimal_mark
-from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.rules.doubts import refuse_doubtful_numbers
 from cetabu_gpu.io.rules.headings import (
     MOMENTS,
@@ -32,6 +31,7 @@ from cetabu_gpu.io.rules.times import TimeReader
 from cetabu_gpu.io.rules.typed import in_standard_form
 from cetabu_gpu.io.source import FileData, Options, Source
 from cetabu_gpu.io.text import clean_label, told_apart, unpacked
+from cetabu_gpu.io.words import words
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.units import SECONDS
 from cetabu_gpu.rules.declared import Rules, rules_of

@@ -12,7 +12,8 @@ from cetabu_gpu.io.cells.quantities import parse_quantity
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import EXACT_FLOATS
 from cetabu_gpu.model.units import SECONDS
-from cetabu_gpu.rules.kinds.windows import Windows, merged
+from cetabu_gpu.rules.fields import Windows
+from cetabu_gpu.rules.kinds.windows import merged
 from cetabu_gpu.rules.time_style import CLOCK, DATE, HHMM, UNIX, TimeStyle
 
 Window = tuple[float, float]

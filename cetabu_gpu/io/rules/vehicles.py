@@ -11,13 +11,13 @@ from typing import Any
 
 from cetabu_gpu.io.binary.workbooks import is_workbook, load_sheets
 from cetabu_gpu.io.cells.numbers import decimal_mark, parse
-from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.rules.headings import NOTHING, split_windows
 from cetabu_gpu.io.rules.stop_table import frame_as_text
 from cetabu_gpu.io.source import FileData, Source
 from cetabu_gpu.io.tables.grid import Grid, find_delimiter, split
 from cetabu_gpu.io.tables.odd_rows import is_row_of_totals, reads_like_a_footnote
 from cetabu_gpu.io.text import clean_label, decode, read_bytes, unpacked
+from cetabu_gpu.io.words import words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import check_distinct
 from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES

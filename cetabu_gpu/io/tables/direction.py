@@ -1,7 +1,7 @@
 """Whether a matrix's rows are from or to, by the words round it."""
 
-from cetabu_gpu.io.cells.words import FROM, TO, ends_named, words
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import FROM, TO, ends_named, words
 
 _ROWS = {"row", "rows", "zeile", "zeilen"}
 _COLUMNS = {"column", "columns", "col", "cols", "spalte", "spalten"}

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 from cetabu_gpu.io.cells.costs import marked
 from cetabu_gpu.io.cells.numbers import is_number, parse
-from cetabu_gpu.io.cells.words import names_an_attribute
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import SPACES, Grid, find_delimiter, split, width
 from cetabu_gpu.io.tables.long_tables import (
@@ -22,6 +21,7 @@ from cetabu_gpu.io.tables.matrix_layout import Layout, counts_up, diagonal_value
 from cetabu_gpu.io.tables.named_layout import find_named_layout
 from cetabu_gpu.io.tables.spaced import split_aligned, with_whole_headings
 from cetabu_gpu.io.tables.stop_lists import bare_stop_columns, named_stop_columns, read_stop_list
+from cetabu_gpu.io.words import names_an_attribute
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import MAX_NODES, check_size
 from cetabu_gpu.model.problem import Problem

@@ -9,7 +9,15 @@ import numpy as np
 from cetabu_gpu.io.cells.costs import parse_costs
 from cetabu_gpu.io.cells.numbers import Costlike, decimal_mark, is_number, is_text, parse_all
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.cells.words import (
+from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.tables.arcs import assemble_arcs, assemble_directed
+from cetabu_gpu.io.tables.columns import IrregularError, read_columns
+from cetabu_gpu.io.tables.grid import Grid, split, width
+from cetabu_gpu.io.tables.matrix_layout import counts_up
+from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
+from cetabu_gpu.io.tables.ways_back import back_column, says_one_way, way_columns, ways_back
+from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.words import (
     COUNTERS,
     FROM,
     GEOGRAPHIC,
@@ -20,14 +28,6 @@ from cetabu_gpu.io.cells.words import (
     names_a_measure,
     words,
 )
-from cetabu_gpu.io.source import Source
-from cetabu_gpu.io.tables.arcs import assemble_arcs, assemble_directed
-from cetabu_gpu.io.tables.columns import IrregularError, read_columns
-from cetabu_gpu.io.tables.grid import Grid, split, width
-from cetabu_gpu.io.tables.matrix_layout import counts_up
-from cetabu_gpu.io.tables.spaced import check_spaced_rows, with_whole_headings
-from cetabu_gpu.io.tables.ways_back import back_column, says_one_way, way_columns, ways_back
-from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
 

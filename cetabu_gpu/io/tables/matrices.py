@@ -6,12 +6,12 @@ import numpy as np
 
 from cetabu_gpu.io.cells.costs import parse_costs
 from cetabu_gpu.io.cells.numbers import is_number, is_text
-from cetabu_gpu.io.cells.words import names_a_total, unit_named
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.direction import rows_are_to
 from cetabu_gpu.io.tables.grid import SPACES, Grid, width
 from cetabu_gpu.io.tables.matrix_layout import Layout, diagonal_values
 from cetabu_gpu.io.tables.named_layout import name_key
+from cetabu_gpu.io.words import names_a_total, unit_named
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem, check_distinct, column_order
 

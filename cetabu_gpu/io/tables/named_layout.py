@@ -11,11 +11,11 @@ from collections.abc import Iterator
 
 from cetabu_gpu.io.cells.numbers import Costlike, Exact, is_number, is_text, parse
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.cells.words import names_a_total, names_an_attribute
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, Layout, counts_up, is_remark
 from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.words import names_a_total, names_an_attribute
 from cetabu_gpu.model.errors import InputError
 
 _MOST_EXTRA_COLUMNS = 40

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from cetabu_gpu.io.cells.numbers import is_number, parse
-from cetabu_gpu.io.cells.words import LENGTH_UNITS, TIME_UNITS, names_a_total
+from cetabu_gpu.io.words import LENGTH_UNITS, TIME_UNITS, names_a_total
 
 _UNITS = frozenset().union(*TIME_UNITS.values(), *LENGTH_UNITS.values())
 _UNITS |= {"hh:mm", "h:mm", "hh:mm:ss", "hhmm", "unix", "kg", "t", "l", "m3", "pcs", "deg", "degrees", "°", "eur", "€"}

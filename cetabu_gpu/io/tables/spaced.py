@@ -5,10 +5,10 @@ import re
 from dataclasses import replace
 
 from cetabu_gpu.io.cells.numbers import is_number
-from cetabu_gpu.io.cells.words import ends_named, words
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import SPACES, Grid
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES
+from cetabu_gpu.io.words import ends_named, words
 
 _LONGEST_ALIGNED = 1_000_000  # letters. Nobody prints a larger table, and a large matrix must read no slower.
 _THINGS = {"node", "stop", "city", "point", "location", "place", "site", "cust", "customer", "vertex", "product"}

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import decimal_mark, is_number, is_text, parse
-from cetabu_gpu.io.cells.words import COUNTERS, GEOGRAPHIC, PLANAR, ends_named, words
 from cetabu_gpu.io.geometry import on_a_plane, on_the_globe
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import Grid, width
@@ -20,6 +19,7 @@ from cetabu_gpu.io.tables.odd_rows import (
 )
 from cetabu_gpu.io.tables.spaced import check_spaced_rows
 from cetabu_gpu.io.text import clean_label, told_apart
+from cetabu_gpu.io.words import COUNTERS, GEOGRAPHIC, PLANAR, ends_named, words
 from cetabu_gpu.model.problem import Problem
 
 NAME_WORDS = ("name", "label", "stop", "title", "place", "city", "town", "customer", "site", "location", "address")

@@ -1,7 +1,7 @@
 """Lists of roads, where one row also tells of the way back: by a second cost, or by a column such as `oneway`."""
 
-from cetabu_gpu.io.cells.words import words
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import words
 
 _BACK = {"reverse", "rev", "back", "backward", "backwards", "return"}
 _FORTH = {"forward", "forwards", "fwd"}

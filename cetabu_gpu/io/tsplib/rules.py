@@ -10,7 +10,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import pairs_of
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.one_of import Choice
+from cetabu_gpu.rules.fields import Choice
 from cetabu_gpu.rules.kinds.windows import merged
 
 Sections = dict[str, tuple[int, str]]

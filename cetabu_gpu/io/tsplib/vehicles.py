@@ -8,7 +8,8 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tsplib.rules import Sections, node_table, read_scale, time_windows
 from cetabu_gpu.model.notes import WarningNote
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES, Vehicle
+from cetabu_gpu.rules.fields import Vehicle
+from cetabu_gpu.rules.kinds.fleet import MOST_VEHICLES
 
 # Other dialects' keys that would change the answer.
 _NOT_KEPT = re.compile(

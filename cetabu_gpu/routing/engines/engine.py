@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cetabu_gpu.routing.engines.graph import RankedArcs
-from cetabu_gpu.rules.tightening import Tightened
+from cetabu_gpu.rules.coding import Tightened
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array

@@ -11,8 +11,8 @@ from cetabu_gpu.routing.engines.engine import Elite, Report
 from cetabu_gpu.routing.engines.ruin import RuinSlice, run_slice
 from cetabu_gpu.routing.engines.ruin_state import NO_PARTNER, Search, Stops
 from cetabu_gpu.rules import shortcuts
+from cetabu_gpu.rules.coding import Tightened
 from cetabu_gpu.rules.encoded import EncodedProblem
-from cetabu_gpu.rules.tightening import Tightened
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array

@@ -20,8 +20,8 @@ from cetabu_gpu.routing.engines.preparation import prepare_space
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.fields import Period
 from cetabu_gpu.rules.kinds.optional import without_lone_halves
-from cetabu_gpu.rules.kinds.traffic import Period
 from cetabu_gpu.rules.kinds.windows import start_time
 from cetabu_gpu.rules.times import fastest_and_longest
 from cetabu_gpu.runtime.budget import Budget

@@ -1,14 +1,11 @@
-"""What a kind of rule is. Nodes are indices, and times are in the durations' unit."""
-
-from __future__ import annotations
+"""What a kind of rule is."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-if TYPE_CHECKING:
-    from cetabu_gpu.model.route import Route
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import RuleFields
 
 Changes: TypeAlias = dict[str, Any]  # by the name of a field
 Counts: TypeAlias = dict[tuple[str, str], int]  # by a noun and its plural
@@ -33,64 +30,52 @@ class ContradictionError(Exception):
 
 
 class Kind:
-    """A dataclass of the rule's own fields, from which `Rules` inherits. Its functions get the whole `Rules`."""
+    """What one kind of rule does with the `RuleFields`."""
 
     keywords: ClassVar[dict[str, str]] = {}  # of `solve`, each with the form in which `io/rules/keywords.py` reads it
-    needs_a_clock: ClassVar[bool] = False
     fault: ClassVar[str] = ""  # what a route does that breaks the rule
     conflicts_with: ClassVar[tuple[str, ...]] = ()  # objectives
 
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         """What the rule holds, in words."""
         return {}
 
-    @classmethod
-    def binds(cls, rules: Rules) -> bool:
+    def binds(self, rules: RuleFields) -> bool:
         """Whether the rule can change the answer."""
-        return any(cls.counts(rules).values())
+        return any(self.counts(rules).values())
 
-    @staticmethod
-    def way_out(rules: Rules, route: Route) -> str:
+    def way_out(self, rules: RuleFields, route: Route) -> str:
         """An option that may give a tour where there is none."""
         return ""
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         """The fields under which both sets of rules hold."""
         raise NotImplementedError
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         """The fields for some of the stops."""
         raise NotImplementedError
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         """Say which stops the rule covers on this route, and refuse what does not fit."""
         return {}
 
-    @staticmethod
-    def check_possible(rules: Rules, route: Route) -> None:
+    def check_possible(self, rules: RuleFields, route: Route) -> None:
         """Raise `ContradictionError` where it is plain that no route keeps the rule."""
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         """The rule's fields of `EncodedRules`, also where it does not bind. It fills in its columns of the stops."""
         return {}
 
-    @staticmethod
-    def groups(rules: Rules, route: Route) -> list[tuple[Collection[int], int]]:
+    def groups(self, rules: RuleFields, route: Route) -> list[tuple[Collection[int], int]]:
         """Stops that are bound wherever they stand, each group with its kind in `cpu_fallback/rules.py`."""
         return []
 
-    @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+    def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         """The plain check. What rests on the clock is checked by `timetable.py`, with the kind's own functions."""
         return True
 
-    @staticmethod
-    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+    def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         """The part of the plain check that needs all vehicles' tours."""
         return True
 

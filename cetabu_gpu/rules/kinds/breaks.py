@@ -1,58 +1,37 @@
 """Breaks, in the order given. One is not needed if the route is done by its latest time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, Kind, Numbering
 from cetabu_gpu.rules.numbers import Exact, as_exact
-from cpu_fallback.rules import (
-    BREAK,
-)
-
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
+from cpu_fallback.rules import BREAK
 
 MOST_BREAKS = 30  # the walk keeps a bit for each
 
 
-class Break(NamedTuple):
-    earliest: float
-    latest: float
-    length: float
-
-
-@dataclass(frozen=True, eq=False)
 class Breaks(Kind):
     keywords: ClassVar = {"breaks": "pauses"}
-    needs_a_clock: ClassVar = True
-    conflicts_with: ClassVar[tuple[str, ...]] = ("duration", "function")
+    conflicts_with = ("duration", "function")
 
-    breaks: tuple[Break, ...] = ()
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("break", "breaks"): len(rules.breaks)}
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         if len(breaks := one.breaks + other.breaks) > MOST_BREAKS:
             raise InputError(f"breaks: {len(breaks)} is past the limit of {MOST_BREAKS}.")
         return {"breaks": breaks}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         return {}
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         breaks = np.zeros(len(rules.breaks), BREAK)
         if coding.clock and rules.breaks:
             scale = coding.clock.scale
@@ -62,7 +41,7 @@ class Breaks(Kind):
         return {"breaks": breaks}
 
 
-def sets_of_breaks(rules: Rules) -> Iterator[tuple[list[int], Exact]]:
+def sets_of_breaks(rules: RuleFields) -> Iterator[tuple[list[int], Exact]]:
     """The sets that a route may need, from none to all, each with the time by which it must then be done."""
     for limit in sorted({own.latest for own in rules.breaks} | {math.inf}):
         yield [number for number, own in enumerate(rules.breaks) if own.latest < limit], as_exact(limit)

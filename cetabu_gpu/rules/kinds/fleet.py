@@ -1,85 +1,37 @@
 """Several vehicles, their limits, and trips back to reload. `rules/reduction.py` makes one route of them."""
 
-from __future__ import annotations
-
-import functools
 import math
 from collections import ChainMap
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, ClassVar, TypeVar
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.fields import Amount, RuleFields, Vehicle
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
-from cetabu_gpu.rules.kinds.breaks import Break
-from cetabu_gpu.rules.kinds.loads import ROUNDING, Amount
+from cetabu_gpu.rules.kinds.loads import ROUNDING
 from cetabu_gpu.rules.numbers import as_exact, as_plain
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.declared import Rules
-
 MOST_VEHICLES = 200
+AnyRules = TypeVar("AnyRules", bound=RuleFields)
 
 
-class Vehicle(NamedTuple):
-    """Until the rules are bound, None stands for the call's own value."""
-
-    name: str
-    start: int | None = None  # once bound, None is a start at the first stop
-    end: int | None = None  # and an end at the last
-    window: tuple[float, float] | None = None  # when it may leave, and by when it is done
-    capacity: Amount | None = None
-    breaks: tuple[Break, ...] | None = None
-    fixed_cost: float = 0
-    max_stops: float = math.inf
-    max_cost: float = math.inf
-    max_driving: float = math.inf
-    has_own_ends: bool = False  # as in a request, where a start or an end that is left out means none
-    aboard: Amount = ()  # picked up before the start
-    reload: int | None = None  # in the reduction, its depot's node for that
-
-    @property
-    def is_closed(self) -> bool:
-        return self.start is not None and self.start == self.end
-
-    def tour(self, stops: list[int]) -> list[int]:
-        """With its ends, as a result has it."""
-        first = [] if self.start is None else [self.start]
-        return first + stops + ([] if self.end is None or self.is_closed else [self.end])
-
-
-@dataclass(frozen=True, eq=False)
 class Fleet(Kind):
     keywords: ClassVar = {"vehicles": "vehicles", "allowed": "names", "reload": "span"}
-    fault: ClassVar = "passes a vehicle's limits"
-    conflicts_with: ClassVar[tuple[str, ...]] = ("function",)
+    fault = "passes a vehicle's limits"
+    conflicts_with = ("function",)
 
-    vehicles: tuple[Vehicle, ...] = ()
-    allowed: Mapping[int, tuple[Hashable, ...]] = field(default_factory=dict)  # once bound, the vehicles' indices
-    reload: float | None = None
-
-    @functools.cached_property
-    def depots(self) -> frozenset[int]:
-        return frozenset(node for own in self.vehicles for node in (own.start, own.end) if node is not None)
-
-    @property
-    def times_its_vehicles(self) -> bool:
-        return any(own.window or own.breaks or own.max_driving < math.inf for own in self.vehicles)
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("vehicle", "vehicles"): len(rules.vehicles), ("time to reload", ""): int(rules.reload is not None)}
 
-    @staticmethod
-    def way_out(rules: Rules, route: Route) -> str:
+    def way_out(self, rules: RuleFields, route: Route) -> str:
         can_reload = rules.reload is None and rules.capacities and (rules.deliveries or rules.pickups)
         ways = ["more vehicles with --vehicles COUNT"] * bool(rules.vehicles or can_reload)
         return ", or ".join(ways + ["--reload TIME for further trips"] * bool(can_reload))
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         if one.vehicles and other.vehicles:
             raise InputError("vehicles: the problem has its own already.")
         if one.allowed.keys() & other.allowed.keys():
@@ -90,16 +42,14 @@ class Fleet(Kind):
             "reload": one.reload if other.reload is None else other.reload,
         }
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         def renumbered(node: int | None) -> int | None:
             return None if node is None else numbers.get(node)
 
         vehicles = tuple(own._replace(start=renumbered(own.start), end=renumbered(own.end)) for own in rules.vehicles)
         return {"vehicles": vehicles, "allowed": by_stop(rules.allowed, numbers)}
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if not rules.vehicles and rules.allowed:
             warn("Only one vehicle is planned, so the stops' own vehicles bind nothing. Give --vehicles FILE.")
         if not rules.vehicles and rules.reload is None:
@@ -113,8 +63,7 @@ class Fleet(Kind):
         allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
         return {"vehicles": vehicles, "allowed": allowed}
 
-    @staticmethod
-    def check_possible(rules: Rules, route: Route) -> None:
+    def check_possible(self, rules: RuleFields, route: Route) -> None:
         if not rules.vehicles:
             return
         _check_depots(rules, route)
@@ -128,8 +77,7 @@ class Fleet(Kind):
             for name in ("deliveries", "pickups"):
                 _check_room(rules, name, by_stop(getattr(rules, name), {stop: stop for stop in required}))
 
-    @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+    def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         """For the rules of one vehicle. Its times are the timetable's business."""
         for vehicle in rules.vehicles:
             legs = route.legs(tour)
@@ -138,8 +86,7 @@ class Fleet(Kind):
                 return False
         return True
 
-    @staticmethod
-    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+    def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         if not rules.vehicles:
             return True
         served = [(stop, number) for number, tour in enumerate(tours) for stop in tour if stop not in rules.depots]
@@ -152,7 +99,7 @@ class Fleet(Kind):
         )
 
 
-def _completed(vehicle: Vehicle, rules: Rules, route: Route) -> Vehicle:
+def _completed(vehicle: Vehicle, rules: RuleFields, route: Route) -> Vehicle:
     if not vehicle.has_own_ends:
         start = route.first if vehicle.start is None else vehicle.start
         end = vehicle.end if vehicle.end is not None else start if route.closed else route.last
@@ -178,7 +125,7 @@ def _indices(names: tuple[Hashable, ...], vehicles: tuple[Vehicle, ...]) -> tupl
     return tuple(sorted({index or 0 for index in found}))
 
 
-def _check_depots(rules: Rules, route: Route) -> None:
+def _check_depots(rules: RuleFields, route: Route) -> None:
     if len(rules.edges):
         raise InputError(f"{route.problem.name}: edges fixed in either direction cannot be combined with vehicles.")
     named = {
@@ -195,7 +142,7 @@ def _check_depots(rules: Rules, route: Route) -> None:
             raise InputError(f'{keyword}: "{label}" is a vehicle\'s start or end, which is no stop. Take it out.')
 
 
-def _check_room(rules: Rules, name: str, amounts: dict[int, Amount]) -> None:
+def _check_room(rules: RuleFields, name: str, amounts: dict[int, Amount]) -> None:
     for kind, rooms in enumerate(zip(*rules.capacities, strict=True)):
         largest = max(rooms)
         for stop in (stop for stop, own in amounts.items() if own[kind] > largest * (1 + ROUNDING)):
@@ -208,7 +155,7 @@ def _check_room(rules: Rules, name: str, amounts: dict[int, Amount]) -> None:
             raise ContradictionError(f"{cause}. They need at least {needed} vehicles", [])
 
 
-def as_one_vehicle(route: Route, rules: Rules, vehicle: Vehicle) -> tuple[Route, Rules]:
+def as_one_vehicle(route: Route, rules: AnyRules, vehicle: Vehicle) -> tuple[Route, AnyRules]:
     """The route and the rules by which its own tour is checked."""
     ends = () if vehicle.end is None or vehicle.is_closed else (vehicle.end,)
     changes: Changes = {"vehicles": (vehicle,), "capacity": vehicle.capacity, "breaks": vehicle.breaks}

@@ -1,14 +1,10 @@
 """What the vehicle carries: deliveries, pickups, and shipments between two stops."""
 
-from __future__ import annotations
-
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,79 +12,49 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import Amount, RuleFields, Shipment
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.numbers import as_exact, as_plain, decimals_of
-from cpu_fallback.rules import (
-    AMOUNTS,
-    DELIVERED,
-    LOADED,
-)
+from cpu_fallback.rules import AMOUNTS, DELIVERED, LOADED
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
-
-Amount: TypeAlias = tuple[float, ...]  # of each kind of load
 _FULL_LOAD = 2**44  # the largest code of a capacity, so that no sum of overloads can overflow
 NO_LIMIT = 2**60  # the capacity of a vehicle that has none
 _TOLERANCE = Decimal("1e-14")  # three floats of a third fit a capacity of one
 ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
 
 
-class Shipment(NamedTuple):
-    pickup: int
-    drop: int
-    amount: Amount
-
-
-@dataclass(frozen=True, eq=False)
 class Shipments(Kind):
     """Both stops are served, the pickup first, or neither. Their amounts are `Loads`."""
 
     keywords: ClassVar = {"shipments": "shipments"}
 
-    shipments: tuple[Shipment, ...] = ()
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("shipment", "shipments"): len(rules.shipments)}
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {"shipments": one.shipments + other.shipments}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         kept = (own for own in rules.shipments if own.pickup in numbers and own.drop in numbers)
         return {"shipments": tuple(Shipment(numbers[a], numbers[b], amount) for a, b, amount in kept)}
 
-    @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+    def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         place = dict(zip(tour, range(len(tour)), strict=True)) if rules.shipments else {}
         return all(place.get(a, math.inf) < place.get(b, -1) for a, b, _ in rules.shipments if a in place or b in place)
 
 
-@dataclass(frozen=True, eq=False)
 class Loads(Kind):
     keywords: ClassVar = {"capacity": "amount", "deliveries": "amounts", "pickups": "amounts"}
-    fault: ClassVar = "exceeds the capacity"
+    fault = "exceeds the capacity"
 
-    capacity: Amount | None = None
-    deliveries: Mapping[int, Amount] = field(default_factory=dict)
-    pickups: Mapping[int, Amount] = field(default_factory=dict)
-    aboard: Amount = ()  # picked up before the start
-    unread_loads: tuple[str, ...] = ()  # the headings of a stop list's columns that may hold loads
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("load", "loads"): len(rules.deliveries) + len(rules.pickups)}
 
-    @classmethod
-    def binds(cls, rules: Rules) -> bool:
+    def binds(self, rules: RuleFields) -> bool:
         return bool(_binding(rules))
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         if one.capacity and other.capacity:
             raise InputError("capacity: the problem has its own already.")
         changes: Changes = {"capacity": one.capacity or other.capacity}
@@ -98,12 +64,10 @@ class Loads(Kind):
             changes[name] = {**getattr(one, name), **getattr(other, name)}
         return changes
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         return {"deliveries": by_stop(rules.deliveries, numbers), "pickups": by_stop(rules.pickups, numbers)}
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if not rules.capacities and any(map(any, rules.amounts)):
             message = "The loads bind nothing without a capacity. Give it with --capacity (capacity= in Python)."
             warn(message)
@@ -121,8 +85,7 @@ class Loads(Kind):
         nothing = (0,) * max(lengths, default=0)
         return {"shipments": tuple(own._replace(amount=own.amount or nothing) for own in rules.shipments)}
 
-    @staticmethod
-    def check_possible(rules: Rules, route: Route) -> None:
+    def check_possible(self, rules: RuleFields, route: Route) -> None:
         for kind, room in enumerate(() if rules.vehicles else rules.capacity or ()):
             limit = f"more than the capacity of {room:.15g}" + f" (amount {kind + 1})" * (rules.capacity != (room,))
             for own in rules.shipments:
@@ -141,24 +104,22 @@ class Loads(Kind):
                         alone = f". They need at least {needed} vehicles"
                     raise ContradictionError(cause + alone, sorted(stops[:count]))
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         cargo, _, rooms = encode_loads(rules, coding)
         capacity = rooms.max(axis=0, where=rooms < NO_LIMIT, initial=0)
         return {"cargo": cargo, "capacity": capacity, "has_loads": int(bool(_binding(rules)))}
 
-    @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+    def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         return loads_along(rules, tour)[1]
 
 
-def _binding(rules: Rules) -> list[int]:
+def _binding(rules: RuleFields) -> list[int]:
     """The kinds of load that can exceed their capacity."""
     rooms = enumerate(map(min, zip(*rules.capacities, strict=False)))
     return [kind for kind, room in rooms if sum(sum(own[kind : kind + 1]) for own in rules.amounts) * 1.001 > room]
 
 
-def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
+def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, bool]:
     """The load as the vehicle leaves each stop, and whether it always fits. None where nothing is carried."""
     if not rules.amounts:
         return None, True
@@ -188,7 +149,7 @@ def loads_along(rules: Rules, tour: list[int]) -> tuple[list[Any] | None, bool]:
     return [load[0] for load in listed] if len(nothing) == 1 else listed, fits
 
 
-def encode_loads(rules: Rules, coding: Coding) -> tuple[Array, Array, Array]:
+def encode_loads(rules: RuleFields, coding: Coding) -> tuple[Array, Array, Array]:
     """The cargo, the part of it that is shipments, and each vehicle's capacity.
 
     A full load counts about as much as the day, so that a search can weigh an overload against lateness.

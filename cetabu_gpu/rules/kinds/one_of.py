@@ -1,52 +1,35 @@
 """Sets, of each of which one stop is served. To the engines, the members that are not chosen are skipped stops."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.fields import Choice, RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering
 from cetabu_gpu.rules.numbers import Exact, as_exact
 from cpu_fallback.rules import AT_MOST_ONE, EXACTLY_ONE
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.declared import Rules
 
-
-class Choice(NamedTuple):
-    members: tuple[int, ...]
-    may_skip: bool = False
-
-
-@dataclass(frozen=True, eq=False)
 class OneOf(Kind):
     keywords: ClassVar = {"one_of": "choices"}
-    conflicts_with: ClassVar[tuple[str, ...]] = ("function",)
+    conflicts_with = ("function",)
 
-    one_of: tuple[Choice, ...] = ()
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("set", "sets"): len(rules.one_of)}
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {"one_of": one.one_of + other.one_of}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         kept = [
             own._replace(members=tuple(numbers[stop] for stop in own.members if stop in numbers))
             for own in rules.one_of
         ]
         return {"one_of": tuple(own for own in kept if len(own.members) > 1)}
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         """Each member is given its set's penalty. `rebate` takes back what is then paid too much."""
         for stop, count in Counter(stop for own in rules.one_of for stop in own.members).most_common(1):
             if count > 1:
@@ -63,8 +46,7 @@ class OneOf(Kind):
             importance |= dict.fromkeys(members if points else (), points)
         return {"one_of": tuple(choices), "optional": optional, "importance": importance}
 
-    @staticmethod
-    def check_possible(rules: Rules, route: Route) -> None:
+    def check_possible(self, rules: RuleFields, route: Route) -> None:
         ends = {route.start, route.last}
         for own in rules.one_of if len(ends - {None}) > 1 and not rules.vehicles else ():
             if ends <= set(own.members):
@@ -72,24 +54,22 @@ class OneOf(Kind):
                     "the start {} and the end {} are of one set", [route.start or 0, route.ends[0]]
                 )
 
-    @staticmethod
-    def groups(rules: Rules, route: Route) -> list[tuple[Collection[int], int]]:
+    def groups(self, rules: RuleFields, route: Route) -> list[tuple[Collection[int], int]]:
         return [(own.members, AT_MOST_ONE if own.may_skip else EXACTLY_ONE) for own in rules.one_of]
 
-    @staticmethod
-    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+    def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         served = set[int]().union(*tours) if rules.one_of else set()
         return all((not own.may_skip) <= len(served.intersection(own.members)) <= 1 for own in rules.one_of)
 
 
-def rebate(rules: Rules) -> Exact:
+def rebate(rules: RuleFields) -> Exact:
     """What the members that are left out pay beyond their sets' penalties."""
     return sum(
         (len(own.members) - 1) * as_exact(rules.optional[own.members[0]]) for own in rules.one_of if own.may_skip
     )
 
 
-def not_chosen(rules: Rules, served: set[int]) -> list[int]:
+def not_chosen(rules: RuleFields, served: set[int]) -> list[int]:
     """The other members of the sets that are served."""
     sets = (own.members for own in rules.one_of if served.intersection(own.members))
     return sorted(stop for members in sets for stop in members if stop not in served)

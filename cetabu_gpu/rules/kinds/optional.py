@@ -1,55 +1,38 @@
 """Stops that may be left out. A file's penalties and priorities count only where the caller allows that."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
 
-
-@dataclass(frozen=True, eq=False)
 class OptionalStops(Kind):
     keywords: ClassVar = {"optional": "prices"}
-    conflicts_with: ClassVar[tuple[str, ...]] = ("function",)
+    conflicts_with = ("function",)
 
-    optional: Mapping[int, float] = field(default_factory=dict)  # the penalty of each stop that may be skipped
-    importance: Mapping[int, int] = field(default_factory=dict)  # the least sum of these is skipped, before all else
-    penalties: Mapping[int, float] | None = None
-    priorities: Mapping[int, int] = field(default_factory=dict)
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         members = {stop for own in rules.one_of if not own.may_skip for stop in own.members}
         return {("optional stop", "optional stops"): len(rules.optional.keys() - members)}
 
-    @staticmethod
-    def way_out(rules: Rules, route: Route) -> str:
+    def way_out(self, rules: RuleFields, route: Route) -> str:
         if rules.importance:
             return ""
-        return "more stops a penalty" if OptionalStops.binds(rules) else "--may-skip to leave stops out"
+        return "more stops a penalty" if self.binds(rules) else "--may-skip to leave stops out"
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         penalties = one.penalties if other.penalties is None else other.penalties
         return {"optional": {**one.optional, **other.optional}, "penalties": penalties}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         changes: Changes = {
             name: by_stop(getattr(rules, name), numbers) for name in ("optional", "importance", "priorities")
         }
         return changes | {"penalties": None if rules.penalties is None else by_stop(rules.penalties, numbers)}
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         size = len(route.problem.costs)
         optional = dict(rules.optional)
         if for_all.may_skip:
@@ -64,17 +47,15 @@ class OptionalStops(Kind):
         importance = {node: 1 + size * rules.priorities.get(node, 0) for node in optional if counts_stops}
         return {"optional": optional, "importance": importance}
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         coding.stops["penalty"] = coding.prices.penalty[coding.order]
         return {}
 
-    @staticmethod
-    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+    def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         return len(rules.depots.union(rules.optional, *tours)) == len(route.problem.costs)
 
 
-def without_lone_halves(rules: Rules, optional: dict[int, float]) -> dict[int, float]:
+def without_lone_halves(rules: RuleFields, optional: dict[int, float]) -> dict[int, float]:
     """Both stops of a shipment are served, or neither."""
     members = {stop for own in rules.one_of for stop in own.members}
     shipments = [own for own in rules.shipments if members.isdisjoint(own[:2])]

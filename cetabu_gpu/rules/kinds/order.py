@@ -1,54 +1,36 @@
 """Precedences and fixed arcs. A pair binds where both of its stops are served."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, Kind, Numbering
-from cpu_fallback.rules import (
-    BEFORE,
-    MEMBER,
-    PAIR,
-)
-
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
+from cpu_fallback.rules import BEFORE, MEMBER, PAIR
 
 
-@dataclass(frozen=True, eq=False)
 class Order(Kind):
     keywords: ClassVar = {"before": "pairs", "fixed": "pairs"}
 
-    before: Pairs = field(default_factory=pairs_of)
-    fixed: Pairs = field(default_factory=pairs_of)
-    edges: Pairs = field(default_factory=pairs_of)  # fixed in either direction, as in a symmetric TSPLIB file
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {
             ("precedence", "precedences"): len(rules.before),
             ("fixed arc", "fixed arcs"): len(rules.fixed) + len(rules.edges),
         }
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {name: np.vstack([getattr(one, name), getattr(other, name)]) for name in _FIELDS}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         def kept(pairs: Pairs) -> Pairs:
             return pairs_of([(numbers[a], numbers[b]) for a, b in pairs.tolist() if a in numbers and b in numbers])
 
         return {name: kept(getattr(rules, name)) for name in _FIELDS}
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         path = coding.path
         direct = coding.known.given.T.copy()
         direct[:, 0] = False  # the two ends never move
@@ -63,13 +45,11 @@ class Order(Kind):
         second = number[path.fixed[path.fixed[:, 0] == path.first, 1]]
         last_but_one = number[path.fixed[path.fixed[:, 1] == len(direct) - 1, 0]]
         binding = binding[~np.isin(predecessors, second) & ~np.isin(heads, last_but_one)]
-        groups = [group for kind in rules.all_kinds() for group in kind.groups(rules, coding.route)]
-        runs = [[*((number[stop], 0, MEMBER) for stop in stops), (0, 0, kind)] for stops, kind in groups]
+        runs = [[*((number[stop], 0, MEMBER) for stop in stops), (0, 0, kind)] for stops, kind in coding.groups]
         pairs = np.ascontiguousarray(np.vstack([loose, binding, *runs]), np.int64).view(PAIR).reshape(-1)
         return {"predecessors": predecessors.astype(np.uint16), "pairs": pairs}
 
-    @staticmethod
-    def is_kept(rules: Rules, route: Route, tour: list[int]) -> bool:
+    def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         place = np.full(len(route.problem.costs), -1)
         place[tour] = np.arange(len(tour))
 

@@ -1,42 +1,30 @@
 """Zones: the served stops of a group follow each other. On one closed tour, a group may lie round the start."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering
 from cpu_fallback.rules import IN_A_ROW
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.declared import Rules
 
-
-@dataclass(frozen=True, eq=False)
 class Together(Kind):
     keywords: ClassVar = {"together": "groups"}
-    fault: ClassVar = "parts a group"
+    fault = "parts a group"
 
-    together: tuple[tuple[int, ...], ...] = ()
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("zone", "zones"): len(rules.together)}
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {"together": one.together + other.together}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         kept = (tuple(numbers[stop] for stop in group if stop in numbers) for group in rules.together)
         return {"together": tuple(group for group in kept if len(group) > 1)}
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         groups = dict.fromkeys(tuple(sorted(set(group) - rules.depots)) for group in rules.together)
         innermost: dict[int, tuple[int, ...]] = {}
         for group in sorted(groups, key=len, reverse=True):
@@ -47,19 +35,17 @@ class Together(Kind):
             innermost |= dict.fromkeys(group, group)
         return {"together": tuple(group for group in groups if len(group) > 1)}
 
-    @staticmethod
-    def groups(rules: Rules, route: Route) -> list[tuple[Collection[int], int]]:
+    def groups(self, rules: RuleFields, route: Route) -> list[tuple[Collection[int], int]]:
         return [(group, IN_A_ROW) for group in in_a_line(rules, route)]
 
-    @staticmethod
-    def is_kept_by_all(rules: Rules, route: Route, tours: list[list[int]]) -> bool:
+    def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         gap = len(route.problem.costs) * 3  # between two vehicles' places
         places = {stop: number * gap + place for number, tour in enumerate(tours) for place, stop in enumerate(tour)}
         served = ([places[stop] for stop in group if stop in places] for group in in_a_line(rules, route))
         return all(max(own) - min(own) < len(own) for own in served if own)
 
 
-def in_a_line(rules: Rules, route: Route) -> list[Collection[int]]:
+def in_a_line(rules: RuleFields, route: Route) -> list[Collection[int]]:
     """Groups that must be unbroken when a tour is read from its start. Of one round the start, that is the rest."""
     if rules.vehicles or not route.closed:
         return list(rules.together)

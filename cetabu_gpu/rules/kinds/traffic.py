@@ -1,70 +1,45 @@
 """Rush hours: from some times on, legs take longer or shorter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from cetabu_gpu.model.problem import Array, submatrix
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import Period, RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, Kind, Numbering
 from cetabu_gpu.rules.kinds.timing import usual_durations
 from cetabu_gpu.rules.numbers import Exact, as_exact
-from cpu_fallback.rules import (
-    FACTOR_SHIFT,
-    NEVER,
-    PERIOD,
-)
-
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
+from cpu_fallback.rules import FACTOR_SHIFT, NEVER, PERIOD
 
 LONGEST_LEG = 2**61  # in codes, at any pace
 _DIGITS = 40  # that a leg's time keeps. In the last ones, a third of a leg times three is not yet whole.
 
 
-class Period(NamedTuple):
-    """From its start until the next period's, a leg takes the factor times the matrix's time."""
-
-    start: float
-    factor: float = 1
-    durations: Array | None = None  # None for the usual ones
-
-
-@dataclass(frozen=True, eq=False)
 class Traffic(Kind):
     keywords: ClassVar = {"traffic": "periods"}
-    conflicts_with: ClassVar[tuple[str, ...]] = ("duration",)
+    conflicts_with = ("duration",)
 
-    traffic: tuple[Period, ...] = ()
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         return {("period of traffic", "periods of traffic"): len(rules.traffic)}
 
-    @classmethod
-    def binds(cls, rules: Rules) -> bool:
+    def binds(self, rules: RuleFields) -> bool:
         return bool(rules.traffic) and rules.has_clock
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {"traffic": one.traffic + other.traffic}
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         def kept(own: Period) -> Period:
             return own if own.durations is None else own._replace(durations=submatrix(own.durations, list(numbers)))
 
         return {"traffic": tuple(map(kept, rules.traffic))}
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         """The layers of durations serve the breaks too."""
         if coding.clock is None or not (rules.traffic or rules.breaks):
             return {"periods": np.zeros(2, PERIOD), "durations": np.zeros((1, 1, 1), np.int64), "is_paced": 0}
@@ -90,7 +65,7 @@ class Traffic(Kind):
 
 
 def drive(
-    rules: Rules, leg: Callable[[Array | None], Exact], clock: Exact, share: Exact, until: Exact
+    rules: RuleFields, leg: Callable[[Array | None], Exact], clock: Exact, share: Exact, until: Exact
 ) -> tuple[Exact, Exact]:
     """Drive a share of a leg, at each period's pace in turn. Returns the clock, and the share that is left."""
     traffic = rules.traffic

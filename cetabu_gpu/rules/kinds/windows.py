@@ -1,65 +1,42 @@
 """Time windows. Service starts inside one, and an early arrival waits."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.rules.coding import Coding
+from cetabu_gpu.rules.fields import RuleFields, Windows
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.numbers import Exact, as_exact
 from cetabu_gpu.rules.time_style import NUMBER
-from cpu_fallback.rules import (
-    ENDLESS,
-    WINDOW,
-)
+from cpu_fallback.rules import ENDLESS, WINDOW
 
-if TYPE_CHECKING:
-    from cetabu_gpu.rules.arrays import Coding
-    from cetabu_gpu.rules.declared import Rules
-
-Windows: TypeAlias = tuple[tuple[float, float], ...]  # in order and apart. An open side is infinite.
 ALWAYS: Windows = ((-math.inf, math.inf),)
 _NO_WINDOW = [(0, -1)]  # which every arrival misses
 
 
-@dataclass(frozen=True, eq=False)
 class TimeWindows(Kind):
     keywords: ClassVar = {"windows": "windows", "start_at": "moment"}
-    needs_a_clock: ClassVar = True
-    fault: ClassVar = "misses a window"
+    fault = "misses a window"
 
-    windows: Mapping[int, Windows] = field(default_factory=dict)
-    finishing: frozenset[int] = frozenset()  # the stops whose service must also end inside the window
-    return_by: float | None = None  # None where the start's last window binds the return
-    night_shift: int | None = None  # the stop whose window was read as a shift that runs past midnight
-    has_due_dates: bool = False  # beside processing times
-    start_at: float | None = None
-    started: int | None = None  # the stop that is served at that time, whatever its window
-
-    @staticmethod
-    def counts(rules: Rules) -> Counts:
+    def counts(self, rules: RuleFields) -> Counts:
         count = sum(len(own) or 1 for own in rules.windows.values())
         return {("window", "windows"): count, ("start time", ""): int(rules.start_at is not None)}
 
-    @classmethod
-    def binds(cls, rules: Rules) -> bool:
+    def binds(self, rules: RuleFields) -> bool:
         return bool(rules.windows)
 
-    @staticmethod
-    def way_out(rules: Rules, route: Route) -> str:
+    def way_out(self, rules: RuleFields, route: Route) -> str:
         start = route.start or 0
         is_due = route.closed and return_time(rules, start) < math.inf
         return f'--open to end without the return to "{route.problem.labels[start]}"' if is_due and rules.late else ""
 
-    @staticmethod
-    def join(one: Rules, other: Rules) -> Changes:
+    def join(self, one: RuleFields, other: RuleFields) -> Changes:
         windows = dict(one.windows)
         for node, own in other.windows.items():
             overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in own)
@@ -72,8 +49,7 @@ class TimeWindows(Kind):
             "start_at": one.start_at if other.start_at is None else other.start_at,
         }
 
-    @staticmethod
-    def restrict(rules: Rules, numbers: Numbering) -> Changes:
+    def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         finishing = frozenset(numbers[stop] for stop in rules.finishing if stop in numbers)
         return {
             "windows": by_stop(rules.windows, numbers),
@@ -82,8 +58,7 @@ class TimeWindows(Kind):
             "started": numbers.get(-1 if rules.started is None else rules.started),
         }
 
-    @staticmethod
-    def bind(rules: Rules, route: Route, for_all: ForAll) -> Changes:
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         name = route.problem.name
         finishing = frozenset(rules.windows) if for_all.finish_in_window else rules.finishing
         if rules.night_shift not in (None, route.first, *rules.depots):
@@ -99,8 +74,7 @@ class TimeWindows(Kind):
             warn(f"Nothing says when the day begins, so it begins at {rules.style.show(0)}. Give --start-at TIME.")
         return {"finishing": finishing, "started": None if rules.start_at is None or rules.vehicles else route.first}
 
-    @staticmethod
-    def encode(rules: Rules, coding: Coding) -> Changes:
+    def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         clock = coding.clock
         stops = coding.stops
         windows = [(clock.windows[node] or _NO_WINDOW) if clock else [(0, ENDLESS)] for node in coding.order]
@@ -111,7 +85,7 @@ class TimeWindows(Kind):
         return {"windows": np.array([window for own in windows for window in own], WINDOW)}
 
 
-def _starts_at_midnight(rules: Rules, route: Route) -> bool:
+def _starts_at_midnight(rules: RuleFields, route: Route) -> bool:
     firsts: Iterable[int] = range(len(route.problem.costs)) if route.first is None else [route.first]
     if rules.vehicles:
         firsts = [-1 if own.start is None else own.start for own in rules.vehicles if not own.window]
@@ -133,7 +107,7 @@ def merged(windows: list[tuple[float, float]], place: str) -> Windows:
     return tuple(joined)
 
 
-def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
+def start_windows(rules: RuleFields, stop: int) -> list[tuple[Exact, Exact]]:
     """When a stop's service may begin. A window that is too short for it stays only if lateness is allowed."""
     if stop == rules.started:
         return [(as_exact(rules.start_at),) * 2]
@@ -143,7 +117,7 @@ def start_windows(rules: Rules, stop: int) -> list[tuple[Exact, Exact]]:
     return [window for window in windows if window[0] <= window[1] or window in soft]
 
 
-def start_time(rules: Rules, stop: int) -> Exact:
+def start_time(rules: RuleFields, stop: int) -> Exact:
     """When a route that begins at this stop does so."""
     windows = start_windows(rules, stop)
     opens = windows[0][0] if windows else -math.inf
@@ -152,7 +126,7 @@ def start_time(rules: Rules, stop: int) -> Exact:
     return opens if math.isfinite(opens) else 0
 
 
-def return_time(rules: Rules, start: int) -> float:
+def return_time(rules: RuleFields, start: int) -> float:
     """By when a closed tour is back."""
     if rules.return_by is not None:
         return rules.return_by
