@@ -39,11 +39,11 @@ def check(costs, route, **options):
 # Each sends small problems down the path that those of a larger size take.
 PATHS = {
     "small tree": {},
-    "cycles and the root LP": {"methods.auto.SMALL": 0, "methods.bounding._TIGHT_GAP": math.inf},
+    "cycles and the root LP": {"tour.auto.SMALL": 0, "tour.bounding._TIGHT_GAP": math.inf},
     "ascent and HiGHS": {
-        "methods.auto.SMALL": 0,
-        "methods.bounding._CHEAP_LP": 0,
-        "methods.bounding._FEWEST_ASCENT_STEPS": 300,
+        "tour.auto.SMALL": 0,
+        "tour.bounding._CHEAP_LP": 0,
+        "tour.bounding._FEWEST_ASCENT_STEPS": 300,
         "bounds.proof.LARGEST_TREE": 0,
     },
 }
