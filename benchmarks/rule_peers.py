@@ -19,7 +19,7 @@ _BARRED = 1_000_000  # an arc against a precedence
 def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
     """The cost of the peer's tour, or inf if it has none that keeps the rules."""
     from cetabu_gpu.model.route import Route
-    from cetabu_gpu.rules.timetable import timetable
+    from cetabu_gpu.rules.timetable import timetables
 
     rules = problem.rules
     scale = 1 if problem.integral else 1000
@@ -28,7 +28,7 @@ def run_rule_peer(name: str, problem: Any, seconds: float) -> float:
     windows = [[round(time * scale) for time in rules.windows[node][0]] for node in sorted(rules.windows)]
     tour = np.array(_in_child(name, costs, rules.before.tolist(), windows, seconds), int)
     route = Route.of(problem, None, None, True)
-    is_kept = sorted(tour) == list(range(len(costs))) and timetable(route, rules, tour, exact=False)
+    is_kept = sorted(tour) == list(range(len(costs))) and timetables(route, rules, [list(map(int, tour))], exact=False)
     return float(sum(route.legs(tour))) if is_kept else math.inf
 
 

@@ -15,7 +15,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import make_settings
 from cetabu_gpu.routing.engines.cross_entropy import CrossEntropy
 from cetabu_gpu.routing.engines.preparation import prepare_space
-from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from cetabu_gpu.io.configs import read_settings
-from cetabu_gpu.io.initial import initial_tours
-from cetabu_gpu.io.initial_plans import initial_plans
+from cetabu_gpu.io.initial import initial_plans
 from cetabu_gpu.io.priors import read_prior
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.rules.keywords import KEYWORDS, read_keywords
@@ -71,11 +70,7 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request:
             raise InputError("prior guides only the method auto, without rules, places, done or revisit. Leave it out.")
         route = replace(route, prior=read_prior(options["prior"], whole))
     notes = list[str]()
-    if rules and rules.vehicles:
-        initial = initial_plans(route.problem, whole, rules, options.get("initial_tours"), notes)
-    else:
-        may_lack = {*rules.optional, *(stop for own in rules.one_of for stop in own.members)} if rules else set()
-        initial = initial_tours(route, whole, options.get("initial_tours"), may_lack, notes)
+    initial = initial_plans(route, whole, rules or Rules(), options.get("initial_tours"), notes)
     return Request(route, rules, settings, initial, watch, bool(options.get("revisit")), whole, kept, notes)
 
 

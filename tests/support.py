@@ -15,7 +15,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.request import make_request
 from cetabu_gpu.routing.engines.preparation import prepare_space
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch

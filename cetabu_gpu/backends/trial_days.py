@@ -5,7 +5,7 @@ import numpy as np
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.rules.fields import Break, Period
 from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, TRADE, Neighbourhood
 from cpu_fallback.kernel_tools.compiling import Array

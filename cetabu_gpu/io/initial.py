@@ -1,13 +1,17 @@
-"""The tours that a solve starts from: the caller's own, or those of an earlier plan, fitted to today's stops."""
+"""The plans that a solve starts from: the caller's own, or earlier ones that are fitted to today's stops."""
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Hashable, Iterable
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Indices, Route
+from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.plan_rows import as_row
 
 
 class EarlierPlan(NamedTuple):
@@ -19,42 +23,57 @@ class EarlierPlan(NamedTuple):
     routes: dict[Hashable, list[Hashable]] | None = None  # their labels, by the vehicle's name or index
 
 
-def initial_tours(route: Route, whole: Problem, given: Any, optional: Collection[int], notes: list[str]) -> list[Array]:
-    """As kernels see them. `whole` also has the stops that are done, which the caller's tours may hold."""
-    if not isinstance(given, Iterable | None):
+def initial_plans(route: Route, whole: Problem, rules: Rules, given: Any, notes: list[str]) -> list[Array]:
+    """As kernels' tours, or for a fleet as rows. `whole` also has the stops that are done, which a plan may hold.
+
+    A plan is a result, its routes, a tour for each vehicle, or all tours one after the other.
+    """
+    if not isinstance(given, Iterable | Result | None):
         raise InputError(f"initial_tours must be a list of tours, not {given!r}.")
-    listed: list[Any] = [] if given is None else list(given)
-    is_one_tour = listed and (isinstance(listed[0], str | int | float | np.number) or whole.has_label(listed[0]))
-    tours = []
-    for number, tour in enumerate([listed] if is_one_tour else listed, start=1):
+    listed = [] if given is None else [given] if isinstance(given, Result) else list(given)
+    is_one = listed and (isinstance(listed[0], VehicleRoute) or _is_a_node(listed[0], whole))
+    plans = []
+    for number, plan in enumerate([listed] if is_one else listed, start=1):
         place = f"initial tour {number}"
-        if isinstance(tour, EarlierPlan):
-            is_known = any(whole.label_index(label) is not None for label in tour.labels)
-            tour = (
-                _fitted(route, tour, optional, notes)
-                if is_known
-                else Indices(tour.indices)
-                if all(type(own) is int for own in tour.indices)
-                else tour.indices
-            )
-        elif whole is not route.problem and isinstance(tour, Iterable) and not isinstance(tour, str):
-            labels = [whole.labels[stop] for stop in Route(whole).indices(list(tour), place)]
-            tour = _fitted(route, EarlierPlan(place, labels, []), optional, notes)
-        tours.append(route.tour(tour, place, optional))
-    return tours
+        if isinstance(plan, EarlierPlan) and all(whole.label_index(label) is None for label in plan.labels):
+            plan = Indices(plan.indices) if all(type(index) is int for index in plan.indices) else plan.indices
+        if rules.vehicles or whole is not route.problem or isinstance(plan, EarlierPlan | Result):
+            plans.append(_for_today(_as_labels(plan, whole, place), route, rules, notes))
+        else:
+            plans.append(route.tour(plan, place, _may_lack(rules)))
+    return plans
 
 
-def _fitted(route: Route, plan: EarlierPlan, optional: Collection[int], notes: list[str]) -> Indices:
-    """Stops that are gone are passed over, and new ones go in where they cost least."""
+def _may_lack(rules: Rules) -> set[int]:
+    return {*rules.optional, *(stop for choice in rules.one_of for stop in choice.members)}
+
+
+def _for_today(plan: EarlierPlan, route: Route, rules: Rules, notes: list[str]) -> Array:
+    """Stops that are gone are passed over. A fleet's search inserts the new ones itself."""
     problem = route.problem
-    found = [problem.label_index(label) for label in dict.fromkeys(plan.labels)]
-    stops = [stop for stop in found if stop is not None]
+    found = {label: problem.label_index(label) for label in plan.labels}
+    stops = [stop for stop in found.values() if stop is not None]
+    gone = len(found) - len(stops)
+    new = len(problem.costs) - len(rules.ends_of(route).union(_may_lack(rules), stops))
+    if new or gone:
+        notes.append(f"{plan.name}: passed over {gone} stops that are gone, and inserted {new} new ones.")
+    if not rules.vehicles:
+        return completed_tour(route, rules, stops)
+    routes = {
+        owner: [stop for stop in map(problem.label_index, labels) if stop is not None]
+        for owner, labels in (plan.routes or {None: plan.labels}).items()
+    }
+    return as_row(_assigned(routes, rules))
+
+
+def completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
+    """As a kernel's tour. The stops that it lacks go in where they cost least."""
+    problem = route.problem
+    optional = _may_lack(rules)
     if route.closed and route.first in stops:
         stops = np.roll(stops, -stops.index(route.first or 0)).tolist()
     first = (
-        []
-        if route.first is None or (route.start is None and route.first in set(optional) - set(stops))
-        else [route.first]
+        [] if route.first is None or (route.start is None and route.first in optional - set(stops)) else [route.first]
     )
     last = [next((stop for stop in reversed(stops) if stop in route.ends), route.ends[0])] if route.ends else []
     new = sorted(set(range(len(problem.costs))) - {*stops, *first, *last, *optional})
@@ -69,8 +88,53 @@ def _fitted(route: Route, plan: EarlierPlan, optional: Collection[int], notes: l
         legs[1:, -1] *= route.closed
         detours = (legs[0] + legs[1] - legs[2])[len(first) : len(tour) + 1 - len(last)]
         tour.insert(len(first) + int(detours.argmin()), stop)
-    if new or None in found:
-        notes.append(
-            f"{plan.name}: passed over {found.count(None)} stops that are gone, and inserted {len(new)} new ones."
-        )
-    return Indices(tour)
+    return route.tour(Indices(tour), "the initial tour", optional)
+
+
+def _is_a_node(value: Any, problem: Problem) -> bool:
+    return isinstance(value, str | Number) or problem.has_label(value)
+
+
+def _as_labels(plan: Any, whole: Problem, place: str) -> EarlierPlan:
+    def labels(tour: Any) -> list[Hashable]:
+        if isinstance(tour, VehicleRoute):
+            return tour.labels
+        if isinstance(tour, str) or not isinstance(tour, Iterable):
+            raise InputError(f"{place}: a tour is a list of nodes, not {tour!r}.")
+        is_indices = isinstance(tour, Indices) and set(tour) <= set(range(len(whole.costs)))
+        return [whole.labels[stop] for stop in (tour if is_indices else Route(whole).indices(list(tour), place))]
+
+    if isinstance(plan, EarlierPlan):
+        return plan
+    if isinstance(plan, Result) and not plan.routes:
+        return EarlierPlan(place, list(plan.labels), [])
+    parts = plan.routes if isinstance(plan, Result) else plan
+    if isinstance(parts, str) or not isinstance(parts, Iterable) or any(_is_a_node(own, whole) for own in parts):
+        return EarlierPlan(place, labels(parts), [])
+    routes: dict[Hashable, list[Hashable]] = {
+        own.name if isinstance(own, VehicleRoute) else number: labels(own) for number, own in enumerate(parts)
+    }
+    return EarlierPlan(place, [label for own in routes.values() for label in own], [], routes)
+
+
+def _assigned(routes: dict[Hashable, list[int]], rules: Rules) -> dict[int, list[int]]:
+    """By vehicle, its stops and reloads. A start goes to a vehicle that is still free, unless the route is named."""
+    known: dict[Hashable, int] = {key: index for index, own in enumerate(rules.vehicles) for key in (index, own.name)}
+    free = [index for index in range(len(rules.vehicles)) if index not in map(known.get, routes)]
+    tours: dict[int, list[int]] = {}
+    seen = set(rules.depots)
+    for owner, nodes in routes.items():
+        number = known.get(owner)
+        for node in nodes:
+            starting = [index for index in free if rules.vehicles[index].start == node]
+            if owner not in known and free and (starting or (number is None and node not in seen)):
+                free.remove(number := (starting or free)[0])
+            elif number in tours and node == rules.vehicles[number].start and rules.reload is not None:
+                tours[number] += [node] * (tours[number][-1] != node)
+            if number is not None and node not in seen:
+                tours.setdefault(number, []).append(node)
+                seen.add(node)
+    for number, tour in tours.items():
+        if tour[-1] == rules.vehicles[number].start and rules.vehicles[number].end in (None, tour[-1]):
+            tour.pop()
+    return dict(sorted(tours.items()))

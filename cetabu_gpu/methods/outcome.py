@@ -1,9 +1,7 @@
 """Turn the incumbent into the caller's `Result`, or into the reason why there is none."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture
@@ -16,10 +14,9 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import faults_of, ways_out
-from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.one_of import not_chosen
 from cetabu_gpu.rules.plan_rows import tours_of
-from cetabu_gpu.rules.timetable import Timetable, timetable, timetables
+from cetabu_gpu.rules.timetable import PlanTimetables, Timetable, routes_in_use, timetables
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
 
@@ -133,47 +130,42 @@ def _route_fields(route: Route, rules: Rules, tour: list[int], table: Timetable)
     return _tour_fields(route, tour) | times | {"windows": windows}
 
 
-def _checked(route: Route, check: Callable[[bool], Any], objective: float | None) -> Any:
+def _checked(route: Route, rules: Rules, tours: list[list[int]], objective: float) -> PlanTimetables:
     """The last check of the plan, against the caller's own rules. A window may be met only within rounding error."""
-    table = check(True)
-    if table is None or objective not in (None, table.objective):
-        table = check(False)
-    if table is None:
+    found = timetables(route, rules, tours)
+    if found is None or not (rules.function or objective == found.objective):
+        found = timetables(route, rules, tours, exact=False)
+    if found is None:
         raise CetabuError(
             f"{route.problem.name}: the tour that was found breaks a rule. "
             "This is a fault of cetabu's: please report it."
         )
-    return table
+    return found
 
 
-def _fleet_fields(route: Route, rules: Rules, stops: Array, objective: float) -> dict[str, Any]:
+def _fleet_fields(route: Route, rules: Rules, by_vehicle: dict[int, dict[str, Any]]) -> dict[str, Any]:
     """The routes, and the same one after the other."""
-    tours = tours_of(rules, stops)
-    routes = []
-    for number, table in _checked(route, partial(timetables, route, rules, tours), objective).tables.items():
-        vehicle = rules.vehicles[number]
-        own = _route_fields(*as_one_vehicle(route, rules, vehicle), tours[number], table)
-        routes.append(VehicleRoute(number, vehicle.name, **own))
+    routes = [VehicleRoute(number, rules.vehicles[number].name, **fields) for number, fields in by_vehicle.items()]
     names = ("tour", "labels", "legs", "windows", *_BY_VISIT)
-    fields: dict[str, Any] = {name: [part for own in routes for part in getattr(own, name) or ()] for name in names}
-    return fields | {
+    joined = {name: [part for fields in by_vehicle.values() for part in fields[name] or ()] for name in names}
+    return joined | {
         "routes": routes,
-        "cost": route.sum_of(fields["legs"]),
-        "closed": all(own.closed for own in routes),
-        "finish": max((own.finish or 0 for own in routes), default=0),
-        "loads": fields["loads"] or None,
+        "cost": route.sum_of(joined["legs"]),
+        "closed": all(used.closed for used in routes),
+        "finish": max((used.finish or 0 for used in routes), default=0),
+        "loads": joined["loads"] or None,
     }
 
 
 def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> dict[str, Any]:
-    if rules.vehicles:
-        fields = _fleet_fields(route, rules, stops, objective)
-    else:
-        if route.first not in (None, stops[0]):  # a closed tour begins at the chosen member of its first node's set
-            rules = replace(rules, optional={**rules.optional, route.first or 0: 0})
-            route = replace(route, start=int(stops[0]))
-        table = _checked(route, partial(timetable, route, rules, stops), None if rules.function else objective)
-        fields = _route_fields(route, rules, stops.tolist(), table)
+    if not rules.vehicles and route.first not in (None, stops[0]):  # it begins at another member of that node's set
+        rules = replace(rules, optional={**rules.optional, route.first or 0: 0})
+        route = replace(route, start=int(stops[0]))
+    tours = tours_of(rules, stops)
+    tables = _checked(route, rules, tours, objective).tables
+    used = routes_in_use(route, rules, tours)
+    by_vehicle = {number: _route_fields(*used[number], tours[number], tables[number]) for number in used}
+    fields = _fleet_fields(route, rules, by_vehicle) if rules.vehicles else by_vehicle[0]
     others = not_chosen(rules, set(fields["tour"]))
     skipped = sorted(rules.optional.keys() - {*fields["tour"], *others})
     periods = [[_finite(own.start), own.factor if own.durations is None else None] for own in rules.traffic]

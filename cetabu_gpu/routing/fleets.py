@@ -8,7 +8,6 @@ from cetabu_gpu.routing.proofs.fleet_bound import least_total
 from cetabu_gpu.routing.proofs.partition import is_provable, prove_plan
 from cetabu_gpu.routing.ruin.search import AnnealedPlans
 from cetabu_gpu.routing.selection import RuledTask
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 
@@ -25,7 +24,7 @@ _MARGIN = 0.985  # of the time left, so that a run has cooled when it ends
 
 def solve_plans(task: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
     problem = task.problem
-    is_fleet = isinstance(problem, EncodedPlan)
+    is_fleet = bool(problem.asked.vehicles)
     with budget.stage("prior"):
         search = AnnealedPlans(problem, task.settings.seed, budget.threads if budget.is_timed else _WALKERS)
         guide = best.tour if best.has_tour and (given or problem.fitted_to) else None
@@ -33,15 +32,11 @@ def solve_plans(task: RuledTask, given: list[Array], budget: Budget, best: Incum
     if budget.in_time() or problem.nodes <= _ALWAYS_BOUNDED:
         with budget.stage("bound"):
             best.raise_bound(least_total(problem, budget.share(_BOUND_SHARE)))
-    is_small = (
-        is_provable(problem, False)
-        if isinstance(problem, EncodedPlan)
-        else len(problem.route.problem.costs) <= LARGEST_ENUMERATED
-    )
+    is_small = is_provable(problem, False) if is_fleet else len(problem.route.problem.costs) <= LARGEST_ENUMERATED
     if is_small and search.size and budget.keep_going():
         with budget.stage("ruin"):
             search.cool(_STEPS_BEFORE_A_PROOF, math.inf, budget, best)
-    if isinstance(problem, EncodedPlan) and is_provable(problem, task.settings.prove) and budget.keep_going():
+    if is_fleet and is_provable(problem, task.settings.prove) and budget.keep_going():
         with budget.stage("proof"):
             prove_plan(problem, budget, best)
     if not search.size or (is_small and not is_fleet) or not budget.keep_going():

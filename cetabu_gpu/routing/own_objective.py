@@ -16,7 +16,8 @@ from cetabu_gpu.routing.engines.preparation import affordable_effort, prepare_sp
 from cetabu_gpu.routing.proofs.enumeration import routes_under
 from cetabu_gpu.routing.solving import apply_rules
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import EncodedProblem, encode_problem
+from cetabu_gpu.rules.encoded import EncodedProblem
+from cetabu_gpu.rules.encoder import encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 

@@ -36,12 +36,13 @@ from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.crowding import crowded_stops
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import EncodedProblem
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan, encode_any
+from cetabu_gpu.rules.encoder import encode_problem
 from cetabu_gpu.rules.explanations import explaining
 from cetabu_gpu.rules.kinds.base import ContradictionError
 from cetabu_gpu.rules.times import LONGEST_DAY
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
+from cetabu_gpu.tour.task import search_with_recoding
 
 # Nodes of the path. The beam holds all their labels in a fraction of a second.
 _ALWAYS_PROVEN = 17
@@ -59,42 +60,43 @@ _PLAIN_SHARE = 0.4  # of the time left
 def apply_rules(
     route: Route, rules: Rules, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
 ) -> Incumbent:
-    """Run the method, and again on finer codes if rounding beside huge numbers has hidden the small ones."""
     effort = affordable_effort(route, rules.has_clock, budget, settings.prove)
     with budget.stage("prepare"):
-        problem = encode_any(route, rules, effort)
+        problem = encode_problem(route, rules, effort)
         best = Incumbent(problem, budget.watch, settings.target)
         given = offer_initial_tours(problem, initial, best)
-
     done = set[str]()
 
-    def is_over() -> bool:
-        return best.ends_the_search() or (best.was_misled and _lacks_a_scale(problem, best))
+    def run(budget: Budget) -> None:
+        def is_over() -> bool:
+            return budget.is_over() or (best.was_misled and _lacks_a_scale(problem, best))
 
-    while True:
         with budget.watch.abandoning_compilation():
             task = RuledTask(problem, settings, backends, effort.is_thorough, done)
             method = solve_plans if _needs_plans(rules) else solve_with_rules
             method(task, given, budget._replace(is_over=is_over), best)
-        if budget.watch.stopped_by:
-            return best
-        stops = problem.stops(best.tour)
-        value = best.value
-        backends.release()
-        if _lacks_a_scale(problem, best):
+
+    def fit_to(stops: Array, value: float) -> None:
+        nonlocal problem, given
+        given = []
+        problem = encode_problem(route, rules, effort, (stops, value))
+        best.recode(problem, problem.route_of(stops))
+
+    def search(budget: Budget) -> None:
+        run(budget)
+        if _lacks_a_scale(problem, best) and not budget.watch.stopped_by:
             unpriced = replace(rules, minimise="cost", late=dict.fromkeys(rules.late, 0))
             any_tour = apply_rules(route, unpriced, replace(settings, target=math.inf), backends, (), budget.apart())
-            if not any_tour.has_tour:
-                return any_tour
-            stops = any_tour.objective.stops(any_tour.tour)
-            value = problem.checked_value(stops, exact=False)
-        elif not best.needs_finer_unit:
-            break
-        with budget.stage("prepare"):
-            given = []
-            problem = encode_any(route, rules, effort, (stops, value))
-            best.recode(problem, problem.route_of(stops))
-    if len(route.problem.costs) <= LARGEST_ENUMERATED and not (rules.vehicles or best.is_proven):
+            best.bound = problem.forbidden if any_tour.settled else 0
+            if any_tour.has_tour:
+                stops = any_tour.objective.stops(any_tour.tour)
+                fit_to(stops, problem.checked_value(stops, exact=False))
+                run(budget)
+
+    search_with_recoding(search, lambda: fit_to(problem.stops(best.tour), best.value), backends, budget, best)
+    if len(route.problem.costs) <= LARGEST_ENUMERATED and not (
+        rules.vehicles or best.is_proven or budget.watch.stopped_by
+    ):
         with budget.stage("proof"):
             settle_by_enumeration(problem, budget, best)
     return best
@@ -116,7 +118,7 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
     """The caller's tours as routes that keep the precedences, and then the stops in the order of their deadlines."""
     given = []
     for number, tour in enumerate(initial, start=1):
-        stops = problem.stops_of_initial(tour)
+        stops = tour if problem.asked.vehicles else problem.route.stops(tour)
         is_whole = not problem.declared.vehicles or not _lacks_stops(problem, stops)
         if is_whole and problem.checked_value(stops, problem.has_exact_times) == math.inf:
             warn(f"initial tour {number} breaks a rule, so it only serves as a guide.")
@@ -136,7 +138,6 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
 
 def _lacks_stops(problem: EncodedProblem, stops: Array) -> bool:
     """A fleet's earlier plan may, and has then earned a note."""
-    assert isinstance(problem, EncodedPlan)
     rules = problem.asked
     return len(rules.depots.union(rules.optional, stops[stops >= 0].tolist())) < len(problem.asked_route.problem.costs)
 

@@ -1,54 +1,44 @@
-"""A route with its rules, as the kernels see it. It is also the `Objective` of such a solve."""
+"""A problem with rules, as the kernels see it. It is also the `Objective` of such a solve."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from cetabu_gpu.model.encoding import FLOAT_TOLERANCE, LARGEST_TOTAL, PROOF_TOLERANCE
-from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route, pairs_of
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.arrays import kernel_arrays, kernel_order
-from cetabu_gpu.rules.coding import Coding, Prices, Scale, Tightened
+from cetabu_gpu.rules.coding import Prices, Scale, Tightened
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.explanations import explaining
 from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.numbers import as_exact
-from cetabu_gpu.rules.path import as_a_path
-from cetabu_gpu.rules.prices import encode_prices
-from cetabu_gpu.rules.tightening import tighten
-from cetabu_gpu.rules.times import LONGEST_DAY, encode_times
-from cetabu_gpu.rules.timetable import Timetable, timetable
-from cpu_fallback.rules import STOP, EncodedRules
+from cetabu_gpu.rules.plan_rows import as_row, by_vehicle, tours_of
+from cetabu_gpu.rules.timetable import PlanTimetables, timetables
+from cpu_fallback.fleet_walk import EncodedFleet, score_plan
+from cpu_fallback.rules import EncodedRules
 from cpu_fallback.scoring import score_routes
 
-MOST_RULED_NODES = 5000  # the precedences are closed as a matrix, in n^3 / 64 steps at worst
-_BYTES_AN_ARC = 80
 _COARSE = 1e-11  # of a total, for each node. Rounding beyond that is worth a search on finer codes.
 _FINER = 16  # once they have been made, only a tour this many times better is worth another
 
 
-class Effort(NamedTuple):
-    """How much tightening there is time for."""
-
-    is_thorough: bool = True
-    keep_going: Callable[[], bool] = lambda: True
-
-
 @dataclass(frozen=True, eq=False)
 class EncodedProblem:
-    route: Route
+    """A problem without vehicles is a fleet of one. Its `stops` are a row of `plan_rows.py`."""
+
+    asked_route: Route
+    asked: Rules
+    route: Route  # the same two again, or for a fleet those of its reduction to one path
     declared: Rules
     rules: EncodedRules
+    fleet: EncodedFleet
     prices: Prices
     scale: Scale | None  # of the times, if they matter
     original: Array  # by the kernels' number, the node of the `PathOrder`
+    callers: Array  # by the kernels' number, the caller's node
     known: Tightened  # in the kernels' numbers
     loose_pairs: Array  # those of `rules.pairs` that `known` does not hold
     fixed_pairs: Array  # between required nodes, with those of an open path's named ends
@@ -94,22 +84,53 @@ class EncodedProblem:
         return costs
 
     def route_of(self, stops: Array) -> Array:
-        """The kernels' view of the caller's stops. Other stops and unneeded breaks stand behind the end."""
-        served = np.argsort(self.original)[stops]
-        served = np.roll(served, -int(served.argmin())) if self.route.closed else np.append(0, served)
-        served = np.append(served, self.rules.end)
-        if self.declared.breaks and (table := self.timetable(stops)):
-            served = self._with_breaks(served, table)
-        return np.append(served, np.setdiff1d(np.arange(self.nodes), served)).astype(np.uint16)
+        """The kernels' view of the caller's stops. Each break is on the leg that the timetable has it on."""
+        number_of = dict(zip(self.callers.tolist(), itertools.count()))
+        entries: list[list[int]] = [[] for _ in self.fleet.vehicles]
+        if self.asked.vehicles:
+            for number, visits in by_vehicle(stops).items():
+                reload = int(self.fleet.vehicles[number]["reload"])
+                entries[number] = [reload if stop in self.asked.depots else number_of[stop] for stop in visits]
+        else:
+            nodes = [number_of[stop] for stop in stops.tolist()]
+            entries[0] = np.roll(nodes, -np.argmin(nodes))[1:].tolist() if self.route.closed else nodes
+        found = self.timetables(stops, exact=False) if self.declared.breaks else None
+        for number, table in found.tables.items() if found else ():
+            has_a_depot = not self.fleet.vehicles[number]["starts_freely"]
+            for place, pause in reversed(table.break_places):
+                entries[number].insert(place - has_a_depot, self.rules.end + 1 + pause)
+        return self.route_with(entries)
 
-    def _with_breaks(self, served: Array, table: Timetable) -> Array:
-        """Each on the leg that the timetable has it on."""
-        places = [place + self.rules.is_open for place, _ in table.break_places]
-        return np.insert(served, places, [self.rules.end + 1 + number for _, number in table.break_places])
+    def route_with(self, entries: list[list[int]]) -> Array:
+        """From each vehicle's nodes and breaks, as `fleet_step` takes them. All else stands behind the end."""
+        end = self.rules.end
+        reloads = itertools.count(end + 1 + len(self.rules.pace.breaks))
+        route = [0]
+        for number, (vehicle, nodes) in enumerate(zip(self.fleet.vehicles.tolist(), entries, strict=True)):
+            start, last, reload, *_ = vehicle
+            shift = number * self.fleet.break_width
+            route += [
+                start,
+                *(next(reloads) if node == reload else node + shift * (node > end) for node in nodes),
+                last,
+            ]
+        return np.array(list(dict.fromkeys([*route, end, *range(self.nodes)])), np.uint16)
+
+    def entries_of(self, tour: Array) -> list[Array]:
+        """Each vehicle's nodes between its start and its end, without the breaks."""
+        route = _from_node_0(tour)
+        place = np.argsort(route)
+        first_reload = self.rules.end + 1 + len(self.rules.pace.breaks)
+        entries = []
+        for start, last, reload, *_ in self.fleet.vehicles.tolist():
+            part = route[place[start] + 1 : place[last]]
+            part = np.where(part >= first_reload, reload, part)
+            entries.append(part[(part > 0) & (part < self.rules.end)])
+        return entries
 
     def in_order(self, route: Array) -> Array:
         """The route, with each node's missing predecessors brought forward to stand before it."""
-        if self.total(route) < self.forbidden or self.declared.optional:
+        if self.total(route) < self.forbidden or self.declared.optional or self.asked.vehicles:
             return route
         end = self.rules.end
         place = np.argsort(route)
@@ -120,37 +141,36 @@ class EncodedProblem:
         return np.argsort(place, kind="stable").astype(np.uint16)
 
     def stops(self, tour: Array) -> Array:
-        route = _from_node_0(tour)
-        served = route[self.rules.is_open : int(np.argmax(route == self.rules.end))]
-        return self.original[served[served < self.rules.end]]
+        """Of vehicles that are all the same, the first ones are used."""
+        entries = self.entries_of(tour)
+        if not self.asked.vehicles:
+            return self.callers[np.append(0, entries[0]) if self.route.closed else entries[0]]
+        twins = self.fleet.vehicles["twin"]
+        free = {twin: iter(np.flatnonzero(twins == twin).tolist()) for twin in set(twins.tolist())}
+        used = [(twin, nodes) for twin, nodes in zip(twins.tolist(), entries, strict=True) if len(nodes)]
+        return as_row(dict(sorted((next(free[twin]), self.callers[nodes].tolist()) for twin, nodes in used)))
 
     def total(self, tour: Array) -> int:
         route = _from_node_0(tour)
+        if self.asked.vehicles:
+            return int(score_plan(self.rules, self.fleet, route, np.empty_like(route)))
         if route[-1] != self.rules.end and self.is_a_tour:
             return 2 * LARGEST_TOTAL
         scores = np.zeros(1, np.int64)
         score_routes(self.rules, route[None], np.empty_like(route), scores)
         return int(scores[0])
 
-    def timetable(self, stops: Array) -> Timetable | None:
-        return timetable(self.route, self.declared, stops, self.has_exact_times)
+    def timetables(self, stops: Array, exact: bool) -> PlanTimetables | None:
+        return timetables(self.asked_route, self.asked, tours_of(self.asked, stops), exact)
 
     def checked_value(self, stops: Array, exact: bool) -> float:
         """By the plain check alone."""
-        table = timetable(self.route, self.declared, stops, exact)
-        return table.objective if table else math.inf
+        found = self.timetables(stops, exact)
+        return found.objective if found else math.inf
 
     def value(self, tour: Array) -> float:
         is_allowed = self.total(tour) < self.forbidden
         return self.checked_value(self.stops(tour), self.has_exact_times) if is_allowed else math.inf
-
-    def stops_of_initial(self, tour: Array) -> Array:
-        return self.route.stops(tour)
-
-    @property
-    def importance(self) -> Mapping[int, int]:
-        """By the numbers of `stops`."""
-        return self.declared.importance
 
     def tier(self, total: int) -> int:
         return total // self.prices.tier if self.prices.tier else 0
@@ -178,7 +198,7 @@ class EncodedProblem:
         """A tour that skips less may cost more than the codes can tell."""
         if self.fitted_to is None or not self.prices.tier:
             return False
-        importance = self.importance
+        importance = self.asked.importance
         return self.tier(total) < sum(importance.values()) - sum(importance.get(stop, 0) for stop in self.fitted_to[0])
 
     def is_coarse(self, total: int) -> bool:
@@ -194,6 +214,10 @@ class EncodedProblem:
         if self._outranks_the_fitted_tour(self.total(tour)):
             return False
         value = self.value(tour)
+        if self.asked.vehicles:  # even exact codes are a relaxation, where a break that is not needed avoids traffic
+            total = self.total(tour)
+            if value - self.bound_among_equals(total, total)[0] > PROOF_TOLERANCE * abs(value):
+                return False
         scale = min(abs(value), abs(value - float(self.prices.offset)))
         return (
             self.exact or bool(self.prices.encoding) or value - bound <= PROOF_TOLERANCE * scale + 4 * math.ulp(value)
@@ -214,67 +238,3 @@ class EncodedProblem:
 
 def _from_node_0(tour: Array) -> Array:
     return (np.roll(tour, -int(np.argmin(tour))) if tour[0] else tour).astype(np.uint16)
-
-
-def encode_problem(
-    route: Route, rules: Rules, effort: Effort, known_tour: tuple[Array, float] | None = None
-) -> EncodedProblem:
-    """With the stops and the value of a tour, the codes are made as fine as what can beat it allows."""
-    return encode_with_parts(route, rules, effort, known_tour)[0]
-
-
-def encode_with_parts(
-    route: Route, rules: Rules, effort: Effort, known_tour: tuple[Array, float] | None
-) -> tuple[EncodedProblem, Coding]:
-    if not rules.vehicles:
-        check_size(route, rules)
-    times = encode_times(route, rules, _time_of_interest(route, rules, known_tour)) if rules.has_clock else None
-    if times and known_tour and times.scale.unit * times.horizon >= LONGEST_DAY:
-        raise InputError(f"{route.problem.name}: its times add up to more than {LONGEST_DAY:g}, which is too large.")
-    with explaining(route, rules, times.scale if times else None):
-        for kind in () if rules.vehicles else rules.kinds:  # a fleet is checked before its reduction
-            kind.check_possible(rules, route)
-        path = as_a_path(route, rules)
-        prices = encode_prices(route, rules, times, known_tour)
-        one_clock = times if shortcuts.ONE_CLOCK.covers(rules) else None
-        known = tighten(path, one_clock, effort.is_thorough, effort.keep_going)
-    order = kernel_order(path, known)
-    known = known.renumbered(order)
-    is_a_sum = prices.pays_arcs and rules.minimises_time
-    groups = [group for kind in rules.kinds for group in kind.groups(rules, route)]
-    coding = Coding(route, path, None if is_a_sum else times, prices, order, known, np.zeros(len(order), STOP), groups)
-    arrays = kernel_arrays(rules, coding)
-    problem = EncodedProblem(
-        route=route,
-        declared=rules,
-        rules=arrays,
-        prices=prices._replace(costs=arrays.costs),
-        scale=times.scale if times else None,
-        original=order,
-        known=known,
-        loose_pairs=arrays.pairs[: len(path.loose)],
-        fixed_pairs=np.argsort(order)[path.fixed],
-        fitted_to=known_tour,
-    )
-    return problem, coding
-
-
-def check_size(route: Route, rules: Rules) -> None:
-    size = len(route.problem.costs)
-    name = route.problem.name
-    if size > MOST_RULED_NODES:
-        raise InputError(f"{name}: {size:,} stops is past the limit of {MOST_RULED_NODES:,} for problems with rules.")
-    layers = sum(period.durations is not None for period in rules.traffic)
-    check_memory((_BYTES_AN_ARC + 8 * layers) * size * size, f"{name}: a problem of {size:,} stops with rules")
-
-
-def _time_of_interest(route: Route, rules: Rules, known_tour: tuple[Array, float] | None) -> float | None:
-    """How far past the times that the rules name a route can be and still beat the known one."""
-    rates = [rate for rate in rules.late.values() if rate] + [1] * rules.minimises_time
-    if not rates:
-        return None
-    if known_tour is None:
-        return math.inf
-    lowest_arcs = min(0, float(route.problem.costs.min())) * 2 * route.nodes if rules.minimise == "cost" else 0
-    earliest = min([0, *(window[0] for own in rules.windows.values() for window in own if math.isfinite(window[0]))])
-    return 2 * (known_tour[1] - lowest_arcs - earliest * rules.minimises_time) / min(rates) + 1

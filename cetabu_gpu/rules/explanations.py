@@ -16,6 +16,13 @@ from cetabu_gpu.rules.tightening import check_circles
 _MOST_NAMED = 12
 
 
+def check_possible(route: Route, rules: Rules) -> None:
+    """Raise `NoTourError` where it is plain that no plan keeps one of the rules."""
+    with explaining(route, rules, None):
+        for kind in rules.kinds:
+            kind.check_possible(rules, route)
+
+
 def check_order(route: Route, rules: Rules) -> None:
     """Raise `NoTourError` where fixed arcs contradict each other or the route."""
     with explaining(route, rules, None):
@@ -70,11 +77,10 @@ def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list
 def ways_out(route: Route, rules: Rules) -> str:
     """The options that can be combined with the objective, and that may give a tour."""
     try:
-        for kind in rules.kinds:
-            kind.check_possible(rules, route)
+        check_possible(route, rules)
         if not rules.vehicles:
-            check_circles(as_a_path(route, rules))
-    except ContradictionError:  # whatever the times
+            check_order(route, rules)
+    except NoTourError:  # whatever the times
         rules = replace(rules, windows={}, late={})
     kinds = (kind for kind in reversed(rules.kinds) if rules.minimise not in kind.conflicts_with)
     ways = [way for kind in kinds if (way := kind.way_out(rules, route))]

@@ -1,4 +1,7 @@
-"""A fleet's plan as one row: each used vehicle's marker, which is -1 less its index, and then its stops and reloads."""
+"""A plan as one row: each used vehicle's marker, which is -1 less its index, and then its stops and reloads.
+
+The row of a problem without vehicles is its tour.
+"""
 
 import itertools
 from collections.abc import Mapping
@@ -21,5 +24,7 @@ def by_vehicle(row: Array) -> dict[int, list[int]]:
 
 def tours_of(rules: Rules, row: Array) -> list[list[int]]:
     """Each vehicle's whole tour, which is empty if it is not used."""
+    if not rules.vehicles:
+        return [row.tolist()]
     stops = by_vehicle(row)
     return [own.tour(stops[number]) if number in stops else [] for number, own in enumerate(rules.vehicles)]

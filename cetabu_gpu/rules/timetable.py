@@ -36,11 +36,10 @@ class Timetable(NamedTuple):
     breaks: list[list[float]]
     loads: list[Any] | None
     finish: float
-    objective: float
     break_places: list[tuple[int, int]]  # for each break that is taken: the place that its leg leads to, and its number
 
 
-class FleetTimetables(NamedTuple):
+class PlanTimetables(NamedTuple):
     tables: dict[int, Timetable]  # of the vehicles that are used
     objective: float
 
@@ -58,44 +57,40 @@ class _Visit(NamedTuple):
     driven: Exact  # the time on the road so far
 
 
-def timetable(route: Route, rules: Rules, stops: Array, exact: bool = True) -> Timetable | None:
-    """With the best places for the breaks, and the best departure. None if the tour breaks a rule."""
-    tour = stops.tolist()
-    with localcontext(_ARITHMETIC):
-        ways = _ways(route, rules, tour, exact) if rules.allow_all(route, [tour]) else []
-        if not ways:
-            return None
-        prices = ways[0].price + _penalties(rules, set(tour))
-        cost = route.sum_of(route.legs(stops))
-        if rules.minimise == "cost":
-            objective = as_plain(as_exact(cost) + prices) if prices else cost
-        else:
-            objective = as_plain(prices + _time_taken(rules, ways[0]))
-        return _as_table(route, rules, tour, ways[0], objective)
+def timetables(route: Route, rules: Rules, tours: list[list[int]], exact: bool = True) -> PlanTimetables | None:
+    """With the best places for the breaks, and the best departures. None if the plan breaks a rule.
 
-
-def timetables(route: Route, rules: Rules, tours: list[list[int]], exact: bool = True) -> FleetTimetables | None:
-    """For a tour of each vehicle, which is empty where that is not used."""
+    There is a tour for each vehicle, which is empty where that is not used.
+    """
     if not rules.allow_all(route, tours):
         return None
-    used = {number: as_one_vehicle(route, rules, rules.vehicles[number]) for number, tour in enumerate(tours) if tour}
+    used = routes_in_use(route, rules, tours)
     with localcontext(_ARITHMETIC):
-        ways = [_ways(*own, tours[number], exact) for number, own in used.items()]
+        ways = [_ways(*used[number], tours[number], exact) for number in used]
         if not all(ways):
             return None
-        chosen = _soonest_together(ways) if rules.minimise == "finish" else [own[0] for own in ways]
+        is_a_race = rules.minimise == "finish" and len(used) > 1
+        chosen = _soonest_together(ways) if is_a_race else [options[0] for options in ways]
         times = [_time_taken(rules, last) for last in chosen]
-        total = max(times, default=0) if rules.minimise == "finish" else sum(times)
+        total = max(times) if is_a_race else sum(times)
         total += sum(last.price for last in chosen) + _penalties(rules, set[int]().union(*tours))
-        total += sum(as_exact(rules.vehicles[number].fixed_cost) for number in used)
-        cost = route.sum_of([leg for number, own in used.items() for leg in own[0].legs(tours[number])])
+        total += sum(as_exact(vehicle.fixed_cost) for vehicle, tour in zip(rules.vehicles, tours, strict=False) if tour)
+        cost = route.sum_of([leg for number in used for leg in used[number][0].legs(tours[number])])
         if rules.minimise == "cost":
             objective = as_plain(as_exact(cost) + total) if total else cost
         else:
             objective = as_plain(total)
-        pairs = zip(used.items(), chosen, strict=True)
-        tables = {number: _as_table(*own, tours[number], last, math.nan) for (number, own), last in pairs}
-        return FleetTimetables(tables, objective)
+        tables = {
+            number: _as_table(*used[number], tours[number], last) for number, last in zip(used, chosen, strict=True)
+        }
+        return PlanTimetables(tables, objective)
+
+
+def routes_in_use(route: Route, rules: Rules, tours: list[list[int]]) -> dict[int, tuple[Route, Rules]]:
+    """By vehicle, what its tour is checked against. A problem without vehicles is a fleet of one."""
+    if not rules.vehicles:
+        return {0: (route, rules)}
+    return {number: as_one_vehicle(route, rules, rules.vehicles[number]) for number, tour in enumerate(tours) if tour}
 
 
 def _ways(route: Route, rules: Rules, tour: list[int], exact: bool) -> list[_Visit]:
@@ -134,7 +129,7 @@ def _time_taken(rules: Rules, last: _Visit) -> Exact:
     return last.departure - began if rules.minimises_time else 0
 
 
-def _as_table(route: Route, rules: Rules, tour: list[int], last: _Visit, objective: float) -> Timetable:
+def _as_table(route: Route, rules: Rules, tour: list[int], last: _Visit) -> Timetable:
     visits = _visits_up_to(last)
     break_places = [
         (place, number)
@@ -152,7 +147,6 @@ def _as_table(route: Route, rules: Rules, tour: list[int], last: _Visit, objecti
         breaks=[[as_plain(at), as_plain(at + as_exact(rules.breaks[number].length))] for number, at in last.breaks],
         loads=loads_along(rules, tour)[0],
         finish=as_plain(last.departure),
-        objective=objective,
         break_places=break_places,
     )
 

@@ -1,7 +1,7 @@
 """What a method is given, and the loop that gives it finer codes when it asks for them."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.model.encoding import Encoding, encode
@@ -36,16 +36,30 @@ Method = Callable[[Task, Budget, Incumbent], None]
 def apply_method(
     method: Method, route: Route, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
 ) -> Incumbent:
-    """Run a method, and again on finer codes if its tour shows that rounding beside huge costs hid the small ones."""
     with budget.stage("prepare"):
-        best = Incumbent(encoding := encode(route), budget.watch, settings.target)
+        best = Incumbent(encode(route), budget.watch, settings.target)
     for tour in initial:
         best.offer(tour)
+
+    def search(budget: Budget) -> None:
+        method(Task(cast(Encoding, best.objective), settings, backends, initial), budget, best)
+
+    def recode() -> None:
+        del best.objective  # frees the matrix first
+        best.recode(encode(route, best.tour))
+
+    search_with_recoding(search, recode, backends, budget, best)
+    return best
+
+
+def search_with_recoding(
+    search: Callable[[Budget], None], recode: Callable[[], None], backends: Backends, budget: Budget, best: Incumbent
+) -> None:
+    """Search, and again on finer codes if the best tour shows that rounding beside huge numbers hid the small ones."""
     while True:
-        method(Task(encoding, settings, backends, initial), budget._replace(is_over=best.ends_the_search), best)
+        search(budget._replace(is_over=best.ends_the_search))
         if not best.needs_finer_unit or budget.watch.stopped_by:
-            return best
+            return
         with budget.stage("prepare"):
             backends.release()
-            del encoding, best.objective  # frees the matrix first
-            best.recode(encoding := encode(route, best.tour))
+            recode()

@@ -12,8 +12,7 @@ import cetabu_gpu as cetabu
 from cetabu_gpu.backends.trial_days import any_moves
 from cetabu_gpu.request import make_request
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort
-from cetabu_gpu.rules.encoded_fleet import encode_any
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -105,7 +104,7 @@ def test_every_backend_walks_sets_and_zones_alike(open_backend):  # noqa: F811
         try:
             with warnings.catch_warnings(action="ignore"):
                 request = make_request(np.array(costs), **asked)
-                problem = encode_any(request.route, request.rules or Rules(), Effort())
+                problem = encode_problem(request.route, request.rules or Rules(), Effort())
         except cetabu.NoTourError:
             continue
         rules = problem.rules

@@ -10,7 +10,7 @@ from cetabu_gpu.request import make_request
 from cetabu_gpu.routing.selection import ENGINES
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import KINDS, Rules, Support
-from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.rules.kinds.base import Kind
 from cpu_fallback.rules import ENDLESS, NO_BOUND
 from tests import naive

@@ -7,7 +7,8 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.routing.engines.engine import Elite, SearchSpace
 from cetabu_gpu.routing.engines.graph import make_graph
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.encoded import Effort, EncodedProblem
+from cetabu_gpu.rules.encoded import EncodedProblem
+from cetabu_gpu.rules.encoder import Effort
 from cetabu_gpu.runtime.budget import Budget
 from cpu_fallback.rules import REQUIRED
 

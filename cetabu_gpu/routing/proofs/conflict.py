@@ -19,7 +19,7 @@ from cetabu_gpu.routing.engines.beam import search_beam
 from cetabu_gpu.routing.engines.preparation import prepare_space
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.encoded import Effort, encode_problem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.rules.fields import Period
 from cetabu_gpu.rules.kinds.optional import without_lone_halves
 from cetabu_gpu.rules.kinds.windows import start_time

@@ -8,8 +8,8 @@ import numpy as np
 
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.encoded import Effort, EncodedProblem, encode_problem
-from cetabu_gpu.rules.timetable import timetable
+from cetabu_gpu.rules.encoded import EncodedProblem
+from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.scoring import score_routes
@@ -53,9 +53,9 @@ def settle_by_enumeration(problem: EncodedProblem, budget: Budget, best: Incumbe
     total_importance = sum(rules.importance.values())
 
     def rank(stops: Array) -> tuple[float, float]:
-        table = timetable(route, rules, stops, problem.has_exact_times)
+        found = problem.timetables(stops, problem.has_exact_times)
         skipping = total_importance - sum(rules.importance.get(stop, 0) for stop in stops.tolist())
-        return (skipping, table.objective) if table else (math.inf, math.inf)
+        return (skipping, found.objective) if found else (math.inf, math.inf)
 
     def cutoff_for(skipping: float, value: float) -> int:
         if value == math.inf:

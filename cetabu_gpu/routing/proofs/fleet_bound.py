@@ -5,7 +5,6 @@ import numpy as np
 from cetabu_gpu.bounds.assignment import solve_assignment
 from cetabu_gpu.model.problem import Array, submatrix
 from cetabu_gpu.rules.encoded import EncodedProblem
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan
 from cetabu_gpu.runtime.budget import Budget
 from cpu_fallback.rules import DELIVERED, REQUIRED
 
@@ -20,7 +19,7 @@ def least_total(problem: EncodedProblem, budget: Budget) -> int:
     is_kept = np.ones(len(costs), bool)
     paid = _contract_sets(problem, costs, penalties, is_kept)
     vehicles = 1
-    if isinstance(problem, EncodedPlan):
+    if problem.asked.vehicles:
         paid += _use_vehicles(problem, costs)
         _fold_reloads(problem, costs, is_kept)
         vehicles = len(problem.fleet.vehicles) if problem.fleet.takes_latest else 1
@@ -50,7 +49,7 @@ def _contract_sets(problem: EncodedProblem, costs: Array, penalties: Array, is_k
     return paid
 
 
-def _use_vehicles(problem: EncodedPlan, costs: Array) -> int:
+def _use_vehicles(problem: EncodedProblem, costs: Array) -> int:
     """Of vehicles that are all the same, the first ones that the load needs are used. Returns the least fixed costs."""
     fleet = problem.fleet
     vehicles = fleet.vehicles
@@ -69,7 +68,7 @@ def _use_vehicles(problem: EncodedPlan, costs: Array) -> int:
     return sum(np.sort(vehicles["fee"])[:needed].tolist())
 
 
-def _fold_reloads(problem: EncodedPlan, costs: Array, is_kept: Array) -> None:
+def _fold_reloads(problem: EncodedProblem, costs: Array, is_kept: Array) -> None:
     reloads = np.unique(problem.fleet.vehicles["reload"])
     reloads = reloads[reloads > 0]
     is_kept[reloads] = False

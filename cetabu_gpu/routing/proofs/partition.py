@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.routing.proofs.subsets import FINAL_PRICE, FINAL_TIME, SUBSET, SubsetLabels, Subsets, route_subsets
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan
+from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.rules import REQUIRED
@@ -28,13 +28,13 @@ class _Part(NamedTuple):
     labels: tuple[tuple[int, int], ...]  # each vehicle that is used, with the label that ends its route
 
 
-def is_provable(problem: EncodedPlan, is_asked: bool) -> bool:
+def is_provable(problem: EncodedProblem, is_asked: bool) -> bool:
     stops = len(problem.asked_route.problem.costs) - len(problem.asked.depots)
     vehicles = sum(min(count, stops) for count in Counter(problem.fleet.vehicles["twin"].tolist()).values())
     return stops <= _MOST_PROVEN_STOPS if is_asked else stops <= _MOST_STOPS and 3**stops * vehicles <= _MOST_PARTS
 
 
-def prove_plan(problem: EncodedPlan, budget: Budget, best: Incumbent) -> None:
+def prove_plan(problem: EncodedProblem, budget: Budget, best: Incumbent) -> None:
     cutoff = min(best.total + 1, problem.forbidden)
     subsets, partners = _describe(problem, cutoff)
     twins = problem.fleet.vehicles["twin"].tolist()
@@ -59,7 +59,7 @@ def prove_plan(problem: EncodedPlan, budget: Budget, best: Incumbent) -> None:
         best.raise_bound(min(lowest, best.total))
 
 
-def _describe(problem: EncodedPlan, cutoff: int) -> tuple[Subsets, list[int]]:
+def _describe(problem: EncodedProblem, cutoff: int) -> tuple[Subsets, list[int]]:
     """And by subset, the stops that no other vehicle may then serve."""
     rules = problem.declared
     count = len(problem.asked_route.problem.costs) - len(problem.asked.depots)
@@ -80,7 +80,7 @@ def _describe(problem: EncodedPlan, cutoff: int) -> tuple[Subsets, list[int]]:
     return Subsets(np.argsort(problem.original)[:count].copy(), later, leaders, zones, cutoff), partners
 
 
-def _route_all_subsets(problem: EncodedPlan, number: int, subsets: Subsets, budget: Budget) -> SubsetLabels | None:
+def _route_all_subsets(problem: EncodedProblem, number: int, subsets: Subsets, budget: Budget) -> SubsetLabels | None:
     labels = SubsetLabels.empty(len(subsets.stops), _MOST_LABELS)
     for first in range(0, len(labels.first), _SUBSETS_AT_ONCE):
         last = min(first + _SUBSETS_AT_ONCE, len(labels.first))
@@ -90,7 +90,7 @@ def _route_all_subsets(problem: EncodedPlan, number: int, subsets: Subsets, budg
     return labels._replace(states=labels.states[:0].copy(), tallies=labels.tallies[:0].copy())
 
 
-def _routes(problem: EncodedPlan, number: int, labels: SubsetLabels) -> dict[int, list[_Part]]:
+def _routes(problem: EncodedProblem, number: int, labels: SubsetLabels) -> dict[int, list[_Part]]:
     """By subset. The prices are in fixed point, and are what a route adds to an unused vehicle's."""
     rules = problem.rules
     vehicle = problem.fleet.vehicles[number]

@@ -19,7 +19,6 @@ from cetabu_gpu.routing.ruin.state import (
 )
 from cetabu_gpu.routing.ruin.steps import run_slice
 from cetabu_gpu.rules.encoded import EncodedProblem
-from cetabu_gpu.rules.encoded_fleet import EncodedPlan, fleet_of_one
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array, own_integers
@@ -64,7 +63,7 @@ class AnnealedPlans:
     def __init__(self, problem: EncodedProblem, seed: int, walkers: int) -> None:
         self._problem = problem
         self._rules = rules = problem.rules
-        self._fleet = problem.fleet if isinstance(problem, EncodedPlan) else fleet_of_one(rules)
+        self._fleet = problem.fleet
         self._items, self._skeletons = describe_items(rules, self._fleet, problem.fixed_pairs)
         self._all_items = np.unique(self._items.nodes["item"][self._items.movable])
         self._seed = seed
@@ -140,11 +139,8 @@ class AnnealedPlans:
         return self._all_items[is_out]
 
     def _orders_of(self, tour: Array) -> list[Array]:
-        if isinstance(self._problem, EncodedPlan):
-            parts = zip(self._skeletons, self._problem.entries_of(tour), strict=True)
-            return [np.array([own[0], *entries, own[-1]]) for own, entries in parts]
-        served = tour[: int(np.argmax(tour == self._rules.end)) + 1]
-        return [served[served <= self._rules.end]]
+        parts = zip(self._skeletons, self._problem.entries_of(tour), strict=True)
+        return [np.array([skeleton[0], *entries, skeleton[-1]]) for skeleton, entries in parts]
 
     def build_first_plan(self, budget: Budget, best: Incumbent, guide: Array | None = None) -> None:
         """By insertions, into a plan that keeps the pairs if there is one. The hardest items go in first."""
@@ -179,11 +175,7 @@ class AnnealedPlans:
         if plan.best_value[0] < self._offered:
             self._offered = float(plan.best_value[0])
             entries = [own[:size].tolist() for own, size in zip(plan.best_entries, plan.best_sizes, strict=True)]
-            if isinstance(self._problem, EncodedPlan):
-                best.offer(self._problem.route_with(entries))
-            else:
-                served = [0, *entries[0], self._rules.end]
-                best.offer(np.append(served, np.setdiff1d(np.arange(self._problem.nodes), served)))
+            best.offer(self._problem.route_with(entries))
             self._own_total = best.total
 
     def _first_temperature(self) -> float:
