@@ -12,6 +12,7 @@ from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Indices, Route
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.plan_rows import as_row
+from cetabu_gpu.rules.simplifying import without_its_fleet
 
 
 class EarlierPlan(NamedTuple):
@@ -57,8 +58,10 @@ def _for_today(plan: EarlierPlan, route: Route, rules: Rules, notes: list[str]) 
     new = len(problem.costs) - len(rules.ends_of(route).union(_may_lack(rules), stops))
     if new or gone:
         notes.append(f"{plan.name}: passed over {gone} stops that are gone, and inserted {new} new ones.")
+    if simple := without_its_fleet(route, rules):
+        route, rules = simple
     if not rules.vehicles:
-        return completed_tour(route, rules, stops)
+        return _completed_tour(route, rules, stops)
     routes = {
         owner: [stop for stop in map(problem.label_index, labels) if stop is not None]
         for owner, labels in (plan.routes or {None: plan.labels}).items()
@@ -66,7 +69,7 @@ def _for_today(plan: EarlierPlan, route: Route, rules: Rules, notes: list[str]) 
     return as_row(_assigned(routes, rules))
 
 
-def completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
+def _completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
     """As a kernel's tour. The stops that it lacks go in where they cost least."""
     problem = route.problem
     optional = _may_lack(rules)

@@ -55,16 +55,14 @@ def _solve_as_asked(task: Task, budget: Budget, best: Incumbent) -> None:
 def find_tour(
     route: Route, rules: Rules | None, settings: Settings, backends: Backends, initial: Sequence[Array], budget: Budget
 ) -> Incumbent:
-    """Fixed arcs, and precedences that the ends imply, leave a plain problem. Other rules need their own method."""
+    """Zones, fixed arcs, and precedences that the ends imply, leave a plain problem."""
     if rules is None:
         return apply_method(solve_as_asked, route, settings, backends, initial, budget)
     if _leave_a_plain_problem(route, rules):
         if len(rules.fixed) or len(rules.before):
             check_order(route, rules)
-        plain = replace(route, fixed=rules.fixed, edges=rules.edges)
+        plain = replace(route, fixed=rules.fixed, edges=rules.edges, zones=rules.together)
         return apply_method(solve_as_asked, plain, settings, backends, initial, budget)
-    if rules.together and shortcuts.ZONES_ALONE.covers(rules):
-        return apply_method(solve_as_asked, replace(route, zones=rules.together), settings, backends, initial, budget)
     if rules.one_of and shortcuts.SETS_ALONE.covers(rules):
         with_sets = replace(route, sets=tuple(own.members for own in rules.one_of))
         return apply_method(partial(solve_sets, solve_as_asked), with_sets, settings, backends, initial, budget)
@@ -79,4 +77,4 @@ def find_tour(
 
 def _leave_a_plain_problem(route: Route, rules: Rules) -> bool:
     is_implied = (rules.before[:, 0] == route.first) | (rules.before[:, 1] == route.last)
-    return shortcuts.PLAIN.covers(rules) and bool(is_implied.all())
+    return shortcuts.PLAIN.covers(rules) and bool(is_implied.all()) and not (rules.together and len(rules.edges))

@@ -23,7 +23,7 @@ from cetabu_gpu.runtime.watch import Watch
 _BY_VISIT = ("arrivals", "waits", "departures", "lateness", "breaks", "loads")
 
 
-def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | None = None) -> None:
+def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | None = None, proves: bool = False) -> None:
     if best.value < math.inf:
         return
     name = route.problem.name
@@ -36,9 +36,8 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
         message = f"{name}: no {kind} was found in the time given, but one may exist. Give a longer time limit"
     if rules and rules.minimise == "function":
         raise NoTourError(f"{message}, or an initial tour that the function accepts.", proven=False)
-    raise NoTourError(
-        f"{message}, or ask for a proof (--prove). {ways_out(route, rules) if rules else ''}".strip(), False
-    )
+    proof = ", or ask for a proof (--prove)" if best.can_be_proven and not proves else ""
+    raise NoTourError(f"{message}{proof}. {ways_out(route, rules) if rules else ''}".strip(), False)
 
 
 def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, float | None]:
@@ -55,7 +54,7 @@ def _bound_and_gap(settings: Settings, best: Incumbent) -> tuple[float | None, f
 
 
 def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch, rules: Rules | None = None) -> Result:
-    require_tour(route, best, watch, rules)
+    require_tour(route, best, watch, rules, settings.prove)
     best.objective.check_exact(best.tour)
     stops = best.objective.stops(best.tour)
     bound, gap = _bound_and_gap(settings, best)
@@ -65,6 +64,8 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
     if settings.backend.startswith("cuda") and watch.backend == "cpu":
         message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
         warn(message, RuntimeWarning)
+    if settings.prove and not (is_optimal or best.can_be_proven):
+        warn("cetabu has no proof for so many stops with these rules, so --prove gives only a lower bound.")
     is_plain = rules is None or (rules.minimise == "function" and not rules.describe())
     return Result(
         **(

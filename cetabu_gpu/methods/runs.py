@@ -18,7 +18,8 @@ from cetabu_gpu.model.settings import Settings, make_settings
 from cetabu_gpu.model.walks import ShortestPaths, way_out
 from cetabu_gpu.routing.proofs.conflict import find_conflict
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.explanations import with_conflict
+from cetabu_gpu.rules.explanations import check_possible, with_conflict
+from cetabu_gpu.rules.simplifying import without_its_fleet
 from cetabu_gpu.runtime.clock import Clock
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
@@ -100,13 +101,15 @@ def _solve(request: Request) -> Result:
         # We cannot know that the caller's function takes arrays on a device.
         is_on_host = rules and rules.function and settings.backend == "auto"
         backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
+        simple = (rules and without_its_fleet(route, rules)) or (route, rules)
         try:
-            return build_result(
-                route, settings, find_tour(route, rules, settings, backends, initial, budget), watch, rules
-            )
+            if rules and rules.vehicles:
+                check_possible(route, rules)
+            return build_result(route, settings, find_tour(*simple, settings, backends, initial, budget), watch, rules)
         except NoTourError as error:
-            if rules and error.proven:
-                raise with_conflict(error, route, rules, find_conflict(route, rules, error.conflict, budget)) from None
+            if rules and simple[1] and error.proven:
+                conflict = find_conflict(simple[0], simple[1], error.conflict, budget)
+                raise with_conflict(error, route, rules, conflict) from None
             if rules or revisits:
                 raise
             causes = "".join(f" {note}" for note in route.problem.notes if isinstance(note, CauseNote))

@@ -39,8 +39,6 @@ def raise_bound(
 ) -> None:
     """The ascent's steps are sized by a tour's cost, so it needs one."""
     rules = problem.declared
-    if not shortcuts.PLAIN_BOUNDS.covers(rules):
-        return
     if problem.is_a_tour:
         with budget.stage("bound"):
             ascend(problem.relaxed_costs(), assignment, _ASCENT_STEPS, budget.share(_BOUND_SHARE), best)
@@ -100,17 +98,23 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
     is_booked[[0, -1]] = False
     booked = np.flatnonzero(is_booked)
     windows, slots = np.unique(np.column_stack([stops["opens"], stops["closes"]])[booked], axis=0, return_inverse=True)
-    if len(rules.pairs) or rules.is_open or not 0 < len(windows) <= len(booked) / _STOPS_A_SLOT:
+    if (
+        len(rules.pairs)
+        or len(problem.fixed_pairs)
+        or problem.asked.vehicles
+        or rules.is_open
+        or not 0 < len(windows) <= len(booked) / _STOPS_A_SLOT
+    ):
         return None
-    route = [0]
+    route: list[int] = []
     groups = [booked[slots.ravel() == slot] for slot in np.argsort(windows.sum(axis=1))]
     for group in groups:
-        members = np.array([route[-1], *group])
+        members = np.array([*(route[-1:] or [0]), *group])
         path = _quickest_path(rules, members, settings, budget.share(_SLOTS_SHARE / len(windows)))
         if path is None:
             return None
         route += path[1:].tolist()
-    return np.array([*route, rules.end])
+    return problem.route_with([route])
 
 
 def _quickest_path(rules: EncodedRules, nodes: Array, settings: Settings, budget: Budget) -> Array | None:

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,26 +12,25 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.assignment import Assignment
 from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.model.errors import NoTourError
-from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
-from cetabu_gpu.routing.alongside import gpu_chains
+from cetabu_gpu.routing.alongside import fixed_chains, gpu_chains
+from cetabu_gpu.routing.engines.annealing import Annealing
 from cetabu_gpu.routing.engines.beam_search import BeamSearch
 from cetabu_gpu.routing.engines.chains import ChainSearch
+from cetabu_gpu.routing.engines.cross_entropy import CrossEntropy
 from cetabu_gpu.routing.engines.descent import improve_routes
 from cetabu_gpu.routing.engines.engine import Elite, Engine, SearchSpace
 from cetabu_gpu.routing.engines.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.routing.engines.ruin_recreate import RuinAndRecreate
-from cetabu_gpu.routing.fleets import solve_plans
 from cetabu_gpu.routing.portfolio import Portfolio, play_rounds
-from cetabu_gpu.routing.proofs.enumeration import LARGEST_ENUMERATED, settle_by_enumeration
-from cetabu_gpu.routing.relaxations import (
-    is_nearly_plain,
-    route_through_slots,
-    solve_without_rules,
-)
-from cetabu_gpu.routing.selection import RuledTask, choose_engines, run_engines, suits_gpu_chains
+from cetabu_gpu.routing.proofs.enumeration import settle_by_enumeration
+from cetabu_gpu.routing.proofs.fleet_bound import least_total
+from cetabu_gpu.routing.proofs.partition import prove_plan
+from cetabu_gpu.routing.relaxations import is_nearly_plain, raise_bound, solve_without_rules
+from cetabu_gpu.routing.ruin.search import RuinAndRecreate
+from cetabu_gpu.routing.selection import PROOFS, RuledTask, choose_tools, is_always_proven
+from cetabu_gpu.routing.starts import build_first_plans, offer_initial_tours
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.crowding import crowded_stops
 from cetabu_gpu.rules.declared import Rules
@@ -44,17 +43,20 @@ from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.tour.task import search_with_recoding
 
-# Nodes of the path. The beam holds all their labels in a fraction of a second.
-_ALWAYS_PROVEN = 17
-_ALWAYS_PROVEN_WITH_ANY_RULES = 13
-# A plan that keeps hard windows keeps soft ones too, and is found eight times sooner. So a large day begins with that.
-_LARGEST_WALKED = 150  # nodes
-_MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond, the day is too full to be on time.
-_STRICT_SHARE = 0.9
+_MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond that, the stops that it skips are dear.
 _NEARLY_ALL = 0.85  # of the stops. A first route by insertions misses up to a tenth of those that fit.
 _SERVING_SHARE = 0.5
 _BUILT_AT_ONCE = 1400  # nodes. Up to here the first route is one slice, so even a limit of zero gets it.
 _PLAIN_SHARE = 0.4  # of the time left
+_TRIAL_SHARE = 0.05  # likewise
+_HARD_SHARE = 0.2  # likewise
+_LARGEST_QUICK_DAY = 150  # nodes. With hard windows, that share is enough for the whole method.
+_CLEAR_LEAD = 0.98  # of the other's objective. A second run gains up to 2% whatever its windows.
+_STRICT_SHARE = 0.9
+_RELAXED_SHARE = 0.2  # likewise
+_BOUND_SHARE = 0.05  # likewise
+_ALWAYS_BOUNDED = 1500  # nodes. Up to here a first bound takes so little time that it may pass the limit.
+_STEPS_BEFORE_A_PROOF = 200
 
 
 def apply_rules(
@@ -73,8 +75,7 @@ def apply_rules(
 
         with budget.watch.abandoning_compilation():
             task = RuledTask(problem, settings, backends, effort.is_thorough, done)
-            method = solve_plans if _needs_plans(rules) else solve_with_rules
-            method(task, given, budget._replace(is_over=is_over), best)
+            solve_with_rules(task, given, budget._replace(is_over=is_over), best)
 
     def fit_to(stops: Array, value: float) -> None:
         nonlocal problem, given
@@ -94,16 +95,11 @@ def apply_rules(
                 run(budget)
 
     search_with_recoding(search, lambda: fit_to(problem.stops(best.tour), best.value), backends, budget, best)
-    if len(route.problem.costs) <= LARGEST_ENUMERATED and not (
-        rules.vehicles or best.is_proven or budget.watch.stopped_by
-    ):
+    tools = choose_tools(RuledTask(problem, settings, backends, effort.is_thorough, done))
+    if "enumeration" in tools and not (best.is_proven or budget.watch.stopped_by):
         with budget.stage("proof"):
             settle_by_enumeration(problem, budget, best)
     return best
-
-
-def _needs_plans(rules: Rules) -> bool:
-    return shortcuts.PLANS.covers(rules) and not shortcuts.PARTIAL_ROUTES.covers(rules)
 
 
 def _lacks_a_scale(problem: EncodedProblem, best: Incumbent) -> bool:
@@ -114,104 +110,84 @@ def _lacks_a_scale(problem: EncodedProblem, best: Incumbent) -> bool:
     return best.was_misled or problem.scale.unit * problem.scale.horizon >= LONGEST_DAY
 
 
-def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best: Incumbent) -> list[Array]:
-    """The caller's tours as routes that keep the precedences, and then the stops in the order of their deadlines."""
-    given = []
-    for number, tour in enumerate(initial, start=1):
-        stops = tour if problem.asked.vehicles else problem.route.stops(tour)
-        is_whole = not problem.declared.vehicles or not _lacks_stops(problem, stops)
-        if is_whole and problem.checked_value(stops, problem.has_exact_times) == math.inf:
-            warn(f"initial tour {number} breaks a rule, so it only serves as a guide.")
-        given.append(problem.in_order(problem.route_of(stops)))
-        best.offer(given[-1])
-    if problem.declared.vehicles:
-        best.offer(problem.route_of(np.zeros(0, np.int64)))
-        return given
-    places = np.arange(problem.nodes, dtype=float)
-    best.offer(places.astype(np.uint16))
-    if problem.declared.shipments and not best.has_tour:  # one after the other, they need the least room
-        pickups, drops = problem.shipments.T
-        places[drops] = places[pickups] + 0.5
-        best.offer(problem.in_order(np.argsort(places, kind="stable").astype(np.uint16)))
-    return given
-
-
-def _lacks_stops(problem: EncodedProblem, stops: Array) -> bool:
-    """A fleet's earlier plan may, and has then earned a note."""
-    rules = problem.asked
-    return len(rules.depots.union(rules.optional, stops[stops >= 0].tolist())) < len(problem.asked_route.problem.costs)
-
-
-def build_first_routes(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
-    """By insertions alone, and then round a route through the booked slots."""
-    if not (task.problem.fitted_to and best.has_tour):
-        ruin.build_first_route(budget, best)
-    if budget.is_over() or ("slots" in task.done and best.has_tour):
-        return
-    task.done.add("slots")
-    if (skeleton := route_through_slots(task.problem, task.settings, budget)) is not None:
-        ruin.build_first_route(budget, best, skeleton)
-
-
-def start_ruin_and_recreate(
-    task: RuledTask, elite: Elite, budget: Budget, best: Incumbent
-) -> tuple[RuinAndRecreate, RuinAndRecreate | None]:
-    """Build the first routes. Returns the engine, and its twin with hard windows if that should search first."""
-    problem = task.problem
+def _solve_variant(task: RuledTask, rules: Rules, budget: Budget, best: Incumbent, proves: bool = False) -> Incumbent:
+    """The same stops under other rules, as a solve of its own. Its tour is offered, and may keep ours too."""
+    is_any_enough = len(rules.optional) < len(task.problem.asked.optional)
+    settings = replace(task.settings, prove=proves, target=math.inf if is_any_enough else None)
     with budget.stage("prior"):
-        ruin = RuinAndRecreate.of(problem, elite, task.settings.seed)
-        strict = ruin.strict(problem) if problem.nodes > _LARGEST_WALKED else None
-        build_first_routes(task, strict or ruin, budget, best)
-        if strict and not _is_nearly_on_time(problem, best):
-            strict = None
-            ruin.build_first_route(budget, best)
-    return ruin, strict
+        found = apply_rules(
+            task.problem.asked_route, rules, settings, Backends("cpu", budget.workers), (), budget.apart()
+        )
+    best.offer(task.problem.route_of(found.objective.stops(found.tour)))
+    return found
 
 
-def _is_nearly_on_time(problem: EncodedProblem, best: Incumbent) -> bool:
-    served = best.tour[: int(np.argmax(best.tour == problem.rules.end)) + 1]
-    return best.total < _MOSTLY_ARCS * problem.rules.costs[served[:-1], served[1:]].sum(dtype=float)
+def _try_hard_windows(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
+    """A plan that keeps hard windows keeps soft ones too, and is found far sooner.
+
+    On a large day with a time limit, each search has a short trial. Unless soft windows then lead, hard ones go on.
+    """
+    problem = task.problem
+    if not budget.is_timed or problem.nodes <= _LARGEST_QUICK_DAY:
+        with suppress(NoTourError):
+            _solve_variant(task, replace(problem.asked, late={}), budget.share(_HARD_SHARE), best)
+        return
+    strict = ruin.with_hard_windows()
+    with budget.stage("prior"):
+        build_first_plans(task._replace(done=set()), strict, [], budget, best)
+    strict.run(math.inf, budget.share(_TRIAL_SHARE), best)
+    to_beat = best.total
+    ruin.run(math.inf, budget.share(_TRIAL_SHARE), best)
+    if best.total > _CLEAR_LEAD * to_beat or not best.has_tour:
+        strict.search_alone(budget.share(_STRICT_SHARE), best)
 
 
 def _try_serving_all(task: RuledTask, budget: Budget, best: Incumbent) -> None:
     """Where a few stops are out at a high price, the search that may skip none is far better at fitting them in."""
     problem = task.problem
-    if not (problem.declared.optional and best.has_tour and budget.keep_going()) or _is_nearly_on_time(problem, best):
+    rules = problem.declared
+    if not (rules.optional and best.has_tour and budget.keep_going()) or rules.one_of or rules.vehicles:
         return
-    if _NEARLY_ALL <= len(problem.stops(best.tour)) / len(problem.route.problem.costs) < 1:
-        required = replace(problem.declared, optional={}, importance={})
-        settings = replace(task.settings, prove=False, target=math.inf)
-        with suppress(NoTourError), budget.stage("prior"):
-            share = budget.share(_SERVING_SHARE).apart()
-            whole = apply_rules(problem.route, required, settings, Backends("cpu", budget.workers), (), share)
-            if whole.has_tour:
-                best.offer(problem.route_of(whole.objective.stops(whole.tour)))
+    nodes = np.array([0, *problem.entries_of(best.tour)[0], problem.rules.end])
+    arcs = problem.rules.costs[nodes[:-1], nodes[1:]].sum(dtype=float)
+    if (
+        best.total > _MOSTLY_ARCS * arcs
+        and _NEARLY_ALL <= len(problem.stops(best.tour)) / len(problem.route.problem.costs) < 1
+    ):
+        with suppress(NoTourError):
+            _solve_variant(task, replace(rules, optional={}, importance={}), budget.share(_SERVING_SHARE), best)
+
+
+def _bound_without_zones(task: RuledTask, budget: Budget, best: Incumbent) -> None:
+    """Any bound without a rule holds with it."""
+    problem = task.problem
+    found = _solve_variant(task, replace(problem.declared, together=()), budget, best, task.settings.prove)
+    if found.settled and not found.has_tour:
+        best.raise_bound(problem.forbidden)
+    elif not problem.declared.importance:
+        best.raise_bound(min(problem.least_total(found.least_value), best.total, problem.forbidden - 1))
 
 
 def _check_crowding(problem: EncodedProblem) -> None:
-    if problem.rules.is_timed and shortcuts.ONE_CLOCK.covers(problem.declared):
-        with explaining(problem.route, problem.declared, None):
-            if stops := crowded_stops(problem.rules, problem.known):
-                cause = "more work falls into the windows of some stops than fits"
-                raise ContradictionError(cause, problem.original[stops].tolist())
-
-
-def _is_always_proven(problem: EncodedProblem) -> bool:
-    largest = _ALWAYS_PROVEN if shortcuts.HARD_WINDOWS.covers(problem.declared) else _ALWAYS_PROVEN_WITH_ANY_RULES
-    return shortcuts.PARTIAL_ROUTES.covers(problem.declared) and problem.rules.end < largest
+    with explaining(problem.route, problem.declared, None):
+        if stops := crowded_stops(problem.rules, problem.known):
+            cause = "more work falls into the windows of some stops than fits"
+            raise ContradictionError(cause, problem.original[stops].tolist())
 
 
 def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: Incumbent) -> None:
     """A GPU starts from the first route, whatever the CPU does next."""
     problem = task.problem
     settings = task.settings
+    tools = choose_tools(task)
+    best.can_be_proven = bool(PROOFS & choose_tools(task._replace(settings=replace(settings, prove=True))))
     elite = Elite(ELITE)
-    is_small = _is_always_proven(problem)
-    needs_no_ruin = shortcuts.HARD_WINDOWS.covers(problem.declared) and (is_small or not problem.rules.is_timed)
-    has_time = budget.in_time() or (problem.nodes <= _BUILT_AT_ONCE and not best.has_tour)
-    ruin = strict = None
-    if shortcuts.PARTIAL_ROUTES.covers(problem.declared) and has_time and not needs_no_ruin:
-        ruin, strict = start_ruin_and_recreate(task, elite, budget, best)
+    ruin = None
+    is_built_at_once = problem.nodes <= _BUILT_AT_ONCE or "potentials" not in tools
+    if "insertions" in tools and (budget.in_time() or (is_built_at_once and not best.has_tour)):
+        with budget.stage("prior"):
+            ruin = RuinAndRecreate(problem, elite, settings.seed, budget)
+            build_first_plans(task, ruin, given, budget, best)
 
     @functools.cache
     def prepared() -> tuple[SearchSpace, Assignment | None]:
@@ -221,50 +197,118 @@ def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: 
     def make_chains() -> ChainSearch:
         return ChainSearch(prepared()[0], settings.chains, settings.seed)
 
-    is_searched = not is_small and len(problem.route.problem.costs) > LARGEST_ENUMERATED
-    wants_gpu = is_searched and suits_gpu_chains(task, budget) and budget.keep_going()
+    is_small = is_always_proven(problem)
+    wants_gpu = "gpu chains" in tools and budget.is_timed and budget.keep_going()
     with gpu_chains(make_chains, task.backends, budget, best) if wants_gpu else nullcontext(budget) as shared:
-        if strict:
-            play_rounds(Portfolio([strict], 0), shared.share(_STRICT_SHARE), best)
+        if ruin and "hard windows" in tools and not is_small and shared.keep_going():
+            _try_hard_windows(task, ruin, shared, best)
         if ruin and not is_small:
             _try_serving_all(task, shared, best)
         with shared.stage("prior"):
-            if not (best.has_tour or is_small) and shared.keep_going():
+            if "crowding" in tools and not (best.has_tour or is_small) and shared.keep_going():
                 _check_crowding(problem)
-            best.raise_bound(problem.earliest_finish)
-        if is_small or shared.keep_going():
-            _search_space(task, *prepared(), ruin, given, shared, best)
+            best.raise_bound(0 if problem.asked.vehicles else problem.earliest_finish)
+        if "potentials" not in tools:
+            _search_plans(task, tools, ruin, shared, best)
+        elif is_small or shared.keep_going():
+            _search_routes(task, tools, prepared(), ruin, given, shared, best)
 
 
-def _search_space(
+def _search_plans(
+    task: RuledTask, tools: set[str], ruin: RuinAndRecreate | None, budget: Budget, best: Incumbent
+) -> None:
+    """With vehicles, sets or zones, ruin and recreate is the only engine."""
+    problem = task.problem
+    if "contracted assignment" in tools and (budget.in_time() or problem.nodes <= _ALWAYS_BOUNDED):
+        with budget.stage("bound"):
+            best.raise_bound(least_total(problem, budget.share(_BOUND_SHARE)))
+    if ruin and tools & PROOFS and budget.keep_going():
+        ruin.run(_STEPS_BEFORE_A_PROOF, budget, best)
+    if "enumeration" in tools:
+        return
+    if "partition" in tools and budget.keep_going():
+        with budget.stage("proof"):
+            prove_plan(problem, budget, best)
+    if "without zones" in tools and (task.settings.prove or not best.has_tour) and budget.keep_going():
+        _bound_without_zones(task, budget.share(_RELAXED_SHARE), best)
+    if ruin and "trials" in tools:
+        ruin.search_by_trial(budget, best)
+    elif ruin and "ruin" in tools:
+        ruin.search_alone(budget, best)
+
+
+def _search_routes(
     task: RuledTask,
-    space: SearchSpace,
-    assignment: Assignment | None,
+    tools: set[str],
+    prepared: tuple[SearchSpace, Assignment | None],
     ruin: RuinAndRecreate | None,
     given: list[Array],
     budget: Budget,
     best: Incumbent,
 ) -> None:
     problem = task.problem
+    settings = task.settings
+    space, assignment = prepared
     best.raise_bound(space.floor)
     beam = BeamSearch(space)
-    if _is_always_proven(problem):
+    if is_always_proven(problem):
         beam.widen_to_the_full(budget, best)
-    elif len(problem.route.problem.costs) <= LARGEST_ENUMERATED:
+    elif "enumeration" in tools:
         return
     if budget.is_over():
         return
     if is_nearly_plain(problem):
-        given = [*given, *solve_without_rules(problem, task.settings, budget.share(_PLAIN_SHARE), best)]
+        given = [*given, *solve_without_rules(problem, settings, budget.share(_PLAIN_SHARE), best)]
     if shortcuts.HARD_WINDOWS.covers(problem.declared) and not ruin:
         with budget.stage("search"):
             routes = np.array([best.tour, *given])
             for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
                 space.elite.add(route, score)
-    ready: dict[str, Engine] = {"beam": beam, "ruin": ruin} if ruin else {"beam": beam}
-    run_engines(task, space, choose_engines(task, space, ready), assignment, budget, best)
-    if task.settings.prove and shortcuts.PARTIAL_ROUTES.covers(problem.declared):
+
+    makers: dict[str, Callable[[], Engine | None]] = {
+        "beam": lambda: beam,
+        "ce": lambda: CrossEntropy(space, settings.ce, task.backends, settings.seed),
+        "anneal": lambda: Annealing(space, settings.seed),
+        "ruin": lambda: ruin,
+        "chains": lambda: ChainSearch(space, settings.chains, settings.seed),
+    }
+    engines = [engine for name, make in makers.items() if name in tools and (engine := make())]
+    has_potentials = assignment and assignment.complete and space.costs_are_a_floor
+    _run_engines(
+        task, engines, space.floor, assignment if has_potentials and "plain bound" in tools else None, budget, best
+    )
+    if settings.prove and "full beam" in tools:
         with budget.stage("proof"):
             beam.widen_to_the_full(budget, best)
-            if problem.is_a_tour and assignment and assignment.complete and budget.keep_going():
+            if "branch and cut" in tools and assignment and assignment.complete and budget.keep_going():
                 prove(problem.relaxed_costs(), assignment, budget, best)  # it passes over tours that break a rule
+
+
+def _run_engines(
+    task: RuledTask, engines: list[Engine], floor: int, assignment: Assignment | None, budget: Budget, best: Incumbent
+) -> None:
+    """With a time limit the chains are one engine among the others. Without one, they do fixed work."""
+    settings = task.settings
+    alongside: AbstractContextManager[Budget] = nullcontext(budget)
+    if (
+        engines
+        and isinstance(chains := engines[-1], ChainSearch)
+        and (settings.chains.evaluations or not budget.is_timed)
+    ):
+        engines = engines[:-1]
+        alongside = fixed_chains(chains, task.backends, budget, best)
+    with alongside as shared:
+
+        def bound_once() -> None:
+            nonlocal assignment
+            if assignment and best.has_tour and shared.keep_going():
+                raise_bound(task.problem, assignment, settings, shared, best)
+                assignment = None
+
+        fills_the_time = budget.is_timed and not settings.prove
+        if fills_the_time and len(engines) == 1 and isinstance(engines[0], RuinAndRecreate):
+            bound_once()
+            engines[0].search_alone(shared, best)
+        elif engines:
+            play_rounds(Portfolio(engines, floor), shared, best, fills_the_time, bound_once)
+        bound_once()

@@ -1,6 +1,6 @@
 """A plan as one row: each used vehicle's marker, which is -1 less its index, and then its stops and reloads.
 
-The row of a problem without vehicles is its tour.
+The row of a problem that is planned as one route is its tour.
 """
 
 import itertools
@@ -24,7 +24,7 @@ def by_vehicle(row: Array) -> dict[int, list[int]]:
 
 def tours_of(rules: Rules, row: Array) -> list[list[int]]:
     """Each vehicle's whole tour, which is empty if it is not used."""
-    if not rules.vehicles:
-        return [row.tolist()]
     stops = by_vehicle(row)
+    if not rules.vehicles or (len(row) and not stops):
+        return [row.tolist()]
     return [own.tour(stops[number]) if number in stops else [] for number, own in enumerate(rules.vehicles)]

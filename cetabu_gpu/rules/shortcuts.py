@@ -17,8 +17,8 @@ _HARD = {Order, Shipments, Timing, TimeWindows}
 _A_DAY = {*_HARD, Lateness, Traffic, Breaks, OptionalStops, Loads}
 _FROM_A_FIXED_START = ("cost", "finish", "lateness", "function")
 
-# Fixed arcs, and precedences that the ends imply, leave a plain problem.
-PLAIN = Support({Order}, ("cost",))
+# Zones, fixed arcs, and precedences that the ends imply, leave a plain problem.
+PLAIN = Support({Order, Together}, ("cost",))
 # A move is judged in O(1), by precedences and hard windows alone.
 HARD_WINDOWS = Support(_HARD, ("cost", "finish", "function"))
 # A walk's state is its place, clock, price and faults.
@@ -26,20 +26,19 @@ STEADY = Support({*_HARD, Lateness, OptionalStops}, _FROM_A_FIXED_START)
 # The bounds of `cpu_fallback/move_bounds.py`. The second also needs one window for each stop.
 ARC_BOUND = Support(_A_DAY, _FROM_A_FIXED_START)
 SHIFT_BOUND = Support({*_HARD, Lateness}, _FROM_A_FIXED_START)
-# An insertion is judged without a walk.
-QUICK_INSERTION = Support({*_HARD, OptionalStops}, ("cost", "function"))
+# Ruin and recreate judges an insertion exactly, also where stops may be skipped.
+SKIPPING = Support({*_HARD, OptionalStops}, ("cost", "finish"))
 # The search builds routes stop by stop, and compares their states.
 PARTIAL_ROUTES = Support(_A_DAY)
 # Ruin and recreate on each vehicle's own route. It is the only engine that is taught these three.
 PLANS = Support({*_A_DAY, Fleet, OneOf, Together})
 # No stop that is added to a route's end mends a fault or lowers its price, as long as its pairs are not looked at.
 GROWING_ROUTES = Support({*_A_DAY, OneOf, Together})
-# Zones alone leave a plain problem, and sets alone have a method of their own.
-ZONES_ALONE = Support({Together}, ("cost",))
+# Sets alone have a method of their own.
 SETS_ALONE = Support({OneOf}, ("cost",))
 # A tour through all stops costs at most what the route does, so the plain bounds hold.
 PLAIN_BOUNDS = Support(_A_DAY - {OptionalStops}, ("cost", "finish", "duration", "function"))
 # If some of the stops have no tour, all have none.
-CONFLICTS = Support(_A_DAY)
+CONFLICTS = Support({*_A_DAY, OneOf, Together})
 # One clock runs through the route, so windows can be tightened.
-ONE_CLOCK = Support(_A_DAY)
+ONE_CLOCK = Support({*_A_DAY, OneOf, Together})

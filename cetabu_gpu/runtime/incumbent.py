@@ -25,6 +25,7 @@ class Incumbent:
         self.bound: Fraction | int = 0
         self.history: list[Progress] = []
         self.is_exhausted = False  # whether every tour that might be better has been tried, by the caller's numbers
+        self.can_be_proven = True  # whether the method has a proof for a problem of this kind and size
         self.was_misled = False  # whether a tour has kept the codes' rules, and not the caller's
         self._coded_for: Array | None = None  # the tour that the codes were made for. Only a better one refines them.
 

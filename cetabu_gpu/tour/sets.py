@@ -1,5 +1,6 @@
 """The method for sets without any other rule."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from cetabu_gpu.model.encoding import LARGEST_TOTAL
 from cetabu_gpu.model.problem import Array, Problem, lowest_columns, submatrix
 from cetabu_gpu.model.route import Route, following
 from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.cooling import Cooling, Run, runs_until_the_limit
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.tour.exact import ALWAYS_PROVEN
 from cetabu_gpu.tour.plain.graph import runs_both_ways
@@ -30,7 +32,6 @@ _MOST_UNTIMED_WORK = 50_000_000  # steps times sets, in each of them
 _WORK_IN_A_SLICE = 60_000  # steps times sets: a few milliseconds
 _FEWEST_SLICES = 30
 _BOUND_SHARE = 0.05  # of the time left
-_MARGIN = 0.98  # likewise, so that the last run has cooled when it ends
 _SHARE_BEFORE_A_PROOF = 0.1  # likewise
 _NO_ORDER = np.zeros(0, np.int64)
 
@@ -91,34 +92,27 @@ def _search(costs: Array, table: SetTable, task: Task, budget: Budget, is_brief:
     count = budget.threads if fills_the_time else _UNTIMED_RUNS
     workers = [SetTours.empty(len(costs), size) for _ in range(count)]
 
-    def run(number: int, turn: int, steps: float) -> None:
+    def run(turn: int, steps: float, _: int, number: int) -> None:
         tours = workers[number]
-        began = budget.seconds
-        seconds = max(_MARGIN * budget.seconds_left, 1e-3)
+        length = Run(steps, budget)
         order = np.random.default_rng(task.seed_of("sets", number, turn)).permutation(size)
         key = stream(task.settings.seed, "first tour", number, turn)
         anneal_sets(costs, table, tours, order, SetSlice(0, 0.0, False, key))
         is_two_way = runs_both_ways(costs, tours.current[:size])
         legs = costs[tours.current[:size], following(tours.current[:size])]
         legs = legs[legs < task.encoding.forbidden]
-        heat = _HEAT * max(float(legs.mean()) if len(legs) else 0, _LEAST_LEG)
+        cooling = Cooling(_HEAT * max(float(legs.mean()) if len(legs) else 0, _LEAST_LEG), _COOLING)
         for done in itertools.count(0, each):
-            part = max(done / steps, (budget.seconds - began) / seconds)
-            if part >= 1 or not budget.in_time():
+            if (progress := length.progress(done)) >= 1 or not budget.in_time():
                 return
             key = stream(task.settings.seed, number, turn, done)
-            anneal_sets(costs, table, tours, _NO_ORDER, SetSlice(each, heat / _COOLING**part, is_two_way, key))
+            anneal_sets(costs, table, tours, _NO_ORDER, SetSlice(each, cooling.temperature(progress), is_two_way, key))
             budget.count_routes(each)
 
-    seconds = 0.0  # that a whole run takes
-    for turn in itertools.count():
-        began = budget.seconds
-        own_steps = math.inf if budget.seconds_left < 2 * seconds else steps
-        budget.workers.each(count, lambda _, number: run(number, turn, own_steps))  # noqa: B023
-        seconds = budget.seconds - began
+    runs = runs_until_the_limit(steps, budget) if fills_the_time and budget.keep_going() else [steps]
+    for turn, length in enumerate(runs):
+        budget.workers.each(count, functools.partial(run, turn, length))
         yield from (tours.best[:size] for tours in workers)
-        if not (fills_the_time and budget.keep_going()):
-            return
 
 
 def _prove(

@@ -67,7 +67,7 @@ def test_eight_stops_and_three_vehicles_are_proven():
 def test_the_search_alone_finds_nearly_all_plans_that_the_proof_finds(monkeypatch):
     mixes = [fleet_mix(seed, 6) for seed in range(MIXES // 2)]
     proven = [solved(*mix) for mix in mixes]
-    monkeypatch.setattr("cetabu_gpu.routing.fleets.is_provable", lambda *_: False)
+    monkeypatch.setattr("cetabu_gpu.routing.selection.is_provable", lambda *_: False)
     pairs = {seed: (best, solved(*mixes[seed])) for seed, best in enumerate(proven) if isinstance(best, cetabu.Result)}
     lost = [seed for seed, (_, found) in pairs.items() if not isinstance(found, cetabu.Result)]
     worse = [
@@ -80,5 +80,5 @@ def test_the_search_alone_finds_nearly_all_plans_that_the_proof_finds(monkeypatc
 def test_the_search_gives_up_optional_stops_that_block_a_plan(monkeypatch, seed):
     costs, asked = fleet_mix(seed, 6)
     best = solved(costs, asked)
-    monkeypatch.setattr("cetabu_gpu.routing.fleets.is_provable", lambda *_: False)
+    monkeypatch.setattr("cetabu_gpu.routing.selection.is_provable", lambda *_: False)
     assert cetabu.solve(costs, **asked).objective == pytest.approx(best.objective, rel=0.25)

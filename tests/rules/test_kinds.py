@@ -7,7 +7,6 @@ import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.request import make_request
-from cetabu_gpu.routing.selection import ENGINES
 from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.declared import KINDS, Rules, Support
 from cetabu_gpu.rules.encoder import Effort, encode_problem
@@ -40,7 +39,6 @@ def problem(size):
 
 def test_no_shortcut_covers_it():
     supports = [own for own in vars(shortcuts).values() if isinstance(own, Support)]
-    supports += [entry.support for entry in ENGINES.values() if entry.support]
     assert len(supports) > 10 and all(own.covers(Rules()) for own in supports)
     assert not any(own.covers(problem(5).rules) for own in supports)
 
@@ -76,3 +74,9 @@ def test_restricting_to_all_stops_changes_no_field():
         if rules := make_request(costs, **asked).rules:
             twice = rules.restricted([4, 3, 2, 1, 0]).restricted([4, 3, 2, 1, 0])
             assert all(str(getattr(twice, own.name)) == str(getattr(rules, own.name)) for own in fields(rules))
+
+
+@pytest.mark.parametrize("size", [7, 30])
+def test_a_fleet_gets_a_plan_that_the_plain_check_accepts_and_no_false_proof(size):
+    result = cetabu.solve(problem(size), vehicles=[{"max_stops": size * 2 // 3}] * 2)
+    assert [route.tour[1] % 2 for route in result.routes] == [0, 0] and result.status == "feasible"

@@ -10,6 +10,7 @@ from cetabu_gpu.routing.engines.graph import RankedArcs
 from cetabu_gpu.routing.engines.moves import TURN_AFTER, Join, apply_move, at_least, best_join
 from cetabu_gpu.routing.engines.path import Path, lateness_from, load
 from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.cooling import Cooling
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, kernel
 from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, bits, derive, stream
@@ -90,22 +91,16 @@ class Annealing:
         path = Path.empty(space.nodes)
         slices = int(max(_FEWEST_SLICES, steps // _STEPS_IN_A_SLICE))
         each = max(1, int(steps / slices))
-        temperature = _HEATS[run % len(_HEATS)] * space.typical_loss(walk.route)
+        cooling = Cooling(_HEATS[run % len(_HEATS)] * space.typical_loss(walk.route), _COOLING)
         fair = space.fair_price()
         price = fair
         to_beat = walk.best_score[0]
         for number in range(slices):
             if number == slices // 3 and walk.best_score[0] == to_beat and not rules.time_price:
                 walk.best_score[0] = max(to_beat, rules.forbidden)  # it has melted, so what it finds now is its own
-            on_time = anneal(
-                rules,
-                space.graph,
-                path,
-                walk,
-                AnnealingSlice(each, temperature, price, stream(self._seed, run, number)),
-            )
+            work = AnnealingSlice(each, cooling.temperature(number / slices), price, stream(self._seed, run, number))
+            on_time = anneal(rules, space.graph, path, walk, work)
             budget.count_routes(each)
-            temperature /= _COOLING ** (1 / slices)
             price *= _PRICE_STEP if on_time < _ON_TIME * each else 1 / _PRICE_STEP
             price = min(max(price, fair * _PRICE_RANGE[0]), fair * _PRICE_RANGE[1])
             if not budget.in_time():
@@ -159,15 +154,15 @@ def _deadline(rules: EncodedRules, best: Word) -> Word:
 
 
 @kernel
-def anneal(rules: EncodedRules, graph: RankedArcs, path: Path, walk: AnnealedRoute, plan: AnnealingSlice) -> int:
-    """AnnealedRoute on. Returns in how many steps the path was on time."""
+def anneal(rules: EncodedRules, graph: RankedArcs, path: Path, walk: AnnealedRoute, work: AnnealingSlice) -> int:
+    """Returns in how many steps the path was on time."""
     order = path.order
     nodes = len(order)
     best = walk.best_score[0]
     on_time = 0
     cost = load(rules, path, walk.route, _deadline(rules, best))
-    for step in range(plan.steps):
-        draws = _roll(plan.key, step)
+    for step in range(work.steps):
+        draws = _roll(work.key, step)
         tail = draws.place * (nodes - 1) >> 20
         late = lateness_from(path, 0, 0)
         on_time += late == 0
@@ -177,8 +172,8 @@ def anneal(rules: EncodedRules, graph: RankedArcs, path: Path, walk: AnnealedRou
         if not 0 < head < nodes:
             continue
         reach = draws.short_reach if rules.is_timed and not draws.reaches_far else _PLAIN_REACH
-        floor = at_least(-plan.temperature * NOISE[draws.noise] / 2**NOISE_BITS)
-        move = best_join(rules, graph, path, Join(tail, head, draws.way, reach), floor, plan.price).move
+        floor = at_least(-work.temperature * NOISE[draws.noise] / 2**NOISE_BITS)
+        move = best_join(rules, graph, path, Join(tail, head, draws.way, reach), floor, work.price).move
         if move.kind == NO_MOVE:
             continue
         cost += apply_move(rules, path, move)

@@ -8,6 +8,7 @@ import numpy as np
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.routing.engines.engine import SearchSpace
 from cetabu_gpu.routing.engines.graph import ranked_prior, ranked_table
+from cetabu_gpu.runtime.cooling import Cooling
 from cpu_fallback import chain_moves
 from cpu_fallback.chain_moves import HEAD_SLOTS, KIND_SLOTS, LENGTH_SLOTS, Neighbourhood, movable_places
 from cpu_fallback.chains import Chains
@@ -100,4 +101,4 @@ def temperatures(uphill_steps: Array) -> Array:
     rises = uphill_steps[(uphill_steps > 0) & np.isfinite(uphill_steps)]
     first = _HEAT * float(np.quantile(rises, _UPHILL_QUANTILE)) if len(rises) else 0.0
     stages = np.arange(_STAGES)
-    return first * _COOLING ** -(stages / (_STAGES - 1)) * np.minimum(1, stages[::-1] / _QUENCH)
+    return Cooling(first, _COOLING).temperature(stages / (_STAGES - 1)) * np.minimum(1, stages[::-1] / _QUENCH)

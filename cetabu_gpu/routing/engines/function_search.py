@@ -23,6 +23,7 @@ from cetabu_gpu.routing.engines.chain_runs import (
 )
 from cetabu_gpu.routing.engines.engine import SearchSpace
 from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.cooling import Run
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import NOISE_BITS, stream
 
@@ -119,13 +120,12 @@ class FunctionSearch:
             batch = self._batch_for_the_time(batch if params.evaluations else cells // nodes, budget, offer)
         chains = self._load(Shape.of(batch, nodes))
         steps = math.inf if budget.is_timed and not params.evaluations else max(1, evaluations // chains.shape.batch)
-        started = budget.seconds
-        seconds = budget.seconds_left
+        length = Run(steps, budget)
         heats: Array | None = None
         rises = list[Array]()
         stage = 0
         for step in itertools.count():
-            progress = max(step / steps, (budget.seconds - started) / seconds if budget.is_timed and seconds > 0 else 0)
+            progress = length.progress(step)
             if progress >= 1 or (step and not budget.keep_going()):
                 break
             if heats is None and progress >= _DESCENT_SHARE and sum(map(len, rises)) >= _PROBES:

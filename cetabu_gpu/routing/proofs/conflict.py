@@ -39,6 +39,8 @@ def find_conflict(route: Route, rules: Rules, suspects: list[int], budget: Budge
         return []
     trials = _Trials(route, rules, budget)
     suspects = [stop for stop in suspects if stop in trials.removable]
+    if (rules.one_of or rules.together) and not (trials.has_no_tour(suspects) or trials.has_no_tour(trials.removable)):
+        return []
     conflict = suspects if suspects and trials.has_no_tour(suspects) else trials.removable
     # Neighbours in time are taken out together: first by halves, and at last one by one.
     chunk = max(1, len(conflict) // 2)
@@ -58,7 +60,7 @@ def _parts(stops: list[int], size: int) -> Iterator[set[int]]:
 class _Trials:
     def __init__(self, route: Route, rules: Rules, budget: Budget) -> None:
         self._route = route
-        self._rules = replace(rules, minimise="cost")
+        self._rules = replace(rules, minimise="cost", one_of=(), together=())  # without these it is only easier
         self._budget = budget
         self._size = len(route.problem.costs)
         self._ends = [stop for stop in (route.first, route.last) if stop is not None]

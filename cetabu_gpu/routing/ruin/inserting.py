@@ -13,13 +13,14 @@ from cetabu_gpu.routing.ruin.items import (
     TIME_OUT_OF,
     Items,
 )
-from cetabu_gpu.routing.ruin.routes import ABOARD, MOST_AFTER, MOST_BEFORE, OUT, Routes, arrive
+from cetabu_gpu.routing.ruin.routes import ABOARD, MOST_AFTER, MOST_BEFORE, OUT, Routes, arrive, latest_arrival
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import one_in
 from cpu_fallback.rules import DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
 
 _BLINK = 100  # one place in so many is passed over, so that equal ruins are not always mended alike
+_SCANNED = 16  # places, among which a scan is quicker than bisection
 _MOST_WARMED = 1200  # nodes. Of longer rows, only a small part is needed.
 _NEAR = 20  # stops, whose routes are tried. A far route seldom has the cheapest place.
 ALONE, THEN_RELOAD, AFTER_RELOAD = range(3)  # an item may bring a new trip with it
@@ -75,14 +76,16 @@ def _time_cost(rules: EncodedRules, routes: Routes, weights: Weights, number: Wo
         clock, late = arrive(rules, here, there, clock)
         cost += _late_cost(rules, weights, there, late)
         here = there
-    clock += old.pause
+    if routes.are_simple:
+        return cost + weights.fault * (max(0, clock - old.latest) - max(0, old.clock - old.latest)) * routes.has_windows
+    outlook = routes.outlooks[number, uint64(place + 1)]
+    clock += outlook.pause
     delay = clock - old.clock
     if routes.has_windows:
         cost += weights.fault * (max(0, clock - old.latest) - max(0, old.clock - old.latest))
-        cost += (float(delay) * old.late_prices + float(max(0, clock - old.due)) * old.due_price) / (
-            1 << rules.price_shift
-        )
-        delay = max(clock + old.rest, old.floor) - max(old.clock + old.rest, old.floor)
+        lateness = float(delay) * outlook.late_prices + float(max(0, clock - outlook.due)) * outlook.due_price
+        cost += lateness / (1 << rules.price_shift)
+        delay = max(clock + outlook.rest, outlook.floor) - max(old.clock + outlook.rest, outlook.floor)
     if weights.time and not (rules.leaves_freely and place == 0):
         time = routes.summaries[number].time
         finish = (time or old.clock) + delay
@@ -217,6 +220,18 @@ def _may_take(fleet: EncodedFleet, routes: Routes, scratch: InsertionScratch, nu
 
 
 @inline
+def _first_in_time(slots: Array, low: Word, high: Word, opens: Word) -> Word:
+    """On a long route, bisection skips the places at which a wait for that opening makes the next stop late."""
+    while high - low > _SCANNED:
+        middle = (low + high) >> 1
+        if latest_arrival(slots[uint64(middle + 1)]) < opens:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inline
 def cheapest_offer(
     terms: Terms, routes: Routes, scratch: InsertionScratch, node: Word, best: Offer, key: Word, looks_far: Word
 ) -> Offer:
@@ -227,7 +242,8 @@ def cheapest_offer(
     out_of = items.legs[scratch.chain[own.size], COST_OUT_OF]
     time_into = items.legs[node, TIME_INTO * routes.has_windows]
     time_out_of = items.legs[scratch.chain[own.size], TIME_OUT_OF * routes.has_windows]
-    _warm(items.legs[node], scratch)
+    if len(fleet.vehicles) > 1:
+        _warm(items.legs[node], scratch)
     bound_to, first, last = allowed_places(items, routes, node)
     guide = 1.0 if rules.pays_arcs else weights.guide
     stop = rules.stops[node]
@@ -256,19 +272,22 @@ def cheapest_offer(
         scratch.chain[0] = reload
         scratch.chain[own.size + 1] = reload
         places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
-        for place in range(first, places):
+        begin = _first_in_time(slots, first, places, stop.opens) if routes.has_windows else first
+        for place in range(begin, places):
             room = best.cost - base - least
-            if routes.has_windows and weights.fault * (slots[uint64(place)].clock - closes) > max(room, 0.0):
-                break  # the later places are later still
-            if routes.has_windows and weights.fault * (opens - slots[uint64(place + 1)].limit) > max(room, 0.0):
-                continue
+            slot = slots[uint64(place)]
             tail = order[uint64(place)]
             head = order[uint64(place + 1)]
-            detour = float(into[tail]) + float(out_of[head]) - float(np.float32(slots[uint64(place)].leg))
+            detour = float(into[tail]) + float(out_of[head]) - float(np.float32(slot.leg))
+            if guide * detour >= room and not reload:
+                continue
             if routes.has_windows:  # a quick look at its own window and at the next stop's
-                arrival = slots[uint64(place)].clock + float(time_into[tail])
+                if weights.fault * (slot.clock - closes) > max(room, 0.0):
+                    break  # the later places are later still
+                arrival = slot.clock + float(time_into[tail])
                 onward = max(min(arrival, closes), opens) + float(time_out_of[head])
-                room -= weights.fault * (max(0.0, arrival - closes) + max(0.0, onward - slots[uint64(place + 1)].limit))
+                time_warp = max(0.0, arrival - closes) + max(0.0, onward - latest_arrival(slots[uint64(place + 1)]))
+                room -= weights.fault * time_warp
             way = ALONE
             arcs = detour
             while True:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.model.problem import row_slices
-from cetabu_gpu.routing.engines.ruin_recreate import nearest_nodes
+from cetabu_gpu.model.problem import lowest_columns, row_slices
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.kernel_tools.compiling import Array, Records
 from cpu_fallback.rules import ADJACENT, BEFORE, EXACTLY_ONE, IN_A_ROW, MEMBER, REQUIRED, TOGETHER, EncodedRules
@@ -14,6 +13,7 @@ from cpu_fallback.shared import record
 NONE = -1
 AFTER_IT, BEFORE_IT, RIGHT_AFTER_IT, RIGHT_BEFORE_IT, WITH_IT = range(5)  # where a stop must stand, beside another
 COST_INTO, COST_OUT_OF, TIME_INTO, TIME_OUT_OF = range(4)
+_NEIGHBOURS = 48  # enough to find twenty stops to cut, even where most are out
 _WAIT = 0.2  # what a wait that cannot be avoided counts for in nearness, beside driving and lateness
 _SAMPLED_ROWS = 50  # which tell what a unit of driving costs
 ITEM = record(
@@ -97,7 +97,7 @@ def _leg_table(rules: EncodedRules) -> Array:
 def _neighbours(rules: EncodedRules, legs: Array) -> Array:
     """Stops whose windows keep them apart are less near."""
     if not (rules.is_timed and rules.stops["opens"].any()):
-        return nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO])
+        return _nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO])
     rows = slice(None, None, 1 + len(legs) // _SAMPLED_ROWS)
     sample = legs[rows]
     is_arc = (sample[:, COST_OUT_OF] < rules.forbidden / 2) & (sample[:, TIME_OUT_OF] < rules.violation / 2)
@@ -111,7 +111,16 @@ def _neighbours(rules: EncodedRules, legs: Array) -> Array:
         wait = np.maximum(0, opens - closes[tails, None] - times)
         late = np.maximum(0, opens[tails, None] + times - closes)
         distances[tails] = legs[tails, COST_OUT_OF] + cost_of_time * (_WAIT * wait + late)
-    return nearest_nodes(distances, distances.T)
+    return _nearest_nodes(distances, distances.T)
+
+
+def _nearest_nodes(costs: Array, transposed: Array) -> Array:
+    nearest = np.empty((len(costs), min(_NEIGHBOURS, len(costs))), np.uint16)
+    for rows in row_slices(len(costs)):
+        distance = np.minimum(costs[rows], transposed[rows])
+        np.fill_diagonal(distance[:, rows], -1)
+        nearest[rows] = lowest_columns(distance, nearest.shape[1])
+    return nearest
 
 
 def _join_chains(nodes: Records, fixed: Array, fleet: EncodedFleet) -> list[list[int]]:

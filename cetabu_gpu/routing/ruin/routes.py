@@ -16,9 +16,12 @@ SLOT = record(
     "leg",  # the cost of the arc onward
     "clock",
     "late",  # after its window, hard or soft
-    "pause",  # what breaks add to the leg that leads here
     "latest",  # the latest clock that the hard windows onward allow
-    "limit",  # the latest arrival that adds no fault, here or onward
+    "deadline",  # the latest arrival that those and its own window allow
+)
+OUTLOOK = record(
+    "Outlook",
+    "pause",  # what breaks add to the leg that leads here
     "rest",  # the time to the finish, without waits
     "floor",  # the earliest finish that the windows allow
     "late_prices",  # of the stops onward that are late already
@@ -38,11 +41,13 @@ class Routes(NamedTuple):
     summaries: Records
     due: Array
     slots: Records
+    outlooks: Records  # by place, like the slots. They are empty where the routes are simple.
     loads: Array  # [vehicle, place, kind, ABOARD and so on]
     vehicle_of: Array  # by node
     place_of: Array
     kinds: int  # of load that bind
     has_windows: bool
+    are_simple: bool  # only arcs have a price, and only hard windows and capacities bind. No route is then walked.
 
     @classmethod
     def empty(cls, rules: EncodedRules, fleet: EncodedFleet) -> "Routes":
@@ -50,16 +55,22 @@ class Routes(NamedTuple):
         longest = rules.route_length
         kinds = int(np.flatnonzero(rules.cargo.any(axis=(0, 1))).max(initial=-1)) + 1 if rules.has_loads else 0
         closings = np.append(rules.windows["closes"], fleet.vehicles["done_by"])
+        limits = np.minimum(fleet.vehicles["most_length"], fleet.vehicles["most_driving"])
+        has_limits = (limits < ENDLESS).any() or fleet.vehicles["reload"].any()
+        prices_time = rules.time_price or (rules.stops["late_price"] != HARD).any()
+        are_simple = bool(rules.pays_arcs) and not (has_limits or prices_time or rules.is_paced)
         return cls(
             orders=np.zeros((count, longest), np.uint16),
             summaries=np.zeros(count, SUMMARY),
             due=rules.pace.breaks["latest"].reshape(count, fleet.break_width).copy(),
             slots=np.zeros((count, longest), SLOT),
+            outlooks=np.zeros((count, 0 if are_simple else longest), OUTLOOK),
             loads=np.zeros((count, longest, min(kinds, AMOUNTS), 3), np.int64),
             vehicle_of=np.full(rules.end + 1, OUT, np.int64),
             place_of=np.zeros(rules.end + 1, np.int64),
             kinds=kinds,
             has_windows=bool(rules.is_timed) and bool(closings.min() < ENDLESS or rules.windows["opens"].any()),
+            are_simple=are_simple,
         )
 
 
@@ -113,49 +124,110 @@ def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: W
     return summary.size - 2 + taken
 
 
+@helper
+def sum_up(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word) -> None:
+    """Bring a route's summary up to date with its slots."""
+    vehicle = fleet.vehicles[number]
+    summary = routes.summaries[number]
+    slots = routes.slots[number]
+    arcs = 0
+    faults = summary.overload + slots[summary.size - 1].late
+    for place in range(summary.size - 1):
+        slot = slots[uint64(place)]
+        arcs += slot.leg
+        faults += slot.late + (rules.violation if slot.leg >= rules.forbidden else 0)
+    summary.arcs = arcs
+    if routes.are_simple and summary.size > 2:
+        summary.price = arcs + vehicle.fee
+        summary.faults = faults + max(0, summary.time - vehicle.done_by)
+        summary.faults += rules.violation if summary.stops > vehicle.most_stops else 0
+    else:
+        walk(rules, fleet, routes, number, routes.orders[0, :0])
+
+
 @inline
-def _retime(rules: EncodedRules, vehicle: Any, order: Array, slots: Records, size: Word) -> None:
-    """With breaks, the walk has left the clocks."""
-    clock = rules.stops[vehicle.start].opens
-    slots[0].clock = clock
-    for place in range(1, size):
+def latest_arrival(slot: Any) -> Word:
+    """That adds no time warp, here or onward."""
+    return max(slot.deadline, slot.clock + slot.late)
+
+
+@inline
+def _retime(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word, first: Word, last: Word) -> None:
+    """On a simple route, the pass ends where it meets the old clocks. With breaks, the walk has left the clocks."""
+    order = routes.orders[number]
+    slots = routes.slots[number]
+    start = rules.stops[vehicle.start]
+    slots[0].clock = start.opens
+    slots[0].late = max(0, start.opens - start.closes)
+    clock = slots[first - 1].clock
+    for place in range(first, routes.summaries[number].size):
         slot = slots[uint64(place)]
         clock, slot.late = arrive(rules, order[uint64(place - 1)], order[uint64(place)], clock)
-        slot.pause = max(0, slot.clock - clock) if vehicle.breaks else 0
-        clock += slot.pause
+        if vehicle.breaks:
+            routes.outlooks[number, uint64(place)].pause = max(0, slot.clock - clock)
+            clock = max(clock, slot.clock)
+        if place > last and clock == slot.clock:
+            return
         slot.clock = clock
 
 
 @inline
-def _look_ahead(rules: EncodedRules, vehicle: Any, order: Array, slots: Records, size: Word) -> None:
-    """A leg is taken to last as long as it does now, with its traffic and its breaks."""
+def _leg_time(rules: EncodedRules, order: Array, slots: Records, place: Word) -> Word:
+    """The leg that leads to a place is taken to last as long as it does now, with its traffic and its breaks."""
+    tail = order[uint64(place - 1)]
+    head = order[uint64(place)]
+    if rules.is_paced:
+        begin = slots[uint64(place)].clock - setup_time(rules, tail, head)
+        if begin > window_at(rules.windows, rules.stops[head], begin)[0]:
+            return max(rules.times[tail, head], begin - slots[uint64(place - 1)].clock)
+    return rules.times[tail, head]
+
+
+@inline
+def _set_deadlines(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word, first: Word, last: Word) -> None:
+    """Backward from the last place that has changed, until the pass meets the old values."""
+    order = routes.orders[number]
+    slots = routes.slots[number]
+    slots[routes.summaries[number].size - 1].latest = vehicle.done_by - rules.stops[vehicle.end].service
+    latest = slots[last].latest
+    for place in range(last, 0, -1):
+        slot = slots[uint64(place)]
+        if place < first and latest == slot.latest:
+            return
+        tail = order[uint64(place - 1)]
+        head = order[uint64(place)]
+        stop = rules.stops[head]
+        slot.latest = latest
+        slot.deadline = min(latest, rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)
+        latest = (
+            latest_clock(rules, tail, head, latest)[0] + rules.times[tail, head] - _leg_time(rules, order, slots, place)
+        )
+
+
+@inline
+def _look_ahead(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word) -> None:
+    """What a delay at each place does to the finish, and to the price of lateness onward."""
+    order = routes.orders[number]
+    slots = routes.slots[number]
     rest = rules.stops[vehicle.end].service
-    latest = vehicle.done_by - rest
     floor = 0
     late_prices = 0
     due = ENDLESS
     due_price = 0
-    for place in range(size - 1, 0, -1):
+    for place in range(routes.summaries[number].size - 1, 0, -1):
+        outlook = routes.outlooks[number, uint64(place)]
+        outlook.rest = rest
+        outlook.floor = floor
+        outlook.late_prices = late_prices
+        outlook.due = due
+        outlook.due_price = due_price
+
         slot = slots[uint64(place)]
-        slot.latest = latest
-        slot.rest = rest
-        slot.floor = floor
-        slot.late_prices = late_prices
-        slot.due = due
-        slot.due_price = due_price
-        tail = order[uint64(place - 1)]
-        head = order[uint64(place)]
-        stop = rules.stops[head]
-        closes = rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS
-        slot.limit = max(min(latest, closes), slot.clock + slot.late)
-        setup = setup_time(rules, tail, head)
-        opens = window_at(rules.windows, stop, slot.clock - setup)[0]
-        leg = rules.times[tail, head]
-        if rules.is_paced and slot.clock - setup > opens:
-            leg = max(leg, slot.clock - setup - slots[uint64(place - 1)].clock)
-        floor = max(floor, opens + setup + rest)
+        stop = rules.stops[order[uint64(place)]]
+        setup = setup_time(rules, order[uint64(place - 1)], order[uint64(place)])
+        leg = _leg_time(rules, order, slots, place)
+        floor = max(floor, window_at(rules.windows, stop, slot.clock - setup)[0] + setup + rest)
         rest += leg + setup
-        latest = latest_clock(rules, tail, head, latest)[0] + rules.times[tail, head] - leg
         due -= setup
         if stop.late_price != HARD and slot.late:
             late_prices += stop.late_price
@@ -197,30 +269,40 @@ def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
     return overload
 
 
-@helper
+@inline
 def refresh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word) -> None:
-    """After a route's order has changed. It is walked only where an insertion needs that."""
+    """After any change to a route's order."""
+    refresh_part(rules, fleet, routes, number, 1, routes.summaries[number].size - 1)
+
+
+@helper
+def refresh_part(
+    rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, first: Word, last: Word
+) -> None:
+    """After the legs into the places first..last have changed. The later slots have moved along with their stops."""
     vehicle = fleet.vehicles[number]
     summary = routes.summaries[number]
     order = routes.orders[number]
     slots = routes.slots[number]
     size = summary.size
-    arcs = 0
-    for place in range(size - 1):
-        node = order[uint64(place)]
-        routes.vehicle_of[node] = number
-        routes.place_of[node] = place
-        slots[uint64(place)].leg = rules.costs[node, order[uint64(place + 1)]]
-        arcs += slots[uint64(place)].leg
-    summary.arcs = arcs
+    for place in range(first - 1, last):
+        routes.vehicle_of[order[uint64(place)]] = number
+        slots[uint64(place)].leg = rules.costs[order[uint64(place)], order[uint64(place + 1)]]
+    for place in range(first - 1, size - 1):
+        routes.place_of[order[uint64(place)]] = place
     summary.stops = size - 2
+    if not routes.are_simple:
+        first = 1
+        last = size - 1
     if vehicle.breaks or vehicle.reload or min(vehicle.most_length, vehicle.most_driving) != ENDLESS:
         walk(rules, fleet, routes, number, order[:0])
     if rules.is_timed:
-        _retime(rules, vehicle, order, slots, size)
+        _retime(rules, vehicle, routes, number, first, last)
         summary.time = slots[size - 1].clock + rules.stops[vehicle.end].service if size > 2 else 0
     if routes.has_windows:
-        _look_ahead(rules, vehicle, order, slots, size)
+        _set_deadlines(rules, vehicle, routes, number, first, last)
+    if routes.has_windows and not routes.are_simple:
+        _look_ahead(rules, vehicle, routes, number)
     summary.overload = 0
     for kind in range(routes.kinds):
         summary.overload += _weigh(rules, fleet, routes, number, kind)

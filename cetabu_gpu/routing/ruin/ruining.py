@@ -9,10 +9,11 @@ from cetabu_gpu.routing.ruin.state import (
     IS_OUT,
     IS_SERVED,
     MISSING,
+    PENALTIES,
     PENDING,
     TOUCHED,
-    PlanSlice,
     PlanState,
+    RuinSlice,
     count_out,
     touch,
 )
@@ -67,12 +68,12 @@ def _close_gaps(items: Items, vehicle: Any, routes: Routes, number: Word) -> Non
 
 @helper
 def ruin(
-    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, own: PlanSlice, centre: Word, key: Word
+    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, work: RuinSlice, centre: Word, key: Word
 ) -> None:
     routes = plan.routes
     near = items.neighbours[centre]
     plan.is_cut[:] = False
-    wanted = 2 + below(key, _COUNT, 2 * own.removed - 3)
+    wanted = 2 + below(key, _COUNT, 2 * work.removed - 3)
     with_bound = one_in(10, key, _ALL_BOUND)
     taken_in = 0
     for rank in range(len(near)):
@@ -86,13 +87,14 @@ def ruin(
         if item == NONE or number == OUT or left <= 0:
             continue
         size = routes.summaries[number].size - 2
-        if plan.is_cut[number] and size < 3 * own.longest_string:  # a long route has many neighbourhoods
+        is_short = size < 3 * work.longest_string and len(fleet.vehicles) > 1  # a long one has many neighbourhoods
+        if plan.is_cut[number] and is_short:
             continue
         plan.is_cut[number] = True
         draws = derive(key, _STRINGS + rank)
-        length = 1 + below(draws, 0, min(own.longest_string, size, left))
+        length = 1 + below(draws, 0, min(work.longest_string, size, left))
         spared = (
-            below(draws, 1, min(size - length, own.longest_string) + 1) if length > 1 and one_in(2, draws, 2) else 0
+            below(draws, 1, min(size - length, work.longest_string) + 1) if length > 1 and one_in(2, draws, 2) else 0
         )
         first = max(1, min(routes.place_of[node] - below(draws, 3, length + spared), size + 1 - length - spared))
         gap = first + 1 + below(draws, 4, length - 1)
@@ -107,6 +109,11 @@ def ruin(
         if plan.status[item] == IS_OUT and items.nodes[item].is_needed and strays < _STRAYS:
             strays += 1
             _list(rules, items, plan, item, False)
+    for draw in range(_STRAYS if plan.counts[PENALTIES] else 0):
+        item = items.nodes[items.movable[below(derive(key, _STRAY), draw, len(items.movable))]].item
+        if plan.status[item] == IS_OUT:
+            _list(rules, items, plan, item, False)
+
     for index in range(plan.counts[TOUCHED]):
         number = plan.touched[index]
         vehicle = fleet.vehicles[number]

@@ -1,12 +1,16 @@
-"""Ruin and recreate on a plan, as a search: a first plan at once, and then coolings on all threads."""
+"""Ruin and recreate as an engine: a first plan at once, and then coolings of the best one on all threads."""
 
+import copy
+import functools
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from cetabu_gpu.routing.ruin.inserting import InsertionScratch, Weights
+from cetabu_gpu.routing.engines.engine import Elite, Report
+from cetabu_gpu.routing.ruin.inserting import Weights
 from cetabu_gpu.routing.ruin.items import NONE, describe_items
-from cetabu_gpu.routing.ruin.routes import SUMMARY, Routes
 from cetabu_gpu.routing.ruin.state import (
     IN_CAPACITY,
     IS_OUT,
@@ -14,92 +18,105 @@ from cetabu_gpu.routing.ruin.state import (
     MISSING,
     ON_TIME,
     PENALTIES,
-    PlanSlice,
     PlanState,
+    RuinSlice,
 )
 from cetabu_gpu.routing.ruin.steps import run_slice
 from cetabu_gpu.rules.encoded import EncodedProblem
 from cetabu_gpu.runtime.budget import Budget
+from cetabu_gpu.runtime.cooling import Cooling, Run, runs_until_the_limit
 from cetabu_gpu.runtime.incumbent import Incumbent
-from cpu_fallback.kernel_tools.compiling import Array, own_integers
+from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
-from cpu_fallback.rules import AMOUNTS
+from cpu_fallback.rules import HARD
 
-_REMOVED = 16  # stops in a ruin, in the mean. More repair too slowly.
-_STRING = 15  # stops, at most
+
+class Tuning(NamedTuple):
+    heat: float  # the first temperature, over the mean arc of the plan that a run starts from
+    cooling: float  # the first temperature over the last, by when nearly every accepted step gains
+    removed: int  # stops in a ruin, in the mean. More repair too slowly.
+    string: int  # stops in a row, at most
+    feasible: float  # the share of steps without a violation that the prices aim at
+
+
+# From `benchmarks.fleets`. With a feasible share of 0.4, tight days end a third of a per cent dearer.
+_MANY_ROUTES = Tuning(1.3, 30.0, 16, 15, 0.1)
+# From `benchmarks.days slots`. With less heat, a day's slots keep their first order.
+_ONE_ROUTE = Tuning(3.0, 100.0, 16, 15, 0.3)
+# From `benchmarks.days prizes`. Where stops are skipped, the heat is over their mean penalty.
+_MANY_SKIPPING = Tuning(1.0, 30.0, 16, 15, 0.1)
+_ONE_SKIPPING = Tuning(3.0, 40.0, 12, 25, 0.1)
+
 _SHORT_LEGS = 10  # of a stop, to its nearest
-_HEAT = 1.3  # the first temperature, over the mean arc of the plan that a run starts from
-_COOLING = 30.0  # the first temperature over the last, by when nearly every accepted step gains
-_SKIPPING_HEAT = 1.0  # over the mean penalty, where stops are skipped
 _GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
 _LATEST_GUIDE = 0.05  # for the latest finish. With more, the shortest plan wins over the evenest.
 _MARGIN = 0.005  # for the latest finish, a route's time is priced from so far below halfway between it and the mean
-# A plan may be late or overloaded at a price, which lets the search cross between tight plans. It follows its success.
-_FEASIBLE = 0.1  # the share of steps that it aims at. With 0.4, tight days end a third of a per cent dearer.
+
+# A plan may have time warp or excess load at a price, which lets the search cross between tight plans.
+# After each slice, a price rises by this factor if too few steps were free of its violation, and else falls by it.
 _PRICE_STEP = 1.15
 _FIRST_PRICE = 10.0  # over the fair one
 _PRICE_RANGE = (0.1, 1e6)  # likewise
 _STRICT_PRICE = 1e6  # for the first plan, which should break a rule only where it must
+
+_WALKERS = 2  # without a time limit, where their number must not depend on the threads
 _WORK_IN_A_SLICE = 100_000  # steps times stops: a few milliseconds
 _FEWEST_SLICES = 100  # in a run, so that the prices can settle
+_SHORTEST_SLICE = 12  # steps. The call itself takes as long as those.
 _MEETINGS = 12  # in a run, at which all threads go on from the best one's plan
+_FIRST_STEPS = 3.0  # for each item, as one engine among others
+_MOST_FIRST_WORK = 1_000_000  # steps times items
+_UNTIMED_STEPS = 400  # for each item, as the only engine
+_MOST_UNTIMED_WORK = 200_000_000  # steps times items: some ten seconds
+_UNTIMED_RUNS = 3  # at most, for as long as there is no plan
+_UNTIMED_TRIALS = 2000  # about a second
+_STEPS_A_PAIR = 6  # of items, in one run. A longer run ends no better than the best of several.
 _NOBODY = np.zeros(0, np.int64)
 
 
 class Walker:
-    """One thread's plan, and its prices of lateness and of overload."""
+    """One thread's plan, and its prices of time warp and of excess load."""
 
     def __init__(self, plan: PlanState) -> None:
         self.plan = plan
         self.prices = np.full(2, _FIRST_PRICE)
         self.slices = 0
+        self.steps = 0  # of this run
 
     def orders(self) -> list[Array]:
         routes = self.plan.routes
         return [order[:size].copy() for order, size in zip(routes.orders, routes.summaries["size"], strict=True)]
 
 
-class AnnealedPlans:
-    def __init__(self, problem: EncodedProblem, seed: int, walkers: int) -> None:
+class RuinAndRecreate:
+    """An effort is a step: one ruin, and its repair."""
+
+    growth = 2.0
+
+    def __init__(self, problem: EncodedProblem, elite: Elite, seed: int, budget: Budget) -> None:
         self._problem = problem
         self._rules = rules = problem.rules
         self._fleet = problem.fleet
+        self._elite = elite
+        self._seed = seed
         self._items, self._skeletons = describe_items(rules, self._fleet, problem.fixed_pairs)
         self._all_items = np.unique(self._items.nodes["item"][self._items.movable])
-        self._seed = seed
-        self._walkers = [Walker(self._empty_plan()) for _ in range(walkers)]
+        self._size = len(self._all_items)
+        count = budget.threads if budget.is_timed else _WALKERS
+        self._walkers = [Walker(PlanState.empty(rules, self._fleet)) for _ in range(count)]
         self._time_price = rules.time_price / 2**rules.price_shift
-        self.short_leg, self._fair_prices = self._scales()
-        self._offered = math.inf
-        self._own_total = 0  # of the incumbent, when this search last knew of it
-        self.size = len(self._all_items)
+        self._short_leg, self._fair_prices = self._scales()
+        self.first_effort = min(_FIRST_STEPS * self._size, _MOST_FIRST_WORK / max(1, self._size))
 
-    def _empty_plan(self) -> PlanState:
-        routes = Routes.empty(self._rules, self._fleet)
-        count, longest = routes.orders.shape
-        return PlanState(
-            routes=routes,
-            scratch=InsertionScratch(
-                chain=np.zeros(longest + 2, np.int64),
-                cargo=np.zeros((2, AMOUNTS), np.int64),
-                tried=np.zeros(count, np.int64),
-                near=np.zeros(count, np.int64),
-                calls=own_integers(2),
-            ),
-            status=np.zeros(longest, np.int64),
-            pending=np.zeros(longest, np.int64),
-            keys=np.zeros(longest),
-            counts=own_integers(6),
-            touched=np.zeros(count, np.int64),
-            is_touched=np.zeros(count, bool),
-            is_cut=np.zeros(count, bool),
-            kept_orders=np.zeros_like(routes.orders),
-            kept_summaries=np.zeros(count, SUMMARY),
-            kept_due=routes.due.copy(),
-            best_entries=np.zeros_like(routes.orders),
-            best_sizes=np.zeros(count, np.int64),
-            best_value=np.full(2, np.inf),
-        )
+    def with_hard_windows(self) -> "RuinAndRecreate":
+        """A twin for which no window is soft. Its steps are several times as quick, and its plans hold here too."""
+        stops = self._rules.stops.copy()
+        stops["late_price"] = HARD
+        twin = copy.copy(self)
+        twin._rules = self._rules._replace(stops=stops)
+        twin._walkers = [Walker(PlanState.empty(twin._rules, self._fleet)) for _ in self._walkers]
+        twin._short_leg, twin._fair_prices = twin._scales()
+        return twin
 
     def _scales(self) -> tuple[float, Array]:
         """What a short leg is worth, and so a unit of the time that it takes, and of a stop's load."""
@@ -111,9 +128,10 @@ class AnnealedPlans:
             return 1.0, np.ones(2)
         time = max(float(rules.times[tails, heads][is_arc].mean()), 1.0) if rules.is_timed else float(rules.violation)
         late_price = float(np.maximum(rules.stops["late_price"], 0).mean()) / 2**rules.price_shift
-        worth = float(rules.costs[tails, heads][is_arc].mean()) if rules.pays_arcs or rules.time_price else 0.0
-        worth = max(worth + late_price * time * rules.is_timed, 1e-3)
-        value = max(worth, float(self._penalties().mean()))
+        arc = float(rules.costs[tails, heads][is_arc].mean()) if rules.pays_arcs or rules.time_price else 0.0
+        lateness = late_price * time * rules.is_timed
+        worth = max(arc or lateness, 1e-3)
+        value = max(worth, arc + lateness, float(self._penalties().mean()))
         return worth, value / np.array([time, max(float(self._items.nodes["weight"][tails].mean()), 1.0)])
 
     def _penalties(self) -> Array:
@@ -143,17 +161,20 @@ class AnnealedPlans:
         return [np.array([skeleton[0], *entries, skeleton[-1]]) for skeleton, entries in parts]
 
     def build_first_plan(self, budget: Budget, best: Incumbent, guide: Array | None = None) -> None:
-        """By insertions, into a plan that keeps the pairs if there is one. The hardest items go in first."""
+        """By insertions, into the routes of a tour that may lack stops. The hardest items go in first."""
         walker = self._walkers[0]
         missing = self._load(walker, list(map(np.array, self._skeletons)) if guide is None else self._orders_of(guide))
         nodes = self._items.nodes
         leaders = nodes["leader"][missing]
         depot = self._rules.costs[self._fleet.vehicles["start"][0]]
-        missing = missing[np.lexsort((leaders, -depot[leaders], nodes["width"][leaders], -nodes["is_needed"][missing]))]
+        penalties = self._rules.stops["penalty"][leaders]
+        ranks = leaders, -depot[leaders], nodes["width"][leaders], -penalties, -nodes["is_needed"][missing]
         weights = self._weights(np.full(2, _STRICT_PRICE), self._even_finish())
-        for part in np.array_split(missing, 1 + len(missing) * self.size // (50 * _WORK_IN_A_SLICE)):
-            own = PlanSlice(0, 0.0, weights, _REMOVED, _STRING, stream(self._seed, "first plan"))
-            run_slice(self._rules, self._fleet, self._items, walker.plan, part, own)
+        work = RuinSlice(0, 0.0, weights, 0, 0, stream(self._seed, "first plan"))
+        for part in np.array_split(
+            missing[np.lexsort(ranks)], 1 + len(missing) * self._size // (50 * _WORK_IN_A_SLICE)
+        ):
+            run_slice(self._rules, self._fleet, self._items, walker.plan, part, work)
             if not budget.in_time():
                 break
         self._offer(best)
@@ -162,7 +183,9 @@ class AnnealedPlans:
 
     def _even_finish(self) -> float:
         """A guess at the latest finish, if the work were shared evenly."""
-        return self.short_leg * self.size / len(self._skeletons) / self._time_price if self._fleet.takes_latest else 0.0
+        return (
+            self._short_leg * self._size / len(self._skeletons) / self._time_price if self._fleet.takes_latest else 0.0
+        )
 
     def _weights(self, prices: Array, cap: float) -> Weights:
         fault, overload = (prices * self._fair_prices).tolist()
@@ -170,58 +193,101 @@ class AnnealedPlans:
         guide = 0.0 if self._rules.pays_arcs else guide if self._time_price else 1e-9
         return Weights(fault, overload, self._time_price, cap, guide)
 
-    def _offer(self, best: Incumbent) -> None:
-        plan = min((walker.plan for walker in self._walkers), key=lambda own: float(own.best_value[0]))
-        if plan.best_value[0] < self._offered:
-            self._offered = float(plan.best_value[0])
-            entries = [own[:size].tolist() for own, size in zip(plan.best_entries, plan.best_sizes, strict=True)]
-            best.offer(self._problem.route_with(entries))
-            self._own_total = best.total
+    def _offer(self, best: Incumbent) -> int | None:
+        """The walkers' best plan, whose total it returns. While they have none, the first one's nearest miss."""
+        plan = min((walker.plan for walker in self._walkers), key=lambda plan: float(plan.best_value[0]))
+        if plan.best_value[0] == math.inf:
+            best.offer(self._present_route())
+            return None
+        entries = [row[:size].tolist() for row, size in zip(plan.best_entries, plan.best_sizes, strict=True)]
+        best.offer(route := self._problem.route_with(entries))
+        self._elite.add(route, total := self._problem.total(route))
+        return total
 
-    def _first_temperature(self) -> float:
+    def _present_route(self) -> Array:
+        return self._problem.route_with([order[1:-1].tolist() for order in self._walkers[0].orders()])
+
+    def search_by_trial(self, budget: Budget, best: Incumbent) -> None:
+        """For a rule that only the plain check knows. It judges each step, and the same with some stops shuffled."""
+        generator = np.random.default_rng(self._seed)
+        trials = itertools.count() if budget.is_timed else range(_UNTIMED_TRIALS)
+        with budget.stage("ruin"):
+            for _ in itertools.takewhile(lambda _: self._size and budget.keep_going(), trials):
+                if best.has_tour:
+                    self._load(self._walkers[0], self._orders_of(best.tour))
+                self._take_steps(self._walkers[0], 1, 0.0, _MANY_ROUTES)
+                best.offer(route := self._present_route())
+                places = np.flatnonzero(np.isin(route, self._items.movable))
+                places = generator.permutation(places)[: generator.integers(2, len(places) + 2)]
+                route[places] = route[np.roll(places, 1)]
+                best.offer(route)
+
+    def _forget_the_best(self) -> None:
+        for walker in self._walkers:
+            walker.plan.best_value[0] = math.inf
+
+    def _schedule(self) -> tuple[Tuning, Cooling]:
         plan = self._walkers[0].plan
-        is_out = plan.status[self._all_items] == IS_OUT
-        skipping = _SKIPPING_HEAT * float(self._penalties().mean()) if is_out.any() else 0.0
         summaries = plan.routes.summaries
-        arc = self.short_leg
+        arc = self._short_leg
         if self._rules.pays_arcs and summaries["arcs"].max() < self._rules.forbidden:
             legs = (summaries["size"] - 1)[summaries["size"] > 2].sum()
-            arc = float(summaries["arcs"].sum(dtype=float) / max(1, legs))
-        return max(_HEAT * max(arc, self.short_leg / 2), skipping)
+            arc = max(float(summaries["arcs"].sum(dtype=float) / max(1, legs)), arc / 2)
+        serving, skipping = (_ONE_ROUTE, _ONE_SKIPPING) if len(summaries) == 1 else (_MANY_ROUTES, _MANY_SKIPPING)
+        penalty = float(self._penalties().mean()) if (plan.status[self._all_items] == IS_OUT).any() else 0.0
+        tuning, scale = (skipping, penalty) if skipping.heat * penalty > serving.heat * arc else (serving, arc)
+        return tuning, Cooling(tuning.heat * scale, tuning.cooling)
 
-    def cool(self, steps: float, seconds: float, budget: Budget, best: Incumbent) -> float:
-        """One run, which cools over so many steps or so many seconds, whichever come first. Returns its steps."""
-        if best.has_tour and best.total < self._own_total:  # a GPU has found it
-            self._own_total = best.total
-            self._load(self._walkers[0], self._orders_of(best.tour))
-        first = self._first_temperature()
-        began = budget.seconds
-        each = int(max(1, min(_WORK_IN_A_SLICE / (self.size + 100), steps / _FEWEST_SLICES)))
-        done = [0] * len(self._walkers)
+    def search_alone(self, budget: Budget, best: Incumbent) -> None:
+        """As the only engine: until the limit, or else for one run that gives a plan."""
+        if budget.is_timed and self._size:
+            for steps in runs_until_the_limit(_STEPS_A_PAIR * (self._size + 10) ** 2, budget):
+                self.run(steps, budget, best)
+        for run in range(_UNTIMED_RUNS if self._size else 0):
+            if budget.keep_going() and not (run and best.has_tour):
+                self.run(min(_UNTIMED_STEPS * self._size, _MOST_UNTIMED_WORK / self._size), budget, best)
 
-        def advance(number: int, until: float) -> None:
-            while (part := max(done[number] / steps, (budget.seconds - began) / seconds)) < until and budget.in_time():
-                self._take_steps(number, each, first / _COOLING**part)
+    def run(self, effort: float, budget: Budget, best: Incumbent) -> Report:
+        """One cooling from the best plan. Its score is the best of its second half, and so its own."""
+        if not self._size:
+            return Report(0, None)
+        length = Run(effort, budget)
+        for walker in self._walkers:
+            walker.steps = 0
+            if best.has_tour:
+                self._load(walker, self._orders_of(best.tour))
+        self._take_steps(self._walkers[0], 0, 0.0, _ONE_ROUTE)  # sums its routes up
+        tuning, cooling = self._schedule()
+        each = int(max(_SHORTEST_SLICE, min(_WORK_IN_A_SLICE / (self._size + 100), effort / _FEWEST_SLICES)))
+
+        def advance(until: float, _: int, number: int) -> None:
+            walker = self._walkers[number]
+            while (progress := length.progress(walker.steps)) < until and budget.in_time():
+                self._take_steps(walker, each, cooling.temperature(progress), tuning)
                 budget.count_routes(each)
-                done[number] += each
 
-        for meeting in range(1, _MEETINGS + 1):
-            budget.workers.each(len(done), lambda _, number: advance(number, meeting / _MEETINGS))  # noqa: B023
-            self._offer(best)
-            if not budget.keep_going():
-                break
-            self._meet()
-        return max(done)
+        score = None
+        with budget.stage("ruin"):
+            for meeting in range(_MEETINGS):
+                if meeting == _MEETINGS // 2:
+                    self._forget_the_best()
+                budget.workers.each(len(self._walkers), functools.partial(advance, (meeting + 1) / _MEETINGS))
+                score = self._offer(best)
+                if not budget.keep_going():
+                    break
+                self._meet()
+        return Report(max(walker.steps for walker in self._walkers), score)
 
-    def _take_steps(self, number: int, steps: int, temperature: float) -> None:
-        walker = self._walkers[number]
+    def _take_steps(self, walker: Walker, steps: int, temperature: float, tuning: Tuning) -> None:
         walker.slices += 1
+        walker.steps += steps
         times = walker.plan.routes.summaries["time"]
-        cap = (1 - _MARGIN) * float(times.max() + times.mean()) / 2 if self._fleet.takes_latest else 0.0
-        key = stream(self._seed, "plans", number, walker.slices)
-        own = PlanSlice(steps, temperature, self._weights(walker.prices, cap), _REMOVED, _STRING, key)
-        run_slice(self._rules, self._fleet, self._items, walker.plan, _NOBODY, own)
-        is_feasible = walker.plan.counts[[ON_TIME, IN_CAPACITY]] >= _FEASIBLE * steps
+        is_a_race = self._fleet.takes_latest and len(times) > 1
+        cap = (1 - _MARGIN) * float(times.max() + times.mean()) / 2 if is_a_race else 0.0
+        key = stream(self._seed, "plans", self._walkers.index(walker), walker.slices)
+        work = RuinSlice(steps, temperature, self._weights(walker.prices, cap), tuning.removed, tuning.string, key)
+        run_slice(self._rules, self._fleet, self._items, walker.plan, _NOBODY, work)
+        is_feasible = walker.plan.counts[[ON_TIME, IN_CAPACITY]] >= tuning.feasible * steps
         walker.prices = np.clip(walker.prices * np.where(is_feasible, 1 / _PRICE_STEP, _PRICE_STEP), *_PRICE_RANGE)
 
     def _meet(self) -> None:

@@ -6,16 +6,16 @@ import numpy as np
 
 from cetabu_gpu.routing.ruin.inserting import InsertionScratch, Weights
 from cetabu_gpu.routing.ruin.items import NONE, Items
-from cetabu_gpu.routing.ruin.routes import OUT, Routes, refresh
+from cetabu_gpu.routing.ruin.routes import OUT, SUMMARY, Routes, refresh
 from cpu_fallback.fleet_walk import EncodedFleet
-from cpu_fallback.kernel_tools.compiling import Array, Records, Word, helper, inline
-from cpu_fallback.rules import EncodedRules
+from cpu_fallback.kernel_tools.compiling import Array, Records, Word, helper, inline, own_integers
+from cpu_fallback.rules import AMOUNTS, EncodedRules
 
 IS_OUT, IS_SERVED, IS_LISTED = range(3)  # an item
 PENDING, TOUCHED, MISSING, PENALTIES, ON_TIME, IN_CAPACITY = range(6)  # the counts
 
 
-class PlanSlice(NamedTuple):
+class RuinSlice(NamedTuple):
     steps: int
     temperature: float
     weights: Weights
@@ -41,7 +41,35 @@ class PlanState(NamedTuple):
     is_cut: Array  # by vehicle, whether this step's ruin has taken a string from it
     best_entries: Array  # by vehicle, with the breaks
     best_sizes: Array
-    best_value: Array  # and its latest finish
+    best_value: Array  # one number
+
+    @classmethod
+    def empty(cls, rules: EncodedRules, fleet: EncodedFleet) -> "PlanState":
+        routes = Routes.empty(rules, fleet)
+        count, longest = routes.orders.shape
+        return cls(
+            routes=routes,
+            scratch=InsertionScratch(
+                chain=np.zeros(longest + 2, np.int64),
+                cargo=np.zeros((2, AMOUNTS), np.int64),
+                tried=np.zeros(count, np.int64),
+                near=np.zeros(count, np.int64),
+                calls=own_integers(2),
+            ),
+            status=np.zeros(longest, np.int64),
+            pending=np.zeros(longest, np.int64),
+            keys=np.zeros(longest),
+            counts=own_integers(6),
+            touched=np.zeros(count, np.int64),
+            is_touched=np.zeros(count, bool),
+            is_cut=np.zeros(count, bool),
+            kept_orders=np.zeros_like(routes.orders),
+            kept_summaries=np.zeros(count, SUMMARY),
+            kept_due=routes.due.copy(),
+            best_entries=np.zeros_like(routes.orders),
+            best_sizes=np.zeros(count, np.int64),
+            best_value=np.full(1, np.inf),
+        )
 
 
 @inline

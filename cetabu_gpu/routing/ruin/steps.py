@@ -11,7 +11,7 @@ import numpy as np
 from cetabu_gpu.routing.ruin.bonds import broken_bonds
 from cetabu_gpu.routing.ruin.inserting import AFTER_RELOAD, ALONE, Offer, Terms, Weights, cheapest_offer
 from cetabu_gpu.routing.ruin.items import NONE, WITH_IT, Items
-from cetabu_gpu.routing.ruin.routes import OUT, refresh, walk
+from cetabu_gpu.routing.ruin.routes import OUT, refresh, refresh_part, sum_up, walk
 from cetabu_gpu.routing.ruin.ruining import ruin
 from cetabu_gpu.routing.ruin.state import (
     IN_CAPACITY,
@@ -23,8 +23,8 @@ from cetabu_gpu.routing.ruin.state import (
     PENALTIES,
     PENDING,
     TOUCHED,
-    PlanSlice,
     PlanState,
+    RuinSlice,
     count_out,
     end_step,
     touch,
@@ -46,6 +46,7 @@ _TAILS = 4  # of so many steps, one looks for a good exchange of tails, and one 
 _LENIENCE = 0.1  # the share of their price that faults and overload count with in that one
 _CENTRE, _ORDER, _FORCING, _NOISE, _LOOKING, _RUIN, _PATIENCE, _SPARE = range(8)  # a step's draws
 _SHUFFLE = 100_000
+_AFTER_THE_NEEDED = 2.0**124  # a rank that stays above all others when it is divided by any penalty
 _RANDOMLY, _BY_WEIGHT, _BY_DISTANCE, _BY_WIDTH = range(4)
 
 
@@ -64,7 +65,9 @@ def _sort_pending(rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: 
         elif way == _BY_WIDTH:
             rank += items.nodes[leader].width
         if not items.nodes[item].is_needed:
-            rank = (1 + uniform(key, _SHUFFLE + leader)) * 2.0**62
+            rank = 1 + uniform(key, _SHUFFLE + leader)
+            rank /= 1 + max(0, rules.stops[leader].penalty) if way == _BY_WEIGHT else 1
+            rank *= _AFTER_THE_NEEDED
         while index and (plan.keys[index - 1], plan.pending[index - 1]) > (rank, item):
             plan.keys[index] = plan.keys[index - 1]
             plan.pending[index] = plan.pending[index - 1]
@@ -106,6 +109,7 @@ def _put_back(terms: Terms, plan: PlanState, item: Word, spare: float, key: Word
     count_out(rules, items, plan, item, -1)
     touch(plan, best.vehicle)
     order = routes.orders[best.vehicle]
+    slots = routes.slots[best.vehicle]
     summary = routes.summaries[best.vehicle]
     count = int64(best.way != ALONE)
     node = best.node
@@ -114,13 +118,14 @@ def _put_back(terms: Terms, plan: PlanState, item: Word, spare: float, key: Word
         node = items.nodes[node].follower
     for place in range(summary.size - 1, best.place, -1):
         order[uint64(place + count)] = order[uint64(place)]
+        slots[uint64(place + count)] = slots[uint64(place)]
     node = best.node
     for index in range(count):
         is_reload = node == NONE or (index == 0 and best.way == AFTER_RELOAD)
         order[best.place + 1 + index] = fleet.vehicles[best.vehicle].reload if is_reload else node
         node = node if is_reload else items.nodes[node].follower
     summary.size += count
-    refresh(rules, fleet, routes, best.vehicle)
+    refresh_part(rules, fleet, routes, best.vehicle, best.place + 1, best.place + count + 1)
     return best.cost
 
 
@@ -148,7 +153,6 @@ def _note_if_best(rules: EncodedRules, fleet: EncodedFleet, plan: PlanState, bro
     value = price + float(time) * rules.time_price / (1 << rules.price_shift)
     if not (faults or broken or plan.counts[MISSING]) and value < plan.best_value[0]:
         plan.best_value[0] = value
-        plan.best_value[1] = time
         for number in range(len(fleet.vehicles)):
             plan.best_sizes[number] = walk(rules, fleet, plan.routes, number, plan.best_entries[number])
 
@@ -160,13 +164,13 @@ def _energy_change(terms: Terms, plan: PlanState) -> float:
     change = 0.0
     for index in range(plan.counts[TOUCHED]):
         number = plan.touched[index]
-        walk(rules, fleet, plan.routes, number, plan.routes.orders[0, :0])
+        sum_up(rules, fleet, plan.routes, number)
         change += _energy(weights, plan.routes.summaries[number]) - _energy(weights, plan.kept_summaries[number])
     return change
 
 
 @inline
-def _take_apart(terms: Terms, plan: PlanState, own: PlanSlice, step: Word, noise: float, key: Word) -> None:
+def _take_apart(terms: Terms, plan: PlanState, work: RuinSlice, step: Word, noise: float, key: Word) -> None:
     """By an exchange of tails, a ruin, or both."""
     rules, fleet, items, weights = terms
     centre = int64(items.movable[below(key, _CENTRE, len(items.movable))])
@@ -174,12 +178,12 @@ def _take_apart(terms: Terms, plan: PlanState, own: PlanSlice, step: Word, noise
         is_alone = step % _TAILS == 0
         share = 1.0 if is_alone else _LENIENCE
         prices = Weights(share * weights.fault, share * weights.overload, weights.time, weights.cap, weights.guide)
-        limit = noise if is_alone else noise + own.temperature
+        limit = noise if is_alone else noise + work.temperature
         joint = exchange_tails(Terms(rules, fleet, items, prices), plan, centre, limit)
         if joint != NONE and is_alone:
             return
         centre = centre if joint == NONE else joint
-    ruin(rules, fleet, items, plan, own, centre, derive(key, _RUIN))
+    ruin(rules, fleet, items, plan, work, centre, derive(key, _RUIN))
 
 
 @inline
@@ -206,31 +210,31 @@ def _recreate(terms: Terms, plan: PlanState, noise: float, is_whole: Word, key: 
 
 @kernel
 def run_slice(
-    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, newcomers: Array, own: PlanSlice
+    rules: EncodedRules, fleet: EncodedFleet, items: Items, plan: PlanState, newcomers: Array, work: RuinSlice
 ) -> None:
     """Put the newcomers into the plan in their order, and then take some steps of annealing."""
     routes = plan.routes
-    terms = Terms(rules, fleet, items, own.weights)
+    terms = Terms(rules, fleet, items, work.weights)
     big = _FORBIDDEN_ARCS * rules.forbidden
     for number in range(len(fleet.vehicles)):
         refresh(rules, fleet, routes, number)
     for item in newcomers:
         plan.status[item] = IS_LISTED
     for item in newcomers:
-        _put_back(terms, plan, item, np.inf, own.key)
+        _put_back(terms, plan, item, np.inf, work.key)
     end_step(plan)
     for number in range(len(fleet.vehicles)):
-        walk(rules, fleet, routes, number, routes.orders[0, :0])
+        sum_up(rules, fleet, routes, number)
     broken = broken_bonds(items, routes)
     _note_if_best(rules, fleet, plan, broken)
     plan.counts[ON_TIME] = 0
     plan.counts[IN_CAPACITY] = 0
-    for step in range(own.steps):
-        key = derive(own.key, step + 1)
-        noise = own.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS
+    for step in range(work.steps):
+        key = derive(work.key, step + 1)
+        noise = work.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS
         missing = plan.counts[MISSING]
         penalties = plan.counts[PENALTIES]
-        _take_apart(terms, plan, own, step, noise, key)
+        _take_apart(terms, plan, work, step, noise, key)
         change = np.inf
         now_broken = broken
         if _recreate(terms, plan, noise, not (missing or broken), key):

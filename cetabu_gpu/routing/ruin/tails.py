@@ -12,7 +12,7 @@ import numpy as np
 
 from cetabu_gpu.routing.ruin.inserting import Terms
 from cetabu_gpu.routing.ruin.items import NONE
-from cetabu_gpu.routing.ruin.routes import ABOARD, OUT, Routes, refresh
+from cetabu_gpu.routing.ruin.routes import ABOARD, OUT, Routes, latest_arrival, refresh
 from cetabu_gpu.routing.ruin.state import PlanState, touch
 from cpu_fallback.kernel_tools.compiling import Word, helper, inline, int64, uint64
 
@@ -36,7 +36,7 @@ def _joining_cost(terms: Terms, routes: Routes, own: Cut, other: Cut) -> float:
     cost = float(rules.costs[tail, head] - slot.leg) * (1.0 if rules.pays_arcs else weights.guide)
     if routes.has_windows:
         arrival = slot.clock + rules.times[tail, head]
-        cost += weights.fault * max(0, arrival - routes.slots[other.vehicle, uint64(other.place + 1)].limit)
+        cost += weights.fault * max(0, arrival - latest_arrival(routes.slots[other.vehicle, uint64(other.place + 1)]))
     overload = 0
     for kind in range(routes.kinds):
         load = routes.loads[own.vehicle, 0, kind, ABOARD] - routes.loads[own.vehicle, uint64(own.place), kind, ABOARD]

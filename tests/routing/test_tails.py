@@ -24,7 +24,7 @@ def crossing_roads():
 
 @pytest.fixture(autouse=True)
 def cold_search(monkeypatch):
-    monkeypatch.setattr(search, "_HEAT", 0.01)
+    monkeypatch.setattr(search, "_MANY_ROUTES", search._MANY_ROUTES._replace(heat=0.01))
 
 
 def test_routes_that_cross_are_parted():
