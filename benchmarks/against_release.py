@@ -26,6 +26,33 @@ FILES = (
     "tsptw/rbg132.2.tw",
     "tsptw/n150w120.001.txt",
 )
+SETS = ("sop", "tsptw", "duration", "slots", "overfull", "prizes", "jobs", "ari", "lyon", "ortec", "sets")
+# Each version reads a set by its own benchmarks' code. Releases from e4a5247 on have that.
+_SET_SERVER = """
+import json, sys, warnings
+import cetabu_gpu as cetabu
+from benchmarks import cases, common
+warnings.simplefilter("ignore")
+def files(folder, prefix, **options):
+    read = lambda row: cetabu.read(common.data_folder() / row["path"], **options)
+    return [cases.Case("", read(row), {}, cases.above(row["value"])) for row in common.rows_of(folder, prefix)]
+chosen = {
+    "sop": lambda: cases.files("sop")[::4],
+    "tsptw": lambda: cases.files("tsptw")[::5],
+    "duration": lambda: cases.files("tsptw", "duration")[::4],
+    "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
+    "overfull": lambda: cases.slot_days((50, 100, 200), 7, 0.7),
+    "prizes": lambda: cases.prizes()[1::2],
+    "jobs": lambda: cases.jobs()[7::3],
+    "ari": lambda: cases.traffic("ari")[1::2],
+    "lyon": lambda: cases.traffic("lyon"),
+    "ortec": lambda: files("fleets", "ortec", fleet=True)[1::2],
+    "sets": lambda: files("sets", "")[::3],
+}[sys.argv[1]]()
+chosen[0].solve(0.1)
+seeds, seconds = int(sys.argv[2]), float(sys.argv[3])
+print(json.dumps([case.excess(seconds, seed=seed) for seed in range(seeds) for case in chosen]))
+"""
 # It uses only the public surface, which every release has.
 _SERVER = """
 import json, sys, time, warnings
@@ -65,12 +92,26 @@ def ask(server: Any, path: str, seed: int) -> list[float]:
     return list(json.loads(server.stdout.readline()))
 
 
+def set_row(name: str, source: Path, seeds: int, seconds: float) -> list[str]:
+    """With equal time limits, so the two versions run side by side."""
+    command = [sys.executable, "-c", _SET_SERVER, name, str(seeds), str(seconds)]
+    runs = [subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) for folder in (source, ROOT)]
+    old, new = (np.array(json.loads(run.communicate()[0])) for run in runs)
+    has_tours = np.isfinite(old) & np.isfinite(new)
+    changes = new[has_tours] - old[has_tours]
+    change = f"{changes.mean():+.3f} ± {changes.std() / np.sqrt(changes.size):.3f}"
+    lost = f"{np.isinf(old).sum()} : {np.isinf(new).sum()}"
+    return [name, f"{old[has_tours].mean():.3f}", f"{new[has_tours].mean():.3f}", change, lost]
+
+
 @click.command()
 @click.argument("commit")
 @click.argument("files", nargs=-1)
 @click.option("--seeds", default=5)
-def main(commit: str, files: tuple[str, ...], seeds: int) -> None:
-    """FILES are under CETABU_DATA, and "ce" is the paper's CE at n = 600. The default is three of each kind, and ce."""
+@click.option("--seconds", default=0.5, help="For each problem of a set.")
+def main(commit: str, files: tuple[str, ...], seeds: int, seconds: float) -> None:
+    """FILES are files under CETABU_DATA, names of sets, or "ce" for the paper's CE at n = 600. The default is all."""
+    files = files or (*FILES, "ce", *SETS)
     print_machine()
     with checked_out(commit) as source, start(source) as old, start(ROOT) as new:
 
@@ -83,7 +124,9 @@ def main(commit: str, files: tuple[str, ...], seeds: int) -> None:
             return [name, *times, f"{old_cost:.1f}", f"{new_cost:.1f}", f"{new_cost / old_cost - 1:+.3%}"]
 
         header = ["Mean of the seeds", f"{commit}, s", "Now, s", "Speed-up", f"{commit}, cost", "Now, cost", "Change"]
-        print_table(header, map(row, files or (*FILES, "ce")))
+        print_table(header, (row(name) for name in files if name not in SETS))
+        header = [f"Set, {seconds:g} s", f"{commit}, mean %", "Now", "Change, with its standard error", "No tour"]
+        print_table(header, (set_row(name, source, seeds, seconds) for name in files if name in SETS))
 
 
 if __name__ == "__main__":

@@ -35,14 +35,6 @@ def row(name: str, costs: Any, limit: float | None, **rules: Any) -> list[object
     return [name, limit or "none", f"{time.perf_counter() - started:.2f}", objective]
 
 
-def loosened() -> Iterator[list[object]]:
-    for stops in (1000, 2000):
-        costs = load(f"road:{stops}").costs
-        windows = planted_windows(costs)
-        yield row(f"{stops:,} stops, hard windows", costs, 3, windows=windows)
-        yield row(f"{stops:,} stops, soft windows", costs, 3, windows=windows, late=2)
-
-
 def largest() -> Iterator[list[object]]:
     costs = load(f"road:{_LARGEST}").costs
     windows = planted_windows(costs)
@@ -76,7 +68,7 @@ def main() -> None:
     print_machine()
     for _, rehearse in rehearsals():
         rehearse()
-    parts = loosened, largest, nested_breaks, families
+    parts = largest, nested_breaks, families
     print_table(["Problem", "Limit", "Seconds", "Objective"], (own for part in parts for own in part()))
 
 
