@@ -16,6 +16,7 @@ from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.cuda.stacks import CudaStacks
 from cetabu_gpu.model.errors import BackendError
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.wording import option
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
 from cpu_fallback.chains import FAULT_SHIFT, Steps
@@ -69,7 +70,7 @@ def _self_check(device: Device, family: str) -> None:
                 raise BackendError(
                     f'The self-check failed on {device.name}, in the case "{case.name}": '
                     f"{_first_difference(name, found, expected)}. "
-                    "Use --backend cpu, and please report the output of `cetabu doctor`."
+                    f"Use {option('backend', 'cpu')}, and please report the output of `cetabu doctor`."
                 )
 
 

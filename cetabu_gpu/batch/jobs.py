@@ -8,6 +8,7 @@ from cetabu_gpu.io.reading import parse_file
 from cetabu_gpu.methods.runs import run_request
 from cetabu_gpu.model.errors import CetabuError
 from cetabu_gpu.model.result import Result
+from cetabu_gpu.model.wording import speaking
 from cetabu_gpu.request import make_request
 
 
@@ -30,13 +31,13 @@ class Outcome:
 class Job:
     problem: Any
     options: dict[str, Any]
+    has_flags: bool = True  # whether its messages name the command's flags, and not Python's keywords
 
     def with_options(self, **options: Any) -> "Job":
         return replace(self, options=self.options | options)
 
 
 def solve(problem: Any, **options: Any) -> Result:
-    """Its errors name flags, as the command's do."""
     return run_request(make_request(problem, **options))
 
 
@@ -48,9 +49,10 @@ def run_job(job: Job, interrupted: Callable[[], bool] | None = None) -> Outcome:
         report = options.get("on_progress") or (lambda _: False)
         options = options | {"on_progress": lambda progress: interrupted() or report(progress)}
     try:
-        if isinstance(problem, FileContents):
-            problem = parse_file(problem.data, problem.path, **problem.options)
-        result = solve(problem, **options)
+        with speaking(of_flags=job.has_flags):
+            if isinstance(problem, FileContents):
+                problem = parse_file(problem.data, problem.path, **problem.options)
+            result = solve(problem, **options)
     except CetabuError as error:
         return Outcome(error)
     if interrupted and interrupted() and result.stopped_by == "callback":

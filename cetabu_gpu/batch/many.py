@@ -16,7 +16,7 @@ from cetabu_gpu.model.errors import CetabuError, InputError
 from cetabu_gpu.model.notes import WarningNote, warn
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.settings import Settings
-from cetabu_gpu.model.wording import with_keywords
+from cetabu_gpu.model.wording import speaking
 
 _SETTINGS = ("method", "backend", "seed", "threads", "time_limit", "target", "prove", "minimise")
 
@@ -62,18 +62,16 @@ def solve_many(
             portable = FileContents(read_bytes(Path(problem)), str(problem), {}) if is_path else as_problem(problem)
         except CetabuError as error:
             return Outcome(error)
-        return (yield from plan_solve(Job(portable, options), settings, seeds))
+        return (yield from plan_solve(Job(portable, options, has_flags=False), settings, seeds))
 
     results: list[Result | CetabuError] = [CetabuError("Interrupted before it was solved.")] * len(problems)
-    with Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
+    with speaking(of_flags=False), Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
         for number, job, outcome in scheduler.run(map(plan, problems)):
             results[number] = outcome.result
-            if isinstance(outcome.result, CetabuError):
-                outcome.result.args = (with_keywords(str(outcome.result)),)
             if job is None and isinstance(problems[number], str | os.PathLike):
                 for note in outcome.notes:
                     if isinstance(note, WarningNote):
-                        warn(f"{problems[number]}: {with_keywords(note)}")
+                        warn(f"{problems[number]}: {note}")
     if failed := [number for number, result in enumerate(results) if isinstance(result, CetabuError)]:
         warn(f"{len(failed)} of the problems have no result. Number {failed[0]}: {results[failed[0]]}")
     return results

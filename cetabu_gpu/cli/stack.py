@@ -83,7 +83,7 @@ def _read(path: Path, options: dict[str, Any]) -> Inputs:
     try:
         stack = read_stack(given.costs)
     except InputError as error:
-        raise InputError(f"{path}: {str(error).replace(', or (n, n) with picks', '')}") from None
+        raise InputError(f"{path}: {error}") from None
     initial: Any = given.tours if options["closed"] else None
     if source := options["initial_tours"]:
         initial = read_stack_file(source).tours if source.suffix.lower() == ".txt" else read_array(source, None, (2, 3))

@@ -11,6 +11,7 @@ from cetabu_gpu.cuda import layout, stack_layout
 from cetabu_gpu.cuda.layout import Limits
 from cetabu_gpu.cuda.structs import declarations
 from cetabu_gpu.model.errors import BackendError
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.runtime.quiet import hiding_warnings
 from cpu_fallback import chain_moves, chains, model, moves, rule_sampler, rules
 from cpu_fallback.kernel_tools import random_numbers
@@ -39,6 +40,8 @@ _SHARED = {
 _CONSTANTS = {name: getattr(module, name) for module, names in _SHARED.items() for name in names.split()}
 _DEFINITIONS = [f"-D{name}={value}" for name, value in _CONSTANTS.items()]
 # With floats, the backends agree only if neither fuses a multiplication with an addition.
+_INSUFFICIENT_DRIVER = 35  # CUDA's status codes
+_NO_DEVICE = 100
 OPTIONS = ("--std=c++17", "--fmad=false", *_DEFINITIONS)
 # These may take all the shared memory that a block can have.
 SEARCH_KERNELS = ("breed", "breed_in_shared", "kick_tours", "kick_tours_in_shared")
@@ -126,15 +129,18 @@ def device_names() -> list[str]:
     try:
         names = [runtime.getDeviceProperties(number)["name"].decode() for number in range(runtime.getDeviceCount())]
     except Exception as error:  # also raised where CuPy cannot load the CUDA runtime
-        if "InsufficientDriver" in str(error) and runtime.driverGetVersion():
+        status = getattr(error, "status", None)
+        if status == _INSUFFICIENT_DRIVER and runtime.driverGetVersion():
             raise BackendError(f"The NVIDIA driver is too old for this CuPy wheel. Update it. {_INSTALL}") from None
-        if not any(code in str(error) for code in ("InsufficientDriver", "NoDevice")):
+        if status not in (_INSUFFICIENT_DRIVER, _NO_DEVICE):
             raise BackendError(
                 f"CUDA cannot start ({_summary(error)}). It may be the wrong wheel. {_INSTALL}"
             ) from None
         names = []
     if not names:
-        raise NoDeviceError("No NVIDIA driver or GPU was found. Install the driver, or use --backend cpu.")
+        raise NoDeviceError(
+            f"No NVIDIA driver or GPU was found. Install the driver, or use {option('backend', 'cpu')}."
+        )
     return names
 
 
@@ -175,20 +181,20 @@ def explained() -> Iterator[None]:
         yield
     except MemoryError as error:
         raise BackendError(
-            f"The GPU is out of memory ({_summary(error)}). Free some, lower ce.elite, or use --backend cpu."
+            f"The GPU is out of memory ({_summary(error)}). "
+            f"Free some, lower ce.elite, or use {option('backend', 'cpu')}."
         ) from None
     except OSError as error:
         if not _is_from_cupy(error):
             raise
         raise _cache_fault(error) from None
     except Exception as error:
-        if (
-            not type(error).__module__.startswith("cupy")
-            and "thrust" not in str(error)
-            and "cudaError" not in str(error)
-        ):
+        is_thrusts = isinstance(error, RuntimeError) and _is_from_cupy(error)
+        if not (type(error).__module__.startswith("cupy") or is_thrusts):
             raise
-        raise BackendError(f"CUDA failed ({_summary(error)}). Run `cetabu doctor`, or use --backend cpu.") from None
+        raise BackendError(
+            f"CUDA failed ({_summary(error)}). Run `cetabu doctor`, or use {option('backend', 'cpu')}."
+        ) from None
 
 
 def _is_from_cupy(error: BaseException) -> bool:

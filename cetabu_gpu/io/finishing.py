@@ -7,8 +7,10 @@ import numpy as np
 from cetabu_gpu.io.rules.clocks import settle_clock
 from cetabu_gpu.io.rules.places import describe_places, is_round
 from cetabu_gpu.io.rules.stops import read_stops
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import Metric, Source
+from cetabu_gpu.model.notes import ForbiddenArcsNote
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules, rules_of
 from cetabu_gpu.rules.time_style import TimeStyle
 
@@ -23,9 +25,12 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
     if options.value is not None and not source.chose_value:
         raise source.error(f'the cost "{options.value}" was asked for, but it holds a single matrix without a name.')
     if options.fleet and not (rules_of(problem) or Rules()).vehicles:
-        raise source.error("--fleet plans a file's own vehicles, and it names none. Give them with --vehicles COUNT.")
-    if options.coordinates and "great-circle" not in source.form:
-        raise source.error(f"--coordinates names the columns of a list of stops, but it is {source.form}.")
+        raise source.error(
+            f"{option('fleet')} plans a file's own vehicles, and it names none. "
+            f"Give them with {option('vehicles', 'COUNT')}."
+        )
+    if options.coordinates and source.metric is not Metric.GREAT_CIRCLE:
+        raise source.error(f"{option('coordinates')} names the columns of a list of stops, but it is {source.form}.")
     if problem.rules and (options.transpose or options.undirected) and problem.rules.describe():
         raise source.error("it has rules that rest on its direction, so it cannot be transposed or made undirected.")
     if options.transpose:
@@ -37,12 +42,13 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
         costs = np.minimum(costs, costs.T)
         source.direction = "each arc taken both ways"
         np.fill_diagonal(costs, 0)
-        source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
+        source.notes[:] = [note for note in source.notes if not isinstance(note, ForbiddenArcsNote)]
     elif source.doubt and not options.transpose and not np.array_equal(costs, costs.T):
-        source.notes.append(f"{source.doubt} If it is the other way round, give --transpose.")
+        source.notes.append(f"{source.doubt} If it is the other way round, give {option('transpose')}.")
     if source.may_hide_markers and (marker := _likely_marker(costs[:_SAMPLED, :_SAMPLED])) is not None:
         source.notes.append(
-            f'Took {marker:.15g} as a cost like any other. If it means "no arc", give --missing {marker:.15g}.'
+            f"Took {marker:.15g} as a cost like any other. "
+            f'If it means "no arc", give {option("missing", format(marker, ".15g"))}.'
         )
     problem = replace(
         problem,
@@ -67,7 +73,7 @@ def _with_options(problem: Problem, durations: Problem | None, source: Source) -
     if options.stops is not None:
         return read_stops(options.stops, replace(problem, rules=rules, unit=source.unit), source)
     if options.columns:
-        raise source.error("columns are those of a table of stops, so they need --stops.")
+        raise source.error(f"columns are those of a table of stops, so they need {option('stops')}.")
     has_own_clock = rules.durations is not None or rules.style != TimeStyle.of_costs(source.unit)
     return replace(problem, rules=rules if own or has_own_clock else None)
 

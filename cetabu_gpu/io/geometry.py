@@ -4,9 +4,10 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import Metric, Source
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.wording import option
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
 _ROWS_AT_ONCE = 256
@@ -17,7 +18,7 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
     for stop in np.flatnonzero((np.abs(points) > (90, 360)).any(axis=1))[:1]:
         raise source.error(
             f"{points[stop, 0]:g}, {points[stop, 1]:g} is no latitude and longitude. If the columns are the other way "
-            "round, give --coordinates LAT LON. If they are not degrees, call them x and y.",
+            f"round, give {option('coordinates', 'LAT', 'LON')}. If they are not degrees, call them x and y.",
             f"stop {labels[stop] if labels else stop}",
         )
 
@@ -32,6 +33,7 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
     source.form = "a list of stops, with great-circle distances"
     source.unit = "km"
     source.is_geographic = True
+    source.metric = Metric.GREAT_CIRCLE
     return _problem(haversine, np.radians(points), labels, points[:, ::-1], source)
 
 
@@ -40,12 +42,13 @@ def on_a_plane(points: Array, labels: Sequence[Hashable], source: Source) -> Pro
         raise source.error("a coordinate is too large.")
     axes = "x, y and z" if points.shape[1] > 2 else "x and y"
     hint = (
-        " If they are degrees, give --coordinates LAT LON."
+        f" If they are degrees, give {option('coordinates', 'LAT', 'LON')}."
         if (np.abs(points) <= 180).all() and (points % 1).any()
         else ""
     )
     source.notes.append(f"It holds no costs, so Euclidean distances were worked out from {axes}, unrounded.{hint}")
     source.form = "a list of stops, with Euclidean distances"
+    source.metric = Metric.EUCLIDEAN
     return _problem(
         lambda start, end: np.sqrt(np.square(start - end).sum(axis=-1)), points, labels, points[:, :2], source
     )

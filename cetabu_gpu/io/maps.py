@@ -24,12 +24,6 @@ def is_map(text: str) -> bool:
     )
 
 
-def declared_encoding(data: bytes) -> str | None:
-    """That of an XML file, if it is not UTF-8 or UTF-16, which are told by their bytes."""
-    match = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
-    return match[1].decode() if match and not match[1].lower().startswith(b"utf") else None
-
-
 def kml_in_archive(data: bytes, source: Source) -> str | None:
     """The main document of a KMZ file. None for any other archive."""
     if not data.startswith(b"PK\x03\x04") or not re.search(rb"(?i)\.kml", data):
@@ -37,7 +31,7 @@ def kml_in_archive(data: bytes, source: Source) -> str | None:
     with open_archive(data, "KMZ file", source) as archive:
         names = [name for name in archive.namelist() if name.lower().endswith(".kml") and "__MACOSX" not in name]
         contents = archive.read(min(names, key=lambda name: name.count("/"))) if names else None
-    return (contents and decode(contents, source, source.options.encoding or declared_encoding(contents))) or None
+    return (contents and decode(contents, source, source.options.encoding)) or None
 
 
 def read_map(text: str, source: Source) -> Problem:

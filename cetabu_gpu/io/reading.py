@@ -15,18 +15,18 @@ from cetabu_gpu.io.binary.workbooks import is_workbook, read_workbook
 from cetabu_gpu.io.documents.forms import read_document
 from cetabu_gpu.io.documents.loading import load_document
 from cetabu_gpu.io.finishing import finish
-from cetabu_gpu.io.maps import declared_encoding, is_map, kml_in_archive, read_map
+from cetabu_gpu.io.maps import is_map, kml_in_archive, read_map
 from cetabu_gpu.io.objects import read_object
 from cetabu_gpu.io.rules.stop_table import frame_as_text
 from cetabu_gpu.io.rules.tsptw import read_tsptw
 from cetabu_gpu.io.source import FileData, Options, Source
 from cetabu_gpu.io.tables.forms import read_text_table
-from cetabu_gpu.io.text import decode, read_bytes, unpacked
+from cetabu_gpu.io.text import decode, plain_text, read_bytes, unpacked
 from cetabu_gpu.io.tsplib.problems import is_tsplib, read_tsplib
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import WarningNote, warn
 from cetabu_gpu.model.problem import EXACT_FLOATS, Problem
-from cetabu_gpu.model.wording import phrased, speaking
+from cetabu_gpu.model.wording import speaking
 
 
 def as_problem(given: Any) -> Problem:
@@ -108,8 +108,7 @@ def read(  # noqa: PLR0913
     with speaking(of_flags=False):
         options = Options(**{item.name: given[item.name] for item in fields(Options)})
         options = replace(options, stops=load_stops(stops))
-        problem = _read(options.stops if path is stops and hasattr(path, "read") else path, options, path is stops)
-        return replace(problem, notes=tuple(type(note)(phrased(note)) for note in problem.notes))
+        return _read(options.stops if path is stops and hasattr(path, "read") else path, options, path is stops)
 
 
 def _read(given: Any, options: Options, is_its_own_list: bool = False) -> Problem:
@@ -191,7 +190,9 @@ def _parse(data: bytes, source: Source) -> Problem:
     for opening, reader in ((b"PK\x03\x04", read_npz), (b"\x93NUMPY", read_npy), (b"MATLAB ", read_mat)):
         if data.startswith(opening) and (reader is not read_mat or b"MAT-file" in data[:30]):
             return reader(data, source)
-    text = decode(data, source, source.options.encoding or declared_encoding(data))
+    if data.isascii() and is_tsplib(data[:20_000].decode()):  # so that this format needs no library
+        return _parse_text(plain_text(data.decode(), source), source)
+    text = decode(data, source, source.options.encoding)
     return read_map(text, source) if is_map(text) else _parse_text(text, source)
 
 

@@ -1,5 +1,6 @@
 """The options that every reader sees, and what it finds out on the way."""
 
+import enum
 import functools
 import re
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,8 +11,9 @@ import numpy as np
 
 from cetabu_gpu.io.words import TIME_UNITS, constraints_named, unit_named
 from cetabu_gpu.model.errors import InputError
-from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.notes import ForbiddenArcsNote, WarningNote
 from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem, Provenance
+from cetabu_gpu.model.wording import option
 
 FORMS = ("matrix", "arcs", "stops")
 DURATIONS = (
@@ -35,6 +37,11 @@ DISTANCES = (
 )
 _MOST_NAMED = 6
 _RULES = {"time windows", "service times", "precedences"}
+
+
+class Metric(enum.Enum):
+    GREAT_CIRCLE = enum.auto()
+    EUCLIDEAN = enum.auto()
 
 
 class FileData(NamedTuple):
@@ -81,7 +88,7 @@ class Options:
             if not isinstance(getattr(self, name), bool | np.bool_ | None):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.directed and self.undirected:
-            raise InputError("--directed and --undirected contradict each other. Choose one.")
+            raise InputError(f"{option('directed')} and {option('undirected')} contradict each other. Choose one.")
         if self.coordinates is not None and not (
             isinstance(self.coordinates, list | tuple) and len(self.coordinates) == 2
         ):
@@ -109,6 +116,8 @@ class Source:
     chose_value: bool = False
     is_unit_assumed: bool = False  # so that --time-unit may name another
     is_geographic: bool = False
+    metric: Metric | None = None  # where the costs come from the coordinates in a list of stops
+    is_from_a_service: bool = False  # a routing request or reply
     diagonal: Array | None = None  # where a reader has cleared it
     columns_read: list[str] = field(default_factory=list)  # of the table of --stops, each with its role
     spare_columns: list[str] | None = None  # where the file is its own table of --stops: those that may hold rules
@@ -148,13 +157,13 @@ class Source:
                 fault = f"Ignored {self.left_out[-1]}: the tour takes no account of {' or '.join(constraints)}."
                 is_possible = what == "column" and self.options.stops is None and _RULES & set(constraints)
                 self.notes.append(
-                    WarningNote(f"{fault} Rules for stops are read with --stops." if is_possible else fault)
+                    WarningNote(f"{fault} Rules for stops are read with {option('stops')}." if is_possible else fault)
                 )
             else:
                 self.notes.append(f"{verb} {self.left_out[-1]}.")
 
-    def error(self, message: str, where: str = "") -> InputError:
-        return InputError(f"{self.place}{', ' if where else ''}{where}: {message}")
+    def error(self, message: str, where: str = "", kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.place}{', ' if where else ''}{where}: {message}")
 
     def choose(self, choices: Sequence[str], *defaults: str) -> int:
         """Which of several costs to take. Without --value, it is the first of the defaults that the file has."""
@@ -163,7 +172,7 @@ class Source:
         if self.value is None:
             found = [0] if len(choices) == 1 else [i for name in defaults for i in _matching(name, choices)]
             if not found:
-                raise self.error(f"it holds several costs: {listed}. Pick one with --value NAME (value= in Python).")
+                raise self.error(f"it holds several costs: {listed}. Pick one with {option('value', 'NAME')}.")
             if len(choices) > 1 or any(_matching(name, choices) for name in defaults):
                 self.notes.append(f"Took {choices[found[0]]} as the costs (the file has {listed}).")
         else:
@@ -190,7 +199,9 @@ class Source:
             costs[named] = np.inf
         forbidden = int(np.count_nonzero(costs == np.inf))
         if forbidden:
-            self.notes.append(f"Read {forbidden:,} empty, absent, null, marked or inf costs as forbidden arcs.")
+            self.notes.append(
+                ForbiddenArcsNote(f"Read {forbidden:,} empty, absent, null, marked or inf costs as forbidden arcs.")
+            )
         exact = int(np.count_nonzero((costs < EXACT_FLOATS) & (costs > -EXACT_FLOATS)))
         # Past 2^53 every float is whole. A few such cells are markers, and many make it a matrix of floats.
         whole = 2 * (exact - len(costs)) >= costs.size - forbidden - len(costs)
@@ -208,3 +219,19 @@ def _matching(wanted: str, choices: Sequence[str]) -> list[int]:
         if len(matches) == 1:
             return matches
     return []
+
+
+class PickledError(InputError):
+    """An array of Python objects, which is never loaded."""
+
+
+class TwoCostsError(InputError):
+    """An arc is listed twice, with different costs."""
+
+
+class NotJsonError(InputError):
+    """Text that is no JSON, and may be something else."""
+
+
+class NotATimeError(InputError):
+    """A cell that is neither a number nor a time."""

@@ -12,6 +12,7 @@ import numpy as np
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import check_memory
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.wording import option
 
 _LABEL_MARK = "output"
 
@@ -55,7 +56,9 @@ def _choose(archive: Any, value: str | None, dimensions: tuple[int, ...], path: 
     if not fitting:
         raise InputError(f"{path}: none of its arrays ({names}) has {' or '.join(map(str, dimensions))} axes.")
     if len(fitting) > 1:
-        raise InputError(f"{path}: several of its arrays ({names}) could be meant. Name the costs with --value.")
+        raise InputError(
+            f"{path}: several of its arrays ({names}) could be meant. Name the costs with {option('value')}."
+        )
     return fitting[0]
 
 

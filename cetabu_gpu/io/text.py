@@ -1,6 +1,6 @@
 """Bytes and text from files."""
 
-import codecs
+import json
 import re
 import sys
 import unicodedata
@@ -11,15 +11,10 @@ from pathlib import Path
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import MAX_NODES, check_memory
+from cetabu_gpu.model.wording import option
 
 _LARGEST_FILE = 25 * MAX_NODES**2
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WESTERN = ("cp1252", "latin-1")  # the second takes any byte
 
 
 def read_bytes(path: Path) -> bytes:
@@ -63,20 +58,23 @@ def unpacked(data: bytes, source: Source) -> bytes:
 
 
 def decode(data: bytes, source: Source, encoding: str | None = None) -> str:
-    """Text with plain newlines, and with no byte-order mark or end-of-file character."""
-    named = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    head = data[:2000]
-    if named is None and head.count(0) > len(head) // 5:
-        named = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(named or "utf-8")
-    except LookupError:
-        raise source.error(f'"{encoding}" is not a text encoding. Try utf-8 or cp1252.') from None
-    except UnicodeError as error:
-        if named:
-            raise source.error(f"it is not valid {named} text ({error}).") from None
-        text = data.decode("cp1252", errors="replace")
-        source.notes.append("It is not UTF-8, so it was read as cp1252. If names look wrong, give --encoding.")
+    """A byte-order mark decides, and else the first encoding that fits. Statistical guesses misread small tables."""
+    from bs4.dammit import EncodingDetector, UnicodeDammit
+
+    usual = [json.detect_encoding(data), EncodingDetector.find_declared_encoding(data) or "utf-8", *_WESTERN]
+    decoded = UnicodeDammit(data, user_encodings=[encoding.lower()] if encoding else usual)
+    used = decoded.original_encoding
+    if encoding and used not in (decoded.find_codec(encoding), decoded.detector.sniffed_encoding):
+        raise source.error(f'it cannot be read as "{encoding}". Try the encoding utf-8 or cp1252.')
+    if not encoding and used in _WESTERN:
+        source.notes.append(
+            f"It is not UTF-8, so it was read as {used}. If names look wrong, give {option('encoding')}."
+        )
+    return plain_text(decoded.unicode_markup or "", source)
+
+
+def plain_text(text: str, source: Source) -> str:
+    """With plain newlines, and with no byte-order mark or end-of-file character."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")

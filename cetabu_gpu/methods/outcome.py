@@ -12,6 +12,7 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import faults_of, ways_out
 from cetabu_gpu.rules.kinds.one_of import not_chosen
@@ -36,7 +37,7 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
         message = f"{name}: no {kind} was found in the time given, but one may exist. Give a longer time limit"
     if rules and rules.minimise == "function":
         raise NoTourError(f"{message}, or an initial tour that the function accepts.", proven=False)
-    proof = ", or ask for a proof (--prove)" if best.can_be_proven and not proves else ""
+    proof = f", or ask for a proof ({option('prove')})" if best.can_be_proven and not proves else ""
     raise NoTourError(f"{message}{proof}. {ways_out(route, rules) if rules else ''}".strip(), False)
 
 
@@ -65,7 +66,7 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
         message = "The GPU did no work, since this solve had none that suits it. docs/gpu.md lists the cases."
         warn(message, RuntimeWarning)
     if settings.prove and not (is_optimal or best.can_be_proven):
-        warn("cetabu has no proof for so many stops with these rules, so --prove gives only a lower bound.")
+        warn(f"cetabu has no proof for so many stops with these rules, so {option('prove')} gives only a lower bound.")
     is_plain = rules is None or (rules.minimise == "function" and not rules.describe())
     return Result(
         **(

@@ -4,11 +4,13 @@ import sys
 import warnings
 from typing import Any
 
-from cetabu_gpu.model.wording import phrased
-
 
 class WarningNote(str):
     """What the caller may not expect, such as a rule that is not honoured."""
+
+
+class ForbiddenArcsNote(str):
+    """How many cells were read as forbidden arcs."""
 
 
 class CauseNote(str):
@@ -16,10 +18,10 @@ class CauseNote(str):
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """At the caller's own line, and in the caller's own words for the options."""
+    """At the caller's own line."""
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("cetabu_gpu."):
         frame = frame.f_back
         level += 1
-    warnings.warn(phrased(message), category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -11,6 +11,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option
 
 _DENSE_SHARE = 0.25  # of all arcs. From here on Floyd and Warshall's method is quicker than Dijkstra's from each stop.
 
@@ -90,9 +91,11 @@ def way_out(route: Route) -> str:
     arcs = _arcs(route.problem.costs)
     arcs.data[:] = 1
     if _has_walk(arcs, route):
-        return " A route that passes some stops again does exist: give --revisit (revisit=True in Python)."
+        return f" A route that passes some stops again does exist: give {option('revisit')}."
     if not arcs.multiply(arcs.T).nnz and _has_walk(arcs + arcs.T, route):
-        return " If each arc is a two-way road, give --undirected, and --revisit to pass stops again."
+        return (
+            f" If each arc is a two-way road, give {option('undirected')}, and {option('revisit')} to pass stops again."
+        )
     return ""
 
 

@@ -1,61 +1,27 @@
-"""Messages are written with the command's flags. For a caller in Python, those become keywords."""
+"""How a message names an option: as a flag for the command, and as a keyword in Python."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from cetabu_gpu.model.errors import CetabuError
-
-# Each flag's keyword, with a {} for each of its values.
-_KEYWORDS = {
-    "column": "columns={{{}: {}}}",
-    "coordinates": "coordinates=({}, {})",
-    "may-skip": "optional=True",
-    "open": "closed=False",
-    "initial": "initial_tours={}",
-}
-_SWITCHES = "transpose undirected directed revisit prove finish-in-window fleet"
-_WITH_A_VALUE = (
-    "value sheet encoding decimal missing form stops time-unit speed durations start end start-at done late capacity "
-    "backend time-limit minimise vehicles reload"
-)
-_KEYWORDS |= {flag: flag.replace("-", "_") + "=True" for flag in _SWITCHES.split()}
-_KEYWORDS |= {flag: flag.replace("-", "_") + "={}" for flag in _WITH_A_VALUE.split()}
-_FLAG = re.compile(r"(?<![\w\"-])--([a-z]+(?:-[a-z]+)*)")
-# A quoted text, a placeholder in capitals, a number, or one of the words that a flag takes.
-_VALUE = re.compile(
-    r""" ("[^"]*"|[A-Z]{3,}\b|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?\b|[.,](?= |$)|[a-z]+:[a-z]+|[a-z]+(?= ["A-Z]{2})"""
-    r"""|[a-z]+(?= ")|(?:cpu|matrix|arcs|stops)\b)"""
-)
-_ASIDE = re.compile(r" \([a-z_]+=\S* in Python\)")
+_SWITCHES = {"transpose", "undirected", "directed", "revisit", "prove", "finish-in-window", "fleet"}
+_OTHER_KEYWORDS = {"may-skip": "optional=True", "open": "closed=False"}
 _has_flags: ContextVar[bool | None] = ContextVar("has flags", default=None)
 
 
-def with_keywords(message: str) -> str:
-    message = _ASIDE.sub("", message)
-    position = 0
-    while flag := _FLAG.search(message, position):
-        position = flag.end()
-        if template := _KEYWORDS.get(flag[1]):
-            values = list[str]()
-            while len(values) < template.replace("{{{}", "{}").count("{}") and (
-                value := _VALUE.match(message, position)
-            ):
-                values.append(value[1] if re.match(r'["A-Z\d-]', value[1]) else f'"{value[1]}"')
-                position = value.end()
-            keyword = (
-                template.format(*values, "...", "...")
-                if values or "{" not in template
-                else template.partition("=")[0] + "="
-            )
-            message = message[: flag.start()] + keyword + message[position:]
-            position = flag.start() + len(keyword)
-    return message
+def option(flag: str, *values: object) -> str:
+    """A value is a word, a number, a placeholder in capitals, or a `quoted` text."""
+    if _has_flags.get() is not False:
+        return " ".join([f"--{flag}", *map(str, values)])
+    shown = [quoted(value) if str(value)[0].islower() else str(value) for value in values]
+    if flag == "column":
+        return f"columns={{{': '.join(shown)}}}" if shown else "columns="
+    value = "True" if flag in _SWITCHES else f"({', '.join(shown)})" if len(shown) > 1 else "".join(shown)
+    return _OTHER_KEYWORDS.get(flag, f"{flag.replace('-', '_')}={value}")
 
 
-def phrased(message: str) -> str:
-    return with_keywords(message) if _has_flags.get() is False else message
+def quoted(text: object) -> str:
+    return f'"{text}"'
 
 
 @contextmanager
@@ -64,8 +30,5 @@ def speaking(of_flags: bool) -> Iterator[None]:
     token = _has_flags.set(of_flags if _has_flags.get() is None else _has_flags.get())
     try:
         yield
-    except CetabuError as error:
-        error.args = (phrased(str(error)),)
-        raise
     finally:
         _has_flags.reset(token)

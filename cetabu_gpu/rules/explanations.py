@@ -65,22 +65,29 @@ def _window(rules: Rules, opens: float, closes: float) -> str:
 def with_conflict(error: NoTourError, route: Route, rules: Rules, conflict: list[int]) -> NoTourError:
     """The error, with the stops that cannot all be served, and the options that would give a route."""
     sentences = [str(error)]
-    if conflict and (rules.has_clock or not all(f'"{route.problem.labels[stop]}"' in str(error) for stop in conflict)):
+    if conflict and (rules.has_clock or not set(conflict) <= set(error.conflict)):
         served = "cannot be served" if len(conflict) == 1 else "cannot all be served"
         sentences.append(f"Even without the other stops, {_names(route, conflict, rules)} {served}.")
-    if rules.capacity and rules.amounts and "capacity of" not in str(error):
+    if rules.capacity and rules.amounts and not _is_plainly_impossible(route, rules):
         sentences.append(f"The capacity is {', '.join(f'{room:.15g}' for room in rules.capacity)}.")
     sentences.append(ways_out(route, rules))
     return NoTourError(" ".join(filter(None, sentences)), error.proven, conflict=conflict)
 
 
-def ways_out(route: Route, rules: Rules) -> str:
-    """The options that can be combined with the objective, and that may give a tour."""
+def _is_plainly_impossible(route: Route, rules: Rules) -> bool:
+    """By its order or its loads, whatever the times."""
     try:
         check_possible(route, rules)
         if not rules.vehicles:
             check_order(route, rules)
-    except NoTourError:  # whatever the times
+    except NoTourError:
+        return True
+    return False
+
+
+def ways_out(route: Route, rules: Rules) -> str:
+    """The options that can be combined with the objective, and that may give a tour."""
+    if _is_plainly_impossible(route, rules):
         rules = replace(rules, windows={}, late={})
     kinds = (kind for kind in reversed(rules.kinds) if rules.minimise not in kind.conflicts_with)
     ways = [way for kind in kinds if (way := kind.way_out(rules, route))]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.units import MILLIMETRES, SECONDS, rounded
+from cetabu_gpu.model.wording import option
 
 NUMBER, HHMM, CLOCK, UNIX, DATE = range(5)  # where several forms came in, the later one is shown
 DISTANCE = "a unit of distance"  # that the input does not name
@@ -87,3 +88,10 @@ class TimeStyle:
             seconds = 0
         hours, minutes = divmod(minutes % _MINUTES_A_DAY if wraps else minutes, 60)
         return f"{hours:02}:{minutes:02}:{seconds:02}" if seconds else f"{hours:02}:{minutes:02}"
+
+
+def needs_a_speed() -> str:
+    return (
+        f"distance cannot drive a clock. Give {option('speed', 'KMH')}, "
+        f"or travel times with {option('durations', 'FILE')}."
+    )

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.misc.appdirs import user_cache_dir
 
 _PACKAGES = ("cpu_fallback.", "cetabu_gpu.")
 
@@ -90,10 +91,8 @@ def _cache_class() -> Any:
 
 
 def cache_folder() -> Path:
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
-        if folder := os.environ.get(variable):
-            return Path(folder) / "cetabu"
-    return Path(os.path.expanduser("~")) / ".cache" / "cetabu"  # noqa: PTH111 - Path.home() can raise
+    named = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(named, "cetabu") if named else Path(user_cache_dir("cetabu", appauthor=False))
 
 
 @functools.cache

@@ -13,7 +13,6 @@ import numba
 import numpy as np
 
 from cpu_fallback.kernel_tools.caching import open_cache
-from cpu_fallback.kernel_tools.linking import helper_options
 from cpu_fallback.shared import Array as Array
 from cpu_fallback.shared import Records as Records
 from cpu_fallback.shared import Word as Word
@@ -23,7 +22,7 @@ uint64: Callable[[Word], Word] = np.uint64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True} | helper_options()
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 # Whoever calls kernels may ask to hear of their compilation. These see our kernels only, and only in the
 # caller's own context, where numba's event listeners would see every function of the process.

@@ -183,7 +183,9 @@ class StandIn(types.ModuleType):
 
     def _count_devices(self):
         if self.start_error:
-            raise CUDARuntimeError(self.start_error)
+            error = CUDARuntimeError(self.start_error)
+            error.status = 35 if self.start_error == "cudaErrorInsufficientDriver" else None
+            raise error
         return self.devices
 
     def _allocate(self, values):

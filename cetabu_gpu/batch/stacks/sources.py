@@ -88,7 +88,7 @@ def read_stack(costs: Any, picks: Any = None, name: str = "costs") -> "Stack":
         return Picks(costs, picks)
     if isinstance(costs, list | tuple | Iterator):
         return Matrices([read_matrix(item, f"{name}, problem {number}")[0] for number, item in enumerate(costs)])
-    return Stack(_checked(as_array(costs, name), 3, name, "(count, n, n), or (n, n) with picks"))
+    return Stack(_checked(as_array(costs, name), 3, name, "(count, n, n)"))
 
 
 class Stack:

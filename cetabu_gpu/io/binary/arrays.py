@@ -11,7 +11,7 @@ import numpy as np
 
 from cetabu_gpu.io.binary.isolated import parse_apart
 from cetabu_gpu.io.objects import from_array, from_sparse, with_markers
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import PickledError, Source
 from cetabu_gpu.io.text import clean_label, unpacked_limit
 from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.errors import InputError
@@ -53,7 +53,7 @@ def _load(data: bytes, source: Source) -> Array:
     except Exception as error:  # the header is a Python literal, and its parser fails in many ways
         raise source.error(f"its .npy header is damaged ({error}).") from None
     if dtype.kind not in "iubfmUS" or not dtype.itemsize:
-        raise source.error(f"it holds {dtype}, not plain numbers. Pickled objects are never loaded.")
+        raise source.error(f"it holds {dtype}, not plain numbers. Pickled objects are never loaded.", kind=PickledError)
     if len(shape) == 2:
         check_size(min(shape), source.place)
     if len(data) - file.tell() != math.prod(shape) * dtype.itemsize or min(shape, default=0) < 0:
@@ -81,8 +81,8 @@ def read_npz(data: bytes, source: Source) -> Problem:
         for name in archive.namelist():
             try:
                 arrays[name.removesuffix(".npy")] = _load(archive.read(name), source)
-            except InputError as error:
-                if "Pickled" not in str(error) or len(archive.namelist()) == 1:
+            except PickledError:
+                if len(archive.namelist()) == 1:
                     raise
                 source.notes.append(f'Left out "{name.removesuffix(".npy")}". Pickled objects are never loaded.')
         if arrays.get("version", 1) != 1 and "indptr" in arrays:

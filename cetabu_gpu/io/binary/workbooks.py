@@ -16,6 +16,7 @@ from cetabu_gpu.io.text import unpacked_limit
 from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.runtime.quiet import hiding_warnings
 
 Sheet = TypeVar("Sheet")
@@ -48,7 +49,7 @@ def read_workbook(data: bytes, source: Source) -> Problem:
     # A large sheet that fails may be the one that was meant, so it is never passed over in silence.
     size = max((len(problem.costs) for problem, _ in found.values()), default=0)
     if len(found) != 1 or any(min(len(grids[name].rows), max(map(width, grids[name].rows))) >= size for name in errors):
-        raise source.error(f"pick one of its sheets with --sheet NAME (sheet= in Python): {', '.join(grids)}.")
+        raise source.error(f"pick one of its sheets with {option('sheet', 'NAME')}: {', '.join(grids)}.")
     name, (problem, own) = found.popitem()
     source.adopt(own)
     if others := [other for other in grids if other != name]:

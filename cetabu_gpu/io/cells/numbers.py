@@ -10,6 +10,7 @@ import numpy as np
 
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.wording import option, quoted
 
 UNCALCULATED = "it has formulas without saved values. Open it in a spreadsheet and save it again."
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
@@ -101,7 +102,7 @@ def decimal_mark(rows: Iterable[Sequence[str]], source: Source, semicolons: bool
         return "," if "," in doubtful else "."
     raise source.error(
         f'"{doubtful}" may have a decimal mark or a thousands separator, and no other cell tells which. '
-        'Give the decimal mark with --decimal "." or --decimal "," (decimal= in Python).'
+        f"Give the decimal mark with {option('decimal', quoted('.'))} or {option('decimal', quoted(','))}."
     )
 
 
@@ -109,12 +110,12 @@ def not_a_number(cell: str, mark: str) -> str:
     """Why a cell was refused."""
     shown = cell.strip() if len(cell) < 40 else cell[:37] + "..."
     if isinstance(cell, Uncalculated):
-        return f'{UNCALCULATED} If they are meant to be empty, give --missing "=".'
+        return f"{UNCALCULATED} If they are meant to be empty, give {option('missing', quoted('='))}."
     if is_number(str.__str__(cell)):
         return f'"{shown}" does not fit the decimal mark "{mark}" that other cells use.'
     return (
         f'"{shown}" is not a number. Leave a cell empty to forbid that move, '
-        f'or give --missing "{shown}" if that is what it means.'
+        f"or give {option('missing', quoted(shown))} if that is what it means."
     )
 
 

@@ -97,6 +97,7 @@ def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) 
     if not rules.vehicles and day.vehicles[0].window and not rules.closed:
         rules = _within_the_shift(rules, day.vehicles[0].window, range(len(first), len(first) + len(day.tasks)), source)
     source.form = "a routing request"
+    source.is_from_a_service = True
     source.may_hide_markers = False
     labels = told_apart([clean_label(stop.name) for stop in stops])
     problem = source.problem(costs[np.ix_(places, places)].astype(float), labels, _points(stops, source))

@@ -1,8 +1,10 @@
 """An object of a request, whose every key is used, known to be harmless, or named in a refusal."""
 
 import difflib
+import functools
 import math
-from typing import Any
+import reprlib
+from typing import Annotated, Any
 
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.errors import InputError
@@ -13,17 +15,31 @@ from cetabu_gpu.rules.kinds.windows import merged
 _REMARKS = {"name", "description", "label", "comment", "note", "notes", "address", "metadata", "title", "color"}
 
 
+@functools.cache
+def _from_zero() -> Any:
+    """The type of a number that can be added up. An integer stays one."""
+    from msgspec import Meta
+
+    return Annotated[int, Meta(ge=0)] | Annotated[float, Meta(ge=0, lt=1e300)]
+
+
 class Fields:
     def __init__(self, values: Any, what: str, source: Source) -> None:
         self._what = what
         self._source = source
-        if not isinstance(values, dict):
-            raise self.error("it must be an object.")
-        self._values: dict[str, Any] = values
+        self._values: dict[str, Any] = self.typed(values, dict, "it", "an object")
         self._known = set(_REMARKS)
 
     def error(self, message: str) -> InputError:
         return self._source.error(message, self._what)
+
+    def typed(self, value: Any, kind: Any, key: str, wanted: str) -> Any:
+        import msgspec
+
+        try:
+            return msgspec.convert(value, kind)
+        except msgspec.ValidationError as error:
+            raise self.error(f"{key} must be {wanted}, not {reprlib.repr(value)} ({error}).") from None
 
     def get(self, key: str, default: Any = None) -> Any:
         self._known.add(key)
@@ -33,9 +49,7 @@ class Fields:
         return Fields(self.get(key, {}), f"{self._what}, {key}".removeprefix(", "), self._source)
 
     def listed(self, key: str) -> list[Any]:
-        if not isinstance(values := self.get(key, []), list):
-            raise self.error(f"{key} must be a list.")
-        return values
+        return self.typed(self.get(key, []), list, key, "a list")
 
     def each(self, key: str, noun: str) -> list["Fields"]:
         def name(number: int, own: Any) -> Any:
@@ -46,9 +60,7 @@ class Fields:
         ]
 
     def checked(self, value: Any, key: str) -> float:
-        if type(value) not in (int, float) or not 0 <= value < 1e300:
-            raise self.error(f"{value!r} is not a number from 0 up, as {key} must be.")
-        return value
+        return self.typed(value, _from_zero(), key, "a number from 0 up")
 
     def number(self, key: str, default: float = 0) -> float:
         return self.checked(self.get(key, default), key)
@@ -67,9 +79,9 @@ class Fields:
         return int(value)
 
     def windows(self, pairs: Any) -> Windows:
-        if not isinstance(pairs, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
-            raise self.error("a time window is a pair [earliest, latest].")
-        sides = [(self.checked(a, "a time"), math.inf if b is None else self.checked(b, "a time")) for a, b in pairs]
+        time = _from_zero()
+        pairs = self.typed(pairs, list[tuple[time, time | None]], "a time window", "a pair [earliest, latest]")  # type: ignore[valid-type]
+        sides = [(opens, math.inf if closes is None else closes) for opens, closes in pairs]
         return merged(sides, f"{self._source.place}, {self._what}")
 
     def only_at(self, key: str, *defaults: Any) -> None:

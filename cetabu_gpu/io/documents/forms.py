@@ -111,6 +111,7 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     if is_reply or is_request:
         describe_reply(name, document, source)
         source.form = "a routing reply" if is_reply else "a routing request"
+        source.is_from_a_service = True
     labels = listed[0] if listed else find_labels([holder, document], len(table))
     if isinstance(table, list) and isinstance(table[0], dict):
         return read_arcs(table, labels, document.get("directed") is False, source)
@@ -140,6 +141,7 @@ def _read_ortools(document: dict[str, Any], name: str, tables: dict[str, Any], s
         if matrix.shape != problem.costs.shape:
             raise source.error(f"{name} and {key} differ in size.")
     source.form = "a routing request"
+    source.is_from_a_service = True
     return with_ortools_rules(document, problem, others | {name: problem.costs}, source)
 
 

@@ -8,6 +8,7 @@ from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.documents.vroom import MatrixReader
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.fields import Amount
 
 _OBJECTIVES = {"transport_time": "cost", "completion_time": "finish"}
@@ -22,7 +23,7 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
     request = Fields(document, "", source)
     vehicles = request.each("vehicles", "vehicle")
     if len(vehicles) != 1 and not (vehicles and source.options.fleet):
-        raise request.error(f"it has {len(vehicles)} vehicles. To plan for several, give --fleet.")
+        raise request.error(f"it has {len(vehicles)} vehicles. To plan for several, give {option('fleet')}.")
     types = {str(own.get("type_id")): own for own in reversed(request.each("vehicle_types", "vehicle type"))}
     kinds = [types.get(str(own.get("type_id")), Fields({}, "vehicle type", source)) for own in vehicles]
     kind = kinds[0]
@@ -92,7 +93,7 @@ def _read_vehicle(vehicle: Fields, kind: Fields, places: dict[str, int], source:
             own.limits["max_stops"] = min(counts.values())
         if "max_cost" in own.limits and source.unit != "metres":
             raise vehicle.error(
-                "its max_distance can be kept only with the distances as costs. Give --value distances."
+                f"its max_distance can be kept only with the distances as costs. Give {option('value', 'distances')}."
             )
     for key in ("speed_factor", "service_time_factor"):
         kind.only_at(key, 1)

@@ -7,8 +7,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from cetabu_gpu.io.source import Source
-from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.io.source import NotJsonError, Source
 
 _STARTS_AS_JSON = re.compile(r'\s*(\{|\[\s*([\[\]{"]|[-+\d.,\seEnul]*\]?\s*$))')
 _ASSIGNED = re.compile(
@@ -30,10 +29,11 @@ def load_document(text: str, source: Source) -> Any:
         return assigned and _load_printed(text[assigned.end() :], source)
     try:
         return load_json("\n" * text.count("\n", 0, start) + text[start:].rstrip("`\n ") if start else text, source)
-    except InputError as error:
-        if "Extra data" in str(error) and all(line[-1:] in ("}", "") for line in text[start:].split("\n")):
-            return [load_json(line, source) for line in text[start:].split("\n") if line]  # JSON Lines
-        if "not valid JSON" not in str(error) or (printed := _load_printed(text[start:], source)) is None:
+    except NotJsonError:
+        lines = [line for line in text[start:].split("\n") if line]
+        if len(lines) > 1 and all(line.lstrip().startswith("{") and line.endswith("}") for line in lines):
+            return [load_json(line, source) for line in lines]  # JSON Lines
+        if (printed := _load_printed(text[start:], source)) is None:
             raise
         return printed
 
@@ -85,7 +85,7 @@ def load_json(text: str, source: Source) -> Any:
         return json.loads(text, object_pairs_hook=unique, parse_constant=constants.get)
     except json.JSONDecodeError as error:
         raise source.error(
-            f"it is not valid JSON ({error.msg}).", f"line {error.lineno}, column {error.colno}"
+            f"it is not valid JSON ({error.msg}).", f"line {error.lineno}, column {error.colno}", NotJsonError
         ) from None
     except ValueError as error:
         raise source.error(f"{error}.") from None

@@ -13,6 +13,7 @@ from cetabu_gpu.io.words import FROM, TO, ends_named, names_a_measure, words
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.notes import CauseNote
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.time_style import TimeStyle
 
@@ -147,7 +148,9 @@ def _bings_unit(measured: list[dict[str, Any]], source: Source) -> str | None:
         60 * km / time for km, time in pairs if type(km) in (int, float) and type(time) in (int, float) and time > 0
     ]
     if speeds and np.median(speeds) < _SLOWEST_WALK and not source.options.time_unit:
-        source.notes.append("As minutes its durations would be slower than a walk. Name their unit with --time-unit.")
+        source.notes.append(
+            f"As minutes its durations would be slower than a walk. Name their unit with {option('time-unit')}."
+        )
         return None
     return source.options.time_unit or "minutes"
 
@@ -217,6 +220,7 @@ def describe_reply(name: str, document: Any, source: Source) -> None:
     elif key in DISTANCES and units in ("kilometers", "miles"):
         source.unit = "km" if units == "kilometers" else "miles"
     source.form = "a routing reply"
+    source.is_from_a_service = True
     source.may_hide_markers = False
 
 

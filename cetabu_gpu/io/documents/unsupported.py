@@ -5,6 +5,7 @@ from typing import Any
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.wording import option
 
 _FIXED_ARCS = {"fixed", "fixed_arcs", "fixed_edges"}
 FLEET_SIZES = ("num_vehicles", "numVehicles", "vehicle_count", "n_vehicles", "vehicles")
@@ -28,7 +29,7 @@ def warn_of_unsupported(document: dict[str, Any], honoured: set[str], source: So
     constraints = [constraint for constraint in constraints_named(keys - honoured) if constraint != "vehicles"]
     constraints += ["fixed arcs"] if _FIXED_ARCS & keys else []
     if constraints := constraints + ([f"{fleet_size(document)} vehicles"] if fleet_size(document) > 1 else []):
-        advice = " To plan its vehicles, give --fleet." * (fleet_size(document) > 1)
+        advice = f" To plan its vehicles, give {option('fleet')}." * (fleet_size(document) > 1)
         source.notes.append(WarningNote(f"Ignored the {', '.join(constraints)}: one tour visits every stop.{advice}"))
         source.left_out.append(f"the {', '.join(constraints)}")
 
@@ -38,21 +39,27 @@ def warn_of_ends(document: dict[str, Any], source: Source) -> None:
     start, end = (document.get(f"{key}s", document.get(key)) for key in ("start", "end"))
     start, end = (node[0] if isinstance(node, list) and len(node) == 1 else node for node in (start, end))
     if isinstance(start, int | str) and isinstance(end, int | str) and start != end:
-        source.notes.append(WarningNote(f"Ignored the start and end. For that path, give --start {start} --end {end}."))
+        source.notes.append(
+            WarningNote(
+                f"Ignored the start and end. For that path, give {option('start', start)} {option('end', end)}."
+            )
+        )
         source.left_out.append("the start and end")
 
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
     if request.get("shipments") and source.options.form != "matrix":
-        raise source.error("its shipments put pickups before deliveries, and it has several vehicles. Give --fleet.")
+        raise source.error(
+            f"its shipments put pickups before deliveries, and it has several vehicles. Give {option('fleet')}."
+        )
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
         start = vehicles[0].get("start_index")
         end = vehicles[0].get("end_index")
-        flags = ([f"--start {start}"] if start is not None else []) + (
-            [f"--end {end}"] if end not in (None, start) else []
+        flags = ([option("start", start)] if start is not None else []) + (
+            [option("end", end)] if end not in (None, start) else []
         )
-        flags += ["--open"] if start is not None and end is None else []
+        flags += [option("open")] if start is not None and end is None else []
         hint = f" For the route that the first vehicle asks for, give {' '.join(flags)}." if flags else ""
         source.notes.append(
             WarningNote(f"Ignored the vehicles and jobs: one tour visits every location of the matrix.{hint}")

@@ -7,6 +7,7 @@ from cetabu_gpu.io.documents.days import Day, Shift, Visit, able_vehicles, as_pr
 from cetabu_gpu.io.documents.fields import Fields
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.fields import Break
 
 MatrixReader = Callable[[Any, str], Array]  # of a table and its name. It keeps the diagonal.
@@ -120,7 +121,7 @@ def _limits(vehicle: Fields, first: Fields, source: Source) -> dict[str, float]:
     limits = vehicle.limits(max_stops="max_tasks", max_driving="max_travel_time", max_cost="max_distance")
     if "max_cost" in limits and source.unit != "metres":
         raise vehicle.error(
-            "its max_distance can be kept only where the distances are the costs. Give --value distances."
+            f"its max_distance can be kept only where the distances are the costs. Give {option('value', 'distances')}."
         )
     return limits | vehicle.inner("costs").limits(fixed_cost="fixed")
 

@@ -7,14 +7,14 @@ from numbers import Real
 import numpy as np
 
 from cetabu_gpu.io.rules.places import between_stops, real_diagonal
-from cetabu_gpu.io.rules.times import NEEDS_A_SPEED
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import Metric, Source
 from cetabu_gpu.io.words import words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.units import MILLIMETRES, SECONDS
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.time_style import DISTANCE, TimeStyle
+from cetabu_gpu.rules.time_style import DISTANCE, TimeStyle, needs_a_speed
 
 
 def _aligned(matrix: Problem, problem: Problem, role: str) -> Array:
@@ -36,7 +36,7 @@ def _aligned(matrix: Problem, problem: Problem, role: str) -> Array:
 def in_clock_unit(matrix: Problem, problem: Problem, unit: str | None, role: str) -> Array:
     """A matrix of travel times, in the problem's order."""
     if matrix.unit in MILLIMETRES:
-        raise InputError(f"{role}: it is in {matrix.unit}, and {NEEDS_A_SPEED}")
+        raise InputError(f"{role}: it is in {matrix.unit}, and {needs_a_speed()}")
     places = problem.details.matrix
     is_by_place = places and set(matrix.labels) != set(problem.labels) and len(matrix.costs) == len(places.costs)
     is_by_place = is_by_place or (places and len(matrix.costs) != len(problem.costs))
@@ -67,7 +67,7 @@ def settle_clock(rules: Rules, problem: Problem, durations: Problem | None, sour
     options = source.options
     asked = options.time_unit
     if options.speed is not None and durations is not None:
-        raise source.error("--speed and --durations both give the clock its times. Choose one.")
+        raise source.error(f"{option('speed')} and {option('durations')} both give the clock its times. Choose one.")
     if options.speed is not None:
         timed_in = asked or (rules.style.unit if rules.style.unit in SECONDS else None) or "minutes"
         return replace(
@@ -75,29 +75,28 @@ def settle_clock(rules: Rules, problem: Problem, durations: Problem | None, sour
         )
     if durations is not None:
         unit = (rules.style.unit if rules.windows and rules.style.unit in SECONDS else None) or asked or durations.unit
-        times = in_clock_unit(durations, problem, unit, "--durations")
+        times = in_clock_unit(durations, problem, unit, option("durations"))
         return replace(rules, durations=times, style=TimeStyle(unit), has_spare_durations=True)
     known = rules.style.unit
     if rules.durations is None and known is None:
         known = TimeStyle.of_costs(source.unit).unit or (DISTANCE if _names_a_distance(source) else None)
     if asked and known and asked != known and not source.is_unit_assumed:
-        if known not in SECONDS and not (known == DISTANCE and source.unit is None and not _is_a_service(source)):
-            raise source.error(f"--time-unit says {asked}, but its costs are distances, and {NEEDS_A_SPEED}")
+        if known not in SECONDS and not (known == DISTANCE and source.unit is None and not source.is_from_a_service):
+            raise source.error(
+                f"{option('time-unit')} says {asked}, but its costs are distances, and {needs_a_speed()}"
+            )
         if known in SECONDS:
-            raise source.error(f"--time-unit says {asked}, but its clock runs in {known}.")
+            raise source.error(f"{option('time-unit')} says {asked}, but its clock runs in {known}.")
     if rules.durations is None and asked:
         source.unit = asked
     return replace(rules, style=replace(rules.style, unit=asked or known))
 
 
-def _is_a_service(source: Source) -> bool:
-    return source.form in ("a routing reply", "a routing request")
-
-
 def _names_a_distance(source: Source) -> bool:
     """Distances on a plane have no unit, and the benchmarks that have them take them as times."""
     return (
-        bool({"distance", "distances", "length"} & set(words(source.value_name or ""))) and "Euclid" not in source.form
+        bool({"distance", "distances", "length"} & set(words(source.value_name or "")))
+        and source.metric is not Metric.EUCLIDEAN
     )
 
 
@@ -107,10 +106,10 @@ def _at_speed(problem: Problem, unit: str, source: Source) -> Array:
         raise InputError(f"speed must be a number of km an hour above 0, not {speed!r}.")
     length = source.unit
     if length is None:
-        length = "metres" if _is_a_service(source) else "km"
-        source.notes.append(f"Its costs have no unit, so --speed takes them as {length}.")
+        length = "metres" if source.is_from_a_service else "km"
+        source.notes.append(f"Its costs have no unit, so {option('speed')} takes them as {length}.")
     if length not in MILLIMETRES:
-        raise source.error(f"--speed needs distances, but its costs are in {length}.")
+        raise source.error(f"{option('speed')} needs distances, but its costs are in {length}.")
     costs = problem.costs.astype(float)
     np.fill_diagonal(costs, real_diagonal(problem.costs, problem.details.diagonal))
     return costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (float(speed) * SECONDS[unit])

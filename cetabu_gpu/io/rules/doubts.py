@@ -7,6 +7,7 @@ from cetabu_gpu.io.rules.headings import MOMENTS, Column, Table, split_windows
 from cetabu_gpu.io.rules.times import is_time_of_day
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.model.units import SECONDS
+from cetabu_gpu.model.wording import option, quoted
 
 _DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])[.,][0-5]\d")
 _UNIX_SECONDS = 10**9  # from 2001 on
@@ -29,14 +30,15 @@ def refuse_doubtful_numbers(table: Table, columns: list[Column], unit: str | Non
             as_plain = _option(column, unit if unit and unit in SECONDS else "minutes")
             raise source.error(
                 f'"{cell}" in the column "{column.heading}" looks like a spreadsheet\'s date that has lost its format. '
-                f"Write it as 2026-03-17 8:30. If it is a plain number, give --column {as_plain}, "
+                f"Write it as 2026-03-17 8:30. If it is a plain number, give {as_plain}, "
                 "and likewise for the other side."
             )
         if doubt := _doubt([cell for _, cell in plain], unit, mark, has_clocks, source):
             meaning, likely = doubt
             raise source.error(
                 f'"{cell}" in the column "{column.heading}" could be a number of {unit or "the matrix" + "s units"} or '
-                f"{meaning}. Say which with --column {_option(column, likely)}, or with the unit {unit or 'minutes'}, "
+                f"{meaning}. Say which with {_option(column, likely)}, "
+                f"or with the unit {unit or 'minutes'}, "
                 "and likewise for the other side."
             )
     is_timed = has_clocks or any(own.unit and own.unit != unit for own in cells)
@@ -52,12 +54,12 @@ def _refuse_a_doubtful_service(table: Table, column: Column, unit: str | None, m
     ):
         raise source.error(
             f"a service of {longest:g} could be in minutes, or in {unit} like the matrix. Say which with "
-            f"--column {_option(column, 'minutes')}, or with the unit {unit}."
+            f"{_option(column, 'minutes')}, or with the unit {unit}."
         )
 
 
 def _option(column: Column, unit: str) -> str:
-    return f'{column.role.split()[0]}:{unit} "{column.heading}"'
+    return option("column", f"{column.role.split()[0]}:{unit}", quoted(column.heading))
 
 
 def _sides(table: Table, column: Column) -> list[str]:
@@ -111,6 +113,6 @@ def _look_like_hhmm(numbers: list[float], unit: str | None, source: Source) -> b
         return True
     source.notes.append(
         f"Took times such as {max(distinct):g} as plain numbers. If they are times of day, give their columns the unit "
-        "hhmm with --column."
+        f"hhmm with {option('column')}."
     )
     return False

@@ -11,6 +11,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.words import COUNTERS, GEOGRAPHIC, PLANAR, TIME_UNITS, words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.units import SECONDS
+from cetabu_gpu.model.wording import option
 
 ROLES = (
     "name",
@@ -177,11 +178,12 @@ def asked_columns(given: Any) -> list[tuple[str, str | None, str]]:
     for named, headings in entries:
         role, _, unit = str(named).casefold().replace("-", "_").partition(":")
         if role not in ROLES:
-            raise InputError(f'--column: "{role}" is not a role. The roles are {", ".join(ROLES)}.')
+            raise InputError(f'{option("column")}: "{role}" is not a role. The roles are {", ".join(ROLES)}.')
         is_allowed = unit_in(unit) in SECONDS or (unit_in(unit) and role in MOMENTS)
         if unit and not (role in TIMES and is_allowed):
             raise InputError(
-                f'--column: "{unit}" is not a unit for {role}. Times may be in seconds, minutes, hours or days, '
+                f'{option("column")}: "{unit}" is not a unit for {role}. '
+                "Times may be in seconds, minutes, hours or days, "
                 "and those of a window also in hhmm or unix."
             )
         listed = headings if isinstance(headings, Iterable) and not isinstance(headings, str) else [headings]
@@ -204,7 +206,9 @@ def column_named(table: Table, heading: str, source: Source) -> int:
     wanted = " ".join(heading.casefold().split())
     is_counted = wanted not in folded and wanted.isdecimal() and 1 <= int(wanted) <= len(folded)
     if folded.count(wanted) != 1 and not is_counted:
-        raise source.error(f'--column: it has not one column "{heading}". Its headings are {", ".join(table.header)}.')
+        raise source.error(
+            f'{option("column")}: it has not one column "{heading}". Its headings are {", ".join(table.header)}.'
+        )
     return int(wanted) - 1 if is_counted else folded.index(wanted)
 
 
@@ -216,7 +220,7 @@ def find_columns(table: Table, names_stops: Callable[[str], bool], source: Sourc
         if role in GROUPS:
             continue  # such a column may have another role too
         if index in columns:
-            raise source.error(f'--column: "{heading}" is given two roles.')
+            raise source.error(f'{option("column")}: "{heading}" is given two roles.')
         columns[index] = Column(index, table.header[index], role, unit or _phrase_and_unit(table.header[index])[1])
     for index, heading in enumerate(table.header):
         if index not in columns and (roles := suggested_roles(heading)):

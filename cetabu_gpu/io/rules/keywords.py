@@ -17,6 +17,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import KINDS, Rules, rules_of
 from cetabu_gpu.rules.fields import Amount, Break, Choice, Period, Shipment, Vehicle, Windows
 from cetabu_gpu.rules.kinds.base import ForAll
@@ -135,7 +136,7 @@ class _Reader:
         self._warned: set[str] = set()
         self._problem = route.problem
         self._as_matrix = as_matrix
-        self.times = TimeReader(own.style, "read(..., time_unit=...) or --time-unit, or give plain numbers")
+        self.times = TimeReader(own.style, f"{option('time-unit')} when the problem is read, or give plain numbers")
         start_windows = own.windows.get(route.first) if route.first is not None else None
         self._shift: Window | None = (start_windows[0][0], start_windows[-1][1]) if start_windows else None
 

@@ -14,9 +14,10 @@ from cetabu_gpu.io.rules.headings import FINISH, MOMENTS, NOTHING, ORDERS, Colum
 from cetabu_gpu.io.rules.stop_table import StopFinder
 from cetabu_gpu.io.rules.times import TimeReader, Window, parse_date, unix_date
 from cetabu_gpu.io.rules.typed import HALF_DAYS
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import NotATimeError, Source
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.route import pairs_of
+from cetabu_gpu.model.wording import option, quoted
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.fields import Amount, Windows
 from cetabu_gpu.rules.kinds.windows import merged
@@ -98,7 +99,7 @@ class Rows:
         for own in repeated[:1]:
             raise self._source.error(
                 f'"{own[-1].heading}" is not the only column for {own[0].role}. Give each window a row of its own, '
-                f'or pass one over with --column ignore "{own[-1].heading}".'
+                f"or pass one over with {option('column', 'ignore', quoted(own[-1].heading))}."
             )
 
     def read(self, node: int | None, row: list[str], written: list[str], place: str) -> None:
@@ -158,8 +159,8 @@ class Rows:
             cell = f"{parse_date(cell):%Y-%m-%d} 24:00"
         try:
             return self._times.moment(cell, where, column.unit)
-        except InputError as error:
-            raise InputError(f"{error} {_settle(column)}" if "neither" in str(error) else str(error)) from None
+        except NotATimeError as error:
+            raise InputError(f"{error} {_settle(column)}") from None
 
     def _number(self, cell: str, column: Column, where: str) -> float:
         number = self._times.span(cell, where, column.unit) if column.role == "service" else parse(cell, self._mark)
@@ -170,7 +171,10 @@ class Rows:
     def _keep(self, role: str, node: int, value: float | Amount, place: str) -> None:
         if self._values[role].setdefault(node, value) != value:
             what = "service time" if role == "service" else role
-            raise InputError(f"{place}: a stop needs one {what}, but has two. For orders, give --column place HEADING.")
+            raise InputError(
+                f"{place}: a stop needs one {what}, but has two. "
+                f"For orders, give {option('column', 'place', 'HEADING')}."
+            )
 
     def _night_shift(self, windows: dict[int, list[Window]]) -> int | None:
         """The stop with the longest window that runs past midnight. It must turn out to be the start."""
@@ -195,7 +199,7 @@ class Rows:
             ):
                 raise InputError(
                     f"{row.place}: its stop has an earlier row, and this one is no further window. If each row is "
-                    f'an order of its own, give --column place "{heading}". If not, join the rows.'
+                    f"an order of its own, give {option('column', 'place', quoted(heading))}. If not, join the rows."
                 )
 
     def rules(self, heading: str) -> Rules:
@@ -229,4 +233,4 @@ class Rows:
 
 
 def _settle(column: Column) -> str:
-    return f'If the column is no {column.role}, give --column ignore "{column.heading}", or its role.'
+    return f"If the column is no {column.role}, give {option('column', 'ignore', quoted(column.heading))}, or its role."

@@ -18,6 +18,7 @@ from cetabu_gpu.io.tables.stop_lists import NAME_WORDS
 from cetabu_gpu.io.text import clean_label, decode, told_apart
 from cetabu_gpu.io.words import COUNTERS, GEOGRAPHIC, PLANAR, words
 from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.wording import option
 
 _PLACE_WORDS = frozenset({"address", "street", "zip", "postcode"}).union(*GEOGRAPHIC, *PLANAR)
 _ID_WORDS = {"id", "order", "job", "task", "ticket", "tracking", "ref", "reference", "wo", "auftrag", "invoice"}
@@ -41,7 +42,7 @@ _NO_IDS = _PLACE_WORDS | {
 _CODE = re.compile(r"[A-Za-z]{1,6}[-_ #/]?\d[-\w/]*")
 NEEDS_A_HEADER = (
     "it needs a header with a name and a rule, such as opens, closes, service or after. "
-    "Give other headings their roles with --column ROLE HEADING."
+    f"Give other headings their roles with {option('column', 'ROLE', 'HEADING')}."
 )
 
 
@@ -202,6 +203,7 @@ def refuse_namesakes(table: Table, nodes: list[int], named: int, source: Source)
             if row[index].strip() and seen.setdefault((node, index), row[index].strip()) != row[index].strip():
                 raise source.error(
                     f'"{row[named].strip()}" stands twice, at different places, and the matrix has one stop of that '
-                    "name. Give each its own name, or name the column of ids with --column name HEADING.",
+                    "name. Give each its own name, or name the column of ids "
+                    f"with {option('column', 'name', 'HEADING')}.",
                     f"row {line}",
                 )

@@ -34,6 +34,7 @@ from cetabu_gpu.io.text import clean_label, told_apart, unpacked
 from cetabu_gpu.io.words import words
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.units import SECONDS
+from cetabu_gpu.model.wording import option, quoted
 from cetabu_gpu.rules.declared import Rules, rules_of
 
 _NO_RULES = ("name", "place", "vehicles", "ignore")
@@ -75,9 +76,7 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     own = rules_of(problem) or Rules()
     typed = in_standard_form(table, [column for column in columns if column.role in MOMENTS], source)
     numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in typed.rows]
-    times = TimeReader(
-        own.style, "--time-unit (time_unit= in Python)", decimal_mark(numeric, source, grid.delimiter == ";")
-    )
+    times = TimeReader(own.style, option("time-unit"), decimal_mark(numeric, source, grid.delimiter == ";"))
     if own.style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
         raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
     with faults.gathered():
@@ -135,7 +134,7 @@ def _find_stops(
             : _MOST_NAMED + 1
         ]:
             listed = ", ".join(absent[:_MOST_NAMED]) + " and more" * (len(absent) > _MOST_NAMED)
-            advice = f'To visit only those with a row, give --column place "{table.header[place]}".'
+            advice = f"To visit only those with a row, give {option('column', 'place', quoted(table.header[place]))}."
             source.notes.append(f"{source.place} has no row for {listed}, which will be visited too. {advice}")
         return matrix, nodes, {place: "name"}
     names = [clean_label(row[place if ids is None else ids]) or clean_label(row[place]) for row in table.rows]
@@ -153,7 +152,10 @@ def _account_for(
     for index in others:
         if may_be_a_rule(table, index, named, stops.names_stops):
             heading = table.header[index] or index + 1
-            advice = f'Give its role with --column ROLE "{heading}", or pass it over with --column ignore "{heading}".'
+            advice = (
+                f"Give its role with {option('column', 'ROLE', quoted(heading))}, "
+                f"or pass it over with {option('column', 'ignore', quoted(heading))}."
+            )
             faults.add(source.error(f'the column "{heading}" looks like a rule. {advice}'))
     headings = [table.header[index] for index in others if table.header[index]]
     source.leave_out(headings, verb="Read no rule from")

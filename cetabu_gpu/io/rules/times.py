@@ -1,6 +1,7 @@
 """Times as people write them, in the unit of the clock."""
 
 import datetime
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -9,32 +10,17 @@ from fractions import Fraction
 
 from cetabu_gpu.io.cells.numbers import parse
 from cetabu_gpu.io.cells.quantities import parse_quantity
+from cetabu_gpu.io.source import NotATimeError
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import EXACT_FLOATS
 from cetabu_gpu.model.units import SECONDS
 from cetabu_gpu.rules.fields import Windows
 from cetabu_gpu.rules.kinds.windows import merged
-from cetabu_gpu.rules.time_style import CLOCK, DATE, HHMM, UNIX, TimeStyle
+from cetabu_gpu.rules.time_style import CLOCK, DATE, HHMM, UNIX, TimeStyle, needs_a_speed
 
 Window = tuple[float, float]
-NEEDS_A_SPEED = "distance cannot drive a clock. Give --speed KMH, or travel times with --durations FILE."
-_DATE = re.compile(r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d\d?)\.(\d\d?)\.(\d{4}))(?:[T, ]+(.+))?", re.IGNORECASE)
-_SLASHED_DATE = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})\b(.*)")
-_NAMED_DATE = re.compile(r"(?:(\d\d?)[ -]([a-z]{3,9})|([a-z]{3,9}) (\d\d?)),?[ -](\d{4})\b(.*)", re.IGNORECASE)
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\w{1,9}[-/. ]\w{1,9}[-/., ]+\d{4})(?:[T, ]+(.+))?", re.IGNORECASE)
+_DEFAULTS = datetime.datetime(1, 1, 1), datetime.datetime(2, 3, 4)  # a date that lacks a part takes it from these
 _UNCLEAR_DATE = re.compile(r"\d\d?[/-]\d\d?[/-]\d{2,4}\b.*")
 _ZONED = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(z|utc|[+-]\d\d:?\d\d)", re.IGNORECASE)
 _HALF_DAY = re.compile(r"(1[0-2]|0?[1-9])((?::\d\d){0,2})\s*([ap])\.?m\.?")
@@ -48,29 +34,30 @@ def _in_24_hours(text: str) -> str:
     return text
 
 
-def _with_the_year_first(text: str) -> str:
-    """17/03/2026, 3/17/2026 and 17 Mar 2026 can each mean only one day. Any other text stays as it is."""
-    if slashed := _SLASHED_DATE.fullmatch(text):
-        month, day = sorted(map(int, slashed.group(1, 2)))
-        if day > len(_MONTHS) or day == month:
-            return f"{slashed[3]}-{month}-{day}{slashed[4]}"
-    if named := _NAMED_DATE.fullmatch(text):
-        for month, name in enumerate(_MONTHS, start=1):
-            if name.startswith((named[2] or named[3]).lower()):
-                return f"{named[5]}-{month}-{named[1] or named[4]}{named[6]}"
-    return text
+@functools.lru_cache(1024)
+def _parse_day(text: str) -> datetime.datetime | None:
+    """17/03/2026, 3/17/2026 and 17 Mar 2026 can each mean only one day. With dots, the day comes first."""
+    from dateutil.parser import parse as parse_any
+
+    orders = (False, False) if text[:4].isdigit() else (True, "." in text)
+    try:
+        readings = {
+            parse_any(text, default=default, dayfirst=first) for default, first in zip(_DEFAULTS, orders, strict=True)
+        }
+    except (ValueError, OverflowError):
+        return None
+    return readings.pop() if len(readings) == 1 else None
 
 
 def parse_date(cell: str) -> datetime.datetime | None:
     """A date alone is its midnight."""
-    if not (match := _DATE.fullmatch(_with_the_year_first(cell.strip()))):
+    if not ((match := _DATE.fullmatch(cell.strip())) and (day := _parse_day(match[1]))):
         return None
-    year, month, day = match.group(1, 2, 3) if match[1] else match.group(6, 5, 4)
-    time = re.sub(r"\s*(utc|z)$", "+00:00", _in_24_hours(match[7] or "0:00")).replace(" ", "")
+    time = re.sub(r"\s*(utc|z)$", "+00:00", _in_24_hours(match[2] or "0:00")).replace(" ", "")
     try:
         if time == "24:00":
-            return datetime.datetime(int(year), int(month), int(day)) + datetime.timedelta(days=1)
-        return datetime.datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{'0' if time[1:2] == ':' else ''}{time}")
+            return day + datetime.timedelta(days=1)
+        return datetime.datetime.combine(day, datetime.time.fromisoformat(f"0{time}" if time[1:2] == ":" else time))
     except (ValueError, OverflowError):
         return None
 
@@ -113,7 +100,7 @@ class TimeReader:
         quantity = parse_quantity(_in_24_hours(cell))
         terms = [(amount, "minutes" if unit == "m" else unit) for amount, unit in (quantity.terms if quantity else ())]
         if not quantity or any(unit not in SECONDS or not re.fullmatch(r"\d+([.,/]\d+)?", a) for a, unit in terms):
-            raise InputError(f'{place}: "{cell.strip()}" is neither a number nor a time such as 8:30.')
+            raise NotATimeError(f'{place}: "{cell.strip()}" is neither a number nor a time such as 8:30.')
         if quantity.clock_parts:
             self._note(CLOCK)
         seconds = sum((Fraction(amount.replace(",", ".")) * SECONDS[unit] for amount, unit in terms), Fraction(0))
@@ -166,7 +153,7 @@ class TimeReader:
         if unit is None:
             raise InputError(f'{place}: "{cell.strip()}" needs the unit of the durations. Name it with {self.remedy}.')
         if unit not in SECONDS:
-            raise InputError(f'{place}: "{cell.strip()}" is a time, but the costs are distances, and {NEEDS_A_SPEED}')
+            raise InputError(f'{place}: "{cell.strip()}" is a time, but the costs are distances, and {needs_a_speed()}')
         return plain_number(seconds / SECONDS[unit])
 
     @property

@@ -5,11 +5,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import Source, TwoCostsError
 from cetabu_gpu.io.tables.matrices import check_spellings
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.wording import option
 
 
 def assemble_directed(spellings: list[str], tails: Array, heads: Array, values: Array, source: Source) -> Problem:
@@ -32,7 +33,7 @@ def assemble_arcs(spellings: list[str], tails: Array, heads: Array, values: Arra
         costs = np.where(absent, costs.T, costs)
         source.notes.append(
             "Every pair is given in one direction only, so the costs were read as symmetric. "
-            "If the other directions are not allowed, give --directed."
+            f"If the other directions are not allowed, give {option('directed')}."
         )
     costs[np.isnan(costs)] = np.inf
     return source.problem(costs, labels)
@@ -56,7 +57,8 @@ def _matrix(spellings: list[str], tails: Array, heads: Array, values: Array, sou
         head = heads[index]
         raise source.error(
             f'the arc from "{labels[tail]}" to "{labels[head]}" has two costs, '
-            f"{values[index]:g} and {costs[tail, head]:g}."
+            f"{values[index]:g} and {costs[tail, head]:g}.",
+            kind=TwoCostsError,
         )
     check_spellings(labels, np.isnan(costs), source)
     return costs, labels

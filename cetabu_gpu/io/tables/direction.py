@@ -2,6 +2,7 @@
 
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.words import FROM, TO, ends_named, words
+from cetabu_gpu.model.wording import option
 
 _ROWS = {"row", "rows", "zeile", "zeilen"}
 _COLUMNS = {"column", "columns", "col", "cols", "spalte", "spalten"}
@@ -25,7 +26,7 @@ def rows_are_to(beside_rows: list[str], over_columns: list[str], titles: list[st
         source.direction = f'{"rows" if end == FROM else "columns"} are from, as "{text}" says'
         if end == TO:
             source.notes.append(
-                f'Took the columns as from and the rows as to, as "{text}" says. --transpose swaps them.'
+                f'Took the columns as from and the rows as to, as "{text}" says. {option("transpose")} swaps them.'
             )
     return votes.keys() == {TO}
 

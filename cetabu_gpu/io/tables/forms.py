@@ -25,6 +25,7 @@ from cetabu_gpu.io.words import names_an_attribute
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.limits import MAX_NODES, check_size
 from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.wording import option
 
 # A form gives None if the grid is not of its kind, and raises if it is but holds a fault.
 Form = Callable[[Grid, Source], Problem | None]
@@ -125,7 +126,9 @@ def _named_stops(grid: Grid, source: Source) -> Problem | None:
     if columns is None or (not is_asked and _is_matrix(grid, source)):
         return None
     if columns.is_doubtful:
-        raise source.error("several columns could be its coordinates. Name two with --coordinates LAT LON.")
+        raise source.error(
+            f"several columns could be its coordinates. Name two with {option('coordinates', 'LAT', 'LON')}."
+        )
     return read_stop_list(headed, columns, source)
 
 
@@ -165,7 +168,9 @@ def _refuse_a_doubtful_square(grid: Grid, layout: Layout, source: Source) -> Non
         is_ring = set(tails) == set(heads) and len(set(tails)) == 3 and all(map(str.__ne__, tails, heads))
         other = "a list of arcs" if is_ring else "a list of numbered stops" if counts_up(tails) else None
     if other:
-        raise source.error(f"it could be a square matrix or {other}. Say which with --form matrix, arcs or stops.")
+        raise source.error(
+            f"it could be a square matrix or {other}. Say which with {option('form', 'matrix')}, arcs or stops."
+        )
 
 
 def _named_square(grid: Grid, source: Source) -> Problem | None:

@@ -9,7 +9,7 @@ import numpy as np
 from cetabu_gpu.io.cells.costs import parse_costs
 from cetabu_gpu.io.cells.numbers import Costlike, decimal_mark, is_number, is_text, parse_all
 from cetabu_gpu.io.cells.quantities import parse_quantity
-from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.source import Source, TwoCostsError
 from cetabu_gpu.io.tables.arcs import assemble_arcs, assemble_directed
 from cetabu_gpu.io.tables.columns import IrregularError, read_columns
 from cetabu_gpu.io.tables.grid import Grid, split, width
@@ -184,9 +184,8 @@ def read_long_table(grid: Grid, columns: Columns, source: Source) -> Problem:
     assemble = assemble_directed if has_ways else assemble_arcs
     try:
         return assemble(list(names), ends[:, 0], ends[:, 1], np.where(np.isnan(costs), np.inf, costs), source)
-    except InputError as error:
-        advice = _parting_column(rows, columns, value) if "two costs" in str(error) else ""
-        raise InputError(f"{error}{advice}") from None
+    except TwoCostsError as error:
+        raise InputError(f"{error}{_parting_column(rows, columns, value)}") from None
 
 
 def _parting_column(rows: list[list[str]], columns: Columns, value: int) -> str:

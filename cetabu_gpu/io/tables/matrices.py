@@ -14,6 +14,7 @@ from cetabu_gpu.io.tables.named_layout import name_key
 from cetabu_gpu.io.words import names_a_total, unit_named
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.problem import Array, Problem, check_distinct, column_order
+from cetabu_gpu.model.wording import option
 
 
 def read_matrix(grid: Grid, layout: Layout, source: Source) -> Problem:
@@ -96,7 +97,8 @@ def mirror_triangle(costs: Array, source: Source) -> None:
             return
         if len(costs) > 3 and not source.options.missing and not empty[below].any() and full[below].all():
             source.notes.append(
-                "One triangle is all zeros, which are free moves. For symmetric costs, give --missing 0 --undirected."
+                "One triangle is all zeros, which are free moves. "
+                f"For symmetric costs, give {option('missing', 0)} {option('undirected')}."
             )
 
 
@@ -140,7 +142,7 @@ def _match_labels(layout: Layout, source: Source) -> tuple[list[str], list[int]]
     if not set(rows) & set(columns):
         raise source.error(
             f'the row "{rows[0]}" has no column of that name, nor has any other. Rows and columns must name the same '
-            "nodes. If it is a list of stops, give --coordinates LAT LON."
+            f"nodes. If it is a list of stops, give {option('coordinates', 'LAT', 'LON')}."
         )
     return labels, column_order(rows, columns, source.place)
 

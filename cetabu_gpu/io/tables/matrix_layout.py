@@ -12,6 +12,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.grid import SPACES, Grid, width
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.wording import option
 
 MOST_TITLES = 30
 _MOST_LABEL_COLUMNS = 3
@@ -70,7 +71,7 @@ def shape_error(grid: Grid, source: Source) -> InputError:
     return source.error(
         f"the costs must be square, but there are {len(body)} rows and {max(lengths) - labels} columns of them. "
         "If it is a list of arcs, name its columns from, to and cost. "
-        "If it is a list of stops, name them lat and lon, or x and y, or give --coordinates LAT LON."
+        f"If it is a list of stops, name them lat and lon, or x and y, or give {option('coordinates', 'LAT', 'LON')}."
     )
 
 

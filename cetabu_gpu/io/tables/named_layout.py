@@ -17,6 +17,7 @@ from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES, Layout, counts_up, i
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.words import names_a_total, names_an_attribute
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.wording import option
 
 _MOST_EXTRA_COLUMNS = 40
 _SAMPLED_ROWS = 8
@@ -182,5 +183,6 @@ def _has_one_diagonal(rows: list[list[str]], pairs: dict[int, int]) -> bool:
 
 def _unmatched(source: Source, cause: str) -> InputError:
     return source.error(
-        f"{cause}. Rows and columns must name the same stops. If it is not a stop, give --form matrix to leave it out."
+        f"{cause}. Rows and columns must name the same stops. "
+        f"If it is not a stop, give {option('form', 'matrix')} to leave it out."
     )

@@ -21,8 +21,9 @@ from cetabu_gpu.io.tsplib.rules import (
 )
 from cetabu_gpu.io.tsplib.vehicles import read_fleet
 from cetabu_gpu.model.limits import check_size
-from cetabu_gpu.model.notes import WarningNote
+from cetabu_gpu.model.notes import ForbiddenArcsNote, WarningNote
 from cetabu_gpu.model.problem import Array, Problem
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules
 
 _KEYWORD = re.compile(
@@ -146,7 +147,7 @@ def read_tsplib(text: str, source: Source) -> Problem:
     source.may_hide_markers = kind == "EXPLICIT" and bool((costs[0] < 0).any())
     problem = source.problem(costs, labels, None if points is None else points[:, :2])
     if problem_type == "SOP":
-        source.notes[:] = [note for note in source.notes if not note.endswith("as forbidden arcs.")]
+        source.notes[:] = [note for note in source.notes if not isinstance(note, ForbiddenArcsNote)]
     return replace(problem, rules=rules, name=clean_label(header.get("NAME", "")) or problem.name)
 
 
@@ -162,7 +163,9 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
         reason = "a tour, not a problem" if kind == "TOUR" else "a problem with rules that cetabu cannot honour"
         raise source.error(f"TYPE {kind} is {reason}.")
     if kind == "SOP" and -1 in source.missing_numbers:
-        raise source.error("in an SOP file -1 is a precedence, which --missing -1 would drop. Leave that option out.")
+        raise source.error(
+            f"in an SOP file -1 is a precedence, which {option('missing', -1)} would drop. Leave that option out."
+        )
     for name, (line, body) in sections.items():
         if (
             name not in (*_READ, *["GTSP_SET_SECTION"] * ("GTSP" in kind))
@@ -176,7 +179,7 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
     has_windows = "TIME_WINDOW_SECTION" in sections and not is_fleet and kind != "SOP"
     unused = {*header, *sections} - (_TIMED | {"VEHICLES", "SALESMEN"} if has_windows else set())
     if ignored := dict.fromkeys(what for name, what in _IGNORED.items() if name in unused):
-        advice = " To plan its vehicles, give --fleet." * is_fleet
+        advice = f" To plan its vehicles, give {option('fleet')}." * is_fleet
         source.notes.append(WarningNote(f"Ignored the {', '.join(ignored)}: one tour visits every node.{advice}"))
         source.left_out.append(f"the {', '.join(ignored)}")
     return kind, has_windows

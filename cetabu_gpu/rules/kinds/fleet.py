@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.fields import Amount, RuleFields, Vehicle
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.kinds.loads import ROUNDING
@@ -28,8 +29,8 @@ class Fleet(Kind):
 
     def way_out(self, rules: RuleFields, route: Route) -> str:
         can_reload = rules.reload is None and rules.capacities and (rules.deliveries or rules.pickups)
-        ways = ["more vehicles with --vehicles COUNT"] * bool(rules.vehicles or can_reload)
-        return ", or ".join(ways + ["--reload TIME for further trips"] * bool(can_reload))
+        ways = [f"more vehicles with {option('vehicles', 'COUNT')}"] * bool(rules.vehicles or can_reload)
+        return ", or ".join(ways + [f"{option('reload', 'TIME')} for further trips"] * bool(can_reload))
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
         if one.vehicles and other.vehicles:
@@ -51,7 +52,10 @@ class Fleet(Kind):
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if not rules.vehicles and rules.allowed:
-            warn("Only one vehicle is planned, so the stops' own vehicles bind nothing. Give --vehicles FILE.")
+            warn(
+                "Only one vehicle is planned, so the stops' own vehicles bind nothing. "
+                f"Give {option('vehicles', 'FILE')}."
+            )
         if not rules.vehicles and rules.reload is None:
             return {"allowed": {}}
         if len(route.ends) > 1:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
@@ -20,7 +21,7 @@ class Lateness(Kind):
     def way_out(self, rules: RuleFields, route: Route) -> str:
         hard = rules.windows.keys() - rules.late.keys() - {route.first if route.closed else None}
         can_help = any(own[-1][1] < math.inf for stop in hard if (own := rules.windows[stop]))
-        return "--late PRICE to allow lateness" if can_help else ""
+        return f"{option('late', 'PRICE')} to allow lateness" if can_help else ""
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
         return {"late": {**one.late, **other.late}}
@@ -32,7 +33,9 @@ class Lateness(Kind):
         """One price covers every stop but the return. A stop's own price goes before it."""
         price = 1 if for_all.late is None and rules.minimise == "lateness" and not rules.late else for_all.late
         if (price is not None or rules.late) and not (rules.windows or rules.times_its_vehicles):
-            raise InputError("late: no stop has a window to be late for. Give windows, or a table with --stops.")
+            raise InputError(
+                f"late: no stop has a window to be late for. Give windows, or a table with {option('stops')}."
+            )
         starts = {own.start for own in rules.vehicles} or {route.first if route.closed else None}
         covered = set() if price is None else rules.windows.keys() - starts
         prices = dict.fromkeys(covered, price or 0) | dict(rules.late)

@@ -12,6 +12,7 @@ from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option, quoted
 from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.fields import Amount, RuleFields, Shipment
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
@@ -69,12 +70,13 @@ class Loads(Kind):
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if not rules.capacities and any(map(any, rules.amounts)):
-            message = "The loads bind nothing without a capacity. Give it with --capacity (capacity= in Python)."
+            message = f"The loads bind nothing without a capacity. Give it with {option('capacity')}."
             warn(message)
         for heading in rules.unread_loads[:1] if rules.capacities and not rules.amounts else ():
             raise InputError(
                 f'A capacity is given, but no column is known to hold the loads. If "{heading}" does, give '
-                f'--column delivery "{heading}". If not, give --column ignore "{heading}".'
+                f"{option('column', 'delivery', quoted(heading))}. "
+                f"If not, give {option('column', 'ignore', quoted(heading))}."
             )
         lengths = {len(amount) for amount in [*rules.amounts, *rules.capacities] if amount}
         if len(lengths) > 1:

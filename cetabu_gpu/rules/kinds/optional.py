@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
@@ -20,7 +21,7 @@ class OptionalStops(Kind):
     def way_out(self, rules: RuleFields, route: Route) -> str:
         if rules.importance:
             return ""
-        return "more stops a penalty" if self.binds(rules) else "--may-skip to leave stops out"
+        return "more stops a penalty" if self.binds(rules) else f"{option('may-skip')} to leave stops out"
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
         penalties = one.penalties if other.penalties is None else other.penalties
@@ -38,7 +39,9 @@ class OptionalStops(Kind):
         if for_all.may_skip:
             optional = dict.fromkeys(range(size), 0) if rules.penalties is None else dict(rules.penalties)
         elif not optional and (rules.penalties or any(rules.priorities.values())):
-            message = "Every stop is served, whatever its penalty or priority. To weigh them, give --may-skip."
+            message = (
+                f"Every stop is served, whatever its penalty or priority. To weigh them, give {option('may-skip')}."
+            )
             warn(message)
         ends = rules.ends_of(route)
         optional = without_lone_halves(rules, {stop: own for stop, own in optional.items() if stop not in ends})

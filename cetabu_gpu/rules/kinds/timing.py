@@ -11,6 +11,7 @@ from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.fields import RuleFields
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
 from cetabu_gpu.rules.numbers import Exact, as_exact
+from cetabu_gpu.rules.time_style import needs_a_speed
 
 
 class Timing(Kind):
@@ -39,10 +40,7 @@ class Timing(Kind):
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if (rules.has_clock or rules.traffic) and rules.style.is_distance:
-            raise InputError(
-                f"{route.problem.name}: its costs are in {rules.style.unit}, and distance cannot drive a clock. "
-                "Give --speed KMH, or travel times with --durations FILE."
-            )
+            raise InputError(f"{route.problem.name}: its costs are in {rules.style.unit}, and {needs_a_speed()}")
         return {}
 
     def encode(self, rules: RuleFields, coding: Coding) -> Changes:

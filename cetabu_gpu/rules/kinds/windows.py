@@ -9,6 +9,7 @@ import numpy as np
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.route import Route
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.coding import Coding
 from cetabu_gpu.rules.fields import RuleFields, Windows
 from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering, by_stop
@@ -34,7 +35,11 @@ class TimeWindows(Kind):
     def way_out(self, rules: RuleFields, route: Route) -> str:
         start = route.start or 0
         is_due = route.closed and return_time(rules, start) < math.inf
-        return f'--open to end without the return to "{route.problem.labels[start]}"' if is_due and rules.late else ""
+        return (
+            f'{option("open")} to end without the return to "{route.problem.labels[start]}"'
+            if is_due and rules.late
+            else ""
+        )
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
         windows = dict(one.windows)
@@ -64,14 +69,21 @@ class TimeWindows(Kind):
         if rules.night_shift not in (None, route.first, *rules.depots):
             raise InputError(
                 f'{name}: the window of "{route.problem.labels[rules.night_shift or 0]}" closes before it opens, and '
-                "only the start's may run past midnight. Name it with --start, or write 6:00 of the next day as 30:00."
+                "only the start's may run past midnight. "
+                f"Name it with {option('start')}, or write 6:00 of the next day as 30:00."
             )
         if finishing & rules.setup.keys():
             raise InputError(f"{name}: finish_in_window cannot be combined with setup times. Add them to the service.")
         if rules.has_due_dates and not finishing:
-            warn("A due date binds the start of a job. If the job must be done by then, give --finish-in-window.")
+            warn(
+                "A due date binds the start of a job. "
+                f"If the job must be done by then, give {option('finish-in-window')}."
+            )
         if rules.start_at is None and _starts_at_midnight(rules, route):
-            warn(f"Nothing says when the day begins, so it begins at {rules.style.show(0)}. Give --start-at TIME.")
+            warn(
+                f"Nothing says when the day begins, so it begins at {rules.style.show(0)}. "
+                f"Give {option('start-at', 'TIME')}."
+            )
         return {"finishing": finishing, "started": None if rules.start_at is None or rules.vehicles else route.first}
 
     def encode(self, rules: RuleFields, coding: Coding) -> Changes:
