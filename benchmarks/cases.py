@@ -38,11 +38,15 @@ class Case(NamedTuple):
 
 def print_quality(title: str, cases: list[Case], seconds: float) -> None:
     results = [case.solve(seconds) for case in cases]
-    found = np.array([case.measure(own) if own else math.inf for case, own in zip(cases, results, strict=True)])
-    proven = sum(own.status == "optimal" for own in results if own)
+    found = np.array(
+        [case.measure(result) if result else math.inf for case, result in zip(cases, results, strict=True)]
+    )
+    proven = sum(result.status == "optimal" for result in results if result)
     row = [title, len(cases), np.isfinite(found).sum(), f"{found.mean():.3f}", (found <= 0).sum(), proven]
     print_table([f"{seconds:g} s each", "Files", "Tours", "Mean %", "At the best known", "Proven"], [row])
-    above_it = [f"{case.name} {own:.2f}" for case, own in zip(cases, found, strict=True) if own > 0]
+    above_it = [
+        f"{case.name} {above_best:.2f}" for case, above_best in zip(cases, found, strict=True) if above_best > 0
+    ]
     print(f"Median {np.median(found):.3f}. Above it:", ", ".join(above_it), "\n")
 
 

@@ -44,7 +44,7 @@ def _variants(name: str) -> dict[str, dict[str, Any]]:
 def rows(name: str, every: int, seconds: float, seeds: int) -> Iterator[list[object]]:
     """A variant is set against the whole on the same files and seeds. Files that are always proven are left out."""
     chosen = SETS[name]()[every - 1 :: every]
-    chosen = [case for case in chosen if not (own := case.solve(seconds / 2)) or own.status != "optimal"]
+    chosen = [case for case in chosen if not (result := case.solve(seconds / 2)) or result.status != "optimal"]
     whole = None
     for variant, options in _variants(name).items():
         found = np.array([[case.excess(seconds, seed=seed, **options) for case in chosen] for seed in range(seeds)])

@@ -53,7 +53,7 @@ def files(rows: list[Row], seconds: float, peer_seconds: float, threads: int) ->
         loads = [int(rules.deliveries[node][0]) for node in range(len(problem.costs))]
         vehicles = {"num_available": len(rules.vehicles), "capacity": [int(rules.capacity[0])]}
         peer = pyvrp_cost(problem.costs, loads, vehicles, peer_seconds, rules) if peer_seconds else math.nan
-        found.append([excess(own, row["value"]) for own in (ours(problem, seconds, threads), peer)])
+        found.append([excess(cost, row["value"]) for cost in (ours(problem, seconds, threads), peer)])
         yield [row["file"], *np.round(found[-1], 2)]
     yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
 
@@ -75,9 +75,9 @@ def reloads(seconds: float, peer_seconds: float) -> Iterator[list[object]]:
         costs = whole[np.ix_(stops, stops)] * ~np.eye(len(stops), dtype=bool)
         loads = [0, *generator.integers(1, 10, _RELOAD_STOPS).tolist()]
         capacity = sum(loads) * 2 // 15
-        own = ours(costs, seconds, vehicles=2, reload=0, capacity=capacity, deliveries=loads)
+        our_cost = ours(costs, seconds, vehicles=2, reload=0, capacity=capacity, deliveries=loads)
         vehicles = {"num_available": 2, "capacity": [capacity], "reload_depots": [0]}
-        yield [f"{name}, {seed}", own, pyvrp_cost(costs, loads, vehicles, peer_seconds) if peer_seconds else ""]
+        yield [f"{name}, {seed}", our_cost, pyvrp_cost(costs, loads, vehicles, peer_seconds) if peer_seconds else ""]
 
 
 def large(seconds: float) -> Iterator[list[object]]:
@@ -96,10 +96,10 @@ report = dict(first=result.history[0].seconds, seconds=result.seconds)""")
 @click.argument("parts", nargs=-1, type=click.Choice(["ortec", "acvrp", "longest", "reloads", "large"]))
 def main(parts: tuple[str, ...], seconds: float | None, peer: float, threads: int, every: int) -> None:
     known: dict[str, tuple[float, Callable[[float], Iterator[list[object]]]]] = {
-        "ortec": (5, lambda own: files(rows_of("fleets", "ortec")[::every], own, peer * own, threads)),
-        "acvrp": (2, lambda own: files(rows_of("fleets", "A0")[::every], own, peer * own, threads)),
+        "ortec": (5, lambda limit: files(rows_of("fleets", "ortec")[::every], limit, peer * limit, threads)),
+        "acvrp": (2, lambda limit: files(rows_of("fleets", "A0")[::every], limit, peer * limit, threads)),
         "longest": (5, longest_routes),
-        "reloads": (1, lambda own: reloads(own, peer * own)),
+        "reloads": (1, lambda limit: reloads(limit, peer * limit)),
         "large": (5, large),
     }
     print_machine()

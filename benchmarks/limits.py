@@ -69,7 +69,7 @@ def main() -> None:
     for _, rehearse in rehearsals():
         rehearse()
     parts = largest, nested_breaks, families
-    print_table(["Problem", "Limit", "Seconds", "Objective"], (own for part in parts for own in part()))
+    print_table(["Problem", "Limit", "Seconds", "Objective"], (table_row for part in parts for table_row in part()))
 
 
 if __name__ == "__main__":

@@ -68,8 +68,8 @@ def as_call(case: cases.Case) -> dict[str, Any]:
 
 def public_jobs(assumed: Assumed, driver: Any) -> None:
     def row(case: cases.Case) -> list[object]:
-        found.append([case.measure(solve(as_call(case), own, driver)[0]) for own in (None, assumed)])
-        return [case.name, *(f"{own:.2f}" for own in found[-1])]
+        found.append([case.measure(solve(as_call(case), device, driver)[0]) for device in (None, assumed)])
+        return [case.name, *(f"{figure:.2f}" for figure in found[-1])]
 
     found: list[list[float]] = []
     print_table(["% above the optimum", "The core alone", "With the device"], map(row, cases.jobs()[_EIGHT_JOBS]))
@@ -82,10 +82,10 @@ def picture(assumed: Assumed, driver: Any) -> None:
     figure = Figure(figsize=(8, 3.4), layout="constrained")
     for axes, (name, generate) in zip(figure.subplots(1, 2), _GENERATED.items(), strict=True):
         labels = {None: "one core", assumed: f"and {assumed.multiprocessors} modelled multiprocessors"}
-        results = {label: solve(generate(200), own, driver)[0] for own, label in labels.items()}
+        results = {label: solve(generate(200), run, driver)[0] for run, label in labels.items()}
         lowest = min(result.objective for result in results.values())
         for label, result in results.items():
-            moments = [(own.seconds, own.cost or 0) for own in result.history] + [(_SECONDS, result.objective)]
+            moments = [(point.seconds, point.cost or 0) for point in result.history] + [(_SECONDS, result.objective)]
             seconds, objectives = np.transpose(moments)
             axes.step(seconds, 100 * (objectives / lowest - 1), where="post", label=label)
         axes.set(title=f"200 stops: {name}", xlabel="Modelled seconds", ylabel="% above the best", ylim=(0, 15))

@@ -73,12 +73,12 @@ def generated() -> None:
         ours, theirs, excess, _ = duel(costs, 3)
         rows.setdefault(name, []).append((len(costs), theirs / ours, excess))
     table = []
-    for name, own in rows.items():
-        sizes, ratios, excesses = np.transpose(own)
+    for name, figures in rows.items():
+        sizes, ratios, excesses = np.transpose(figures)
         by_size = (f"{ratios[sizes == size].min():.1f}" for size in (130, 260, 450))
         table.append([name, *by_size, f"{excesses.mean():+.3f}", f"{excesses.max():+.3f}"])
     print_table(["LKH's time over ours", "130", "260", "450", "Cost %, mean", "worst"], table)
-    _, ratios, excesses = np.transpose([row for own in rows.values() for row in own])
+    _, ratios, excesses = np.transpose([row for figures in rows.values() for row in figures])
     _summarise(ratios, excesses)
 
 

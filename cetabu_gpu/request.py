@@ -38,9 +38,9 @@ def make_request(problem: Any, **options: Any) -> Request:
     rules = request.rules
     if not rules or rules.vehicles or route.start is not None or not route.closed or shortcuts.SETS_ALONE.covers(rules):
         return request
-    members = [stop for own in rules.one_of if 0 in own.members for stop in own.members if stop]
+    members = [stop for choice in rules.one_of if 0 in choice.members for stop in choice.members if stop]
     starts = [{"start": route.problem.labels[stop], "initial_tours": None} for stop in members]
-    return request._replace(twins=tuple(_request(problem, options | own) for own in starts))
+    return request._replace(twins=tuple(_request(problem, options | start) for start in starts))
 
 
 def _request(problem: Problem, options: dict[str, Any]) -> Request:
@@ -94,15 +94,15 @@ def _route_asked(problem: Problem, options: dict[str, Any]) -> Route:
     if problem.details.matrix:
         ends = _listed(end, problem)
         vehicles = options["vehicles"] or []
-        depots = [own.get(key) for own in vehicles for key in ("start", "end")]
+        depots = [vehicle.get(key) for vehicle in vehicles for key in ("start", "end")]
         named = [name for name in (start, *ends, *depots) if isinstance(name, Hashable) and name is not None]
         problem, labels = with_nodes_as_stops(problem, named)
         labels = {name: str(label) if isinstance(label, Integral) else label for name, label in labels.items()}
         start, *ends = (labels.get(name, name) if isinstance(name, Hashable) else name for name in (start, *ends))
         end = ends or end
-        for own, key in itertools.product(vehicles, ("start", "end")):
-            if isinstance(own.get(key), Hashable) and own.get(key) in labels:
-                own[key] = labels[own[key]]
+        for vehicle, key in itertools.product(vehicles, ("start", "end")):
+            if isinstance(vehicle.get(key), Hashable) and vehicle.get(key) in labels:
+                vehicle[key] = labels[vehicle[key]]
     return Route.of(problem, start, end, options.get("closed"))
 
 

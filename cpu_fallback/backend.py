@@ -108,7 +108,7 @@ class CpuBackend:
 
     def replace_worst(self, chains: Chains, keys: Array, count: int) -> None:
         ranks = np.argsort(keys, kind="stable")
-        for part in (chains.orders, chains.energies, chains.faults, chains.values):
+        for part in (chains.orders, chains.energies, chains.violations, chains.values):
             part[ranks[len(ranks) - count :]] = part[ranks[:count]]
 
     def set_stops(self, stops: Records) -> None:
@@ -129,10 +129,16 @@ class CpuBackend:
         return candidates
 
     def choose(
-        self, chains: Chains, near: Neighbourhood, stream: np.uint64, noise_unit: float, faults: Array, values: Array
+        self,
+        chains: Chains,
+        near: Neighbourhood,
+        stream: np.uint64,
+        noise_unit: float,
+        violations: Array,
+        values: Array,
     ) -> None:
         position = np.empty(chains.orders.shape[1], np.uint16)
-        function_chains.choose(near, chains, stream, noise_unit, faults, values, position)
+        function_chains.choose(near, chains, stream, noise_unit, violations, values, position)
 
     def upload(self, array: Array) -> Array:
         return array

@@ -16,8 +16,8 @@ class Leg(NamedTuple):
 
 @inline
 def _whole_leg(pace: Pace, period: Word, tail: Word, head: Word) -> Word:
-    own = pace.periods[uint64(period)]
-    return scaled(pace.durations[uint64(own.layer), uint64(tail), uint64(head)], own.factor, FACTOR_SHIFT)
+    current = pace.periods[uint64(period)]
+    return scaled(pace.durations[uint64(current.layer), uint64(tail), uint64(head)], current.factor, FACTOR_SHIFT)
 
 
 @inline

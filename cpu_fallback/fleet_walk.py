@@ -14,7 +14,7 @@ from cpu_fallback.kernel_tools.fixed_point import scaled
 from cpu_fallback.kernel_tools.tuples import replaced
 from cpu_fallback.moves import no_move
 from cpu_fallback.rules import ENDLESS, REQUIRED, Amounts, EncodedRules, State
-from cpu_fallback.scoring import may_gain_by_leaving_later, pair_faults, score_of
+from cpu_fallback.scoring import may_gain_by_leaving_later, pair_violations, score_of
 from cpu_fallback.shared import Nodes, Number, Numbers, Records, Small, Switch, Word, record
 from cpu_fallback.walk import missed_breaks, plus, start_from, step_not_before
 
@@ -62,7 +62,7 @@ class RouteOutcome(NamedTuple):
 
     price: int
     time: int
-    faults: int
+    violations: int
 
 
 @inline
@@ -97,9 +97,9 @@ def fleet_step(
         if vehicle.most_length != ENDLESS:
             length += int64(fleet.arc_costs[uint64(state.here), uint64(there)])
         if vehicle.most_driving != ENDLESS:
-            driving += min(driving_time(rules, state, there), rules.violation)
+            driving += min(driving_time(rules, state, there), rules.breach)
     elif state.here == vehicle.start and vehicle.starts_freely:
-        state = replaced(state, "faults", state.faults + rules.violation)
+        state = replaced(state, "violations", state.violations + rules.breach)
     state = step_not_before(rules, state, there, not_before)
     if there == vehicle.reload:
         state = replaced(replaced(state, "load", shipped), "peak", shipped)
@@ -116,10 +116,10 @@ def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> Ro
     """From the state at the vehicle's end."""
     finish = state.clock + rules.stops[uint64(vehicle.end)].service
     limits = int64(tally.stops > vehicle.most_stops) + (tally.length > vehicle.most_length)
-    faults = state.faults + (limits + (tally.driving > vehicle.most_driving)) * rules.violation
-    faults += max(0, finish - vehicle.done_by)
-    faults += min(missed_breaks(rules.pace.breaks, state.taken, finish), rules.violation)
-    return RouteOutcome(int64(state.price + vehicle.fee), int64(max(0, finish - state.departure)), int64(faults))
+    violations = state.violations + (limits + (tally.driving > vehicle.most_driving)) * rules.breach
+    violations += max(0, finish - vehicle.done_by)
+    violations += min(missed_breaks(rules.pace.breaks, state.taken, finish), rules.breach)
+    return RouteOutcome(int64(state.price + vehicle.fee), int64(max(0, finish - state.departure)), int64(violations))
 
 
 @inline
@@ -153,10 +153,10 @@ def _walk_vehicle(
             if there > rules.end + vehicle.breaks or (there <= rules.end and not fleet.may_serve[number, there]):
                 return best, int64(0)
             state, tally = fleet_step(rules, fleet, vehicle, state, tally, there, 0)
-        own = outcome(rules, vehicle, state, tally)
-        if not not_before or (not own.faults and own.time < best.time):
-            best = own
-        if own.faults or not may_gain_by_leaving_later(rules, state):
+        departing = outcome(rules, vehicle, state, tally)
+        if not not_before or (not departing.violations and departing.time < best.time):
+            best = departing
+        if departing.violations or not may_gain_by_leaving_later(rules, state):
             return best, place
         not_before = state.departure + 1
 
@@ -176,33 +176,33 @@ def _parted_links(rules: EncodedRules, fleet: EncodedFleet, position: Array) -> 
 
 @inline
 def _walk_fleet(rules: EncodedRules, fleet: EncodedFleet, order: Array, position: Array) -> tuple[Word, Word]:
-    """The objective and all faults of a plan. The vehicles must stand in their order."""
-    nonsense = int64(0), int64(len(order) * rules.violation)
+    """The objective and all violations of a plan. The vehicles must stand in their order."""
+    nonsense = int64(0), int64(len(order) * rules.breach)
     price = fleet.spare_price * (len(order) - rules.end - 1 - len(rules.pace.breaks))
     time = 0
-    faults = 0
+    violations = 0
     place = int64(0)
     for number in range(len(fleet.vehicles)):
         start = fleet.vehicles[number].start
         if order[place + 1] != start:
             return nonsense
         price += rules.costs[order[place], start] * rules.pays_arcs
-        own, place = _walk_vehicle(rules, fleet, number, order, place + 2)
+        route, place = _walk_vehicle(rules, fleet, number, order, place + 2)
         if not place:
             return nonsense
-        price += own.price
-        time = max(time, own.time) if fleet.takes_latest else time + own.time
-        faults += own.faults
+        price += route.price
+        time = max(time, route.time) if fleet.takes_latest else time + route.time
+        violations += route.violations
     if order[place + 1] != rules.end:
         return nonsense
     for behind in range(place + 2, len(order)):
         skipped = order[behind]
         penalty = rules.stops[skipped].penalty if skipped < rules.end else 0
         price += max(penalty, 0)
-        faults += rules.violation if penalty == REQUIRED else 0
-    faults += pair_faults(rules, position, no_move())
-    faults += _parted_links(rules, fleet, position) * rules.violation
-    return int64(price + scaled(time, rules.time_price, rules.price_shift)), int64(faults)
+        violations += rules.breach if penalty == REQUIRED else 0
+    violations += pair_violations(rules, position, no_move())
+    violations += _parted_links(rules, fleet, position) * rules.breach
+    return int64(price + scaled(time, rules.time_price, rules.price_shift)), int64(violations)
 
 
 @kernel
@@ -210,5 +210,5 @@ def score_plan(rules: EncodedRules, fleet: EncodedFleet, order: Array, position:
     """`position` is scratch."""
     for place in range(len(order)):
         position[order[place]] = place
-    value, faults = _walk_fleet(rules, fleet, order, position)
-    return score_of(rules, value, faults)
+    value, violations = _walk_fleet(rules, fleet, order, position)
+    return score_of(rules, value, violations)

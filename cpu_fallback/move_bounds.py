@@ -77,9 +77,9 @@ def walk_from(rules: EncodedRules, order: Array, walked: Walked, first: Word, sh
             begin = state.clock - setup_time(rules, last.here, state.here)
             is_soft = stop.late_price != HARD
             # Past a hard window the clock is turned back, so no delay is sure to get beyond a stop that has one.
-            may_turn_back = not is_soft and stop.closes < rules.violation
+            may_turn_back = not is_soft and stop.closes < rules.breach
             wait = begin - last.clock - rules.times[uint64(last.here), uint64(state.here)]
-            waited += rules.violation if may_turn_back else max(0, wait)
+            waited += rules.breach if may_turn_back else max(0, wait)
             late_prices += stop.late_price if is_soft and begin > stop.closes else 0
             walked.waited[uint64(place)] = waited
             walked.late_prices[uint64(place)] = late_prices

@@ -100,4 +100,4 @@ def draw_ruled_tours(
                 holds[node] = 0
             tours[index, place] = node
             state = step(rules, state, node)
-        scores[index] = score_of(rules, objective(rules, state), state.faults)
+        scores[index] = score_of(rules, objective(rules, state), state.violations)

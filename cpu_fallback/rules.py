@@ -67,7 +67,7 @@ class EncodedRules(NamedTuple):
     end: Small
     route_length: Small
     forbidden: Number  # more than any feasible route scores
-    violation: Number  # the faults for a rule that is simply broken. No leg takes longer.
+    breach: Number  # the violations for a rule that is simply broken. No leg takes longer.
     time_price: Number  # of a unit of the time that the route takes, in fixed point
     price_shift: Small  # bits after the point, in the prices of time and lateness
     move_bound: Small
@@ -89,7 +89,7 @@ class State(NamedTuple):
     here: Small
     clock: Number  # when the service here begins, after any setup
     price: Number  # of the arcs, the lateness and the skipped stops so far
-    faults: Number
+    violations: Number
     departure: Number  # from the start. It stays 0 unless the route leaves freely.
     slack: Number  # how much further the departure could be put off
     period: Small  # of traffic
@@ -105,8 +105,8 @@ def _column(field: str) -> int:
     return sum(AMOUNTS if State.__annotations__[name] is Amounts else 1 for name in earlier)
 
 
-HERE, CLOCK, PRICE, FAULTS, DEPARTURE, SLACK, PENDING, LOAD, PEAK = map(
-    _column, ("here", "clock", "price", "faults", "departure", "slack", "pending", "load", "peak")
+HERE, CLOCK, PRICE, VIOLATIONS, DEPARTURE, SLACK, PENDING, PEAK = map(
+    _column, ("here", "clock", "price", "violations", "departure", "slack", "pending", "peak")
 )
-STEADY_WIDTH = FAULTS + 1
+STEADY_WIDTH = VIOLATIONS + 1
 STATE_WIDTH = PEAK + AMOUNTS

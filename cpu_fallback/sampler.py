@@ -202,9 +202,9 @@ def _finish_tails(model: Model, stream: Word, numbers: Array, scratch: Scratch, 
             tours[lane, step] = left[rank[lane], lane]
         for index in range(remaining - 1):
             for lane in range(LANES):
-                own = left[index, lane]
+                unvisited = left[index, lane]
                 following = left[index + 1, lane]
-                left[index, lane] = own if np.uint16(index) < rank[lane] else following
+                left[index, lane] = unvisited if np.uint16(index) < rank[lane] else following
 
 
 @kernel

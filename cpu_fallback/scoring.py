@@ -7,9 +7,9 @@ from cpu_fallback.walk import as_steady, objective, start, step
 
 
 @inline
-def score_of(rules: EncodedRules, value: Word, faults: Word) -> Word:
-    """A route with faults scores `forbidden` and how far it is off."""
-    return rules.forbidden + faults if faults else value
+def score_of(rules: EncodedRules, value: Word, violations: Word) -> Word:
+    """A route with violations scores `forbidden` and how far it is off."""
+    return rules.forbidden + violations if violations else value
 
 
 @inline
@@ -22,7 +22,7 @@ def _between(rules: EncodedRules, position: Array, back: Move, first: Word, seco
 
 
 @inline
-def pair_faults(rules: EncodedRules, position: Array, move: Move) -> Word:
+def pair_violations(rules: EncodedRules, position: Array, move: Move) -> Word:
     """For the pairs and the groups that a route breaks after a move."""
     back = inverse(move)
     end = int64(source(back, position[rules.end]))
@@ -52,13 +52,13 @@ def pair_faults(rules: EncodedRules, position: Array, move: Move) -> Word:
             served = 0
             lowest = end
             highest = 0
-    return min(broken, rules.end) * rules.violation
+    return min(broken, rules.end) * rules.breach
 
 
 @inline
 def may_gain_by_leaving_later(rules: EncodedRules, state: State) -> Word:
     """Whether a closing window holds the departure back. A later one may then reach other windows."""
-    return rules.leaves_freely and len(rules.windows) > len(rules.stops) and not state.slack and not state.faults
+    return rules.leaves_freely and len(rules.windows) > len(rules.stops) and not state.slack and not state.violations
 
 
 @inline
@@ -71,20 +71,20 @@ def _walk(rules: EncodedRules, order: Array, move: Move, not_before: Word) -> St
 
 @helper
 def walk_route(rules: EncodedRules, order: Array, move: Move) -> tuple[Word, Word]:
-    """The objective and the faults of a route after a move, from its best departure. Pairs are not looked at."""
+    """The objective and the violations of a route after a move, from its best departure. Pairs are not looked at."""
     if rules.is_steady:
         state = _walk(as_steady(rules), order, move, 0)
-        return objective(rules, state), state.faults
+        return objective(rules, state), state.violations
     not_before = 0
     lowest = 0
     while True:
         state = _walk(rules, order, move, not_before)
-        if state.faults and not_before:
+        if state.violations and not_before:
             return lowest, 0
         value = objective(rules, state)
         lowest = min(lowest, value) if not_before else value
         if not may_gain_by_leaving_later(rules, state):
-            return lowest, state.faults
+            return lowest, state.violations
         not_before = state.departure + 1
 
 
@@ -93,12 +93,12 @@ def score_routes(rules: EncodedRules, routes: Array, position: Array, scores: Ar
     """`position` is scratch. If it is empty, the routes are known to keep their pairs."""
     for index in range(len(scores)):
         order = routes[index]
-        value, faults = walk_route(rules, order, no_move())
+        value, violations = walk_route(rules, order, no_move())
         if len(position):
             for place in range(len(order)):
                 position[order[place]] = place
-            faults += pair_faults(rules, position, no_move())
-        scores[index] = score_of(rules, value, faults)
+            violations += pair_violations(rules, position, no_move())
+        scores[index] = score_of(rules, value, violations)
 
 
 @kernel

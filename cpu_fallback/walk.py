@@ -2,7 +2,7 @@
 
 `cetabu_gpu/cuda/walk.cu` is its twin, and `cetabu_gpu/rules/timetable.py` the plain check.
 
-A step never refuses. It adds to the state's `faults`, so that a search can tell a near miss from a wide one.
+A step never refuses. It adds to the state's `violations`, so that a search can tell a near miss from a wide one.
 A stop that is late for a hard window turns the clock back, so that its lateness counts once.
 """
 
@@ -16,11 +16,13 @@ from cpu_fallback.rules import DELIVERED, HARD, LOADED, REQUIRED, Amounts, Encod
 
 
 @inline
-def state_at(here: Word, clock: Word, price: Word, faults: Word) -> State:
+def state_at(here: Word, clock: Word, price: Word, violations: Word) -> State:
     """The state of a route without traffic, breaks, loads or a free departure."""
     zero = int64(0)
     nothing = (zero, zero, zero, zero)
-    return State(int64(here), int64(clock), int64(price), int64(faults), zero, zero, zero, zero, zero, nothing, nothing)
+    return State(
+        int64(here), int64(clock), int64(price), int64(violations), zero, zero, zero, zero, zero, nothing, nothing
+    )
 
 
 @inline
@@ -44,17 +46,17 @@ def _larger(one: Amounts, other: Amounts) -> Amounts:
 
 
 @inline
-def _overload(peak: Amounts, capacity: Array) -> Word:
+def _excess_load(peak: Amounts, capacity: Array) -> Word:
     first_two = max(0, peak[0] - capacity[0]) + max(0, peak[1] - capacity[1])
     return first_two + max(0, peak[2] - capacity[2]) + max(0, peak[3] - capacity[3])
 
 
 @inline
 def _carry(rules: EncodedRules, there: Word, load: Amounts, peak: Amounts) -> tuple[Amounts, Amounts, Word]:
-    """The new load and peak, and the overload that is added. A delivery was aboard on every earlier leg."""
+    """The new load and peak, and the excess load that is added. A delivery was aboard on every earlier leg."""
     new_load = plus(load, rules.cargo[there, LOADED])
     new_peak = _larger(plus(peak, rules.cargo[there, DELIVERED]), new_load)
-    return new_load, new_peak, _overload(new_peak, rules.capacity) - _overload(peak, rules.capacity)
+    return new_load, new_peak, _excess_load(new_peak, rules.capacity) - _excess_load(peak, rules.capacity)
 
 
 @inline
@@ -95,10 +97,10 @@ def latest_clock(rules: EncodedRules, tail: Word, head: Word, latest: Word) -> t
     window = stop.last_window
     while rules.windows[uint64(window)].opens > begin and window > stop.first_window:
         window -= 1
-    own = rules.windows[uint64(window)]
+    bounds = rules.windows[uint64(window)]
     is_soft = window == stop.last_window and stop.late_price != HARD
-    arrival = max(own.opens, begin if is_soft else min(begin, own.closes))
-    return arrival - rules.times[uint64(tail), uint64(head)], max(0, own.opens - begin)
+    arrival = max(bounds.opens, begin if is_soft else min(begin, bounds.closes))
+    return arrival - rules.times[uint64(tail), uint64(head)], max(0, bounds.opens - begin)
 
 
 @inline
@@ -116,8 +118,10 @@ def start_from(rules: EncodedRules, node: Word, not_before: Word) -> State:
     is_hard = stop.late_price == HARD
     state = state_at(node, clock, 0 if is_hard else scaled(late, stop.late_price, rules.price_shift), late * is_hard)
     if rules.has_loads:
-        load, peak, overload = _carry(rules, node, state.load, state.peak)
-        state = replaced(replaced(replaced(state, "load", load), "peak", peak), "faults", state.faults + overload)
+        load, peak, excess_load = _carry(rules, node, state.load, state.peak)
+        state = replaced(
+            replaced(replaced(state, "load", load), "peak", peak), "violations", state.violations + excess_load
+        )
     if rules.leaves_freely:
         state = replaced(replaced(state, "departure", clock), "slack", closes - clock)
     return state
@@ -136,24 +140,24 @@ def missed_breaks(breaks: Array, taken: Word, finish: Word) -> Word:
 @inline
 def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: Word) -> State:
     """`step`, passing over the windows that close before a time."""
-    here, clock, price, faults, departure, slack, period, taken, pending, load, peak = state
+    here, clock, price, violations, departure, slack, period, taken, pending, load, peak = state
     if here == rules.end:  # a skipped stop, or a break that is not taken
         penalty = rules.stops[there].penalty if there < rules.end else 0
-        faults += rules.violation if penalty == REQUIRED else 0
+        violations += rules.breach if penalty == REQUIRED else 0
         price += max(penalty, 0)
     elif there > rules.end:  # a break, which pauses the coming leg
         number = there - rules.end - 1
         is_misplaced = taken >> number != 0 or (here == 0 and rules.is_open != 0)
-        faults += rules.violation if is_misplaced else 0
+        violations += rules.breach if is_misplaced else 0
         taken |= 1 << number
         pending |= 1 << number
     else:
         cost: Word = rules.costs[uint64(here), uint64(there)]
-        faults += rules.violation if cost >= rules.forbidden else 0
+        violations += rules.breach if cost >= rules.forbidden else 0
         price += cost if rules.pays_arcs else 0
         if rules.has_loads:
-            load, peak, overload = _carry(rules, there, load, peak)
-            faults += overload
+            load, peak, excess_load = _carry(rules, there, load, peak)
+            violations += excess_load
         if rules.is_timed:
             arrival: Word = clock + rules.times[uint64(here), uint64(there)]
             if here == 0 and rules.is_open:
@@ -162,15 +166,15 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
             elif rules.is_paced:
                 leaves = clock + rules.stops[uint64(here)].service
                 leg = drive(rules.pace, here, there, leaves, period, pending)
-                arrival = min(leg.ready, clock + rules.violation)
+                arrival = min(leg.ready, clock + rules.breach)
                 period = leg.period
-                faults += min(leg.overdue, rules.violation)
+                violations += min(leg.overdue, rules.breach)
             stop = rules.stops[uint64(there)]
             opens, closes = window_at(rules.windows, stop, max(arrival, not_before))
             clock = max(arrival, opens)
             late = max(0, clock - closes)
             if stop.late_price == HARD:
-                faults += late
+                violations += late
                 clock -= late
             else:
                 price += scaled(late, stop.late_price, rules.price_shift)
@@ -180,10 +184,10 @@ def step_not_before(rules: EncodedRules, state: State, there: Word, not_before: 
                 slack = min(slack - delay, closes - clock)
             clock += setup_time(rules, here, there)
             if there == rules.end and rules.is_paced:
-                faults += min(missed_breaks(rules.pace.breaks, taken, clock), rules.violation)
+                violations += min(missed_breaks(rules.pace.breaks, taken, clock), rules.breach)
         here = int64(there)
         pending = int64(0)
-    return State(here, clock, price, faults, departure, slack, period, taken, pending, load, peak)
+    return State(here, clock, price, violations, departure, slack, period, taken, pending, load, peak)
 
 
 @inline

@@ -40,7 +40,9 @@ class Backend(Sampler, Protocol):
     def propose(self, chains: Chains, near: Any, stream: np.uint64, moves: int, stops: Any) -> Candidates:
         """The first half of a step for the caller's own function: write each chain's neighbours out as tours."""
 
-    def choose(self, chains: Chains, near: Any, stream: np.uint64, noise_unit: float, faults: Any, values: Any) -> None:
+    def choose(
+        self, chains: Chains, near: Any, stream: np.uint64, noise_unit: float, violations: Any, values: Any
+    ) -> None:
         """The second half: move each chain by its neighbours' values."""
 
     def upload(self, array: Array) -> Any: ...

@@ -10,7 +10,7 @@ import numpy as np
 from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.backends.trial_days import any_moves, busy_day, jobs_with_due_dates
 from cetabu_gpu.backends.trial_stacks import search_briefly, solve_tiny, trial_costs
-from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.loop import Sampling, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import Device, compile_for, explained
 from cetabu_gpu.cuda.stacks import CudaStacks
@@ -19,7 +19,7 @@ from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.wording import option
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
-from cpu_fallback.chains import FAULT_SHIFT, Steps
+from cpu_fallback.chains import VIOLATION_SHIFT, Steps
 from cpu_fallback.kernel_tools.compiling import while_loading
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
@@ -129,11 +129,11 @@ def _downloaded(backend: Backend, arrays: Any) -> dict[str, Array]:
 
 def _learn(backend: Backend) -> dict[str, Array]:
     """The small elite brings scans, tails and dead ends."""
-    plan = Plan(uniform_table(_NODES), samples=200, elite=15, iterations=3, smoothing=0.4)
+    sampling = Sampling(uniform_table(_NODES), samples=200, elite=15, iterations=3, smoothing=0.4)
     shares = list[Array]()
     last = cross_entropy(
         backend,
-        plan,
+        sampling,
         0,
         lambda: True,
         len,
@@ -144,13 +144,13 @@ def _learn(backend: Backend) -> dict[str, Array]:
 
 
 def _anneal(backend: Backend, rules: EncodedRules) -> dict[str, Array]:
-    plan = Plan(uniform_table(rules.end + 1), samples=60, elite=4, iterations=1)
-    samples, scores = backend.to_host(cross_entropy(backend, plan, 0, lambda: True, lambda _: None))
+    sampling = Sampling(uniform_table(rules.end + 1), samples=60, elite=4, iterations=1)
+    samples, scores = backend.to_host(cross_entropy(backend, sampling, 0, lambda: True, lambda _: None))
     breaks = np.arange(rules.end + 1, rules.route_length)
     routes = np.insert(samples, [_NODES // 2] * len(breaks), breaks, axis=1)
     chains, near = backend.load_chains(routes, any_moves(rules.costs, movable_places(rules)))
     backend.set_route(chains, 1, routes[0])
-    backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**FAULT_SHIFT // 2**20, 2**60))
+    backend.advance_chains(chains, near, Steps(stream(0), 12, 40, 30, 2**VIOLATION_SHIFT // 2**20, 2**60))
     backend.replace_worst(chains, chains.energies, 1)
     return {"samples": samples, "scores": scores, **_downloaded(backend, chains)}
 
@@ -159,6 +159,6 @@ def _step_for_a_function(backend: Backend, rules: EncodedRules) -> dict[str, Arr
     stops = np.arange(rules.route_length, dtype=np.uint16)
     chains, near = backend.load_chains(np.tile(stops, (4, 1)), any_moves(rules.costs, rules.end - 1))
     candidates = backend.propose(chains, near, stream(1), 5, backend.upload(np.tile(stops, (2, 1))))
-    backend.choose(chains, near, stream(1), 0.1, candidates.faults, backend.as_floats(np.arange(20) % 7 / 3))
+    backend.choose(chains, near, stream(1), 0.1, candidates.violations, backend.as_floats(np.arange(20) % 7 / 3))
     proposed = {f"proposed {name}": array for name, array in _downloaded(backend, candidates).items()}
     return proposed | _downloaded(backend, chains)

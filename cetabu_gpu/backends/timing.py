@@ -14,7 +14,7 @@ from cetabu_gpu.backends.protocol import Backend
 from cetabu_gpu.backends.self_check import open_device
 from cetabu_gpu.backends.trial_days import any_moves, jobs_with_due_dates
 from cetabu_gpu.ce import textbook
-from cetabu_gpu.ce.loop import Elite, Plan, cross_entropy
+from cetabu_gpu.ce.loop import Elite, Sampling, cross_entropy
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array, Problem
@@ -72,12 +72,12 @@ def time_preprocessing(
     """
     route = Route(generate("uniform", nodes, seed))
     costs = route.problem.costs.astype(np.int64)
-    plan = Plan.of_paper(nodes, params)
+    sampling = Sampling.of_paper(nodes, params)
     rows = list[dict[str, Any]]()
     elites = list[Array]()
-    tours = plan.samples * plan.iterations
+    tours = sampling.samples * sampling.iterations
     with Workers(threads) as workers:
-        part = min(plan.samples, 25 * workers.count * max(2, _TEXTBOOK_CELLS // nodes**2 // 25 // workers.count))
+        part = min(sampling.samples, 25 * workers.count * max(2, _TEXTBOOK_CELLS // nodes**2 // 25 // workers.count))
         counts = np.ones((nodes, nodes), np.uint16)
         spins = list[float]()
         textbook.sample_costs(costs, counts, 1, stream(seed), workers)
@@ -91,13 +91,13 @@ def time_preprocessing(
             np.add.at(counts, (learnt, following(learnt)), 1)
 
         for name in backends:
-            seconds, warm_up, elite = _time_backend(name, route, plan, seed, workers, None if rows else spin_wheel)
+            seconds, warm_up, elite = _time_backend(name, route, sampling, seed, workers, None if rows else spin_wheel)
             elites.append(elite)
             agrees = np.array_equal(elite, elites[0])
             rows.append({"backend": name, "stages": seconds, "warm_up_seconds": warm_up, "agrees_with_cpu": agrees})
     on_elite(route.problem, elites[0])
-    scaled = sum(spins) * plan.samples / part
-    rows.insert(0, {"backend": "textbook", "stages": {"sample": scaled}, "timed_share": part / plan.samples})
+    scaled = sum(spins) * sampling.samples / part
+    rows.insert(0, {"backend": "textbook", "stages": {"sample": scaled}, "timed_share": part / sampling.samples})
     for row in rows:
         total = sum(row["stages"].values())
         row |= {
@@ -112,21 +112,21 @@ def time_preprocessing(
 def _time_backend(
     name: str,
     route: Route,
-    plan: Plan,
+    sampling: Sampling,
     seed: int,
     workers: Workers,
     between: Callable[[Backend, Elite], None] | None,
 ) -> tuple[dict[str, float], float, Array]:
     costs = route.problem.costs.astype(np.int64)
     started = time.perf_counter()
-    small = plan._replace(samples=min(plan.samples, plan.elite), iterations=2)
+    small = sampling._replace(samples=min(sampling.samples, sampling.elite), iterations=2)
     Backends(name, workers).run(costs, Demand(), lambda backend: cross_entropy(backend, small, seed, lambda: True, len))
     warmed = time.perf_counter()
 
     def job(backend: Backend) -> tuple[dict[str, float], Array]:
         timed: Any = _Timed(backend)
         timed.seconds["transfer"] = time.perf_counter() - warmed  # the costs have gone up
-        last = cross_entropy(timed, plan, seed, lambda: True, lambda elite: between and between(backend, elite))
+        last = cross_entropy(timed, sampling, seed, lambda: True, lambda elite: between and between(backend, elite))
         return timed.seconds, timed.to_host(last)[0]
 
     seconds, elite = Backends(name, workers).run(costs, Demand(), job)
@@ -141,15 +141,15 @@ def time_chains(backends: list[str], threads: int | None, routes_costed: int) ->
     count = max(1, min(_CHAINS, routes_costed // (_FEWEST_STEPS * MOST_MOVES)))
     steps = max(1, routes_costed // (count * MOST_MOVES))
     routes = np.tile(np.arange(rules.route_length, dtype=np.uint16), (count, 1))
-    plan = Steps(stream(0), steps, MOST_MOVES, temperature=100, fault_price=2**50, most_faults=2**30)
+    work = Steps(stream(0), steps, MOST_MOVES, temperature=100, violation_price=2**50, most_violations=2**30)
     rows = []
     ends = []
 
     def job(backend: Backend) -> float:
         chains, near = backend.load_chains(routes, any_moves(rules.costs, rules.end - 1))
-        backend.advance_chains(chains, near, plan._replace(number=1))  # which loads the kernel
+        backend.advance_chains(chains, near, work._replace(number=1))  # which loads the kernel
         started = time.perf_counter()
-        backend.advance_chains(chains, near, plan._replace(first=1))
+        backend.advance_chains(chains, near, work._replace(first=1))
         seconds = time.perf_counter() - started
         ends.append(backend.download(chains.orders))
         return seconds

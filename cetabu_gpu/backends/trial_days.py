@@ -17,20 +17,20 @@ def busy_day(stops: int) -> EncodedRules:
     """It has every rule that a walk knows, but for a free departure, which the others rule out."""
     problem = generate("uniform", stops)
     leg = int(problem.costs.mean())
-    own = range(1, stops)
+    customers = range(1, stops)
     rules = Rules(
-        before=pairs_of([(stop // 2, stop) for stop in own[1::3]]),
-        windows={stop: ((leg * stop // 2, leg * stop), (leg * (stop + 5), leg * (stop + 20))) for stop in own},
-        late=dict.fromkeys(own[::2], 0.5),
-        service=dict.fromkeys(own, 7),
-        setup=dict.fromkeys(own[::4], 3),
+        before=pairs_of([(stop // 2, stop) for stop in customers[1::3]]),
+        windows={stop: ((leg * stop // 2, leg * stop), (leg * (stop + 5), leg * (stop + 20))) for stop in customers},
+        late=dict.fromkeys(customers[::2], 0.5),
+        service=dict.fromkeys(customers, 7),
+        setup=dict.fromkeys(customers[::4], 3),
         places=tuple(stop % 5 for stop in range(stops)),
         traffic=(Period(5 * leg, 1.7), Period(9 * leg, 1, problem.costs.T)),
         breaks=(Break(10 * leg, 14 * leg, leg),),
-        optional=dict.fromkeys(own[::5], leg),
+        optional=dict.fromkeys(customers[::5], leg),
         capacity=(stops,),
-        deliveries=dict.fromkeys(own[::2], (2,)),
-        pickups=dict.fromkeys(own[1::2], (2,)),
+        deliveries=dict.fromkeys(customers[::2], (2,)),
+        pickups=dict.fromkeys(customers[1::2], (2,)),
     )
     return encode_problem(Route(problem), rules, Effort(is_thorough=False)).rules
 

@@ -9,7 +9,7 @@ from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
 from cetabu_gpu.batch.journal import Journal
 from cetabu_gpu.batch.keys import describe_request
 from cetabu_gpu.batch.many import check_options
-from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
+from cetabu_gpu.batch.scheduling import JobFlow, Scheduler, solve_as_jobs
 from cetabu_gpu.io.text import read_bytes
 from cetabu_gpu.model.errors import CetabuError
 from cetabu_gpu.model.result import Result
@@ -32,7 +32,7 @@ def run_batch(
     keys: dict[int, str] = {}
     skipped: set[int] = set()
 
-    def plan(number: int, name: str) -> Plan:
+    def flow(number: int, name: str) -> JobFlow:
         identity = hashlib.sha256(f"{Path(name)}\0{request}\0".encode(errors="replace"))
         keys[number] = unreadable = identity.hexdigest()[:32]
         try:
@@ -46,7 +46,7 @@ def run_batch(
         if _is_done(journal.records.get(key)):
             skipped.add(number)
             return Outcome(Result.from_dict(journal.records[key]))
-        steps = plan_solve(Job(FileContents(data, name, reading), options), settings, seeds)
+        steps = solve_as_jobs(Job(FileContents(data, name, reading), options), settings, seeds)
         return (yield from _resumed(steps, key, by_seed))
 
     with (
@@ -54,7 +54,7 @@ def run_batch(
         Journal(output.with_name(f".{output.name}.seeds")) as by_seed,
         Scheduler(executor, len(files) * seeds, settings.threads) as scheduler,
     ):
-        for number, job, outcome in scheduler.run(plan(*entry) for entry in enumerate(files)):
+        for number, job, outcome in scheduler.run(flow(*entry) for entry in enumerate(files)):
             record = _record(files[number], outcome)
             if job is None:
                 if number not in skipped:
@@ -67,8 +67,8 @@ def run_batch(
         return scheduler.interrupted
 
 
-def _resumed(steps: Plan, key: str, by_seed: Journal) -> Plan:
-    """Answer a plan's first jobs from the journal of single seeds, where they are done."""
+def _resumed(steps: JobFlow, key: str, by_seed: Journal) -> JobFlow:
+    """Answer a flow's first jobs from the journal of single seeds, where they are done."""
     jobs = next(steps)
     saved = [by_seed.records.get(f"{key}/{job.options['seed']}") for job in jobs]
     fresh = iter((yield [job for job, record in zip(jobs, saved, strict=True) if not _is_done(record)]))

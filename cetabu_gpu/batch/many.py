@@ -8,7 +8,7 @@ from typing import Any
 
 from cetabu_gpu.api import solve
 from cetabu_gpu.batch.jobs import FileContents, Job, Outcome
-from cetabu_gpu.batch.scheduling import Plan, Scheduler, plan_solve
+from cetabu_gpu.batch.scheduling import JobFlow, Scheduler, solve_as_jobs
 from cetabu_gpu.io.configs import load_config, read_settings
 from cetabu_gpu.io.reading import as_problem
 from cetabu_gpu.io.text import read_bytes
@@ -56,17 +56,17 @@ def solve_many(
     problems = list(problems)
     options, settings = check_options(options, seeds)
 
-    def plan(problem: Any) -> Plan:
+    def flow(problem: Any) -> JobFlow:
         try:
             is_path = isinstance(problem, str | os.PathLike)
             portable = FileContents(read_bytes(Path(problem)), str(problem), {}) if is_path else as_problem(problem)
         except CetabuError as error:
             return Outcome(error)
-        return (yield from plan_solve(Job(portable, options, has_flags=False), settings, seeds))
+        return (yield from solve_as_jobs(Job(portable, options, has_flags=False), settings, seeds))
 
     results: list[Result | CetabuError] = [CetabuError("Interrupted before it was solved.")] * len(problems)
     with speaking(of_flags=False), Scheduler(executor, len(problems) * seeds, settings.threads) as scheduler:
-        for number, job, outcome in scheduler.run(map(plan, problems)):
+        for number, job, outcome in scheduler.run(map(flow, problems)):
             results[number] = outcome.result
             if job is None and isinstance(problems[number], str | os.PathLike):
                 for note in outcome.notes:

@@ -17,10 +17,10 @@ from cetabu_gpu.runtime.watch import Watch
 from cpu_fallback.kernel_tools.threads import available_cores
 
 # The work for one problem. It yields jobs that may run side by side, and is sent their outcomes.
-Plan: TypeAlias = Generator[list[Job], list[Outcome], Outcome]
+JobFlow: TypeAlias = Generator[list[Job], list[Outcome], Outcome]
 
 
-def plan_solve(job: Job, settings: Settings, seeds: int) -> Plan:
+def solve_as_jobs(job: Job, settings: Settings, seeds: int) -> JobFlow:
     """One solve, or one for each seed and then one that recombines their tours."""
     outcomes = yield [job.with_options(seed=settings.seed + offset) for offset in range(seeds)]
     results = [outcome.result for outcome in outcomes if isinstance(outcome.result, Result)]
@@ -44,7 +44,7 @@ def as_executor(given: Any) -> Executor:
 
 
 class Scheduler:
-    """Runs plans on an executor or a Dask client. Without one, it shares this machine's cores among threads."""
+    """Runs flows on an executor or a Dask client. Without one, it shares this machine's cores among threads."""
 
     def __init__(self, executor: Any, jobs: int, threads: int | None) -> None:
         self._watch = Watch()
@@ -93,43 +93,43 @@ class Scheduler:
             return self._executor.submit(run_job, job, lambda: self.interrupted)
         return self._executor.submit(run_job, job)
 
-    def run(self, plans: Iterable[Plan]) -> Iterator[tuple[int, Job | None, Outcome]]:
-        """Yield (plan's number, job, outcome) for each job, and with no job for each plan's own outcome.
+    def run(self, flows: Iterable[JobFlow]) -> Iterator[tuple[int, Job | None, Outcome]]:
+        """Yield (flow's number, job, outcome) for each job, and with no job for each flow's own outcome.
 
-        After Ctrl-C no plan is begun. Local jobs end with their best tours, and remote ones are given up.
+        After Ctrl-C no flow is begun. Local jobs end with their best tours, and remote ones are given up.
         """
-        waiting = enumerate(plans)
+        waiting = enumerate(flows)
         finished: SimpleQueue[Future[Outcome]] = SimpleQueue()  # `wait` would look at every future after each job
-        running: dict[Future[Outcome], tuple[int, Job, Plan, list[Future[Outcome]]]] = {}
+        running: dict[Future[Outcome], tuple[int, Job, JobFlow, list[Future[Outcome]]]] = {}
 
-        def advance(number: int, plan: Plan, outcomes: Any) -> Iterator[tuple[int, None, Outcome]]:
+        def advance(number: int, flow: JobFlow, outcomes: Any) -> Iterator[tuple[int, None, Outcome]]:
             try:
-                while not (jobs := plan.send(outcomes)):
+                while not (jobs := flow.send(outcomes)):
                     outcomes = []
             except StopIteration as end:
                 yield number, None, end.value
             else:
                 futures = [self._submit(job) for job in jobs]
                 for future, job in zip(futures, jobs, strict=True):
-                    running[future] = number, job, plan, futures
+                    running[future] = number, job, flow, futures
                     future.add_done_callback(finished.put)
 
         while self._is_local or not (self.interrupted and finished.empty()):
             # Plans are begun only as slots come free, so that few inputs are in memory at once.
             slots = self._cluster_slots() if self._client else self._slots
             begun = list(itertools.islice(waiting, 0 if self.interrupted else max(0, slots - len(running))))
-            for number, plan in begun:
-                yield from advance(number, plan, None)
+            for number, flow in begun:
+                yield from advance(number, flow, None)
             if not running and not begun:
                 return
             try:
                 future = finished.get(timeout=0.2 if running else 0)
             except Empty:
                 continue
-            number, job, plan, futures = running.pop(future)
+            number, job, flow, futures = running.pop(future)
             yield number, job, _outcome(future)
             if not any(other in running for other in futures):
-                yield from advance(number, plan, [_outcome(other) for other in futures])
+                yield from advance(number, flow, [_outcome(other) for other in futures])
         for future in running:
             future.cancel()
 

@@ -126,15 +126,15 @@ def shrink(support: Sets, weights: Array, groups: Groups, heap: Heap, found: Set
         if last >= 0 and not halves:  # the last one's own boundary is the lightest cut between these two
             groups.partner[last] = before_last
         for group in range(nodes):
-            own = groups.leader[group]
+            leader = groups.leader[group]
             other = groups.leader[groups.partner[group]]
-            if own != other:
-                node = own
+            if leader != other:
+                node = leader
                 while groups.leader[node] != other:
                     groups.leader[node] = other
                     node = groups.next_member[node]
                 ring = groups.next_member
-                ring[own], ring[other] = ring[other], ring[own]
+                ring[leader], ring[other] = ring[other], ring[leader]
                 groups.reported[other] = 0
                 merged = True
     return count

@@ -27,12 +27,12 @@ def possible_arcs(costs: Array, assignment: Assignment, budget: Budget, best: In
     # Where costs were rounded, an optimal tour's codes may add up to more than the best one's.
     highest = best.total + (0 if best.objective.exact else nodes) - assignment.bound
     kept = None
-    for own in (flat, duals) if duals else (flat,):
+    for potentials in (flat, duals) if duals else (flat,):
         priced = price(
             costs,
             assignment.row,
             assignment.column,
-            own,
+            potentials,
             math.inf if highest > 2**52 else 2.0 * highest + 1,
             nodes,
             lambda: True,

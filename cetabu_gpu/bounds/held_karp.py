@@ -26,10 +26,10 @@ def tour_arcs(tour: Array) -> Array:
 
 def first_arcs(assignment: Assignment, tour: Array) -> Array:
     """Each node's cheapest arcs, with a tour's so that the relaxations have a solution. As tail * n + head."""
-    own = np.arange(len(tour)) * len(tour)
+    diagonal = np.arange(len(tour)) * len(tour)
     ranks = np.argsort(assignment.costs - assignment.column[assignment.heads], axis=1, kind="stable")
     listed = np.take_along_axis(assignment.heads, ranks[:, :_FIRST_ARCS], axis=1)
-    return np.concatenate([(own[:, None] + listed).ravel(), own + assignment.successor, tour_arcs(tour)])
+    return np.concatenate([(diagonal[:, None] + listed).ravel(), diagonal + assignment.successor, tour_arcs(tour)])
 
 
 def new_relaxation(costs: Array, assignment: Assignment, best: Incumbent) -> Relaxation:

@@ -55,17 +55,17 @@ class Relaxation:
         tails, heads = np.divmod(np.setdiff1d(arcs, self.tails * self.nodes + self.heads), self.nodes)
         costs = (self._matrix[tails, heads] - self._row[tails] - self._column[heads]).astype(float)
         sets, crossing = _crossings(self.sets, tails, heads, self.nodes)
-        own = np.arange(len(tails))
-        columns = np.concatenate([own, own, crossing])
+        arc_columns = np.arange(len(tails))
+        columns = np.concatenate([arc_columns, arc_columns, crossing])
         order = np.argsort(columns, kind="stable")
         rows = np.concatenate([tails, self.nodes + heads, 2 * self.nodes + sets])[order]
         self._highs.addCols(
-            len(own),
+            len(arc_columns),
             np.minimum(costs / self.scale, _LARGEST_COST),
-            np.zeros(len(own)),
-            np.full(len(own), upper),
+            np.zeros(len(arc_columns)),
+            np.full(len(arc_columns), upper),
             len(rows),
-            np.searchsorted(columns[order], own).astype(np.int32),
+            np.searchsorted(columns[order], arc_columns).astype(np.int32),
             rows.astype(np.int32),
             np.ones(len(rows)),
         )
@@ -73,7 +73,7 @@ class Relaxation:
         self.tails = np.append(self.tails, tails)
         self.heads = np.append(self.heads, heads)
         self.costs = np.append(self.costs, costs)
-        return len(own)
+        return len(arc_columns)
 
     def add_sets(self, sets: list[Array]) -> None:
         which, arcs = _crossings(sets, self.tails, self.heads, self.nodes)

@@ -44,7 +44,7 @@ class Sampler(Protocol):
         """The table that `load_model` would take."""
 
 
-class Plan(NamedTuple):
+class Sampling(NamedTuple):
     """One run of CE, with every size settled."""
 
     table: Array  # the first model
@@ -55,7 +55,7 @@ class Plan(NamedTuple):
     name: str = "ce"  # runs with different names draw different tours
 
     @classmethod
-    def of_paper(cls, nodes: int, params: CrossEntropyParams) -> "Plan":
+    def of_paper(cls, nodes: int, params: CrossEntropyParams) -> "Sampling":
         samples = params.samples or 50_000
         elite = params.elite_among(samples) or min(samples, (3 * nodes + 1) // 2)
         check_memory(12 * nodes * max(nodes, elite) + 24 * samples, f"CE with an elite of {elite:,} tours")
@@ -70,7 +70,7 @@ def uniform_table(nodes: int) -> Array:
 
 def cross_entropy(
     backend: Sampler,
-    plan: Plan,
+    sampling: Sampling,
     seed: int,
     keep_going: Callable[[], bool],
     observe: Callable[[Elite], object],
@@ -80,18 +80,18 @@ def cross_entropy(
 
     `on_learnt` gets each whole elite, the model of its arcs alone, and the next iteration's model.
     """
-    model = backend.load_model(plan.table)
+    model = backend.load_model(sampling.table)
     elite = None
-    for iteration in range(plan.iterations):
-        draws = stream(seed, plan.name, iteration)
-        costs = backend.sample_costs(model, plan.samples, draws, keep_going)
-        if len(costs) < plan.samples:
+    for iteration in range(sampling.iterations):
+        draws = stream(seed, sampling.name, iteration)
+        costs = backend.sample_costs(model, sampling.samples, draws, keep_going)
+        if len(costs) < sampling.samples:
             observe(best := backend.select_elite(model, costs, 1, draws))
             return elite or best
-        observe(elite := backend.select_elite(model, costs, plan.elite, draws))
-        if on_learnt or iteration + 1 < plan.iterations:
+        observe(elite := backend.select_elite(model, costs, sampling.elite, draws))
+        if on_learnt or iteration + 1 < sampling.iterations:
             learnt = backend.count_arcs(elite)
-            model = _smoothed(backend, plan, model, learnt, draws) if plan.smoothing else learnt
+            model = _smoothed(backend, sampling, model, learnt, draws) if sampling.smoothing else learnt
         if on_learnt:
             on_learnt(elite, learnt, model)
         if not keep_going():
@@ -100,7 +100,7 @@ def cross_entropy(
     return elite
 
 
-def _smoothed(backend: Sampler, plan: Plan, old: Model, learnt: Model, key: np.uint64) -> Model:
-    slots = slots_of_mixture(plan.table, min(plan.elite, plan.samples), plan.smoothing)
+def _smoothed(backend: Sampler, sampling: Sampling, old: Model, learnt: Model, key: np.uint64) -> Model:
+    slots = slots_of_mixture(sampling.table, min(sampling.elite, sampling.samples), sampling.smoothing)
     tables = backend.table_on_host(old), backend.table_on_host(learnt)
-    return backend.load_model(mix_tables(*tables, plan.smoothing, slots, np.random.default_rng(key)))
+    return backend.load_model(mix_tables(*tables, sampling.smoothing, slots, np.random.default_rng(key)))

@@ -41,9 +41,9 @@ def solve(
     **options: Any,
 ) -> int:
     """Find a tour for the costs in FILE, or in standard input for -. A list with coordinates needs only --stops."""
-    from cetabu_gpu.io.plans.files import PLAN_SUFFIXES, write_plan
-    from cetabu_gpu.io.plans.map_files import MAP_SUFFIXES, check_has_places
     from cetabu_gpu.io.tours import read_tours
+    from cetabu_gpu.io.write.files import PLAN_SUFFIXES, write_plan
+    from cetabu_gpu.io.write.map_files import MAP_SUFFIXES, check_has_places
     from cetabu_gpu.io.writing import PLOT_SUFFIXES, check_writable, write_or_beside
 
     file = shared.file_or_stops(file, options)
@@ -71,7 +71,7 @@ def solve(
     problem = request.whole
     style = (request.rules or rules_of(problem) or Rules()).style
     try:  # whichever of the two fails, the other still delivers the tour
-        faults = [write_or_beside(path, lambda own: write_plan(own, result, problem, style)) for path in output]
+        faults = [write_or_beside(path, lambda target: write_plan(target, result, problem, style)) for path in output]
     finally:
         if as_json:
             click.echo(json.dumps(result.to_dict() | {"notes": [*problem.notes, *request.notes]}))
@@ -79,7 +79,7 @@ def solve(
             print_summary(result, problem, style)
     if plot and result.stopped_by != "interrupt":
         faults.append(
-            write_or_beside(plot, lambda own: save_plot(own, replace(problem, rules=Rules(style=style)), result))
+            write_or_beside(plot, lambda target: save_plot(target, replace(problem, rules=Rules(style=style)), result))
         )
     for fault in filter(None, faults):
         tell(f"error: {fault}")

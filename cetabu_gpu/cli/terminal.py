@@ -68,7 +68,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> None:
-    from cetabu_gpu.io.plans.timetables import columns_for_people
+    from cetabu_gpu.io.write.timetables import columns_for_people
 
     stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in result.timings.items() if seconds >= 0.005)
     style = replace(style, is_rounded=True)

@@ -38,12 +38,14 @@ class CudaBackend(CudaSampler):
         kernel = "advance_steady_chains" if is_steady else "advance_chains"
         layout = chain_layout(length, steps.moves, self._device.limits)
         most_steps = max(1, self._device.limits.turns // self._turns_in_a_step() - 1)
-        state = chains.orders, chains.energies, chains.faults, chains.best_orders, chains.best_scores
+        state = chains.orders, chains.energies, chains.violations, chains.best_orders, chains.best_scores
         with self._handle:
             numbers = scratch_numbers(length, steps.moves, STEADY_WIDTH if is_steady else STATE_WIDTH)
             wave = self._reserve_scratch(min(count, layout.wave), numbers)
             for done in range(0, max(1, steps.number), most_steps):
-                heat = map(np.int64, (steps.first + done, steps.temperature, steps.fault_price, steps.most_faults))
+                heat = map(
+                    np.int64, (steps.first + done, steps.temperature, steps.violation_price, steps.most_violations)
+                )
                 buffers = *self._constants, *near, *state, self._scratch, steps.stream, *heat
                 for first in range(0, count, wave):
                     threads = min(wave, count - first) * layout.block
@@ -66,7 +68,7 @@ class CudaBackend(CudaSampler):
         total, length = chains.orders.shape
         if count:
             ranks = self.upload(np.argsort(self.download(keys), kind="stable").astype(np.int64))
-            buffers = ranks, chains.orders, chains.energies, chains.faults, chains.values
+            buffers = ranks, chains.orders, chains.energies, chains.violations, chains.values
             with self._handle:
                 self._launch("replace_chains", count * length, buffers, (total, count, length))
 
@@ -84,12 +86,12 @@ class CudaBackend(CudaSampler):
         layout = chain_layout(length, moves, self._device.limits)
         with self._handle:
             tours = self._cupy.empty((count * moves, self._rules.end - self._rules.is_open), np.int32)
-            faults = self._cupy.empty(count * moves, np.int64)
-            buffers = *self._constants, *near, chains.orders, stops, tours, faults, stream
+            violations = self._cupy.empty(count * moves, np.int64)
+            buffers = *self._constants, *near, chains.orders, stops, tours, violations, stream
             for first in range(0, count, layout.wave):
                 threads = min(layout.wave, count - first) * layout.block
                 self._launch("propose_tours", threads, buffers, (first, moves), layout.block, layout.shared_bytes)
-        return Candidates(tours, faults)
+        return Candidates(tours, violations)
 
     def choose(
         self,
@@ -97,14 +99,14 @@ class CudaBackend(CudaSampler):
         near: list[Any],
         stream: np.uint64,
         noise_unit: float,
-        faults: OnDevice,
+        violations: OnDevice,
         values: OnDevice,
     ) -> None:
         count, length = chains.orders.shape
-        moves = len(faults) // count
+        moves = len(violations) // count
         layout = chain_layout(length, moves, self._device.limits)
-        state = chains.orders, chains.faults, chains.values, chains.best_orders, chains.best_values
-        buffers = *near, *state, faults, values, stream, np.float64(noise_unit)
+        state = chains.orders, chains.violations, chains.values, chains.best_orders, chains.best_values
+        buffers = *near, *state, violations, values, stream, np.float64(noise_unit)
         with self._handle:
             self._launch(
                 "choose_tours", count * layout.block, buffers, (length, moves), layout.block, layout.shared_bytes

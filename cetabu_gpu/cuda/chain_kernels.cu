@@ -7,10 +7,10 @@
 //   between the marks, all stretches at once, to have the state at every place.
 
 struct Heat {
-    i64 temperature, fault_price, most_faults;
+    i64 temperature, violation_price, most_violations;
 
-    __device__ __forceinline__ i64 energy(i64 value, i64 faults) const {
-        return faults ? value + scaled(smaller(faults, most_faults), fault_price, FAULT_SHIFT) : value;
+    __device__ __forceinline__ i64 energy(i64 value, i64 violations) const {
+        return violations ? value + scaled(smaller(violations, most_violations), violation_price, VIOLATION_SHIFT) : value;
     }
 };
 
@@ -32,8 +32,8 @@ __device__ __forceinline__ Score cost_move(
     if (rules.leaves_freely && has_second_windows(rules)) return score_route(rules, chain.order, chain.position, move);
     const Least least = walked.least_objective(rules, chain, move);
     if (least.whole >= limit) return Score{FAR, 0};
-    const i64 faults = pair_faults(rules, chain.position, move);
-    if (heat.energy(least.whole, faults) >= limit) return Score{FAR, 0};
+    const i64 violations = pair_violations(rules, chain.position, move);
+    if (heat.energy(least.whole, violations) >= limit) return Score{FAR, 0};
     State state = saved_state<shifts>(rules, walked.row(move.first - 1));
     int next_mark = move.first + stretch(chain, move.first);
     for (int place = move.first; place < (int)chain.length; ++place) {
@@ -47,21 +47,21 @@ __device__ __forceinline__ Score cost_move(
         step(rules, state, chain.order[old_place]);
         if ((place - move.first) % PLACES_A_LOOK != 1 || move.kind == NO_MOVE) continue;
         const i64 value = state.price + walked.least_remainder(rules, move, least, state, old_place);
-        if (heat.energy(value, state.faults) >= limit) return Score{FAR, 0};
+        if (heat.energy(value, state.violations) >= limit) return Score{FAR, 0};
     }
-    return Score{objective(rules, state), faults + state.faults};
+    return Score{objective(rules, state), violations + state.violations};
 }
 
 // The sum over the threads before this one, by doubling.
-__device__ __forceinline__ Sums sum_of_earlier(const Chain& chain, Sums own) {
+__device__ __forceinline__ Sums sum_of_earlier(const Chain& chain, Sums running) {
     Sums* const totals = (Sums*)chain.numbers;
-    totals[threadIdx.x] = own;
+    totals[threadIdx.x] = running;
     __syncthreads();
     for (u32 distance = 1; distance < MARKS; distance *= 2) {
         TURN(0, 2);
-        if (threadIdx.x >= distance) own = own + totals[threadIdx.x - distance];
+        if (threadIdx.x >= distance) running = running + totals[threadIdx.x - distance];
         __syncthreads();
-        totals[threadIdx.x] = own;
+        totals[threadIdx.x] = running;
         __syncthreads();
     }
     return threadIdx.x ? totals[threadIdx.x - 1] : Sums{};
@@ -72,7 +72,7 @@ template <bool shifts>
 __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain, Walked<shifts> walked, const i64* marks, int first) {
     const int begin = first + threadIdx.x * stretch(chain, first);
     const int end = lower(begin + stretch(chain, first), chain.length);
-    Sums own{};
+    Sums running{};
     if (begin < end) {
         State state = saved_state<shifts>(rules, threadIdx.x ? marks + (threadIdx.x - 1) * walked.WIDTH : walked.row(first - 1));
         for (int place = begin; place < end; ++place) {
@@ -80,12 +80,12 @@ __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain
             const u32 here = state.here;
             const i64 clock = state.clock;
             step(rules, state, chain.order[place]);
-            own = own + walked.added(rules, here, clock, state, chain.order[place]);
+            running = running + walked.added(rules, here, clock, state, chain.order[place]);
             save_state<shifts>(rules, walked.row(place), state);
-            walked.sums[place] = own;
+            walked.sums[place] = running;
         }
     }
-    const Sums earlier = walked.sums[first - 1] + sum_of_earlier(chain, own);
+    const Sums earlier = walked.sums[first - 1] + sum_of_earlier(chain, running);
     for (int place = begin; place < end; ++place) {
         TURN(0, 1);
         walked.sums[place] = walked.sums[place] + earlier;
@@ -94,11 +94,11 @@ __device__ __forceinline__ void walk_from(const Rules& rules, const Chain& chain
 }
 
 #define CHAIN_PARAMETERS                                                                                  \
-    u16 *orders, i64 *energies, i64 *all_faults, u16 *best_orders, i64 *best_scores, i64 *scratch,        \
-    u64 stream, i64 first_step, i64 temperature, i64 fault_price, i64 most_faults, u32 first_chain, u32 count, u32 moves
+    u16 *orders, i64 *energies, i64 *all_violations, u16 *best_orders, i64 *best_scores, i64 *scratch,        \
+    u64 stream, i64 first_step, i64 temperature, i64 violation_price, i64 most_violations, u32 first_chain, u32 count, u32 moves
 #define CHAIN_ARGUMENTS                                                \
-    orders, energies, all_faults, best_orders, best_scores, scratch,   \
-    stream, first_step, temperature, fault_price, most_faults, first_chain, count, moves
+    orders, energies, all_violations, best_orders, best_scores, scratch,   \
+    stream, first_step, temperature, violation_price, most_violations, first_chain, count, moves
 
 // Takes `count` steps, from step `first_step` on, in the chains from `first_chain` on.
 // The pass before the first step walks the route as it stands, by the same code as a move.
@@ -107,7 +107,7 @@ template <typename Cost, typename Follow>
 __device__ __forceinline__ void anneal(const Rules& rules, const Neighbourhood& near, Cost cost, Follow follow, CHAIN_PARAMETERS) {
     const u32 number = first_chain + blockIdx.x;
     const u32 length = rules.route_length;
-    const Heat heat{temperature, fault_price, most_faults};
+    const Heat heat{temperature, violation_price, most_violations};
     i64 best_score = best_scores[number];
     const Chain chain(shared_words, orders + number * length, length);
     Winner* const winner = (Winner*)(chain.numbers + 3 * MOST_MOVES);
@@ -116,7 +116,7 @@ __device__ __forceinline__ void anneal(const Rules& rules, const Neighbourhood& 
         Move move = no_move();
         Score score{FAR, 0};
         i64 noise = 0;
-        const i64 energy = heat.energy(present.value, present.faults);
+        const i64 energy = heat.energy(present.value, present.violations);
         if (threadIdx.x < (pass ? moves : 1)) {
             if (pass) {
                 const MoveDraws draws = roll(mix(mix(stream, number), first_step + pass - 1), threadIdx.x, near.movable);
@@ -125,7 +125,7 @@ __device__ __forceinline__ void anneal(const Rules& rules, const Neighbourhood& 
             }
             score = cost(chain, move, heat, energy + noise);
         }
-        const i64 noisy = score.value == FAR ? FAR : heat.energy(score.value, score.faults) - noise;
+        const i64 noisy = score.value == FAR ? FAR : heat.energy(score.value, score.violations) - noise;
         if (!__syncthreads_or(noisy < energy)) continue;
         const u32 chosen = best_bid(chain, Bid<i64>{0, noisy, threadIdx.x}).thread;
         if (threadIdx.x == chosen) *winner = Winner{score, move};
@@ -140,8 +140,8 @@ __device__ __forceinline__ void anneal(const Rules& rules, const Neighbourhood& 
     }
     chain.copy_to(orders + number * length);
     if (threadIdx.x == 0) {
-        energies[number] = heat.energy(present.value, present.faults);
-        all_faults[number] = present.faults;
+        energies[number] = heat.energy(present.value, present.violations);
+        all_violations[number] = present.violations;
         best_scores[number] = best_score;
     }
 }
@@ -183,7 +183,7 @@ extern "C" __global__ void __launch_bounds__(MOST_MOVES, RESIDENT_THREADS / MOST
 
 // Copies the chains of the first `count` ranks over those of the last.
 extern "C" __global__ void replace_chains(
-    const i64* ranks, u16* orders, i64* energies, i64* faults, double* values, u32 chains, u32 count, u32 length
+    const i64* ranks, u16* orders, i64* energies, i64* violations, double* values, u32 chains, u32 count, u32 length
 ) {
     const u32 cell = blockIdx.x * blockDim.x + threadIdx.x;
     if (cell >= count * length) return;
@@ -193,7 +193,7 @@ extern "C" __global__ void replace_chains(
     orders[to * length + place] = orders[from * length + place];
     if (place == 0) {
         energies[to] = energies[from];
-        faults[to] = faults[from];
+        violations[to] = violations[from];
         values[to] = values[from];
     }
 }

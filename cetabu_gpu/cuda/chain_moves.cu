@@ -145,31 +145,31 @@ struct Chain {
     }
 };
 
-// A move's claim to be made. Fewer faults win, then the lower value, and then the first thread.
+// A move's claim to be made. Fewer violations win, then the lower value, and then the first thread.
 template <typename Value>
 struct Bid {
-    i64 faults;
+    i64 violations;
     Value value;
     u32 thread;
 
     __device__ __forceinline__ bool beats(const Bid& other) const {
-        if (faults != other.faults) return faults < other.faults;
+        if (violations != other.violations) return violations < other.violations;
         return value != other.value ? value < other.value : thread < other.thread;
     }
 };
 
 // The best of the block's bids, by a tree of comparisons. The block is one warp or two.
 template <typename Value>
-__device__ __forceinline__ Bid<Value> best_bid(const Chain& chain, Bid<Value> own) {
+__device__ __forceinline__ Bid<Value> best_bid(const Chain& chain, Bid<Value> bid) {
     Bid<Value>* const bids = (Bid<Value>*)chain.numbers;
-    bids[threadIdx.x] = own;
+    bids[threadIdx.x] = bid;
     __syncthreads();
     for (u32 half = blockDim.x / 2; half; half /= 2) {
         TURN(0, 2);
-        if (threadIdx.x < half && bids[threadIdx.x + half].beats(own)) bids[threadIdx.x] = own = bids[threadIdx.x + half];
+        if (threadIdx.x < half && bids[threadIdx.x + half].beats(bid)) bids[threadIdx.x] = bid = bids[threadIdx.x + half];
         __syncthreads();
     }
-    own = bids[0];
+    bid = bids[0];
     __syncthreads();
-    return own;
+    return bid;
 }

@@ -40,9 +40,9 @@ struct Walked {
         const Stop& stop = rules.stops[there];
         const i64 begin = state.clock - setup_time(rules, here, there);
         const bool is_soft = stop.late_price != HARD;
-        const bool may_turn_back = !is_soft && stop.closes < rules.violation;
+        const bool may_turn_back = !is_soft && stop.closes < rules.breach;
         const i64 wait = larger(0, begin - clock - rules.times[arc(rules, here, there)]);
-        return Sums{0, may_turn_back ? rules.violation : wait, is_soft && begin > stop.closes ? stop.late_price : 0};
+        return Sums{0, may_turn_back ? rules.breach : wait, is_soft && begin > stop.closes ? stop.late_price : 0};
     }
 
     __device__ __forceinline__ i64 change_of_lateness(const Rules& rules, i64 delay, int before, int last) const {

@@ -73,7 +73,7 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
         state.here = checkpoint[1];
         state.clock = checkpoint.wide(2);
         state.price = checkpoint.wide(4);
-        state.faults = checkpoint.wide(6);
+        state.violations = checkpoint.wide(6);
         copy_bits(checkpoint.bits(), unvisited, nodes);
     } else {
         fill_bits(unvisited, nodes);
@@ -132,11 +132,11 @@ extern "C" __global__ void __launch_bounds__(128, 8) draw_ruled_tours(
         checkpoint[1] = state.here;
         checkpoint.put_wide(2, state.clock);
         checkpoint.put_wide(4, state.price);
-        checkpoint.put_wide(6, state.faults);
+        checkpoint.put_wide(6, state.violations);
         copy_bits(unvisited, checkpoint.bits(), nodes);
         atomicAdd(unfinished, 1u);
         return;
     }
     if (tours) tours[tour] = 0;
-    totals[tour] = Score{objective(rules, state), state.faults}.total(rules);
+    totals[tour] = Score{objective(rules, state), state.violations}.total(rules);
 }

@@ -159,10 +159,10 @@ __device__ __forceinline__ void descend(const Graph& graph, Trial& trial) {
         if (a == graph.nodes) return;
         TURN(0, 0);
         if (a / WARP == lane_number()) trial.waiting &= trial.waiting - 1;
-        const TourMove own = weigh_moves(graph, trial, a);
-        const int gain = warp_max(own.gain);
+        const TourMove lanes_best = weigh_moves(graph, trial, a);
+        const int gain = warp_max(lanes_best.gain);
         if (!gain) continue;
-        const u32 ends = __shfl_sync(ALL_LANES, entry_of(own.b, own.c), first_lane_where(own.gain == gain));
+        const u32 ends = __shfl_sync(ALL_LANES, entry_of(lanes_best.b, lanes_best.c), first_lane_where(lanes_best.gain == gain));
         make_move(graph, trial, a, value_of(ends), head_of(ends));
         trial.total -= gain;
     }

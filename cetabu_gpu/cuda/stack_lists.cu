@@ -20,18 +20,18 @@ __device__ __forceinline__ u32 list_guides(const double* weights, u32 nodes, u32
         if (head == tail || !(weight > 0)) return NO_KEY;
         return entry_of(lightest - (u32)(__double_as_longlong(weight) >> (63 - COST_BITS)), head ^ salt);
     };
-    u32 own = NO_KEY;
+    u32 ranked = NO_KEY;
     for (u32 rank = 0, least = 0; rank < GUIDES; ++rank) {
         const u32 key = next_key(nodes, key_of, least);
-        if (rank == lane_number()) own = key;
+        if (rank == lane_number()) ranked = key;
         least = key + 1;
     }
-    const u32 top = lightest - value_of(__shfl_sync(ALL_LANES, own, 0));
-    if (own == NO_KEY) return 0;
-    const u32 level = lightest - value_of(own);
+    const u32 top = lightest - value_of(__shfl_sync(ALL_LANES, ranked, 0));
+    if (ranked == NO_KEY) return 0;
+    const u32 level = lightest - value_of(ranked);
     const u32 halvings = lesser(31u, (top >> MANTISSA_BITS) - (level >> MANTISSA_BITS));
     const u32 mantissa = 1u << MANTISSA_BITS | (level & ((1u << MANTISSA_BITS) - 1));
-    return entry_of(mantissa << MANTISSA_BITS >> halvings, head_of(own ^ salt));
+    return entry_of(mantissa << MANTISSA_BITS >> halvings, head_of(ranked ^ salt));
 }
 
 extern "C" __global__ void list_arcs(
@@ -55,12 +55,12 @@ extern "C" __global__ void list_arcs(
     const u32 guide = has_prior ? list_guides(priors + row * nodes, nodes, tail, salt) : 0;
     if (has_prior && lane < GUIDES) guides[row * GUIDES + lane] = guide;
     const u32 promoted = lane < PROMOTED && value_of(guide) ? key_of(head_of(guide)) : NO_KEY;
-    u32 own = 0;
+    u32 ranked = 0;
     for (u32 rank = 0, least = 0; rank < LISTED; ++rank) {
         u32 key = warp_min(rank >= LISTED - PROMOTED && promoted >= least ? promoted : (u32)NO_KEY);
         if (key == NO_KEY) key = next_key(nodes, key_of, least);
         if (key != NO_KEY) least = key + 1;
-        if (rank == lane) own = (least - 1) ^ salt;
+        if (rank == lane) ranked = (least - 1) ^ salt;
     }
-    if (lane < LISTED) lists[row * LISTED + lane] = own;
+    if (lane < LISTED) lists[row * LISTED + lane] = ranked;
 }

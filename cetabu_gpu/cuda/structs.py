@@ -57,7 +57,7 @@ def _struct(name: str, fields: list[_Field]) -> str:
 def _with_parameters(name: str, table: Any) -> Iterator[str]:
     fields = list(_fields(table))
     for record in (field.record for field in fields if field.record):
-        yield _struct(record.metadata["struct"], [_Field(own, "i64") for own in record.names])
+        yield _struct(record.metadata["struct"], [_Field(member, "i64") for member in record.names])
     yield _struct(name, fields)
     yield f"#define {name.upper()}_PARAMETERS {', '.join(field.parameter for field in fields)}"
     values = (f"({field.member_type}){field.name}" for field in fields)

@@ -22,9 +22,9 @@ __device__ __forceinline__ i64 scaled(i64 value, i64 factor, u32 shift) {
 }
 
 __device__ __forceinline__ i64 whole_leg(const Rules& rules, u32 period, u32 tail, u32 head) {
-    const Period& own = rules.periods[period];
-    const u64 cell = (u64)own.layer * arc(rules, rules.end + 1, 0) + arc(rules, tail, head);
-    return scaled(rules.durations[cell], own.factor, FACTOR_SHIFT);
+    const Period& current = rules.periods[period];
+    const u64 cell = (u64)current.layer * arc(rules, rules.end + 1, 0) + arc(rules, tail, head);
+    return scaled(rules.durations[cell], current.factor, FACTOR_SHIFT);
 }
 
 // One leg through traffic and breaks. Returns when the vehicle has arrived and its breaks are over.
@@ -58,7 +58,7 @@ __device__ __forceinline__ i64 drive(const Rules& rules, State& state, u32 head,
             if (left) left = (i64)((double)left * (double)whole / (double)old_whole);
         }
     }
-    state.faults += smaller(overdue, rules.violation);
+    state.violations += smaller(overdue, rules.breach);
     driven += left;
     return clock + left;
 }
@@ -70,7 +70,7 @@ __device__ __forceinline__ void carry(const Rules& rules, State& state, u32 ther
         const i64 old_peak = state.peak[kind];
         state.load[kind] += rules.cargo[(2 * there + LOADED) * AMOUNTS + kind];
         state.peak[kind] = larger(old_peak + rules.cargo[(2 * there + DELIVERED) * AMOUNTS + kind], state.load[kind]);
-        state.faults += larger(0, state.peak[kind] - rules.capacity[kind]) - larger(0, old_peak - rules.capacity[kind]);
+        state.violations += larger(0, state.peak[kind] - rules.capacity[kind]) - larger(0, old_peak - rules.capacity[kind]);
     }
 }
 
@@ -107,7 +107,7 @@ __device__ __forceinline__ State start(const Rules& rules, i64 not_before, u32 n
     state.here = node;
     state.clock = larger(not_before, window.opens);
     const i64 late = larger(0, state.clock - window.closes);
-    if (stop.late_price == HARD) state.faults = late;
+    if (stop.late_price == HARD) state.violations = late;
     else state.price = scaled(late, stop.late_price, rules.price_shift);
     if (rules.has_loads) carry(rules, state, node);
     if (rules.leaves_freely) {
@@ -132,14 +132,14 @@ __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32
         if (rules.leaves_freely) state.departure = arrival;
     } else if (rules.is_paced) {
         i64 driven = 0;
-        arrival = smaller(drive(rules, state, there, driven), state.clock + rules.violation);
+        arrival = smaller(drive(rules, state, there, driven), state.clock + rules.breach);
     }
     const Stop& stop = rules.stops[there];
     const Window window = window_at(rules, stop, larger(arrival, 0));
     state.clock = larger(arrival, window.opens);
     const i64 late = larger(0, state.clock - window.closes);
     if (stop.late_price == HARD) {
-        state.faults += late;
+        state.violations += late;
         state.clock -= late;
     } else {
         state.price += scaled(late, stop.late_price, rules.price_shift);
@@ -151,14 +151,14 @@ __device__ __forceinline__ void move_clock(const Rules& rules, State& state, u32
     }
     state.clock += setup_time(rules, state.here, there);
     if (there == rules.end && rules.is_paced) {
-        state.faults += smaller(missed_breaks(rules, state, state.clock), rules.violation);
+        state.violations += smaller(missed_breaks(rules, state, state.clock), rules.breach);
     }
 }
 
 // Goes on to a stop, or to the end.
 __device__ __forceinline__ void visit(const Rules& rules, State& state, u32 there) {
     const i64 cost = rules.costs[arc(rules, state.here, there)];
-    if (cost >= rules.forbidden) state.faults += rules.violation;
+    if (cost >= rules.forbidden) state.violations += rules.breach;
     if (rules.pays_arcs) state.price += cost;
     if (rules.has_loads) carry(rules, state, there);
     if (rules.is_timed) move_clock(rules, state, there);
@@ -170,11 +170,11 @@ __device__ __forceinline__ void visit(const Rules& rules, State& state, u32 ther
 __device__ __forceinline__ void step(const Rules& rules, State& state, u32 there) {
     if (state.here == rules.end) {  // a skipped stop, or a break that is not taken
         const i64 penalty = there < rules.end ? rules.stops[there].penalty : 0;
-        if (penalty == REQUIRED) state.faults += rules.violation;
+        if (penalty == REQUIRED) state.violations += rules.breach;
         else state.price += penalty;
     } else if (there > rules.end) {  // a break, which pauses the coming leg
         const u32 number = there - rules.end - 1;
-        if (state.taken >> number || (state.here == 0 && rules.is_open)) state.faults += rules.violation;
+        if (state.taken >> number || (state.here == 0 && rules.is_open)) state.violations += rules.breach;
         state.taken |= 1u << number;
         state.pending |= 1u << number;
     } else {
@@ -207,9 +207,9 @@ struct Move {
 __device__ __forceinline__ Move no_move() { return Move{NO_MOVE, 1, 0, 1, 0}; }
 
 struct Score {
-    i64 value, faults;
+    i64 value, violations;
 
-    __device__ __forceinline__ i64 total(const Rules& rules) const { return faults ? rules.forbidden + faults : value; }
+    __device__ __forceinline__ i64 total(const Rules& rules) const { return violations ? rules.forbidden + violations : value; }
 };
 
 // How many entries part two places. A break parts no stops.
@@ -223,7 +223,7 @@ __device__ __forceinline__ int entries_between(const Rules& rules, const u16* po
 }
 
 // For the pairs and the groups that a route breaks after a move.
-__device__ __forceinline__ i64 pair_faults(const Rules& rules, const u16* position, Move move) {
+__device__ __forceinline__ i64 pair_violations(const Rules& rules, const u16* position, Move move) {
     const Move back = move.inverse();
     const int end = back.source(position[rules.end]);
     u32 broken = 0;
@@ -254,12 +254,12 @@ __device__ __forceinline__ i64 pair_faults(const Rules& rules, const u16* positi
             highest = 0;
         }
     }
-    return smaller(broken, rules.end) * rules.violation;
+    return smaller(broken, rules.end) * rules.breach;
 }
 
 // If a closing window holds the departure back, a later one may reach other windows.
 __device__ __forceinline__ bool may_gain_by_leaving_later(const Rules& rules, const State& state) {
-    return rules.leaves_freely && has_second_windows(rules) && !state.slack && !state.faults;
+    return rules.leaves_freely && has_second_windows(rules) && !state.slack && !state.violations;
 }
 
 // A route after a move, from its best departure. It is read through the old order, and never written out.
@@ -271,12 +271,12 @@ __device__ __forceinline__ Score score_route(const Rules& rules, const u16* orde
             TURN(0, 7);
             step(rules, state, order[move.source(place)]);
         }
-        if (state.faults && not_before) break;
+        if (state.violations && not_before) break;
         const i64 value = objective(rules, state);
-        score = Score{not_before ? smaller(score.value, value) : value, state.faults};
+        score = Score{not_before ? smaller(score.value, value) : value, state.violations};
         if (!may_gain_by_leaving_later(rules, state)) break;
         not_before = state.departure + 1;
     }
-    score.faults += pair_faults(rules, position, move);
+    score.violations += pair_violations(rules, position, move);
     return score;
 }

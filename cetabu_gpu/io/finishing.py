@@ -65,17 +65,19 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
 def _with_options(problem: Problem, durations: Problem | None, source: Source) -> Problem:
     """With the clock and the table of stops that the options give."""
     options = source.options
-    own = rules_of(problem)
-    if own and own.durations is not None and (options.transpose or options.undirected):
-        turned = own.durations.T
-        own = replace(own, durations=np.minimum(turned, own.durations) if options.undirected else turned)
-    rules = settle_clock(own or Rules(), problem, durations, source)
+    file_rules = rules_of(problem)
+    if file_rules and file_rules.durations is not None and (options.transpose or options.undirected):
+        turned = file_rules.durations.T
+        file_rules = replace(
+            file_rules, durations=np.minimum(turned, file_rules.durations) if options.undirected else turned
+        )
+    rules = settle_clock(file_rules or Rules(), problem, durations, source)
     if options.stops is not None:
         return read_stops(options.stops, replace(problem, rules=rules, unit=source.unit), source)
     if options.columns:
         raise source.error(f"columns are those of a table of stops, so they need {option('stops')}.")
     has_own_clock = rules.durations is not None or rules.style != TimeStyle.of_costs(source.unit)
-    return replace(problem, rules=rules if own or has_own_clock else None)
+    return replace(problem, rules=rules if file_rules or has_own_clock else None)
 
 
 def _account(source: Source) -> str:

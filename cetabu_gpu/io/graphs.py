@@ -51,12 +51,12 @@ def _write_candidates(file: IO[Any], problem: Problem, graph: Any) -> None:
     """
     size = len(problem.costs)
     file.write(f"{2 * size}\n")
-    for own, other, lists in ((1, size + 1, graph), (size + 1, 1, graph.tocsc())):
+    for first, other, lists in ((1, size + 1, graph), (size + 1, 1, graph.tocsc())):
         for node in range(size):
             arcs = slice(lists.indptr[node], lists.indptr[node + 1])
             ends = [node, *lists.indices[arcs][np.argsort(lists.data[arcs], kind="stable")].tolist()]
             file.write(
-                f"{node + own} 0 {len(ends)} "
+                f"{node + first} 0 {len(ends)} "
                 + " ".join(f"{end + other} {rank}" for rank, end in enumerate(ends))
                 + "\n"
             )

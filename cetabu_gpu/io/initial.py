@@ -112,17 +112,19 @@ def _as_labels(plan: Any, whole: Problem, place: str) -> EarlierPlan:
     if isinstance(plan, Result) and not plan.routes:
         return EarlierPlan(place, list(plan.labels), [])
     parts = plan.routes if isinstance(plan, Result) else plan
-    if isinstance(parts, str) or not isinstance(parts, Iterable) or any(_is_a_node(own, whole) for own in parts):
+    if isinstance(parts, str) or not isinstance(parts, Iterable) or any(_is_a_node(part, whole) for part in parts):
         return EarlierPlan(place, labels(parts), [])
     routes: dict[Hashable, list[Hashable]] = {
-        own.name if isinstance(own, VehicleRoute) else number: labels(own) for number, own in enumerate(parts)
+        part.name if isinstance(part, VehicleRoute) else number: labels(part) for number, part in enumerate(parts)
     }
-    return EarlierPlan(place, [label for own in routes.values() for label in own], [], routes)
+    return EarlierPlan(place, [label for visits in routes.values() for label in visits], [], routes)
 
 
 def _assigned(routes: dict[Hashable, list[int]], rules: Rules) -> dict[int, list[int]]:
     """By vehicle, its stops and reloads. A start goes to a vehicle that is still free, unless the route is named."""
-    known: dict[Hashable, int] = {key: index for index, own in enumerate(rules.vehicles) for key in (index, own.name)}
+    known: dict[Hashable, int] = {
+        key: index for index, vehicle in enumerate(rules.vehicles) for key in (index, vehicle.name)
+    }
     free = [index for index in range(len(rules.vehicles)) if index not in map(known.get, routes)]
     tours: dict[int, list[int]] = {}
     seen = set(rules.depots)

@@ -78,7 +78,9 @@ class Options:
         if self.form not in (None, *FORMS):
             raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
         if self.time_unit is not None:
-            unit = next((unit for unit, own in TIME_UNITS.items() if str(self.time_unit).casefold() in own), None)
+            unit = next(
+                (unit for unit, spellings in TIME_UNITS.items() if str(self.time_unit).casefold() in spellings), None
+            )
             if unit is None:
                 raise InputError(f"time_unit must be one of {', '.join(TIME_UNITS)}, not {self.time_unit!r}.")
             object.__setattr__(self, "time_unit", unit)

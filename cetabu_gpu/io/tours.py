@@ -25,7 +25,9 @@ _FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")
 def read_tours(path: Path, problem: Problem) -> list[Any]:
     """The tours in any file that a solve writes, or in a plain list of labels or indices."""
     tours = _tours_in(path, problem)
-    return [Indices(own) if isinstance(own, list) and all(type(node) is int for node in own) else own for own in tours]
+    return [
+        Indices(tour) if isinstance(tour, list) and all(type(node) is int for node in tour) else tour for tour in tours
+    ]
 
 
 def _plan_in(rows: list[list[str]], name: str) -> EarlierPlan | None:
@@ -40,8 +42,8 @@ def _plan_in(rows: list[list[str]], name: str) -> EarlierPlan | None:
     if "vehicle" not in headings or len(labels) != len(indices):
         return EarlierPlan(name, list(labels), indices)
     owners = ["".join(row[headings.index("vehicle") :][:1]) for row in rows[top + 1 :]]
-    parts = itertools.groupby(zip(owners, labels, strict=True), lambda own: _FORMULA_GUARD.sub("", own[0]))
-    return EarlierPlan(name, list(labels), indices, {owner: [own[1] for own in part] for owner, part in parts})
+    parts = itertools.groupby(zip(owners, labels, strict=True), lambda entry: _FORMULA_GUARD.sub("", entry[0]))
+    return EarlierPlan(name, list(labels), indices, {owner: [entry[1] for entry in part] for owner, part in parts})
 
 
 def _plan_in_sol(text: str, problem: Problem, source: Source) -> EarlierPlan:
@@ -50,16 +52,16 @@ def _plan_in_sol(text: str, problem: Problem, source: Source) -> EarlierPlan:
         if not all(re.fullmatch(r"\d{1,9}", cell) and int(cell) < len(problem.costs) for cell in cells.split()):
             raise source.error(f"it needs the numbers of nodes, from 0 to {len(problem.costs) - 1}.", f"route {number}")
         routes[int(number) - 1] = [problem.labels[int(cell)] for cell in cells.split()]
-    return EarlierPlan(source.place, [label for own in routes.values() for label in own], [], routes)
+    return EarlierPlan(source.place, [label for visits in routes.values() for label in visits], [], routes)
 
 
 def _routes_in(document: dict[str, Any]) -> dict[Hashable, list[Hashable]] | None:
     routes = document.get("routes")
     if not isinstance(routes, list) or not all(
-        isinstance(own, dict) and isinstance(own.get("labels"), list) for own in routes
+        isinstance(route, dict) and isinstance(route.get("labels"), list) for route in routes
     ):
         return None
-    return {str(own.get("name")): list(map(str, own["labels"])) for own in routes}
+    return {str(route.get("name")): list(map(str, route["labels"])) for route in routes}
 
 
 def _tours_in(path: Path, problem: Problem) -> list[Any]:

@@ -79,7 +79,7 @@ def ends_named(name: str, weak: bool = False) -> list[str]:
     """FROM and TO, as often and in the order that a name has words for them."""
     vocabulary = _WEAK_ENDS if weak else _ENDS
     stems = (re.sub(r"(?<=..)(id|node|name|index)$", "", word) for word in words(name))
-    return [end for stem in stems for end, own in vocabulary.items() if stem in own]
+    return [end for stem in stems for end, terms in vocabulary.items() if stem in terms]
 
 
 def unit_named(name: str) -> str | None:
@@ -114,5 +114,5 @@ def names_a_total(name: str) -> bool:
 
 def constraints_named(names: Iterable[str]) -> list[str]:
     parts = {part for name in names for part in words(name)}
-    found = [constraint for constraint, own in CONSTRAINTS.items() if parts & own]
+    found = [constraint for constraint, terms in CONSTRAINTS.items() if parts & terms]
     return found + (["vehicles"] if parts & {"vehicle", "truck", "driver"} and "capacities" not in found else [])

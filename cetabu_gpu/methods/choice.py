@@ -64,7 +64,7 @@ def find_tour(
         plain = replace(route, fixed=rules.fixed, edges=rules.edges, zones=rules.together)
         return apply_method(solve_as_asked, plain, settings, backends, initial, budget)
     if rules.one_of and shortcuts.SETS_ALONE.covers(rules):
-        with_sets = replace(route, sets=tuple(own.members for own in rules.one_of))
+        with_sets = replace(route, sets=tuple(choice.members for choice in rules.one_of))
         return apply_method(partial(solve_sets, solve_as_asked), with_sets, settings, backends, initial, budget)
     if len(rules.edges):
         raise InputError(

@@ -14,7 +14,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
 from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.explanations import faults_of, ways_out
+from cetabu_gpu.rules.explanations import violations_of, ways_out
 from cetabu_gpu.rules.kinds.one_of import not_chosen
 from cetabu_gpu.rules.plan_rows import tours_of
 from cetabu_gpu.rules.timetable import PlanTimetables, Timetable, routes_in_use, timetables
@@ -30,7 +30,7 @@ def require_tour(route: Route, best: Incumbent, watch: Watch, rules: Rules | Non
     name = route.problem.name
     kind = "plan" if rules and rules.vehicles else route.kind
     if best.bound > best.objective.forbidden - 1:
-        fault = faults_of(rules) if rules else "needs a forbidden move"
+        fault = violations_of(rules) if rules else "needs a forbidden move"
         raise NoTourError(f"{name}: no {kind} exists, because every order of the nodes {fault}.")
     message = f"{name}: no {kind} was found, but one may exist. Give a time limit"
     if watch.stopped_by == "time_limit":
@@ -90,7 +90,7 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
         objective=best.value,
         work={"cpu": watch.work["cpu"], "cuda": watch.work.total() - watch.work["cpu"]},
         ce_history=watch.ce_history,
-        _ce_pictures={number: picture(own, stops[:PICTURED_STOPS]) for number, own in watch.ce_models.items()},
+        _ce_pictures={number: picture(table, stops[:PICTURED_STOPS]) for number, table in watch.ce_models.items()},
     )
 
 
@@ -102,18 +102,22 @@ def merged_result(results: list[Result], is_complete: bool, rules: Rules | None)
         return -sum(importance.get(stop, 0) for stop in result.tour), result.objective
 
     best = min(results, key=rank)
-    bounds = [own.lower_bound for own in results if rank(own)[0] == rank(best)[0] or own.status != "optimal"]
-    has_bound = is_complete and None not in bounds and not (importance and any(own.gap is None for own in results))
-    bound = min(best.objective, *(own or 0 for own in bounds)) if has_bound else None
+    bounds = [
+        result.lower_bound for result in results if rank(result)[0] == rank(best)[0] or result.status != "optimal"
+    ]
+    has_bound = (
+        is_complete and None not in bounds and not (importance and any(result.gap is None for result in results))
+    )
+    bound = min(best.objective, *(least or 0 for least in bounds)) if has_bound else None
     is_optimal = bound is not None and best.objective - bound <= PROOF_TOLERANCE * abs(best.objective)
-    unproven = next((own.stopped_by for own in reversed(results) if own.stopped_by != "optimal"), "converged")
+    unproven = next((result.stopped_by for result in reversed(results) if result.stopped_by != "optimal"), "converged")
     return replace(
         best,
         status="optimal" if is_optimal else "feasible",
         lower_bound=bound,
         gap=0.0 if bound == best.objective else (best.objective - bound) / abs(bound) if bound else None,
         stopped_by="optimal" if is_optimal else unproven,
-        seconds=sum(own.seconds for own in results),
+        seconds=sum(result.seconds for result in results),
     )
 
 
@@ -125,7 +129,7 @@ def _tour_fields(route: Route, tour: list[int]) -> dict[str, Any]:
 
 def _route_fields(route: Route, rules: Rules, tour: list[int], table: Timetable) -> dict[str, Any]:
     windows = [
-        [list(map(_finite, own)) for own in rules.windows.get(stop, ()) if stop != tour[0] or not place]
+        [list(map(_finite, window)) for window in rules.windows.get(stop, ()) if stop != tour[0] or not place]
         for place, stop in enumerate(tour)
     ]
     times = {name: getattr(table, name) for name in (*_BY_VISIT, "finish")}
@@ -170,7 +174,7 @@ def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> 
     fields = _fleet_fields(route, rules, by_vehicle) if rules.vehicles else by_vehicle[0]
     others = not_chosen(rules, set(fields["tour"]))
     skipped = sorted(rules.optional.keys() - {*fields["tour"], *others})
-    periods = [[_finite(own.start), own.factor if own.durations is None else None] for own in rules.traffic]
+    periods = [[_finite(period.start), period.factor if period.durations is None else None] for period in rules.traffic]
     return fields | {
         "skipped": skipped,
         "skipped_labels": [route.problem.labels[stop] for stop in skipped],

@@ -57,7 +57,7 @@ def _best_of_starts(requests: list[Request]) -> Result:
         request.watch.clock = Clock()
         try:
             results.append(
-                _run(request._replace(initial=[own for own in requests[0].initial if request.route.first in own]))
+                _run(request._replace(initial=[tour for tour in requests[0].initial if request.route.first in tour]))
             )
         except NoTourError as error:
             errors.append(error)
@@ -81,7 +81,7 @@ def _run(request: Request) -> Result:
             error.conflict = _renumbered(error.conflict, request.kept)
             raise
     if request.kept:
-        routes = [replace(own, tour=_renumbered(own.tour, request.kept)) for own in result.routes]
+        routes = [replace(route, tour=_renumbered(route.tour, request.kept)) for route in result.routes]
         stops: dict[str, Any] = {name: _renumbered(getattr(result, name), request.kept) for name in _STOPS}
         zones = [_renumbered(zone, request.kept) for zone in result.zones]
         result = replace(result, routes=routes, zones=zones, **stops)

@@ -197,7 +197,7 @@ class Result:
     @property
     def has_fleet(self) -> bool:
         """Whether it matters which vehicle a route is."""
-        return [(own.vehicle, own.name) for own in self.routes] != [(0, "vehicle 1")]
+        return [(route.vehicle, route.name) for route in self.routes] != [(0, "vehicle 1")]
 
     def to_frame(self) -> Any:
         """The timetable as a pandas DataFrame, with a row for each visit and for the way home."""
@@ -220,19 +220,19 @@ class Result:
         values["skipped_labels"] = list(map(_json_label, self.skipped_labels))
         values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
         values["history"] = [moment._asdict() for moment in self.history]
-        values["routes"] = [vars(own) | {"labels": list(map(_json_label, own.labels))} for own in self.routes]
+        values["routes"] = [vars(route) | {"labels": list(map(_json_label, route.labels))} for route in self.routes]
         return values
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Result":
         """The inverse of `to_dict`. Other keys are passed over."""
         needed = {item.name for item in fields(cls) if item.default is MISSING and item.default_factory is MISSING}
-        own = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
-        own["history"] = [Progress(**moment) for moment in own["history"]]
-        own["routes"] = [VehicleRoute(**route) for route in own.get("routes", ())]
-        rows = ([row[name] for name in CeIteration._fields] for row in own.get("ce_history", ()))
-        own["ce_history"] = [CeIteration._make(math.inf if value is None else value for value in row) for row in rows]
-        return cls(**own)
+        known = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
+        known["history"] = [Progress(**moment) for moment in known["history"]]
+        known["routes"] = [VehicleRoute(**route) for route in known.get("routes", ())]
+        rows = ([row[name] for name in CeIteration._fields] for row in known.get("ce_history", ()))
+        known["ce_history"] = [CeIteration._make(math.inf if value is None else value for value in row) for row in rows]
+        return cls(**known)
 
 
 def visits_of(route: VehicleRoute) -> dict[str, list[Any]]:

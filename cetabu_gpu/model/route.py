@@ -62,10 +62,13 @@ class Route:
         """A file's rules assume its own start and end, so they are taken, and others are refused."""
         if (rules := self.problem.rules) is None:
             return self
-        for role, own, asked in (("start", rules.start, {self.start} - {None}), ("end", rules.end, set(self.ends))):
-            if own is not None and (asked - {own} or (role == "end" and not is_end_free and not asked)):
+        for role, in_the_file, asked in (
+            ("start", rules.start, {self.start} - {None}),
+            ("end", rules.end, set(self.ends)),
+        ):
+            if in_the_file is not None and (asked - {in_the_file} or (role == "end" and not is_end_free and not asked)):
                 raise InputError(
-                    f'{role}: the rules of {self.problem.name} have "{self.problem.labels[own]}" as the {role}.'
+                    f'{role}: the rules of {self.problem.name} have "{self.problem.labels[in_the_file]}" as the {role}.'
                 )
         start = self.start if rules.start is None else rules.start
         ends = self.ends if rules.end is None else (rules.end,)
@@ -90,8 +93,8 @@ class Route:
             gaps = np.diff(places, append=places[0] + len(stops))
             if (gaps[: None if self.closed else -1] > 1).sum() > self.closed:
                 return False
-        is_whole = len(stops) == len(place) - sum(len(own) - 1 for own in self.sets)
-        return is_whole and all((place[list(own)] >= 0).sum() == 1 for own in self.sets)
+        is_whole = len(stops) == len(place) - sum(len(members) - 1 for members in self.sets)
+        return is_whole and all((place[list(members)] >= 0).sum() == 1 for members in self.sets)
 
     def has_its_ends(self, stops: Any) -> bool:
         return self.closed or (self.start in (None, stops[0]) and (not self.ends or stops[-1] in self.ends))
@@ -117,7 +120,7 @@ class Route:
 
     @property
     def leg_count(self) -> int:
-        size = len(self.problem.costs) - sum(len(own) - 1 for own in self.sets)
+        size = len(self.problem.costs) - sum(len(members) - 1 for members in self.sets)
         return size - (not self.closed or size == 1)
 
     def stops(self, tour: Array) -> Array:

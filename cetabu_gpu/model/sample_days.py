@@ -44,7 +44,9 @@ def rush_hour_day(stops: int, seed: int = 0) -> dict[str, Any]:
     return {
         "problem": seconds,
         "service": service.tolist(),
-        "windows": {stop: (own * slot, (own + 1) * slot) for stop, own in enumerate(booked) if stop and own >= 0},
+        "windows": {
+            stop: (number * slot, (number + 1) * slot) for stop, number in enumerate(booked) if stop and number >= 0
+        },
         "late": 1,
         "traffic": {slot // 2: 1.6, 3 * slot // 2: 1, 3 * slot: 1.5, 4 * slot: 1},
     }

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.loop import Sampling, cross_entropy, uniform_table
 from cetabu_gpu.ce.reduction import Reduction
 from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture
 from cetabu_gpu.io.reading import as_problem
@@ -76,7 +76,7 @@ def _separate_run(problem: Problem, stops: list[int], result: Result | Reduction
     codes = encode(Route(Problem(np.where(np.isfinite(costs), costs, finite.max() + np.ptp(finite))))).costs
     elites = list[tuple[Array, Array]]()
     with Workers(1) as workers:
-        plan = Plan(uniform_table(len(stops)), samples=10_000, elite=100, iterations=_SEPARATE_ITERATIONS[-1])
-        cross_entropy(CpuBackend(codes, workers), plan, getattr(result, "seed", 0), lambda: True, elites.append)
+        sampling = Sampling(uniform_table(len(stops)), samples=10_000, elite=100, iterations=_SEPARATE_ITERATIONS[-1])
+        cross_entropy(CpuBackend(codes, workers), sampling, getattr(result, "seed", 0), lambda: True, elites.append)
     tables = {iteration: successor_table(elites[iteration - 1][0]) for iteration in _SEPARATE_ITERATIONS}
     return {iteration: picture(table, np.arange(len(stops))) for iteration, table in tables.items()}

@@ -125,8 +125,8 @@ def plot_timeline(result: Result | Reduction, ax: Axes | None = None) -> Axes:
     margin = 0.04 * (result.finish - first) or 1
     spans = [
         (row, first - margin if a is None else a, result.finish + margin if b is None else b)
-        for row, own in enumerate(result.windows)
-        for a, b in own
+        for row, windows in enumerate(result.windows)
+        for a, b in windows
     ]
     if spans:
         at, opens, closes = np.array(spans, float).T
@@ -134,10 +134,10 @@ def plot_timeline(result: Result | Reduction, ax: Axes | None = None) -> Axes:
     ax.barh(rows, waits, 0.45, arrivals, color=_AMBER, label="wait")
     ax.barh(rows, departures - arrivals - waits, 0.45, arrivals + waits, color=BLUE, label="service")
     _add_rules(ax, result, result.finish + margin)
-    for route, own in zip(
-        result.routes, np.split(rows, np.cumsum([len(own.tour) for own in result.routes])), strict=False
+    for route, line_colour in zip(
+        result.routes, np.split(rows, np.cumsum([len(route.tour) for route in result.routes])), strict=False
     ):
-        _add_route(ax, route, own, result.has_fleet)
+        _add_route(ax, route, line_colour, result.has_fleet)
     is_short = len(rows) <= _MOST_LABELS
     ax.set_yticks(
         rows if is_short else [], list(map(printable, result.labels)) if is_short else [], fontsize=8, parse_math=False

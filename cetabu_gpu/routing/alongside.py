@@ -55,21 +55,21 @@ def fixed_chains(chains: ChainSearch, backends: Backends, budget: Budget, best: 
     """One run of fixed work. It trades no routes with the engines, so that the result is the same on any backend."""
     rules = chains.space.rules
     evaluations = chains.params.evaluations or _UNTIMED_WORK * chains.first_effort
-    shape, length = chains.plan(evaluations)
+    shape, length = chains.size_of_a_run(evaluations)
     demand = Demand(backends.repays_a_gpu(evaluations * chains.space.nodes / _WALKED_FOR_A_SAMPLED_STEP), shape.batch)
     known = Scored(best.tour, best.total)
     found: SimpleQueue[Scored] = SimpleQueue()
 
-    def work(own: Budget, offer: Callable[[Scored], object] = found.put) -> None:
+    def work(run_budget: Budget, offer: Callable[[Scored], object] = found.put) -> None:
         def job(backend: Backend) -> None:
-            chains.twin().cool(backend, shape, length, own, Exchange(offer, lambda: known))
+            chains.twin().cool(backend, shape, length, run_budget, Exchange(offer, lambda: known))
 
-        backends.apart(own.workers).run(rules.costs, demand, job, rules)
+        backends.apart(run_budget.workers).run(rules.costs, demand, job, rules)
 
     def work_here() -> None:
         if budget.keep_going():
             with budget.stage("chains"):
-                work(budget, lambda own: best.offer(own.route))
+                work(budget, lambda scored: best.offer(scored.route))
 
     if backends.has_gpu(demand):
         with in_a_thread(work, budget) as run:

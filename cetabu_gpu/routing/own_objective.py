@@ -103,7 +103,7 @@ def apply_function(
             cost(route[None]) if EXACT_FLOATS <= abs(value) < math.inf else offer(route, value)
 
         known = _first_routes(problem, initial, budget)
-        cost(known[[problem.total(own) < problem.forbidden for own in known]])
+        cost(known[[problem.total(first) < problem.forbidden for first in known]])
         with budget.watch.abandoning_compilation():
             if problem.nodes - 2 - (not route.closed and route.start is not None) <= _LARGEST_ENUMERATED:
                 _enumerate(problem, cost, budget, best)
@@ -128,8 +128,10 @@ def _first_routes(problem: EncodedProblem, initial: Sequence[Array], budget: Bud
     routes.append(np.arange(problem.nodes, dtype=np.uint16))
     if problem.total(routes[-1]) >= problem.forbidden:
         settings = make_settings(target=math.inf)
-        own = budget.share(_GUIDE_SHARE).apart()
-        guide = apply_rules(problem.route, problem.declared, settings, Backends("cpu", budget.workers), (), own)
+        guide_budget = budget.share(_GUIDE_SHARE).apart()
+        guide = apply_rules(
+            problem.route, problem.declared, settings, Backends("cpu", budget.workers), (), guide_budget
+        )
         routes.append(problem.route_of(guide.objective.stops(guide.tour)) if guide.has_tour else routes[-1])
     return np.array(routes)
 

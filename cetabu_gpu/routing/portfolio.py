@@ -31,7 +31,7 @@ class Portfolio:
     def play_round(self, budget: Budget, best: Incumbent) -> None:
         """The first round is counted, and times each engine. Later ones are sized by the clock, if there is a limit."""
         is_timed = budget.is_timed and self.rounds > 0
-        weights = self._plan_round(budget) if is_timed else self._weights
+        weights = self._size_the_round(budget) if is_timed else self._weights
         scores: list[int | None] = []
         for index, engine in enumerate(self._engines):
             if not budget.keep_going():
@@ -52,7 +52,7 @@ class Portfolio:
         self._weights = [self._weight(score, best) for score in scores]
         self.rounds += 1
 
-    def _plan_round(self, budget: Budget) -> list[float]:
+    def _size_the_round(self, budget: Budget) -> list[float]:
         """Set the round's length, and return the engines' weights in it."""
         weights = self._weights
         *others, top = sorted(weights)

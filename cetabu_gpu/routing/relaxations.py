@@ -120,7 +120,7 @@ def route_through_slots(problem: EncodedProblem, settings: Settings, budget: Bud
 def _quickest_path(rules: EncodedRules, nodes: Array, settings: Settings, budget: Budget) -> Array | None:
     """From the first of the nodes through the others. It may end anywhere."""
     square = np.ix_(nodes, nodes)
-    shift = max(0, rules.violation.bit_length() - _TIME_BITS)
+    shift = max(0, rules.breach.bit_length() - _TIME_BITS)
     times = rules.times[square] >> shift
     times = np.where(rules.costs[square] < rules.forbidden, times, np.inf)
     times[1:, 0] = rules.stops["service"][nodes[1:]] >> shift

@@ -70,7 +70,7 @@ def _ruin_pays(task: RuledTask) -> bool:
     """Not on a small machine, where only lateness counts and any order will do. The chains alone are then best."""
     rules = task.problem.rules
     declared = task.problem.declared
-    is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.violation)
+    is_hard = (rules.stops["late_price"] == HARD) & (rules.stops["closes"] < rules.breach)
     is_bound = is_hard.any() or len(rules.pairs) or rules.has_loads or declared.optional or declared.vehicles
     is_a_small_machine = not is_bound and declared.minimise == "lateness" and task.problem.nodes <= _LARGEST_MACHINE
     return bool(_insertions_pay(task)) and not is_a_small_machine

@@ -36,7 +36,7 @@ def kernel_arrays(rules: Rules, coding: Coding) -> EncodedRules:
         end=len(order) - 1,
         route_length=len(order) + len(rules.breaks) + spare_reloads(route, rules),
         forbidden=prices.forbidden,
-        violation=clock.horizon if clock else max(1, int(fields["capacity"].max())),
+        breach=clock.horizon if clock else max(1, int(fields["capacity"].max())),
         time_price=prices.time_price,
         price_shift=prices.shift,
         move_bound=move_bound,

@@ -16,7 +16,7 @@ def crowded_stops(rules: EncodedRules, known: Tightened) -> list[int]:
     if len(known.quickest) > 1 and len(stops) <= _MOST_FOR_TRIPLES and _find_triple(known, stops, triple):
         return triple.tolist()
     stops = stops[np.argsort(known.latest[stops], kind="stable")]
-    work = rules.times.min(axis=1, where=known.allowed, initial=rules.violation)
+    work = rules.times.min(axis=1, where=known.allowed, initial=rules.breach)
     for opens in np.unique(known.earliest[stops])[::-1]:
         inside = stops[known.earliest[stops] >= opens]
         needed = np.cumsum(work[inside]) - np.maximum.accumulate(work[inside])  # the last one may end later

@@ -68,7 +68,7 @@ class EncodedProblem:
     @property
     def shipments(self) -> Array:
         """Pairs of a pickup and a drop, in the kernels' numbers."""
-        return np.argsort(self.original)[pairs_of([own[:2] for own in self.declared.shipments])]
+        return np.argsort(self.original)[pairs_of([shipment[:2] for shipment in self.declared.shipments])]
 
     @property
     def earliest_finish(self) -> int:

@@ -100,5 +100,7 @@ def _time_of_interest(route: Route, rules: Rules, known_tour: tuple[Array, float
     if known_tour is None:
         return math.inf
     lowest_arcs = min(0, float(route.problem.costs.min())) * 2 * route.nodes if rules.minimise == "cost" else 0
-    earliest = min([0, *(window[0] for own in rules.windows.values() for window in own if math.isfinite(window[0]))])
+    earliest = min(
+        [0, *(window[0] for windows in rules.windows.values() for window in windows if math.isfinite(window[0]))]
+    )
     return 2 * (known_tour[1] - lowest_arcs - earliest * rules.minimises_time) / min(rates) + 1

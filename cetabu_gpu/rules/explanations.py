@@ -48,7 +48,7 @@ def _names(route: Route, stops: list[int], rules: Rules | None = None) -> str:
     """With rules, each stop's windows follow its name."""
     names = []
     for stop in stops[:_MOST_NAMED]:
-        windows = [_window(rules, *own) for own in rules.windows.get(stop, ())] if rules else []
+        windows = [_window(rules, *window) for window in rules.windows.get(stop, ())] if rules else []
         names.append(f'"{route.problem.labels[stop]}"' + (f" ({', '.join(windows)})" if windows else ""))
     if len(stops) > _MOST_NAMED:
         names.append(f"{len(stops) - _MOST_NAMED:,} more")
@@ -94,7 +94,7 @@ def ways_out(route: Route, rules: Rules) -> str:
     return f"Give {', or '.join(ways)}." if ways else ""
 
 
-def faults_of(rules: Rules) -> str:
+def violations_of(rules: Rules) -> str:
     """What every order may do wrong."""
-    faults = [kind.fault for kind in rules.kinds if kind.binds(rules) and kind.fault]
-    return " or ".join(["breaks a rule", *faults, *["is rejected by the function"] * bool(rules.function)])
+    violations = [kind.violation for kind in rules.kinds if kind.binds(rules) and kind.violation]
+    return " or ".join(["breaks a rule", *violations, *["is rejected by the function"] * bool(rules.function)])

@@ -130,11 +130,11 @@ class RuleFields:
 
     @functools.cached_property
     def depots(self) -> frozenset[int]:
-        return frozenset(node for own in self.vehicles for node in (own.start, own.end) if node is not None)
+        return frozenset(node for vehicle in self.vehicles for node in (vehicle.start, vehicle.end) if node is not None)
 
     @property
     def times_its_vehicles(self) -> bool:
-        return any(own.window or own.breaks or own.max_driving < math.inf for own in self.vehicles)
+        return any(vehicle.window or vehicle.breaks or vehicle.max_driving < math.inf for vehicle in self.vehicles)
 
     def ends_of(self, route: Route) -> frozenset[int]:
         """The nodes that cannot be skipped, since routes begin or end there."""
@@ -150,16 +150,16 @@ class RuleFields:
     @property
     def capacities(self) -> list[Amount]:
         """Of the vehicles that have one."""
-        return list(filter(None, [own.capacity for own in self.vehicles] or [self.capacity]))
+        return list(filter(None, [vehicle.capacity for vehicle in self.vehicles] or [self.capacity]))
 
     @functools.cached_property
     def amounts(self) -> list[Amount]:
         listed = [
             *self.deliveries.values(),
             *self.pickups.values(),
-            *(own.amount for own in self.shipments),
+            *(shipment.amount for shipment in self.shipments),
             self.aboard,
-            *(own.aboard for own in self.vehicles),
+            *(vehicle.aboard for vehicle in self.vehicles),
         ]
         return [amount for amount in listed if amount]
 

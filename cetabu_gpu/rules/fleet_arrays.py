@@ -27,18 +27,18 @@ def fleet_arrays(asked: Rules, rules: Rules, coding: Coding, stops: int) -> Enco
     lengths, most_lengths = _encode_lengths(rules, coding)
     vehicles = np.zeros(len(rules.vehicles), VEHICLE)
     twins: dict[object, int] = {}
-    for index, (given, own) in enumerate(zip(asked.vehicles, rules.vehicles, strict=True)):
+    for index, (given, reduced) in enumerate(zip(asked.vehicles, rules.vehicles, strict=True)):
         vehicle = vehicles[index]
         vehicle["twin"] = twins.setdefault((given._replace(name=""), may_serve[index].tobytes()), index)
         for name in ("start", "end", "reload"):
-            vehicle[name] = 0 if getattr(own, name) is None else number[getattr(own, name)]
+            vehicle[name] = 0 if getattr(reduced, name) is None else number[getattr(reduced, name)]
         may_serve[index, [vehicle["end"], vehicle["reload"] or vehicle["end"]]] = 1
         vehicle["done_by"] = _time_limit(
             coding, given.window[1] if given.window and not given.is_closed else math.inf, True
         )
-        vehicle["most_driving"] = _time_limit(coding, own.max_driving, False)
-        vehicle["most_stops"] = min(own.max_stops, stops)
-        vehicle["breaks"] = len(own.breaks or ())
+        vehicle["most_driving"] = _time_limit(coding, reduced.max_driving, False)
+        vehicle["most_stops"] = min(reduced.max_stops, stops)
+        vehicle["breaks"] = len(reduced.breaks or ())
         vehicle["starts_freely"] = given.start is None
     vehicles["fee"] = coding.prices.fees
     vehicles["most_length"] = most_lengths
@@ -68,18 +68,20 @@ def _time_limit(coding: Coding, limit: float, is_a_moment: bool) -> int:
 
 def _encode_lengths(rules: Rules, coding: Coding) -> tuple[Array, list[int]]:
     """The arcs' own costs, and each vehicle's limit on their sum. Rounding makes the limits easier."""
-    limits = [own.max_cost for own in rules.vehicles]
+    limits = [vehicle.max_cost for vehicle in rules.vehicles]
     if min(limits) == math.inf:
         return np.zeros((1, 1), np.int64), [ENDLESS] * len(limits)
     costs = coding.route.problem.costs
     lowest = min(0.0, float(costs.min()))
-    highest = max(own for own in limits if own < math.inf) - 2 * len(costs) * lowest  # no dearer arc can be used
+    highest = max(limit for limit in limits if limit < math.inf) - 2 * len(costs) * lowest  # no dearer arc can be used
     digits = fewest_decimals(costs, lowest, highest)
     is_exact = digits is not None and highest * 10**digits < 2**_LENGTH_BITS
     scale = Fraction(10 ** (digits or 0)) if is_exact else Fraction(2) ** (_LENGTH_BITS - math.frexp(highest)[1])
     scaled = np.where(costs <= highest, np.minimum(costs, highest) * float(scale), 2.0 ** (_LENGTH_BITS + 1))
     codes = np.pad((np.rint(scaled) if is_exact else np.floor(scaled)).astype(np.int64), (0, 2))
-    coded = [ENDLESS if own == math.inf else int(Fraction(as_exact(own)) * scale) + (not is_exact) for own in limits]
+    coded = [
+        ENDLESS if limit == math.inf else int(Fraction(as_exact(limit)) * scale) + (not is_exact) for limit in limits
+    ]
     return submatrix(codes, coding.order), coded
 
 

@@ -41,7 +41,11 @@ def as_a_path(route: Route, rules: Rules) -> PathOrder:
     is_binding = required[fixed].all(axis=1)
     loose = [(a, b, ADJACENT) for a, b in fixed[~is_binding].tolist()]
     loose += [(a, b, BEFORE) for a, b in precedences[~required[precedences].all(axis=1)].tolist()]
-    loose += [(own.pickup, own.drop, TOGETHER) for own in rules.shipments if not required[list(own[:2])].all()]
+    loose += [
+        (shipment.pickup, shipment.drop, TOGETHER)
+        for shipment in rules.shipments
+        if not required[list(shipment[:2])].all()
+    ]
     _fix_arcs(allowed, fixed[is_binding])
     np.fill_diagonal(allowed, False)
     before = np.zeros((nodes, nodes), bool)

@@ -27,4 +27,4 @@ def tours_of(rules: Rules, row: Array) -> list[list[int]]:
     stops = by_vehicle(row)
     if not rules.vehicles or (len(row) and not stops):
         return [row.tolist()]
-    return [own.tour(stops[number]) if number in stops else [] for number, own in enumerate(rules.vehicles)]
+    return [vehicle.tour(stops[number]) if number in stops else [] for number, vehicle in enumerate(rules.vehicles)]

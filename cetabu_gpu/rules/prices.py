@@ -106,7 +106,7 @@ class _Mixed:
             self._size - (not route.closed) + spare_reloads(route, rules)
         )
         self._offset -= Fraction(rebate(rules))
-        self._fees = [own.fixed_cost for own in rules.vehicles]
+        self._fees = [vehicle.fixed_cost for vehicle in rules.vehicles]
         if rules.minimise == "finish":
             self._offset += Fraction(self._scale.origin)
         self._dearest = min(2 * (known_value - float(self._offset)) or math.inf, 1e300)  # that can matter
@@ -132,10 +132,10 @@ class _Mixed:
         raised = np.clip(dearest_out - self._lowest, 0, max(0, self._dearest))
         arcs = raised.sum() if self._pays_arcs else 0
         if self._pays_arcs and (spares := spare_reloads(self._route, self._rules)):
-            reloads = [own.reload for own in self._rules.vehicles if own.reload is not None]
+            reloads = [vehicle.reload for vehicle in self._rules.vehicles if vehicle.reload is not None]
             arcs += spares * raised[reloads].max(initial=0)
-        arcs += sum(min(own, self._dearest) for own in self._fees)
-        penalties = sum(min(own - self._lowest, self._dearest) for own in self._rules.optional.values())
+        arcs += sum(min(fee, self._dearest) for fee in self._fees)
+        penalties = sum(min(penalty - self._lowest, self._dearest) for penalty in self._rules.optional.values())
         # A route that skips less may run far past the horizon, and must still keep its rank.
         time = self._scale.unit * self._scale.horizon * (self._size + 2 if self._rules.importance else 1)
         time *= max(1, len(self._fees) * (self._rules.minimise == "duration"))
@@ -147,8 +147,8 @@ class _Mixed:
         if rate_digits is None or self._is_relaxed or not self._scale.exact:
             return None
         time_digits = len(str(self._scale.unit.denominator)) - 1
-        penalties = [own for own in rules.optional.values() if own - self._lowest <= self._dearest]
-        penalties += [own for own in self._fees if own <= self._dearest]
+        penalties = [penalty for penalty in rules.optional.values() if penalty - self._lowest <= self._dearest]
+        penalties += [fee for fee in self._fees if fee <= self._dearest]
         return most_decimals(self._arc_decimals(), decimals_of(penalties), time_digits + rate_digits)
 
     def _arc_decimals(self) -> int | None:
@@ -156,7 +156,7 @@ class _Mixed:
         if not self._pays_arcs:
             return 0
         blocks = (self._arcs[rows] for rows in row_slices(self._size))
-        highest = max(own.max(where=own - self._lowest <= self._dearest, initial=0) for own in blocks)
+        highest = max(block.max(where=block - self._lowest <= self._dearest, initial=0) for block in blocks)
         return fewest_decimals(self._arcs, self._lowest, highest)
 
     def prices(self) -> Prices:

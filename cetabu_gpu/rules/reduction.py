@@ -25,19 +25,23 @@ class OnePath:
         self._route = route
         self._rules = rules
         self.stops = [stop for stop in range(len(route.problem.costs)) if stop not in rules.depots]
-        ends = [_NOWHERE if node is None else node for own in rules.vehicles for node in (own.start, own.end)]
+        ends = [
+            _NOWHERE if node is None else node for vehicle in rules.vehicles for node in (vehicle.start, vehicle.end)
+        ]
         depots = [] if rules.reload is None else list(dict.fromkeys(ends[::2]))
         self.nodes = [*self.stops, *ends, *depots]  # the caller's, for each of ours
         reloads = {depot: len(self.stops) + len(ends) + number for number, depot in enumerate(depots)}
         self._vehicles = tuple(
-            own._replace(start=start, end=start + 1, reload=reloads.get(self.nodes[start]))
-            for start, own in zip(range(len(self.stops), len(self.nodes), 2), rules.vehicles, strict=False)
+            vehicle._replace(start=start, end=start + 1, reload=reloads.get(self.nodes[start]))
+            for start, vehicle in zip(range(len(self.stops), len(self.nodes), 2), rules.vehicles, strict=False)
         )
 
     def route(self) -> Route:
         problem = self._route.problem
         labels = [str(problem.labels[node]) for node in self.nodes]
-        labels[len(self.stops) :] = (f"{own} ({copy})" for copy, own in enumerate(labels[len(self.stops) :], start=1))
+        labels[len(self.stops) :] = (
+            f"{label} ({copy})" for copy, label in enumerate(labels[len(self.stops) :], start=1)
+        )
         labels = labels if len(set(labels)) == len(labels) else [str(node) for node in range(len(labels))]
         costs = self._widened(problem.costs)
         larger = replace(problem, costs=costs, labels=labels, coordinates=None, rules=None, details=Provenance())
@@ -51,30 +55,30 @@ class OnePath:
         for row, node in zip(wide, nodes, strict=True):
             row[:] = np.where(nodes == _NOWHERE, 0, matrix[node, nodes]) if node != _NOWHERE else 0
         wide[count:, count:] = np.inf
-        for given, own in zip(self._rules.vehicles, self._vehicles, strict=True):
-            start = own.start or 0
+        for given, reduced in zip(self._rules.vehicles, self._vehicles, strict=True):
+            start = reduced.start or 0
             wide[:count, start] = np.inf
             wide[start + 1, :count] = np.inf
             wide[start, start + 1] = 0
-            if own is not self._vehicles[0]:
+            if reduced is not self._vehicles[0]:
                 wide[start - 1, start] = 0
-            if own.reload is not None and given.end is not None and not given.is_closed:
-                wide[own.reload, start + 1] = matrix[given.start, given.end]
+            if reduced.reload is not None and given.end is not None and not given.is_closed:
+                wide[reduced.reload, start + 1] = matrix[given.start, given.end]
         np.fill_diagonal(wide, 0)
         return wide
 
     def rules(self) -> Rules:
         rules = self._rules
         matrices = {"durations": None, "traffic": ()}
-        own = replace(rules, **matrices).restricted(self.stops)  # type: ignore[arg-type]
+        on_the_stops = replace(rules, **matrices).restricted(self.stops)  # type: ignore[arg-type]
         names = ("windows", "service", "late", "pickups", "optional")
-        changes: dict[str, Any] = {name: dict(getattr(own, name)) for name in names}
+        changes: dict[str, Any] = {name: dict(getattr(on_the_stops, name)) for name in names}
         for given, vehicle in zip(rules.vehicles, self._vehicles, strict=True):
             self._add_depots(changes, given, vehicle)
         width = max(len(vehicle.breaks or ()) for vehicle in self._vehicles)
         padded = ([*(vehicle.breaks or ()), *[_NO_BREAK] * width][:width] for vehicle in self._vehicles)
         return replace(
-            own,
+            on_the_stops,
             **changes,
             vehicles=self._vehicles,
             breaks=tuple(pause for breaks in padded for pause in breaks),
@@ -96,7 +100,7 @@ class OnePath:
             leaves = start_time(rules, start)
             windows = [(max(opens, leaves), closes) for opens, closes in start_windows(rules, start)]
             is_soft = start in rules.late
-            usable = [own for own in windows if own[0] <= own[1] or (is_soft and own is windows[-1])]
+            usable = [listed for listed in windows if listed[0] <= listed[1] or (is_soft and listed is windows[-1])]
             closing = given.window[1] if given.window and given.start is None else math.inf
             changes["windows"][vehicle.start] = tuple((as_plain(a), min(as_plain(b), closing)) for a, b in usable)
             if given.is_closed:

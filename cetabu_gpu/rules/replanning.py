@@ -16,9 +16,16 @@ def without_done(route: Route, rules: Rules | None, done: set[int]) -> tuple[Rou
     """The route and the rules on the stops that are left, and those stops. The start is always one of them."""
     problem = route.problem
     vehicles = rules.vehicles if rules else ()
-    for stop in done.intersection({own.end for own in vehicles if not own.is_closed} if vehicles else route.ends):
+    for stop in done.intersection(
+        {vehicle.end for vehicle in vehicles if not vehicle.is_closed} if vehicles else route.ends
+    ):
         raise InputError(f'done: "{problem.labels[stop]}" is the end, which cannot have been served.')
-    others = {stop for own in (rules.one_of if rules else ()) if done.intersection(own.members) for stop in own.members}
+    others = {
+        stop
+        for choice in (rules.one_of if rules else ())
+        if done.intersection(choice.members)
+        for stop in choice.members
+    }
     ends = rules.ends_of(route) if rules else {route.first}
     gone = (done | others) - ends
     kept = [stop for stop in range(len(problem.costs)) if stop not in gone]
@@ -60,8 +67,8 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
 
     picked = {stop: amount for stop, amount in rules.pickups.items() if stop in done and any(amount)}
     vehicles = tuple(
-        own._replace(aboard=_sum([picked[stop] for stop in picked if _carrier(route, rules, stop) == number]))
-        for number, own in enumerate(rules.vehicles)
+        vehicle._replace(aboard=_sum([picked[stop] for stop in picked if _carrier(route, rules, stop) == number]))
+        for number, vehicle in enumerate(rules.vehicles)
     )
     return replace(
         rules,
@@ -70,7 +77,7 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
         before=rules.before[~np.isin(rules.before, list(done)).any(axis=1)],
         fixed=rules.fixed[~np.isin(rules.fixed[:, 1], list(done - {route.first if route.closed else -1}))],
         deliveries=deliveries,
-        shipments=tuple(own for own in rules.shipments if own.pickup not in done),
+        shipments=tuple(shipment for shipment in rules.shipments if shipment.pickup not in done),
         aboard=() if vehicles else _sum(list(picked.values())),
         optional=optional,
         importance={stop: points for stop, points in rules.importance.items() if stop in optional},
@@ -80,7 +87,7 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
 
 def _carrier(route: Route, rules: Rules, stop: int) -> int:
     """The vehicle that has what was picked up at a stop."""
-    starting = [number for number, own in enumerate(rules.vehicles) if own.start == stop]
+    starting = [number for number, vehicle in enumerate(rules.vehicles) if vehicle.start == stop]
     possible = starting or rules.allowed.get(stop, list(range(len(rules.vehicles))))
     if len(possible) != 1:
         label = route.problem.labels[stop]

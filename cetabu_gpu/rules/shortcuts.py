@@ -21,7 +21,7 @@ _FROM_A_FIXED_START = ("cost", "finish", "lateness", "function")
 PLAIN = Support({Order, Together}, ("cost",))
 # A move is judged in O(1), by precedences and hard windows alone.
 HARD_WINDOWS = Support(_HARD, ("cost", "finish", "function"))
-# A walk's state is its place, clock, price and faults.
+# A walk's state is its place, clock, price and violations.
 STEADY = Support({*_HARD, Lateness, OptionalStops}, _FROM_A_FIXED_START)
 # The bounds of `cpu_fallback/move_bounds.py`. The second also needs one window for each stop.
 ARC_BOUND = Support(_A_DAY, _FROM_A_FIXED_START)
@@ -32,7 +32,7 @@ SKIPPING = Support({*_HARD, OptionalStops}, ("cost", "finish"))
 PARTIAL_ROUTES = Support(_A_DAY)
 # Ruin and recreate on each vehicle's own route. It is the only engine that is taught these three.
 PLANS = Support({*_A_DAY, Fleet, OneOf, Together})
-# No stop that is added to a route's end mends a fault or lowers its price, as long as its pairs are not looked at.
+# No stop that is added to a route's end mends a violation or lowers its price, as long as its pairs are not looked at.
 GROWING_ROUTES = Support({*_A_DAY, OneOf, Together})
 # Sets alone have a method of their own.
 SETS_ALONE = Support({OneOf}, ("cost",))

@@ -56,7 +56,7 @@ def tighten(path: PathOrder, times: Times | None, is_thorough: bool, keep_going:
         quickest=np.zeros((1, 1), np.int64),
     )
     if times is not None:
-        known.latest[:] = [own[-1][1] if own else -1 for own in times.hard_windows]
+        known.latest[:] = [windows[-1][1] if windows else -1 for windows in times.hard_windows]
         _enter_windows(path, times, known, known.earliest)
         if is_thorough:
             known = _by_the_windows(path, times, known, keep_going)
@@ -127,14 +127,16 @@ def _enter_windows(path: PathOrder, times: Times, known: Tightened, arrivals: Ar
     arrivals = np.maximum(arrivals, known.earliest)
     for node in np.argsort(arrivals, kind="stable").tolist():
         arrival = int(arrivals[node])
-        own = times.hard_windows[node]
-        if own and arrival <= own[-1][1]:
-            known.earliest[node] = next(max(arrival, opens) for opens, closes in own if arrival <= closes)
+        windows = times.hard_windows[node]
+        if windows and arrival <= windows[-1][1]:
+            known.earliest[node] = next(max(arrival, opens) for opens, closes in windows if arrival <= closes)
         elif not path.required[node]:
             known.allowed[node] = False
             known.allowed[:, node] = False
-        elif own:
-            raise ContradictionError("{} closes at {} and cannot be reached before {}", [node], (own[-1][1], arrival))
+        elif windows:
+            raise ContradictionError(
+                "{} closes at {} and cannot be reached before {}", [node], (windows[-1][1], arrival)
+            )
         else:
             raise ContradictionError("{} has no window left that it can be served in", [node])
 

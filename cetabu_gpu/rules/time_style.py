@@ -72,7 +72,7 @@ class TimeStyle:
         steps = [factor * 10.0 ** math.floor(math.log10(span / most)) for factor in (1, 2, 5, 10)]
         if self.unit in SECONDS and self.form != NUMBER:
             steps = [minutes * 60 / SECONDS[self.unit] for minutes in _ROUND_MINUTES] + steps[-1:]
-        step = next(own for own in steps if span / own <= most)
+        step = next(candidate for candidate in steps if span / candidate <= most)
         return [count * step for count in range(math.ceil(first / step), math.floor(last / step) + 1)]
 
     def show_span(self, time: float) -> str:

@@ -83,22 +83,24 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     soft += [soft[route.start or 0]] if route.closed else [False] * 2
 
     origin = min(starts)
-    sides = [*(own for listed in windows for own in listed), *(own[:2] for own in rules.breaks)]
+    sides = [*(window for listed in windows for window in listed), *(pause[:2] for pause in rules.breaks)]
     edges = np.column_stack([since(origin, times) for times in zip(*sides, strict=True)])
-    pauses = np.array([own.length for own in rules.breaks], float)
+    pauses = np.array([pause.length for pause in rules.breaks], float)
     last_start = float(max(starts) - origin)
     named = max(edges[np.isfinite(edges)].max(initial=0), last_start)
     with np.errstate(over="ignore"):
         work = longest.sum() + service.sum() + setup.sum() + pauses.sum()
-        reloads = [own.reload for own in rules.vehicles if own.reload is not None]
+        reloads = [vehicle.reload for vehicle in rules.vehicles if vehicle.reload is not None]
         work += size * (longest + service)[reloads].max(initial=0)
-        named += max((own.max_driving for own in rules.vehicles if own.max_driving < math.inf), default=0)
+        named += max((vehicle.max_driving for vehicle in rules.vehicles if vehicle.max_driving < math.inf), default=0)
         last = max(edges[:, 0].max(), last_start) + work
         if rules.minimise == "duration":  # a route may leave as late as any window lets it
             last = max(last, min(named, last + work))
         if excess is None:
             excess = _LATE_ROOM * max(1, min(named, last))
-        overdue = since(origin, [own[-1][1] for own, is_soft in zip(windows, soft, strict=True) if is_soft and own])
+        overdue = since(
+            origin, [listed[-1][1] for listed, is_soft in zip(windows, soft, strict=True) if is_soft and listed]
+        )
         overdue = -overdue.min(initial=0)
         span = min(min(last, named + excess) + overdue, LONGEST_DAY)
     digits = None
@@ -140,14 +142,14 @@ def _choose_scale(route: Route, rules: Rules, origin: Exact, span: float, digits
 def _encode_windows(
     windows: list[list[tuple[Exact, Exact]]], soft: list[bool], scale: Scale
 ) -> tuple[CodedWindows, CodedWindows]:
-    opens, closes = zip(*(own for listed in windows for own in listed), strict=True)
+    opens, closes = zip(*(window for listed in windows for window in listed), strict=True)
     codes = iter(zip(np.maximum(scale.moments(opens), 0).tolist(), scale.closings(closes).tolist(), strict=True))
     coded: CodedWindows = []
     hard: CodedWindows = []
     for listed, is_soft in zip(windows, soft, strict=True):
-        own = [next(codes) for _ in listed]
-        missable = [own.pop()] if is_soft and own else []
-        own = [window for window in own if window[1] >= 0]
-        coded.append(own + missable)
-        hard.append(own + [(window[0], ENDLESS) for window in missable])
+        of_the_stop = [next(codes) for _ in listed]
+        missable = [of_the_stop.pop()] if is_soft and of_the_stop else []
+        of_the_stop = [window for window in of_the_stop if window[1] >= 0]
+        coded.append(of_the_stop + missable)
+        hard.append(of_the_stop + [(window[0], ENDLESS) for window in missable])
     return coded, hard

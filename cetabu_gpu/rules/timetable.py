@@ -101,14 +101,16 @@ def _ways(route: Route, rules: Rules, tour: list[int], exact: bool) -> list[_Vis
 
 def _soonest_together(ways: list[list[_Visit]]) -> list[_Visit]:
     """A vehicle that is not the last to finish can place its breaks so as to be less late."""
-    soonest = max((min(last.departure for last in own) for own in ways), default=0)
-    finishes = sorted({last.departure for own in ways for last in own if last.departure >= soonest})
+    soonest = max((min(last.departure for last in options) for options in ways), default=0)
+    finishes = sorted({last.departure for options in ways for last in options if last.departure >= soonest})
     choices = [
-        [min((last for last in own if last.departure <= finish), key=lambda last: last.price) for own in ways]
+        [min((last for last in options if last.departure <= finish), key=lambda last: last.price) for options in ways]
         for finish in finishes
     ]
     return min(
-        choices, key=lambda own: max(last.departure for last in own) + sum(last.price for last in own), default=[]
+        choices,
+        key=lambda choice: max(last.departure for last in choice) + sum(last.price for last in choice),
+        default=[],
     )
 
 
@@ -163,7 +165,7 @@ class _Schedule:
         self._windows = [start_windows(rules, stop) for stop in tour]
         self._spent = [time_spent(rules, tour, place) for place in range(len(tour))]
         self._prices = [rules.late.get(stop) for stop in self._stops]
-        self._most_driving = as_exact(min((own.max_driving for own in rules.vehicles), default=math.inf))
+        self._most_driving = as_exact(min((vehicle.max_driving for vehicle in rules.vehicles), default=math.inf))
         self._may_gain_by_waiting = rules.traffic and self._most_driving < math.inf  # for the end of a rush hour
         for place in (place for place in range(1, len(tour)) if tour[place] == tour[0]):
             self._windows[place] = [_until(math.inf)]
@@ -171,7 +173,7 @@ class _Schedule:
         if route.closed:
             self._windows.append([_until(return_time(rules, tour[0]))])
             self._spent.append(0)
-        for shift in (own.window for own in rules.vehicles if own.window and not route.closed):
+        for shift in (vehicle.window for vehicle in rules.vehicles if vehicle.window and not route.closed):
             self._stops = [*tour, tour[-1]]  # the finish is one more visit too
             self._windows.append([_until(shift[1])])
             self._spent.append(0)

@@ -66,13 +66,13 @@ class Bounds:
         arc = (self._best.total - whole.surcharge) / self._nodes
         with budget.stage("bound"):
             relaxed = with_toll(whole, min(whole.toll, int(_LOW_TOLL * arc)))
-            own = Incumbent(relaxed, Watch())
-            own.offer(self._best.tour)
+            relaxed_best = Incumbent(relaxed, Watch())
+            relaxed_best.offer(self._best.tour)
             assignment = solve_assignment(relaxed.costs, budget.keep_going)
-            own.raise_bound(assignment.bound)
+            relaxed_best.raise_bound(assignment.bound)
             if assignment.complete:
-                ascend(relaxed.costs, assignment, steps, budget, own)
-            self._best.raise_bound(own.bound + whole.surcharge - relaxed.surcharge)
+                ascend(relaxed.costs, assignment, steps, budget, relaxed_best)
+            self._best.raise_bound(relaxed_best.bound + whole.surcharge - relaxed.surcharge)
 
     def raise_bound(self, crossings: int, budget: Budget) -> None:
         """The ascent nears the Held-Karp bound. The LP reaches it, and can show that there is no tour."""

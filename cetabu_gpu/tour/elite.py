@@ -4,7 +4,7 @@ import math
 
 from cetabu_gpu.backends.choice import Backends, Demand
 from cetabu_gpu.backends.protocol import Backend
-from cetabu_gpu.ce.loop import Elite, Model, Plan, cross_entropy
+from cetabu_gpu.ce.loop import Elite, Model, Sampling, cross_entropy
 from cetabu_gpu.ce.statistics import entropy
 from cetabu_gpu.model.objective import Objective
 from cetabu_gpu.model.problem import Array
@@ -20,12 +20,14 @@ def value_of(objective: Objective, total: int) -> float:
     return objective.bound(total) if total < objective.forbidden else math.inf
 
 
-def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget: Budget, best: Incumbent) -> Array:
+def sample_elite(
+    costs: Array, sampling: Sampling, seed: int, backends: Backends, budget: Budget, best: Incumbent
+) -> Array:
     """Run CE on the solve's backend, offer the best tour that it met, and return the last elite's tours."""
     watch = best.watch  # a relaxation that is solved on the way has its own, so its CE stays out of the history
     nodes = len(costs)
     earlier = len(watch.ce_history)
-    pictured = {max(1, round(share * plan.iterations)) for share in _PICTURED_SHARES}
+    pictured = {max(1, round(share * sampling.iterations)) for share in _PICTURED_SHARES}
 
     def job(backend: Backend) -> Array:
         leader: list[tuple[int, Elite]] = []
@@ -33,7 +35,7 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
         del watch.ce_history[earlier:]  # those of a GPU that failed
 
         def observe(elite: Elite) -> None:
-            budget.count_routes(plan.samples, backend.name)
+            budget.count_routes(sampling.samples, backend.name)
             total = int(elite[1][0])
             if not leader or total < leader[0][0]:
                 leader[:] = [(total, elite)]
@@ -50,7 +52,7 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
             if not earlier and len(watch.ce_history) in pictured and nodes * slots <= _MOST_PICTURED_CELLS:
                 watch.ce_models[len(watch.ce_history)] = backend.table_on_host(model)
 
-        last = cross_entropy(backend, plan, seed, budget.in_time, observe, on_learnt)
+        last = cross_entropy(backend, sampling, seed, budget.in_time, observe, on_learnt)
         best.offer(backend.to_host(leader[0][1])[0][0])
         for model in latest:
             first_few = dict(list(watch.ce_models.items())[: len(_PICTURED_SHARES)])
@@ -58,4 +60,4 @@ def sample_elite(costs: Array, plan: Plan, seed: int, backends: Backends, budget
         return backend.to_host(last)[0]
 
     with budget.stage("ce"):
-        return backends.run(costs, Demand(backends.repays_a_gpu(plan.samples * plan.iterations * nodes)), job)
+        return backends.run(costs, Demand(backends.repays_a_gpu(sampling.samples * sampling.iterations * nodes)), job)

@@ -64,8 +64,8 @@ def _contract(encoding: Encoding) -> Places | None:
     if not 0 < len(shared) * len(counts) ** 2 <= _MOST_PATH_WORK:
         return None
     stops = np.split(np.argsort(place_of, kind="stable"), np.cumsum(counts)[:-1])
-    between = submatrix(codes, np.array([own[0] for own in stops])).astype(np.int64)
-    diagonal = np.array([codes[own[0], own[-1]] for own in stops], np.int64)
+    between = submatrix(codes, np.array([members[0] for members in stops])).astype(np.int64)
+    diagonal = np.array([codes[members[0], members[-1]] for members in stops], np.int64)
     np.fill_diagonal(between, diagonal)
     for rows in row_slices(len(codes)):
         expected = between[place_of[rows]][:, place_of]
@@ -116,9 +116,9 @@ def _passed(via: Array, tail: int, head: int) -> list[int]:
 
 def _tour_of_stops(places: Places, order: Array) -> Array:
     """Each pass through a place serves one of its stops, while it has any to spare."""
-    waiting = [own.tolist() for own in places.stops]
+    waiting = [members.tolist() for members in places.stops]
     blocks = []
     for place, onward in zip(order.tolist(), following(order).tolist(), strict=True):
-        passes = [waiting[own].pop() for own in _passed(places.via, place, onward) if len(waiting[own]) > 1]
+        passes = [waiting[passed].pop() for passed in _passed(places.via, place, onward) if len(waiting[passed]) > 1]
         blocks += [waiting[place], passes]
     return np.array([stop for block in blocks for stop in block], np.uint16)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.ce.loop import Plan, uniform_table
+from cetabu_gpu.ce.loop import Sampling, uniform_table
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
@@ -182,8 +182,8 @@ class Rounds:
         ce = self._task.settings.ce
         members = max(2, members)
         samples = ce.samples or ce.samples_for(members) or _SAMPLES_A_START * int(ce.elite or members)
-        plan = Plan(table, samples, ce.elite_among(samples) or min(members, samples), iterations, ce.smoothing)
-        tours = sample_elite(task.costs, plan, next(self._seeds), task.backends, budget, self._best)[:members]
+        sampling = Sampling(table, samples, ce.elite_among(samples) or min(members, samples), iterations, ce.smoothing)
+        tours = sample_elite(task.costs, sampling, next(self._seeds), task.backends, budget, self._best)[:members]
         if not budget.in_time():
             return tours[:0]
         tours = rejoin_dead_ends(self._graph, tours, budget)

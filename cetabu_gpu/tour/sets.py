@@ -66,7 +66,10 @@ def solve_sets(solve_plain: Method, task: Task, budget: Budget, best: Incumbent)
 def _all_sets(route: Route) -> list[list[int]]:
     """Every other node is a set of its own. A named start or end is its set's choice."""
     named = {node for node in (route.start, route.last) if node is not None}
-    sets = [list(named.intersection(own) or own) if len(named.intersection(own)) < 2 else [] for own in route.sets]
+    sets = [
+        list(named.intersection(members) or members) if len(named.intersection(members)) < 2 else []
+        for members in route.sets
+    ]
     others = set(range(route.nodes)).difference(*route.sets)
     return sets + [[node] for node in sorted(others)]
 
@@ -76,7 +79,7 @@ def _table(costs: Array, sets: list[list[int]]) -> SetTable:
     set_of = np.repeat(np.arange(len(sets)), np.diff(first))
     into = np.ascontiguousarray(costs.T)
     spans = list(itertools.starmap(slice, itertools.pairwise(first)))
-    least_into, least_out_of = (np.array([matrix[own].min(axis=0) for own in spans]) for matrix in (into, costs))
+    least_into, least_out_of = (np.array([matrix[span].min(axis=0) for span in spans]) for matrix in (into, costs))
     distance = np.ascontiguousarray(np.minimum(least_into, least_out_of).T)
     distance[np.arange(len(costs)), set_of] = -1
     neighbours = np.ascontiguousarray(lowest_columns(distance, min(_NEIGHBOURS, len(sets))), np.int64)
@@ -123,7 +126,7 @@ def _prove(
     It leaves from the member before the one that it entered at, by that one's arcs.
     """
     members = np.concatenate(sets)
-    onward = np.concatenate([np.roll(own, -1) for own in sets])
+    onward = np.concatenate([np.roll(members, -1) for members in sets])
     cutoff = min(best.total + 1, best.objective.forbidden)
     cutoff = min(cutoff, len(sets) * int(costs.max()) + 1)
     shift = max(0, (4 * cutoff * len(members) ** 2 * (len(sets) + 1)).bit_length() - LARGEST_TOTAL.bit_length() + 1)
@@ -131,11 +134,11 @@ def _prove(
     arcs = costs[np.ix_(onward, members)].astype(np.int64)
     plain = np.where(arcs < cutoff, arcs >> shift, toll) + toll
     first = 0
-    for own in sets:
-        inside = np.arange(first, first + len(own))
+    for of_one_set in sets:
+        inside = np.arange(first, first + len(of_one_set))
         plain[np.ix_(inside, inside)] = 2 * toll
         plain[inside, np.roll(inside, -1)] = 0
-        first += len(own)
+        first += len(of_one_set)
     settings = replace(task.settings, prove=True, target=None)
     found = apply_method(
         solve_plain, Route(Problem(plain)), settings, Backends("cpu", budget.workers), (), budget.apart()

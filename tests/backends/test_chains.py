@@ -15,7 +15,7 @@ from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoder import Effort, encode_problem
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.chain_moves import movable_places
-from cpu_fallback.chains import FAULT_SHIFT, Steps
+from cpu_fallback.chains import VIOLATION_SHIFT, Steps
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.rules import ARC_BOUND, NO_BOUND, SHIFT_BOUND
@@ -36,7 +36,7 @@ def mixes(seeds, size=14):
             continue
         routes = np.tile(np.arange(problem.nodes, dtype=np.uint16), (4, 1))
         heat = int(np.median(space.rules.costs[space.best_arcs()])) + 1
-        steps = Steps(stream(seed), 8, 3 + seed % 3 * 20, min(heat, 2**48), 2**FAULT_SHIFT, 2**60)
+        steps = Steps(stream(seed), 8, 3 + seed % 3 * 20, min(heat, 2**48), 2**VIOLATION_SHIFT, 2**60)
         yield problem, routes, any_moves(space.rules.costs, movable_places(space.rules)), steps, Day(costs, **asked)
 
 
@@ -47,7 +47,7 @@ def run(backend, routes, near, steps, takes_a_function):
     candidates = ()
     if takes_a_function:
         candidates = backend.propose(chains, near, stream(1), 6, backend.upload(routes[:2]))
-        backend.choose(chains, near, stream(1), 0.01, candidates.faults, backend.as_floats(np.arange(24) % 5 / 7))
+        backend.choose(chains, near, stream(1), 0.01, candidates.violations, backend.as_floats(np.arange(24) % 5 / 7))
     backend.set_route(chains, 2, routes[0])
     return [backend.download(part).tolist() for part in (*chains, *candidates)]
 
@@ -111,7 +111,7 @@ def test_every_backend_walks_sets_and_zones_alike(open_backend):  # noqa: F811
         route = np.arange(problem.nodes, dtype=np.uint16)
         backends = [CpuBackend(rules.costs, Workers(1), rules), open_backend(rules.costs, rules, turns=2000)]
         near = any_moves(rules.costs, movable_places(rules))
-        steps = Steps(stream(seed), 25, 30, 5, 2**FAULT_SHIFT, 2**60)
+        steps = Steps(stream(seed), 25, 30, 5, 2**VIOLATION_SHIFT, 2**60)
         on_cpu, on_device = (run(backend, np.tile(route, (3, 1)), near, steps, False) for backend in backends)
         assert on_cpu == on_device, seed
         moved += on_cpu[0][0] != route.tolist()

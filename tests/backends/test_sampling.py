@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cetabu_gpu.backends.self_check import open_device
-from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.loop import Sampling, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import NoDeviceError
 from cpu_fallback.backend import CpuBackend
@@ -60,10 +60,10 @@ def test_each_step_equals_the_oracle(open_backend, nodes, highest):
 def test_a_whole_run_equals_one_cpu_thread(open_backend, nodes, slots, elite):
     costs = uniform(nodes, highest=50).astype(np.int32)
     table = (np.arange(nodes)[:, None] + np.arange(slots) + 1) % nodes
-    plan = Plan(table, samples=2 * elite + 1, elite=elite, iterations=3 if nodes < 1000 else 2, smoothing=0.3)
+    sampling = Sampling(table, samples=2 * elite + 1, elite=elite, iterations=3 if nodes < 1000 else 2, smoothing=0.3)
     with Workers(1) as workers:
         expected, found = (
-            backend.to_host(cross_entropy(backend, plan, 5, lambda: True, len))
+            backend.to_host(cross_entropy(backend, sampling, 5, lambda: True, len))
             for backend in (CpuBackend(costs, workers), open_backend(costs))
         )
     assert all(map(np.array_equal, expected, found))

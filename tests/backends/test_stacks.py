@@ -75,7 +75,7 @@ def test_arrays_on_the_device_give_the_same_and_tours_come_back_there(gpu):
     assert_same(improved, cetabu.improve(stack[:, ::-1, ::-1], tours))
 
 
-def test_faults_on_the_device_are_named(gpu):
+def test_violations_on_the_device_are_named(gpu):
     stack = stack_of("floats", 3, 6)
     tours = random_tours(3, 2, 6)
     tours[2, 1, 0] = 6

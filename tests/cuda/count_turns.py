@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cetabu_gpu.ce.loop import Plan, cross_entropy, uniform_table
+from cetabu_gpu.ce.loop import Sampling, cross_entropy, uniform_table
 from cetabu_gpu.cuda.backend import CudaBackend
 from cetabu_gpu.cuda.device import compile_for
 from cetabu_gpu.routing.engines.graph import ranked_prior
@@ -37,7 +37,7 @@ def main():
         cupy.memory, costs = 2**34, uniform(600)
         count(cupy, "600 nodes, first iteration", costs, uniform_table(600))
         elite = cross_entropy(
-            CpuBackend(costs, workers), Plan(uniform_table(600), 50_000, 900, 10), 0, lambda: True, len
+            CpuBackend(costs, workers), Sampling(uniform_table(600), 50_000, 900, 10), 0, lambda: True, len
         )
         count(cupy, "600 nodes, after ten iterations", costs, successor_table(elite[0]))
         for kind in ("before", "windows"):

@@ -105,7 +105,7 @@ def test_a_fleets_rules_are_left_with_a_warning():
     "text, cause",
     [
         (vroom(jobs=[job(1, 9, time_windows=[[0, 5]])]), "9 is not a location"),
-        (vroom(jobs=[job(1, 1, time_windows=[0, 5])]), "a time window is a pair"),
+        (vroom(jobs=[job(1, 1, time_windows=[0, 5])]), "a time window must be a pair"),
         (vroom({"start_index": 0, "time_window": [0, 9], "breaks": [{}]}, jobs=[job(1, 1)]), "breaks"),
         (json.dumps({"time_matrix": ROWS, "time_windows": [[0, 1]]}), "one pair for each"),
         (TSPTW.replace("0 40", "50 40"), "node 1: a window must not close"),

@@ -26,11 +26,11 @@ def read_initial_tours(given: Any, stack: Stack) -> Array:
     for group in stack.groups():
         size = int(stack.sizes[group[0]])
         rows = tours[group]
-        own = stack.own_numbers(group, rows[..., :size]) if size else rows[..., :0]
-        is_whole = (np.sort(own) == np.arange(size)).all(axis=2) & (rows[..., size:] == NO_NODE).all(axis=2)
+        numbered = stack.own_numbers(group, rows[..., :size]) if size else rows[..., :0]
+        is_whole = (np.sort(numbered) == np.arange(size)).all(axis=2) & (rows[..., size:] == NO_NODE).all(axis=2)
         for index, slot in np.argwhere(~is_whole & (rows != NO_NODE).any(axis=2))[:1]:
             raise InputError(f"problem {group[index]}: initial tour {slot} must name each of its {size} nodes once.")
-        tours[group, :, :size] = own
+        tours[group, :, :size] = numbered
     return tours
 
 

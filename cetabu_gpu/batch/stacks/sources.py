@@ -252,9 +252,9 @@ class Picks(Stack):
         return np.take_along_axis(self._rows(numbers), tours, axis=1)
 
     def own_numbers(self, numbers: Array, tours: Array) -> Array:
-        own = np.full(tours.shape, -1)
+        numbered = np.full(tours.shape, -1)
         for index, picked in enumerate(self._rows(numbers)):
             order = np.argsort(picked)
             found = order[np.searchsorted(picked, tours[index], sorter=order) % len(picked)]
-            own[index] = np.where(picked[found] == tours[index], found, -1)
-        return own
+            numbered[index] = np.where(picked[found] == tours[index], found, -1)
+        return numbered

@@ -56,8 +56,8 @@ class StrongBranching(NamedTuple):
 
 
 @inline
-def _copy(own: Array, kept: Array, count: Word, is_restoring: Word) -> None:
-    source, target = (kept, own) if is_restoring else (own, kept)
+def _copy(live: Array, kept: Array, count: Word, is_restoring: Word) -> None:
+    source, target = (kept, live) if is_restoring else (live, kept)
     for index in range(count):
         target[index] = source[index]
 

@@ -187,21 +187,21 @@ def _entering(lp: Lp, place: Word, sign: float) -> Word:
     end = lp.counters[END]
     floats = lp.floats
     alpha = lp.floats[ALPHA]
-    own = lp.inverse[place]
+    inverse_row = lp.inverse[place]
     count = 0
     limit = np.inf
-    into = own[nodes:]
+    into = inverse_row[nodes:]
     listed = lp.integers[EXACT]  # the exact reduced costs are stale from here on
     for row in range(rows):
-        alpha[row] = -own[row]
+        alpha[row] = -inverse_row[row]
     arcs = alpha[first:end]
     tails = lp.ends[0, first:end]
     heads = lp.ends[1, first:end]
     for arc in range(len(arcs)):
-        arcs[arc] = own[tails[arc]] + into[heads[arc]]
+        arcs[arc] = inverse_row[tails[arc]] + into[heads[arc]]
     for row in range(2 * nodes, rows):
-        if abs(own[row]) > _NOISE:
-            _add_multiple(arcs, lp.crosses[row - 2 * nodes, first:end], own[row])
+        if abs(inverse_row[row]) > _NOISE:
+            _add_multiple(arcs, lp.crosses[row - 2 * nodes, first:end], inverse_row[row])
     for start, stop in ((0, rows), (first, end)):
         for variable in range(uint64(start), uint64(stop)):
             listed[uint64(count)] = variable
@@ -248,15 +248,15 @@ def _pivot(lp: Lp, place: Word, entering: Word, excess: float) -> None:
             if lp.crosses[row - 2 * nodes, entering]:
                 for other in range(rows):
                     column[other] += inverse[other, row]
-    own = inverse[place, :rows]
+    inverse_row = inverse[place, :rows]
     weight = floats[WEIGHT, place]
     for row in range(rows):
-        own[row] = own[row] / pivot if abs(own[row]) > _NOISE else 0.0
+        inverse_row[row] = inverse_row[row] / pivot if abs(inverse_row[row]) > _NOISE else 0.0
     for other in range(rows):
         if abs(column[other]) > _NOISE:
             floats[VALUE, basic[other]] -= column[other] * excess / pivot
             if other != place:
-                _add_multiple(inverse[other, :rows], own, -column[other])
+                _add_multiple(inverse[other, :rows], inverse_row, -column[other])
                 floats[WEIGHT, other] = min(max(floats[WEIGHT, other], (column[other] / pivot) ** 2 * weight), 1e4)
     floats[VALUE, entering] += excess / pivot
     floats[VALUE, leaving] = floats[UPPER if excess > 0 else LOWER, leaving]
@@ -318,16 +318,16 @@ def put_set(lp: Lp, row: Word, inside: Array) -> None:
         for place in range(rows):
             lp.inverse[place, row] = 0
     crosses = lp.crosses[row - 2 * nodes]
-    own = lp.inverse[lp.integers[PLACE, row], :rows]
+    inverse_row = lp.inverse[lp.integers[PLACE, row], :rows]
     slack = -1.0
     for arc in range(first, lp.counters[END]):
         crosses[arc] = inside[lp.ends[0, arc]] > inside[lp.ends[1, arc]]
         slack += crosses[arc] * lp.floats[VALUE, arc]
     for other in range(rows):
-        own[other] = -1.0 if other == row else 0.0
+        inverse_row[other] = -1.0 if other == row else 0.0
     for place in range(rows):
         if lp.integers[BASIC, place] >= first and crosses[lp.integers[BASIC, place]]:
-            _add_multiple(own, lp.inverse[place], 1.0)
+            _add_multiple(inverse_row, lp.inverse[place], 1.0)
     lp.floats[LOWER, row] = 0
     lp.floats[UPPER, row] = nodes
     lp.floats[VALUE, row] = slack

@@ -37,9 +37,9 @@ def read_workbook(data: bytes, source: Source) -> Problem:
     found = {}
     errors = {}
     for name, grid in grids.items():
-        own = source.trial(f'{source.place}, sheet "{name}"')
+        trial = source.trial(f'{source.place}, sheet "{name}"')
         try:
-            found[name] = read_grid(grid, own), own
+            found[name] = read_grid(grid, trial), trial
         except InputError as error:
             errors[name] = error
     if len(grids) == 1 and errors:
@@ -50,8 +50,8 @@ def read_workbook(data: bytes, source: Source) -> Problem:
     size = max((len(problem.costs) for problem, _ in found.values()), default=0)
     if len(found) != 1 or any(min(len(grids[name].rows), max(map(width, grids[name].rows))) >= size for name in errors):
         raise source.error(f"pick one of its sheets with {option('sheet', 'NAME')}: {', '.join(grids)}.")
-    name, (problem, own) = found.popitem()
-    source.adopt(own)
+    name, (problem, trial) = found.popitem()
+    source.adopt(trial)
     if others := [other for other in grids if other != name]:
         source.notes.insert(0, f'Took the sheet "{name}", the only one with costs.')
         source.left_out.append("the other sheets")
@@ -128,7 +128,10 @@ def _load_xlsx(data: bytes, archive: Any, source: Source) -> dict[str, Grid]:
     for name, sheet in _chosen(sheets, lambda sheet: sheet.sheet_state == "visible", source).items():
         rows = _rows(sheet, most_cells, source)
         for row, written in zip(rows, _rows(formulas[name], most_cells, source) if formulas else (), strict=False):
-            row[:] = [Uncalculated("=") if cell == "0" != own else cell for cell, own in zip(row, written, strict=True)]
+            row[:] = [
+                Uncalculated("=") if cell == "0" != formula else cell
+                for cell, formula in zip(row, written, strict=True)
+            ]
         grids[name] = Grid.of(rows)
     return grids
 

@@ -42,7 +42,7 @@ def read_cuopt(document: dict[str, Any], read_matrix: MatrixReader, source: Sour
     objectives = config.inner("objectives")
     for name in ("travel_time", "variance_route_size", "variance_route_service_time", "prize"):
         objectives.only_at(name, 0)
-    if any(own.limits.get("fixed_cost") for own in day.vehicles):
+    if any(shift.limits.get("fixed_cost") for shift in day.vehicles):
         objectives.only_at("cost", 1)
         objectives.only_at("vehicle_fixed_cost", 1)
     else:
@@ -73,7 +73,9 @@ def _by_vehicle(fleet: Fields, key: str, default: Any = None) -> list[Any]:
 
 def _read_fleet(fleet: Fields, size: int, is_fleet: bool) -> list[Shift]:
     capacities = fleet.listed("capacities")
-    if not all(isinstance(own, list) and len(own) == len(fleet.listed("vehicle_locations")) for own in capacities):
+    if not all(
+        isinstance(rooms, list) and len(rooms) == len(fleet.listed("vehicle_locations")) for rooms in capacities
+    ):
         raise fleet.error("capacities needs a list for each kind of load, with a number for each vehicle.")
     fleet.only_at("min_vehicles", 1, 0)
     keys = {"fixed_cost": "vehicle_fixed_costs", "max_cost": "vehicle_max_costs"} if is_fleet else {}
@@ -82,15 +84,17 @@ def _read_fleet(fleet: Fields, size: int, is_fleet: bool) -> list[Shift]:
         if not isinstance(places, list) or len(places) != 2:
             raise fleet.error("vehicle_locations needs a start and an end.")
         skips, drops, shift, name = (_by_vehicle(fleet, key)[number] for key in _OF_A_VEHICLE)
-        limits = {own: _by_vehicle(fleet, key)[number] for own, key in keys.items()}
+        limits = {limit: _by_vehicle(fleet, key)[number] for limit, key in keys.items()}
         vehicles.append(
             Shift(
                 start=None if skips else Visit("start", fleet.place(places[0], size)),
                 end=None if drops else Visit("end", fleet.place(places[1], size)),
                 window=fleet.windows([shift])[0] if shift else None,
-                capacity=tuple(fleet.checked(own[number], "a capacity") for own in capacities),
+                capacity=tuple(fleet.checked(rooms[number], "a capacity") for rooms in capacities),
                 name="" if name is None else str(name),
-                limits={own: fleet.checked(value, keys[own]) for own, value in limits.items() if value is not None},
+                limits={
+                    limit: fleet.checked(value, keys[limit]) for limit, value in limits.items() if value is not None
+                },
             )
         )
     return vehicles
@@ -109,21 +113,23 @@ def _read_tasks(data: Fields, day: Day, size: int) -> None:
     names, windows, service = (
         by_task(data.get(key), key, None) for key in ("task_ids", "task_time_windows", "service_times")
     )
-    demands = [by_task(own, "demand", 0) for own in data.listed("demand")]
-    if not all(type(own) in (int, float) for kind in demands for own in kind):
+    demands = [by_task(demands, "demand", 0) for demands in data.listed("demand")]
+    if not all(type(demand) in (int, float) for kind in demands for demand in kind):
         raise data.error("demand needs numbers.")
     amounts = [tuple(kind[task] for kind in demands) for task in range(len(places))]
     for pair in data.listed("pickup_and_delivery_pairs"):
         if not isinstance(pair, list) or len(pair) != 2 or pair[0] == pair[1]:
             raise data.error("pickup_and_delivery_pairs needs pairs of different tasks.")
         pickup, drop = (data.place(task, len(places)) for task in pair)
-        if amounts[pickup] != tuple(-own for own in amounts[drop]):
+        if amounts[pickup] != tuple(-amount for amount in amounts[drop]):
             raise data.error(f"the demands of the pair {pair} must be an amount and its negative.")
-        day.shipments.append(Shipment(pickup, drop, tuple(data.checked(own, "a pickup") for own in amounts[pickup])))
+        day.shipments.append(
+            Shipment(pickup, drop, tuple(data.checked(amount, "a pickup") for amount in amounts[pickup]))
+        )
         amounts[pickup] = ()
         amounts[drop] = ()
     for number, place in enumerate(places):
-        load = tuple(data.checked(own, "a demand outside a pair") for own in amounts[number])
+        load = tuple(data.checked(amount, "a demand outside a pair") for amount in amounts[number])
         task = Visit(
             name=str(number if names[number] is None else names[number]),
             place=data.place(place, size),
@@ -141,7 +147,7 @@ def _match_orders(fleet: Fields, tasks: Fields, day: Day) -> None:
         (tasks, "order_vehicle_match", "order_id", "vehicle_ids", may_serve.T),
     ):
         for match in holder.each(key, key):
-            listed = [match.place(own, table.shape[1]) for own in match.listed(others)]
+            listed = [match.place(other, table.shape[1]) for other in match.listed(others)]
             table[match.place(match.get(one), len(table))] &= np.isin(np.arange(table.shape[1]), listed)
             match.finish()
     for number in np.flatnonzero(~may_serve.all(axis=0)):

@@ -80,7 +80,10 @@ def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) 
     def by_stop(name: str) -> dict[int, object]:
         return {node: getattr(stop, name) for node, stop in enumerate(stops) if getattr(stop, name)}
 
-    shipments = [Shipment(own.pickup + len(first), own.drop + len(first), own.amount) for own in day.shipments]
+    shipments = [
+        Shipment(shipment.pickup + len(first), shipment.drop + len(first), shipment.amount)
+        for shipment in day.shipments
+    ]
     names = {"windows": "windows", "service": "service", "setup": "setup", "priorities": "priority"}
     names |= {"deliveries": "delivery", "pickups": "pickup"}
     rules = Rules(
@@ -106,35 +109,37 @@ def as_problem(day: Day, costs: Array, durations: Array | None, source: Source) 
 
 def _one_vehicle(day: Day) -> tuple[list[Visit], list[Visit], dict[str, Any]]:
     """The stops before the tasks, those after them, and fields of the rules."""
-    own = day.vehicles[0]
-    is_closed = own.start is not None and own.end is not None and own.start.place == own.end.place
-    windows = (own.window,) if own.window else ()
-    first = [own.start._replace(windows=windows)] if own.start else []
-    last = [own.end._replace(windows=windows)] if own.end and not is_closed else []
+    shift = day.vehicles[0]
+    is_closed = shift.start is not None and shift.end is not None and shift.start.place == shift.end.place
+    windows = (shift.window,) if shift.window else ()
+    first = [shift.start._replace(windows=windows)] if shift.start else []
+    last = [shift.end._replace(windows=windows)] if shift.end and not is_closed else []
     ends = {"start": 0 if first else None, "end": len(first) + len(day.tasks) if last else None, "closed": is_closed}
-    return first, last, ends | {"breaks": own.breaks, "capacity": own.capacity or None}
+    return first, last, ends | {"breaks": shift.breaks, "capacity": shift.capacity or None}
 
 
 def _fleet(day: Day, source: Source) -> tuple[list[Visit], list[Visit], dict[str, Any]]:
     """Likewise. Vehicles that start or end at one place share its depot."""
     if not 1 <= len(day.vehicles) <= MOST_VEHICLES:
         raise source.error(f"it has {len(day.vehicles):,} vehicles, and from 1 to {MOST_VEHICLES} can be planned.")
-    depots = {end.place: end for own in day.vehicles for end in (own.start, own.end) if end}
+    depots = {end.place: end for shift in day.vehicles for end in (shift.start, shift.end) if end}
     number = {place: index for index, place in enumerate(depots)}
-    names = told_apart([clean_label(own.name) or f"vehicle {index + 1}" for index, own in enumerate(day.vehicles)])
+    names = told_apart([clean_label(shift.name) or f"vehicle {index + 1}" for index, shift in enumerate(day.vehicles)])
     vehicles = []
-    for name, own in zip(names, day.vehicles, strict=True):
-        start, end = (number[end.place] if end else None for end in (own.start, own.end))
-        vehicle = Vehicle(str(name), start, end, own.window, own.capacity or None, own.breaks, has_own_ends=True)
-        vehicles.append(vehicle._replace(**own.limits))  # type: ignore[arg-type]
-    first = [own._replace(name=f"depot {place}" if len(depots) > 1 else "depot") for place, own in depots.items()]
+    for name, shift in zip(names, day.vehicles, strict=True):
+        start, end = (number[end.place] if end else None for end in (shift.start, shift.end))
+        vehicle = Vehicle(str(name), start, end, shift.window, shift.capacity or None, shift.breaks, has_own_ends=True)
+        vehicles.append(vehicle._replace(**shift.limits))  # type: ignore[arg-type]
+    first = [
+        windows._replace(name=f"depot {place}" if len(depots) > 1 else "depot") for place, windows in depots.items()
+    ]
     return first, [], {"vehicles": tuple(vehicles)}
 
 
 def _points(stops: list[Visit], source: Source) -> Array | None:
     def is_point(point: object) -> bool:
         is_pair = isinstance(point, list) and len(point) == 2
-        return is_pair and all(type(own) in (int, float) and abs(own) <= 360 for own in point)  # type: ignore[attr-defined]
+        return is_pair and all(type(coordinate) in (int, float) and abs(coordinate) <= 360 for coordinate in point)  # type: ignore[attr-defined]
 
     source.is_geographic = all(is_point(stop.point) for stop in stops)
     return np.array([stop.point for stop in stops], float) if source.is_geographic else None

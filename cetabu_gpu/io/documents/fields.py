@@ -52,11 +52,12 @@ class Fields:
         return self.typed(self.get(key, []), list, key, "a list")
 
     def each(self, key: str, noun: str) -> list["Fields"]:
-        def name(number: int, own: Any) -> Any:
-            return own.get("id", number) if isinstance(own, dict) else number
+        def name(number: int, entry: Any) -> Any:
+            return entry.get("id", number) if isinstance(entry, dict) else number
 
         return [
-            Fields(own, f"{noun} {name(number, own)}", self._source) for number, own in enumerate(self.listed(key), 1)
+            Fields(entry, f"{noun} {name(number, entry)}", self._source)
+            for number, entry in enumerate(self.listed(key), 1)
         ]
 
     def checked(self, value: Any, key: str) -> float:
@@ -71,7 +72,7 @@ class Fields:
 
     def amount(self, key: str) -> Amount:
         value = self.get(key, [])
-        return tuple(self.checked(own, key) for own in (value if isinstance(value, list) else [value]))
+        return tuple(self.checked(number, key) for number in (value if isinstance(value, list) else [value]))
 
     def place(self, value: Any, size: int) -> int:
         if type(value) not in (int, float) or not 0 <= value < size or value % 1:

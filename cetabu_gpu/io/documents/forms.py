@@ -124,7 +124,7 @@ def _read_holder(document: dict[str, Any], source: Source) -> Problem:
     if ends_named(name)[:2] == [TO, FROM] and not source.doubt:
         problem = replace(problem, costs=problem.costs.T.copy())
         source.direction = f'columns are from, as "{name}" says'
-    clocks = [own for key in DURATIONS for own in costs if own.rpartition(".")[2].casefold() == key]
+    clocks = [matrix for key in DURATIONS for matrix in costs if matrix.rpartition(".")[2].casefold() == key]
     if clocks and name.rpartition(".")[2].casefold() in DISTANCES and len(costs[clocks[0]][0]) == len(table):
         durations = read_table(costs[clocks[0]][0], labels, source.trial(), True).costs
         problem = replace(problem, rules=spare_clock(durations, "seconds" if is_reply or is_request else None))

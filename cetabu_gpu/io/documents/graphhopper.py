@@ -24,30 +24,33 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
     vehicles = request.each("vehicles", "vehicle")
     if len(vehicles) != 1 and not (vehicles and source.options.fleet):
         raise request.error(f"it has {len(vehicles)} vehicles. To plan for several, give {option('fleet')}.")
-    types = {str(own.get("type_id")): own for own in reversed(request.each("vehicle_types", "vehicle type"))}
-    kinds = [types.get(str(own.get("type_id")), Fields({}, "vehicle type", source)) for own in vehicles]
+    types = {
+        str(vehicle_type.get("type_id")): vehicle_type
+        for vehicle_type in reversed(request.each("vehicle_types", "vehicle type"))
+    }
+    kinds = [types.get(str(vehicle.get("type_id")), Fields({}, "vehicle type", source)) for vehicle in vehicles]
     kind = kinds[0]
-    if any(own.get("profile", "car") != kind.get("profile", "car") for own in kinds):
+    if any(vehicle_type.get("profile", "car") != kind.get("profile", "car") for vehicle_type in kinds):
         raise request.error("its vehicles' profiles differ, and all must share one matrix.")
     holders = [
-        own
-        for own in request.each("cost_matrices", "matrix")
-        if own.get("profile", "car") == kind.get("profile", "car")
+        matrix
+        for matrix in request.each("cost_matrices", "matrix")
+        if matrix.get("profile", "car") == kind.get("profile", "car")
     ]
     if len(holders) != 1:
         raise request.error("it needs one of its cost_matrices for the vehicle's profile.")
     places = {str(name): index for index, name in enumerate(holders[0].listed("location_ids"))}
     data = holders[0].inner("data")
     matrices = {name: read_matrix(data.get(name), name) for name in ("times", "distances") if data.get(name)}
-    if "times" not in matrices or any(len(own) != len(places) for own in matrices.values()):
+    if "times" not in matrices or any(len(matrix) != len(places) for matrix in matrices.values()):
         raise data.error("it needs times, with a row for each of the location_ids.")
     name = list(matrices)[source.choose(list(matrices), "times")]
     source.unit = "seconds" if name == "times" else "metres"
 
-    day = Day([_read_vehicle(*own, places, source) for own in zip(vehicles, kinds, strict=True)], "seconds")
+    day = Day([_read_vehicle(*pair, places, source) for pair in zip(vehicles, kinds, strict=True)], "seconds")
     day.minimise = _objective(request, len(vehicles))
     _read_work(request, day, places, vehicles, source.options.fleet)
-    if day.shipments and any(own.get("max_jobs") is not None for own in vehicles):
+    if day.shipments and any(vehicle.get("max_jobs") is not None for vehicle in vehicles):
         raise request.error("max_jobs counts a shipment once, which cetabu cannot honour. Give max_activities.")
     request.finish("configuration", "algorithm")
     return as_problem(day, matrices[name], None if name == "times" else matrices["times"], source)
@@ -55,10 +58,10 @@ def read_graphhopper(document: dict[str, Any], read_matrix: MatrixReader, source
 
 def _objective(request: Fields, vehicles: int) -> str:
     """The older key `algorithm` counts where there are no objectives. With one vehicle, min-max is the same as min."""
-    listed = [own.get("value") for own in request.each("objectives", "objective")]
+    listed = [objective.get("value") for objective in request.each("objectives", "objective")]
     older = request.inner("algorithm").get("objective")
     algorithm = request.inner("algorithm")
-    aims = [(own.get("type"), own.get("value")) for own in request.each("objectives", "objective")]
+    aims = [(objective.get("type"), objective.get("value")) for objective in request.each("objectives", "objective")]
     for aim in aims or [(algorithm.get("problem_type", "min"), older or "transport_time")] if vehicles > 1 else ():
         if aim not in (("min", "transport_time"), ("min-max", "completion_time")):
             raise request.error("for several vehicles, cetabu honours min transport_time or min-max completion_time.")
@@ -80,7 +83,7 @@ def _read_vehicle(vehicle: Fields, kind: Fields, places: dict[str, int], source:
     end = _at(vehicle.inner("end_address"), "end", places) if vehicle.get("end_address") else start
     shift = [vehicle.number("earliest_start"), vehicle.get("latest_end")]
     vehicle.only_at("move_to_end_address", False, True)
-    own = Shift(
+    planned = Shift(
         start=start,
         end=end if vehicle.get("return_to_depot", True) else None,
         window=vehicle.windows([shift])[0] if shift != [0, None] else None,
@@ -88,10 +91,10 @@ def _read_vehicle(vehicle: Fields, kind: Fields, places: dict[str, int], source:
         name=str(vehicle.get("vehicle_id", "")),
     )
     if source.options.fleet:
-        own.limits = vehicle.limits(max_driving="max_driving_time", max_cost="max_distance")
+        planned.limits = vehicle.limits(max_driving="max_driving_time", max_cost="max_distance")
         if counts := vehicle.limits(jobs="max_jobs", activities="max_activities"):
-            own.limits["max_stops"] = min(counts.values())
-        if "max_cost" in own.limits and source.unit != "metres":
+            planned.limits["max_stops"] = min(counts.values())
+        if "max_cost" in planned.limits and source.unit != "metres":
             raise vehicle.error(
                 f"its max_distance can be kept only with the distances as costs. Give {option('value', 'distances')}."
             )
@@ -100,13 +103,13 @@ def _read_vehicle(vehicle: Fields, kind: Fields, places: dict[str, int], source:
     kind.only_at("consider_traffic", False)
     kind.finish("network_data_provider")
     vehicle.finish("skills")
-    return own
+    return planned
 
 
 def _is_able(vehicle: Fields, job: Fields, is_fleet: bool) -> bool:
     has, needs = (
-        {str(skill).strip().casefold() for skill in own}
-        for own in (vehicle.listed("skills"), job.listed("required_skills"))
+        {str(skill).strip().casefold() for skill in listed}
+        for listed in (vehicle.listed("skills"), job.listed("required_skills"))
     )
     name = vehicle.get("vehicle_id")
     is_barred = is_fleet and (name not in (job.listed("allowed_vehicles") or [name])) | (
@@ -116,18 +119,18 @@ def _is_able(vehicle: Fields, job: Fields, is_fleet: bool) -> bool:
 
 
 def _read_work(request: Fields, day: Day, places: dict[str, int], vehicles: list[Fields], is_fleet: bool) -> None:
-    kinds = max(len(own.capacity) for own in day.vehicles)
-    for own in day.vehicles:
-        own.capacity += (0,) * (kinds - len(own.capacity)) if own.capacity else ()
+    kinds = max(len(shift.capacity) for shift in day.vehicles)
+    for shift in day.vehicles:
+        shift.capacity += (0,) * (kinds - len(shift.capacity)) if shift.capacity else ()
 
     def size_and_demands(job: Fields) -> tuple[Amount, dict[str, Any]]:
-        able = able_vehicles(job, [_is_able(own, job, is_fleet) for own in vehicles], is_fleet)
+        able = able_vehicles(job, [_is_able(vehicle, job, is_fleet) for vehicle in vehicles], is_fleet)
         size = job.amount("size")
         priority = max(0, _LOWEST_PRIORITY + 1 - int(job.number("priority", 2))) if has_priorities else 0
         return size + (0,) * (kinds - len(size)) if size else (), {"priority": priority, "vehicles": able}
 
     jobs = {key: request.each(key, key.removesuffix("s")) for key in ("services", "shipments")}
-    has_priorities = any(job.get("priority") for own in jobs.values() for job in own)
+    has_priorities = any(job.get("priority") for stop in jobs.values() for job in stop)
     for job in jobs["services"]:
         size, demands = size_and_demands(job)
         job.only_at("type", "service", "pickup", "delivery")

@@ -51,7 +51,7 @@ def with_ortools_rules(document: dict[str, Any], problem: Problem, tables: dict[
     if not 1 <= count <= MOST_VEHICLES:
         raise data.error(f"it has {count:,} vehicles, and from 1 to {MOST_VEHICLES} can be planned.")
     starts, ends = (
-        [data.place(own, size) for own in data.listed(key) or [data.get("depot", 0)] * count]
+        [data.place(depot, size) for depot in data.listed(key) or [data.get("depot", 0)] * count]
         for key in ("starts", "ends")
     )
     start = starts[0]
@@ -72,8 +72,10 @@ def with_ortools_rules(document: dict[str, Any], problem: Problem, tables: dict[
     rules = replace(_with_loads(rules, data, size), capacity=capacities[:1] or None)
     if source.options.fleet:
         vehicles = tuple(
-            Vehicle(f"vehicle {own + 1}", starts[own], ends[own], capacity=capacities[own : own + 1] or None)
-            for own in range(count)
+            Vehicle(
+                f"vehicle {number + 1}", starts[number], ends[number], capacity=capacities[number : number + 1] or None
+            )
+            for number in range(count)
         )
         rules = replace(rules, vehicles=vehicles, return_by=math.inf, start=None, end=None, closed=True)
     data.finish(*_HARMLESS, *(key.partition(".")[0] for key in tables))
@@ -102,7 +104,7 @@ def _durations(data: Fields, problem: Problem, tables: dict[str, Array]) -> Arra
 def _with_loads(rules: Rules, data: Fields, size: int) -> Rules:
     """The load grows by each demand. So a pair with a demand and its negative is a shipment."""
     demands = list(data.listed("demands"))
-    if len(demands) not in (0, size) or not all(type(own) in (int, float) for own in demands):
+    if len(demands) not in (0, size) or not all(type(demand) in (int, float) for demand in demands):
         raise data.error(f"demands needs a number for each of the {size} nodes.")
     shipments = []
     for pickup, drop in rules.before.tolist() if demands else ():
@@ -110,6 +112,6 @@ def _with_loads(rules: Rules, data: Fields, size: int) -> Rules:
             shipments.append(Shipment(pickup, drop, (demands[pickup],)))
             demands[pickup] = 0
             demands[drop] = 0
-    loads = {node: (data.checked(own, "a demand outside a pair"),) for node, own in enumerate(demands) if own}
+    loads = {node: (data.checked(demand, "a demand outside a pair"),) for node, demand in enumerate(demands) if demand}
     rules = replace(rules, shipments=tuple(shipments))
     return replace(rules, pickups=loads) if shipments else replace(rules, deliveries=loads)

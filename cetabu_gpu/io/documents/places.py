@@ -82,8 +82,8 @@ def read_geojson(document: dict[str, Any], source: Source) -> Problem:
             continue  # the line that `-o route.geojson` draws through the stops
         if not isinstance(geometry, dict) or geometry.get("type") not in ("Point", "MultiPoint"):
             raise source.error("it is not a point. Only points can be stops.", f"feature {number}")
-        own = geometry.get("coordinates")
-        for point in own if geometry["type"] == "MultiPoint" and isinstance(own, list) else [own]:
+        position = geometry.get("coordinates")
+        for point in position if geometry["type"] == "MultiPoint" and isinstance(position, list) else [position]:
             if not (
                 isinstance(point, list)
                 and len(point) > 1
@@ -101,12 +101,12 @@ def read_geojson(document: dict[str, Any], source: Source) -> Problem:
         raise source.error(
             "its points are not in longitude and latitude (WGS 84)." if points else "it holds no points."
         )
-    key = next((key for key in (*NAME_WORDS, "id") if any(own.get(key) is not None for own in properties)), None)
+    key = next((key for key in (*NAME_WORDS, "id") if any(tags.get(key) is not None for tags in properties)), None)
     labels = (
-        told_apart([clean_label(str(own.get(key, "") if own.get(key) is not None else "")) for own in properties])
+        told_apart([clean_label(str(tags.get(key, "") if tags.get(key) is not None else "")) for tags in properties])
         if key
         else []
     )
-    others = dict.fromkeys(name for own in properties for name in own if name != key)
+    others = dict.fromkeys(name for tags in properties for name in tags if name != key)
     source.leave_out([name for name in others if constraints_named([name])], "field")
     return on_the_globe(np.array(points, float), labels, source)

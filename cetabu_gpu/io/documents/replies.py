@@ -95,7 +95,7 @@ def _refuse_a_broken_stream(elements: list[tuple[int, int, Element]], source: So
         if (
             list(element) == ["error"]
             and isinstance(element["error"], dict)
-            and _is_indexed([own[2] for own in elements])
+            and _is_indexed([element[2] for element in elements])
         ):
             cause = element["error"].get("message") or element["error"].get("status")
             raise source.error(f"the reply broke off before all pairs had come: {cause}")
@@ -119,12 +119,12 @@ def costs_of_elements(
     ):
         raise not_all_to_all(source)
     measured = [{} if _has_failed(element) else dict(_measures(element)) for _, _, element in elements]
-    names = dict.fromkeys(name for own in measured for name in own)
+    names = dict.fromkeys(name for measures in measured for name in measures)
     choices = [name for name in names if not _NOT_MEASURED & set(words(name))]
     if not choices:
         raise source.error("none of its elements holds a duration or a distance.")
     name = choices[source.choose(choices, *DURATIONS, *DISTANCES)]
-    clock = next((own for key in DURATIONS for own in choices if own.casefold() == key), name)
+    clock = next((choice for key in DURATIONS for choice in choices if choice.casefold() == key), name)
     costs = _table(name, elements, measured, size, source)
     describe_reply(name, document, source)
     source.direction = "origins are from"
@@ -143,7 +143,7 @@ def spare_clock(durations: Array, unit: str | None) -> Rules:
 
 def _bings_unit(measured: list[dict[str, Any]], source: Source) -> str | None:
     """A reply does not name it. It is minutes unless seconds were asked for, which the speeds then betray."""
-    pairs: list[Any] = [(own.get("travelDistance"), own.get("travelDuration")) for own in measured]
+    pairs: list[Any] = [(measures.get("travelDistance"), measures.get("travelDuration")) for measures in measured]
     speeds = [
         60 * km / time for km, time in pairs if type(km) in (int, float) and type(time) in (int, float) and time > 0
     ]
@@ -159,10 +159,10 @@ def _table(
     name: str, elements: list[tuple[int, int, Element]], measured: list[dict[str, Any]], size: int, source: Source
 ) -> Array:
     costs = np.full((size, size), np.nan)
-    for (tail, head, element), own in zip(elements, measured, strict=True):
+    for (tail, head, element), measures in zip(elements, measured, strict=True):
         # Google leaves out a value of 0, and Bing gives -1 for a pair without a route.
         has_route = element.get("condition") == "ROUTE_EXISTS" or str(element.get("duration")).endswith("s")
-        value = own.get(name, 0 if has_route and own else None)
+        value = measures.get(name, 0 if has_route and measures else None)
         if value is not None and (not isinstance(value, int | float) or abs(value) > 1e300):
             raise source.error(f"its {name} is not a number.", f"from {tail} to {head}")
         value = math.inf if value is None or value < 0 else value

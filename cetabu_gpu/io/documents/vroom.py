@@ -33,7 +33,7 @@ def read_vroom(document: dict[str, Any], read_matrix: MatrixReader, source: Sour
     day = Day([_read_vehicle(vehicle, vehicles[0], len(costs), source) for vehicle in vehicles], "seconds")
 
     def demands(job: Fields) -> dict[str, Any]:
-        are_able = [all(skill in own.listed("skills") for skill in job.listed("skills")) for own in vehicles]
+        are_able = [all(skill in vehicle.listed("skills") for skill in job.listed("skills")) for vehicle in vehicles]
         return {"priority": int(job.number("priority")), "vehicles": able_vehicles(job, are_able, source.options.fleet)}
 
     for job in request.each("jobs", "job"):
@@ -104,17 +104,17 @@ def _read_vehicle(vehicle: Fields, first: Fields, size: int, source: Source) -> 
         breaks.append(Break(*windows[0], pause.number("service")))
         pause.finish("id")
     name = str(vehicle.get("description", vehicle.get("id", "")))
-    own = Shift(ends["start"], ends["end"], shift, vehicle.amount("capacity"), tuple(breaks), name, limits)
+    planned = Shift(ends["start"], ends["end"], shift, vehicle.amount("capacity"), tuple(breaks), name, limits)
     vehicle.finish("type", "steps", "skills", "profile", "costs", "id")
-    return own
+    return planned
 
 
 def _limits(vehicle: Fields, first: Fields, source: Source) -> dict[str, float]:
-    def pricing(own: Fields) -> tuple[Any, ...]:
-        rates = own.inner("costs")
+    def pricing(vehicle: Fields) -> tuple[Any, ...]:
+        rates = vehicle.inner("costs")
         rates.only_at("per_task_hour", 0)
         rates.finish("fixed", "per_hour", "per_km")
-        return own.get("profile", "car"), rates.number("per_hour", _PER_HOUR), rates.number("per_km")
+        return vehicle.get("profile", "car"), rates.number("per_hour", _PER_HOUR), rates.number("per_km")
 
     if pricing(vehicle) != pricing(first):
         raise vehicle.error("its profile or its rates differ from the first vehicle's, and all must share one matrix.")

@@ -22,11 +22,13 @@ _LONG_SERVICE = 5  # hours. Likewise, if one is this long.
 
 def refuse_doubtful_numbers(table: Table, columns: list[Column], unit: str | None, mark: str, source: Source) -> None:
     cells = {column: _sides(table, column) for column in columns if column.role in MOMENTS}
-    has_clocks = any(column.unit in ("hhmm", "unix") or any(map(is_time_of_day, own)) for column, own in cells.items())
-    plain = [(column, cell) for column, own in cells.items() if not column.unit for cell in own if is_number(cell)]
+    has_clocks = any(
+        column.unit in ("hhmm", "unix") or any(map(is_time_of_day, texts)) for column, texts in cells.items()
+    )
+    plain = [(column, cell) for column, texts in cells.items() if not column.unit for cell in texts if is_number(cell)]
     if plain:
         column, cell = max(plain, key=lambda entry: parse(entry[1], mark))
-        if _look_like_spreadsheet_dates({parse(own, mark) for _, own in plain}) and unit != "days":
+        if _look_like_spreadsheet_dates({parse(text, mark) for _, text in plain}) and unit != "days":
             as_plain = _option(column, unit if unit and unit in SECONDS else "minutes")
             raise source.error(
                 f'"{cell}" in the column "{column.heading}" looks like a spreadsheet\'s date that has lost its format. '
@@ -41,7 +43,7 @@ def refuse_doubtful_numbers(table: Table, columns: list[Column], unit: str | Non
                 f"or with the unit {unit or 'minutes'}, "
                 "and likewise for the other side."
             )
-    is_timed = has_clocks or any(own.unit and own.unit != unit for own in cells)
+    is_timed = has_clocks or any(column.unit and column.unit != unit for column in cells)
     for column in columns:
         if column.role == "service" and not column.unit and is_timed:
             _refuse_a_doubtful_service(table, column, unit, mark, source)

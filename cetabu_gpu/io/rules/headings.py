@@ -85,7 +85,7 @@ _GOODS = r"(package|parcel|shipment|order|cargo|gross|total|load)"
 _LOADS = re.compile(
     rf"{_GOODS} (weight|volume|mass)( in)?( {_MASS})?|(weight|volume|mass|load)( in)? {_MASS}|kg|pallets"
 )
-_PATTERNS = {role: re.compile(f"{_OF_A_STOP}({'|'.join(own)})") for role, own in _PHRASES.items()}
+_PATTERNS = {role: re.compile(f"{_OF_A_STOP}({'|'.join(phrases)})") for role, phrases in _PHRASES.items()}
 # A heading with one of these words may hold a rule that would be lost if it were passed over.
 _RULE_WORDS = {"earliest", "opens", "open", "opening", "ready", "latest", "closes", "close", "closing", "due"}
 _RULE_WORDS |= {"deadline", "service", "after", "before", "predecessor", "predecessors", "successor", "successors"}
@@ -108,7 +108,7 @@ _HARMLESS_WORDS = {
     "postcode",
     "id",
 }
-_UNIT_WORDS = {word: unit for unit, own in TIME_UNITS.items() for word in own} | {"m": "minutes"}
+_UNIT_WORDS = {word: unit for unit, spellings in TIME_UNITS.items() for word in spellings} | {"m": "minutes"}
 _UNIT_WORDS |= {"hhmm": "hhmm", "unix": "unix", "epoch": "unix"}
 _RANGE = re.compile(r"\s*(?:\u2013|\u2014|\.\.|\bto\b|\bbis\b|\s-\s)\s*")
 
@@ -202,7 +202,7 @@ class Table(NamedTuple):
 
 def column_named(table: Table, heading: str, source: Source) -> int:
     """By its heading, or else by its number from 1."""
-    folded = [own.casefold() for own in table.header]
+    folded = [title.casefold() for title in table.header]
     wanted = " ".join(heading.casefold().split())
     is_counted = wanted not in folded and wanted.isdecimal() and 1 <= int(wanted) <= len(folded)
     if folded.count(wanted) != 1 and not is_counted:
@@ -229,7 +229,7 @@ def find_columns(table: Table, names_stops: Callable[[str], bool], source: Sourc
             columns[index] = Column(index, heading, role, unit if role in TIMES else None)
     loads = [index for index, heading in enumerate(table.header) if _LOADS.fullmatch(" ".join(words(heading)))]
     loads = [index for index in loads if index not in columns and may_hold_loads(table, index)]
-    if len(loads) == 1 and not any(own.role in ("delivery", "pickup") for own in columns.values()):
+    if len(loads) == 1 and not any(column.role in ("delivery", "pickup") for column in columns.values()):
         columns[loads[0]] = Column(loads[0], table.header[loads[0]], "delivery")
     return columns
 

@@ -39,10 +39,10 @@ _FACTORS = (1e-4, 1e4)  # of traffic. Beyond these, a change of pace would magni
 def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[Any], Problem]) -> tuple[Rules, ForAll]:
     """The problem's own rules joined with those of the keywords, and what is asked of all stops at once."""
     problem = route.problem
-    own = rules_of(problem) or Rules(style=TimeStyle.of_costs(problem.unit))
+    file_rules = rules_of(problem) or Rules(style=TimeStyle.of_costs(problem.unit))
     if given.get("durations") is not None:
-        own = with_durations(own, problem, _matrix(as_matrix, given["durations"], "durations"))
-    reader = _Reader(route, own, as_matrix)
+        file_rules = with_durations(file_rules, problem, _matrix(as_matrix, given["durations"], "durations"))
+    reader = _Reader(route, file_rules, as_matrix)
     reader.times.find_first_day(
         _dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at", "vehicles")])
     )
@@ -52,11 +52,11 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
         may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
     # Windows come before other times, since they set the shift that those lie in.
-    forms = {"windows": "windows"} | {name: form for kind in own.kinds for name, form in kind.keywords.items()}
+    forms = {"windows": "windows"} | {name: form for kind in file_rules.kinds for name, form in kind.keywords.items()}
     fields = {
         name: getattr(reader, form)(given[name], name) for name, form in forms.items() if given.get(name) is not None
     }
-    return own.joined(Rules(**fields, style=reader.times.style)), for_all
+    return file_rules.joined(Rules(**fields, style=reader.times.style)), for_all
 
 
 def _is_list(value: Any) -> bool:
@@ -131,13 +131,15 @@ def _rows(given: Any, role: str, example: str) -> Iterator[list[Any]]:
 
 
 class _Reader:
-    def __init__(self, route: Route, own: Rules, as_matrix: Callable[[Any], Problem]) -> None:
+    def __init__(self, route: Route, file_rules: Rules, as_matrix: Callable[[Any], Problem]) -> None:
         self._route = route
         self._warned: set[str] = set()
         self._problem = route.problem
         self._as_matrix = as_matrix
-        self.times = TimeReader(own.style, f"{option('time-unit')} when the problem is read, or give plain numbers")
-        start_windows = own.windows.get(route.first) if route.first is not None else None
+        self.times = TimeReader(
+            file_rules.style, f"{option('time-unit')} when the problem is read, or give plain numbers"
+        )
+        start_windows = file_rules.windows.get(route.first) if route.first is not None else None
         self._shift: Window | None = (start_windows[0][0], start_windows[-1][1]) if start_windows else None
 
     def _by_node(self, given: Any, role: str) -> Iterator[tuple[int, Any, str]]:

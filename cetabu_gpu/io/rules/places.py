@@ -91,13 +91,13 @@ def with_nodes_as_stops(problem: Problem, named: Iterable[Any]) -> tuple[Problem
     if not added:
         return problem, labels
     larger = at_places(matrix, [*problem.labels, *added], [*problem.details.nodes, *map(matrix.labels.index, added)])
-    own = rules_of(problem)
+    file_rules = rules_of(problem)
     columns = {heading: cells + [""] * len(added) for heading, cells in problem.details.columns.items()}
     return replace(
         larger,
         notes=problem.notes,
         read_as=problem.read_as,
-        rules=own and replace(own, durations=(rules_of(larger) or Rules()).durations),
+        rules=file_rules and replace(file_rules, durations=(rules_of(larger) or Rules()).durations),
         details=replace(larger.details, columns=columns, zone_headings=problem.details.zone_headings),
     ), labels
 
@@ -105,7 +105,7 @@ def with_nodes_as_stops(problem: Problem, named: Iterable[Any]) -> tuple[Problem
 def _depots_row(problem: Problem, node: int) -> Hashable:
     """The label of a node's only stop, if that has opening hours and no work."""
     rules = rules_of(problem) or Rules()
-    stops = [stop for stop, own in enumerate(problem.details.nodes) if own == node]
+    stops = [stop for stop, place in enumerate(problem.details.nodes) if place == node]
     if len(stops) != 1 or stops[0] not in rules.windows or rules.service.get(stops[0]):
         return None
     has_work = any([*rules.deliveries.get(stops[0], ()), *rules.pickups.get(stops[0], ())])

@@ -30,9 +30,9 @@ def read_groups(table: Table, columns: list[Column], nodes: list[int], source: S
                 allowed[node] = (*allowed.get(node, ()), *filter(None, names))
             elif column.role in GROUPS and cell not in ("", "-"):
                 groups[column.role][column.place, cell][node] = None
-    for own in groups.values():
-        _note_near_twins(own, table, source)
-    sets, zones = ([tuple(own) for own in groups[role].values()] for role in GROUPS)
+    for members in groups.values():
+        _note_near_twins(members, table, source)
+    sets, zones = ([tuple(members) for members in groups[role].values()] for role in GROUPS)
     return Rules(allowed=allowed, one_of=tuple(map(Choice, sets)), together=tuple(zones))
 
 

@@ -96,25 +96,26 @@ class Rows:
         repeated = [closing] if is_mixed else [sides[1]] if not are_paired else []
         repeated += [[*sides[1], *by_role["window"]]] if is_doubled else []
         repeated += [by_role[role] for role in ("service", "penalty", "late") if len(by_role[role]) > 1]
-        for own in repeated[:1]:
+        for columns in repeated[:1]:
             raise self._source.error(
-                f'"{own[-1].heading}" is not the only column for {own[0].role}. Give each window a row of its own, '
-                f"or pass one over with {option('column', 'ignore', quoted(own[-1].heading))}."
+                f'"{columns[-1].heading}" is not the only column for {columns[0].role}. '
+                "Give each window a row of its own, "
+                f"or pass one over with {option('column', 'ignore', quoted(columns[-1].heading))}."
             )
 
     def read(self, node: int | None, row: list[str], written: list[str], place: str) -> None:
         """Of a row whose stop is not known, only the faults count."""
 
         def cells(role: str) -> list[tuple[str, Column, str]]:
-            own = ((row[column.place].strip(), column) for column in self._by_role[role])
+            cells = ((row[column.place].strip(), column) for column in self._by_role[role])
             is_empty = NOTHING if role not in ORDERS else {word for word in NOTHING if self._stops.find(word) is None}
             return [
                 ("" if cell.casefold() in is_empty else cell, column, f'{place}, column "{column.heading}"')
-                for cell, column in own
+                for cell, column in cells
             ]
 
         node = -1 - len(self._rows) if node is None else node
-        texts = [written[own.place].strip() for role in MOMENTS for own in self._by_role[role]]
+        texts = [written[column.place].strip() for role in MOMENTS for column in self._by_role[role]]
         self._rows[node].append(
             _Row(place, windows := list[Window](), " to ".join(f'"{text}"' for text in texts if text))
         )
@@ -179,7 +180,9 @@ class Rows:
     def _night_shift(self, windows: dict[int, list[Window]]) -> int | None:
         """The stop with the longest window that runs past midnight. It must turn out to be the start."""
         lengths = {
-            node: own[0][1] - own[0][0] for node, own in windows.items() if self._times.runs_past_midnight(own[0])
+            node: listed[0][1] - listed[0][0]
+            for node, listed in windows.items()
+            if self._times.runs_past_midnight(listed[0])
         }
         node = max(lengths, key=lengths.__getitem__, default=None)
         is_a_slip = node and (len(windows) == 1 or windows[node][0][0] < self._times.day / 2)
@@ -204,8 +207,8 @@ class Rows:
 
     def rules(self, heading: str) -> Rules:
         """`heading` is that of the column which names the stops."""
-        listed = {node: [own for row in rows for own in row.windows] for node, rows in self._rows.items()}
-        listed = {node: own for node, own in listed.items() if own}
+        listed = {node: [window for row in rows for window in row.windows] for node, rows in self._rows.items()}
+        listed = {node: value for node, value in listed.items() if value}
         night_shift = self._night_shift(listed)
         windows: dict[int, Windows] = {}
         for node, rows in self._rows.items():

@@ -40,10 +40,13 @@ _NO_IDS = _PLACE_WORDS | {
     "contact",
 }
 _CODE = re.compile(r"[A-Za-z]{1,6}[-_ #/]?\d[-\w/]*")
-NEEDS_A_HEADER = (
-    "it needs a header with a name and a rule, such as opens, closes, service or after. "
-    f"Give other headings their roles with {option('column', 'ROLE', 'HEADING')}."
-)
+
+
+def needs_a_header() -> str:
+    return (
+        "it needs a header with a name and a rule, such as opens, closes, service or after. "
+        f"Give other headings their roles with {option('column', 'ROLE', 'HEADING')}."
+    )
 
 
 class StopFinder:
@@ -92,7 +95,7 @@ def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, l
     if not found and len(grids) == 1 and _has_a_plain_header(grids[0], stops):
         found = [(grids[0], 0)]
     if len(found) != 1:
-        raise source.error("several of its sheets hold rules." if found else NEEDS_A_HEADER)
+        raise source.error("several of its sheets hold rules." if found else needs_a_header())
     grid, top = found[0]
     header = [clean_label(cell) for cell in grid.rows[top]]
     table = Table(header, [], [])
@@ -127,7 +130,7 @@ def _grids(data: bytes, source: Source) -> list[Grid]:
         return [Grid.of(split(text[declared.end() :], declared[1], source), declared[1])]
     lines = text.split("\n")[:MOST_TITLES]
     asked = [heading.casefold() for *_, heading in asked_columns(source.options.columns)]
-    headers = [line for line in lines if names_a_rule(line) or any(own in line.casefold() for own in asked)]
+    headers = [line for line in lines if names_a_rule(line) or any(pair in line.casefold() for pair in asked)]
     counts = {mark: max((line.count(mark) for line in headers[:2] or lines), default=0) for mark in "\t;|,"}
     if not any(counts.values()):
         counts = {mark: min(line.count(mark) for line in [*filter(str.strip, lines)][-2:]) for mark in "\t;|"}
@@ -174,8 +177,8 @@ def stop_names(table: Table, index: int, stops: StopFinder) -> list[str]:
     """A list of places gives customers of one name their row's number, and so does this."""
     names = [clean_label(row[index]) for row in table.rows]
     return [
-        own if stops.find(name) is None and stops.find(own) is not None else name
-        for name, own in zip(names, told_apart(names), strict=True)
+        label if stops.find(name) is None and stops.find(label) is not None else name
+        for name, label in zip(names, told_apart(names), strict=True)
     ]
 
 

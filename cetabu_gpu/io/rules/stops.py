@@ -19,11 +19,11 @@ from cetabu_gpu.io.rules.places import at_places
 from cetabu_gpu.io.rules.stop_groups import group_columns, read_groups
 from cetabu_gpu.io.rules.stop_rows import Faults, Rows
 from cetabu_gpu.io.rules.stop_table import (
-    NEEDS_A_HEADER,
     StopFinder,
     find_table,
     id_column,
     name_column,
+    needs_a_header,
     refuse_namesakes,
     stop_names,
 )
@@ -51,10 +51,10 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     found = find_columns(table, stops.names_stops, source)
     faults = Faults()
     is_own_list = reading.spare_columns is not None and len(table.rows) == len(problem.costs)
-    if is_own_list and not any(own.role == "place" for own in found.values()):
+    if is_own_list and not any(node.role == "place" for node in found.values()):
         nodes: list[int | None] = list(range(len(table.rows)))
         names = [stop_names(table, index, stops) for index in range(len(table.header))]
-        naming = {index: "name" for index, own in enumerate(names) if own == list(problem.labels)}
+        naming = {index: "name" for index, name in enumerate(names) if name == list(problem.labels)}
     else:
         problem, nodes, naming = _find_stops(table, found, problem, faults, source)
         stops = StopFinder(problem)
@@ -62,25 +62,27 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     for index, cell in enumerate(units):
         if index in found and found[index].role in TIMES:
             found[index] = found[index]._replace(unit=found[index].unit or unit_in(cell))
-    grouping = group_columns(table, source) + [own for own in found.values() if own.role == "vehicles"]
+    grouping = group_columns(table, source) + [node for node in found.values() if node.role == "vehicles"]
     others = [
-        index for index in range(len(table.header)) if index not in (*found, *naming, *(own.place for own in grouping))
+        index
+        for index in range(len(table.header))
+        if index not in (*found, *naming, *(group.place for group in grouping))
     ]
     spare = [index for index in others if reading.spare_columns is None or table.header[index] in reading.spare_columns]
     _account_for(spare, table, min(naming, default=0), stops, faults, source)
     unread_loads = tuple(table.header[index] for index in spare if may_hold_loads(table, index))
     if not (found or grouping or problem.details.matrix or is_own_list or len(unread_loads) == 1):
-        raise source.error(NEEDS_A_HEADER)
+        raise source.error(needs_a_header())
 
     columns = [found[index] for index in sorted(found) if found[index].role not in _NO_RULES]
-    own = rules_of(problem) or Rules()
+    file_rules = rules_of(problem) or Rules()
     typed = in_standard_form(table, [column for column in columns if column.role in MOMENTS], source)
     numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in typed.rows]
-    times = TimeReader(own.style, option("time-unit"), decimal_mark(numeric, source, grid.delimiter == ";"))
-    if own.style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
+    times = TimeReader(file_rules.style, option("time-unit"), decimal_mark(numeric, source, grid.delimiter == ";"))
+    if file_rules.style.unit is None and len({column.unit for column in columns if column.unit in SECONDS}) > 1:
         raise source.error(f"its columns have different units, so name the matrix's with {times.remedy}.")
     with faults.gathered():
-        refuse_doubtful_numbers(typed, columns, own.style.unit, times.mark, source)
+        refuse_doubtful_numbers(typed, columns, file_rules.style.unit, times.mark, source)
     rows = Rows(typed, columns, stops, times, faults, source)
     for node, row, written, line in zip(nodes, typed.rows, table.rows, table.lines, strict=True):
         rows.read(node, row, written, f"{file.name}, row {line}")
@@ -90,7 +92,7 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
         *map(_described, columns + grouping),
     ]
     rules = replace(
-        own.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes], source)),
+        file_rules.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes], source)),
         unread_loads=unread_loads,
         has_due_dates=_has_due_dates(columns),
     )
@@ -98,7 +100,7 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     details = replace(
         problem.details,
         columns=_cells_by_stop(table, shown, nodes, len(problem.costs)),
-        zone_headings=tuple(own.heading for own in grouping if own.role == "together"),
+        zone_headings=tuple(group.heading for group in grouping if group.role == "together"),
     )
     return replace(problem, rules=rules, details=details)
 
@@ -108,7 +110,7 @@ def _find_stops(
 ) -> tuple[Problem, list[int | None], dict[int, str]]:
     """The problem whose stops the rows are, each row's stop, and the roles of the columns that tell it."""
     finder = StopFinder(matrix)
-    grouping = [own.place for own in group_columns(table, source)]
+    grouping = [group.place for group in group_columns(table, source)]
     free = [index for index in range(len(table.header)) if index not in (*found, *grouping)]
     free = free or [index for index in grouping if index not in found]
     asked = {column.role: index for index, column in found.items()}
@@ -128,7 +130,7 @@ def _find_stops(
         refuse_namesakes(table, known, place, source)
     if ids is None and (repeats or "place" in asked):
         ids = id_column(table, free, place)
-    are_choices = repeats and any(own.role == "one_of" for own in group_columns(table, source))
+    are_choices = repeats and any(group.role == "one_of" for group in group_columns(table, source))
     if ids is None and "place" not in asked and not are_choices:
         if absent := [f'"{label}"' for node, label in enumerate(matrix.labels) if node not in set(known)][
             : _MOST_NAMED + 1
@@ -176,5 +178,5 @@ def _cells_by_stop(table: Table, shown: list[int], nodes: list[int | None], size
         for node, row in zip(nodes, table.rows, strict=True):
             cells[node or 0][str(row[index]).strip()] = None
         if table.filled(index):
-            columns[heading] = ["; ".join(filter(None, own)) for own in cells]
+            columns[heading] = ["; ".join(filter(None, column)) for column in cells]
     return columns

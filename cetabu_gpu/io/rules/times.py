@@ -178,7 +178,7 @@ class TimeReader:
                 continue
             closes += day if closes < opens else 0
             days = [(opens + extra, closes + extra) for extra in (0, day)]
-            placed += [own for own in days if own[0] <= shift[1] and own[1] >= shift[0]] or days[1:]
+            placed += [window for window in days if window[0] <= shift[1] and window[1] >= shift[0]] or days[1:]
         return merged(placed, place)
 
 

@@ -35,8 +35,8 @@ def in_standard_form(table: Table, columns: list[Column], source: Source) -> Tab
         elif not column.unit and not any(dates) and any(map(_SHOWS_A_CLOCK.search, cells)):
             for row in rows:
                 parts = _PARTS.split(row[column.place].strip().casefold().replace("noon", "12:00"))
-                own = [_as_clock(part, column.role) for part in parts[::2]]
-                row[column.place] = "; ".join(filter(None, own)) if all(own) else row[column.place]
+                sides = [_as_clock(part, column.role) for part in parts[::2]]
+                row[column.place] = "; ".join(filter(None, sides)) if all(sides) else row[column.place]
     return table._replace(rows=rows)
 
 

@@ -57,7 +57,7 @@ def listed_vehicles(given: Any) -> list[dict[str, Any]]:
     if not 1 <= count <= MOST_VEHICLES:
         raise InputError(f"vehicles: there must be from 1 to {MOST_VEHICLES}, and there are {count:,}.")
     vehicles = [_checked(entry, number) for number, entry in enumerate(entries or [{}] * count, start=1)]
-    check_distinct([str(own["name"]) for own in vehicles], "vehicles")
+    check_distinct([str(vehicle["name"]) for vehicle in vehicles], "vehicles")
     return vehicles
 
 
@@ -107,7 +107,9 @@ def _read_table(file: FileData) -> list[dict[str, Any]]:
             fault = f'"{clean_label(row[0])}" reads like a footnote. Remove it, or fill another cell of that vehicle.'
             raise source.error(fault, f"row {line}")
         cells = [(key, clean_label(cell)) for key, cell in zip(keys, row, strict=False) if key not in _REMARKS]
-        entries.append(_entry([own for own in cells if own[1].casefold() not in NOTHING], mark, source, f"row {line}"))
+        entries.append(
+            _entry([column for column in cells if column[1].casefold() not in NOTHING], mark, source, f"row {line}")
+        )
     return entries
 
 
@@ -123,8 +125,8 @@ def _entry(cells: list[tuple[str, str]], mark: str, source: Source, place: str) 
             entry[key] = [*entry.get(key, ()), *map(value, re.split(r"\s*[;/|]\s*|,\s+", cell))]
         elif key == "window" and len(windows := split_windows(cell) or []) == 1:
             entry[key] = tuple(map(value, windows[0]))
-        elif key == "breaks" and all(pauses := [_BREAK.fullmatch(own.strip()) for own in cell.split(";")]):
-            entry[key] = [tuple(map(value, own.groups())) for own in pauses if own]
+        elif key == "breaks" and all(pauses := [_BREAK.fullmatch(part.strip()) for part in cell.split(";")]):
+            entry[key] = [tuple(map(value, pause.groups())) for pause in pauses if pause]
         elif key in ("window", "breaks"):
             example = "8:00-16:00" if key == "window" else "12:00-13:00 0:30, with ; between two"
             raise source.error(f'"{cell}" is no {key.removesuffix("s")} such as {example}.', place)

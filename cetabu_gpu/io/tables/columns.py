@@ -65,10 +65,10 @@ def _distinct(block: bytes, firsts: Array, stops: Array, slots: Array) -> tuple[
     slots[slot[::-1]] = rows[::-1]
     model = slots[slot].astype(np.intp)
     model = np.where(np.logical_and.reduce([part == part[model] for part in parts]), model, rows)
-    own = np.flatnonzero(model == rows)
-    cells = np.stack([part[own] for part in parts], axis=1).astype("<u8").view(f"S{8 * len(parts)}").ravel()
+    distinct = np.flatnonzero(model == rows)
+    cells = np.stack([part[distinct] for part in parts], axis=1).astype("<u8").view(f"S{8 * len(parts)}").ravel()
     texts = b"\0".join(cells.tolist()).decode().split("\0")
-    rows[own] = np.arange(len(own))
+    rows[distinct] = np.arange(len(distinct))
     return list(map(_unquoted, texts)) if b'"' in block else texts, rows[model]
 
 

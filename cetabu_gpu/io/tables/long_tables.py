@@ -53,8 +53,10 @@ def named_columns(grid: Grid) -> Columns | None:
             for named, share in ((strong, 0.0), ([one or other for one, other in zip(strong, weak, strict=True)], 0.5)):
                 tails, heads = ([i for i, ends in enumerate(named) if set(ends) == {end}] for end in (FROM, TO))
                 if (ends := _finest_ends(grid.rows[top:], row, tails, heads, share)) is not None:
-                    own = {column for column in tails + heads if column in ends[:2] or not names_a_measure(row[column])}
-                    columns = _with_values(grid, top, ends[0], ends[1], own)
+                    of_the_ends = {
+                        column for column in tails + heads if column in ends[:2] or not names_a_measure(row[column])
+                    }
+                    columns = _with_values(grid, top, ends[0], ends[1], of_the_ends)
                     return columns and columns._replace(is_named=True, groups=ends[2])
     return None
 

@@ -200,9 +200,9 @@ def _numbers_are_labels(
 ) -> bool:
     """The first row and column are numbers: labels, or the costs of one more node?"""
     diagonal = diagonal_values(body, 1)
-    own = diagonal_values([[corner]], 0)
+    on_the_diagonal = diagonal_values([[corner]], 0)
     alike = set(rows) == set(columns) and len(set(rows)) == len(rows)
-    if not is_number(corner) and not own <= diagonal:
+    if not is_number(corner) and not on_the_diagonal <= diagonal:
         return alike or all(label.isdecimal() for label in rows + columns)
     if not alike or not all(label.isdecimal() for label in rows) or len(rows) < 3:
         return False

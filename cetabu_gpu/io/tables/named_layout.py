@@ -55,9 +55,9 @@ def _candidates(grid: Grid) -> Iterator[tuple[int, list[str], list[str]]]:
         keys = set(map(name_key, names)) - {""}
         if len(keys) > 1:
             for column in columns:
-                own = [_cell(row, column) for row in sample]
+                cells = [_cell(row, column) for row in sample]
                 corner = names[column] if column < len(names) else ""
-                if sum(name_key(label) in keys for label in own) < 2 or is_number(corner):
+                if sum(name_key(label) in keys for label in cells) < 2 or is_number(corner):
                     continue
                 labels = [_cell(row, column) for row in rows]
                 heads = [name if index != column else "" for index, name in enumerate(names)]
@@ -155,10 +155,10 @@ def _pair_up(names: list[str], labels: dict[int, str]) -> dict[int, int]:
     """Each row's column. A name that stands twice pairs off in order, also as pandas renames it: Depot, Depot.1."""
 
     def plain(name: str) -> str:
-        return name.removesuffix(".1") if name.removesuffix(".1") in twice and name not in own else name
+        return name.removesuffix(".1") if name.removesuffix(".1") in twice and name not in uses else name
 
-    own = Counter(labels.values())
-    twice = {label for label, count in own.items() if count > 1}
+    uses = Counter(labels.values())
+    twice = {label for label, count in uses.items() if count > 1}
     best: dict[int, int] = {}
     for key in (str, name_key):
         columns: dict[str, list[int]] = {}

@@ -26,7 +26,7 @@ def is_row_of_totals(row: list[str]) -> bool:
 def adds_up(rows: list[list[str]], columns: Iterable[int]) -> bool:
     """Whether the last row holds the sums of those columns. A filling station may well be called Total."""
     cells = ([parse("".join(row[column : column + 1]).replace(",", "."), ".") for row in rows] for column in columns)
-    return len(rows) > 2 and all(math.isclose(sum(own[:-1]), own[-1], rel_tol=1e-4) for own in cells)
+    return len(rows) > 2 and all(math.isclose(sum(column[:-1]), column[-1], rel_tol=1e-4) for column in cells)
 
 
 def is_end_marker(row: list[str]) -> bool:

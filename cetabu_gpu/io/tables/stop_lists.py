@@ -51,7 +51,8 @@ def named_stop_columns(grid: Grid, source: Source) -> StopColumns | None:
             continue
         for axes in (GEOGRAPHIC, PLANAR):
             found = [
-                [i for i, name in enumerate(header) if own & set(words(name)) and not ends_named(name)] for own in axes
+                [i for i, name in enumerate(header) if axis & set(words(name)) and not ends_named(name)]
+                for axis in axes
             ]
             if all(found) and found[0] != found[1] and _has_coordinates(grid.rows[top : top + 3], found[0][0]):
                 heights = [i for i, name in enumerate(folded) if words(name)[:1] == ["z"] and axes is PLANAR]

@@ -19,9 +19,11 @@ def says_one_way(heading: str) -> bool | None:
 def back_column(header: list[str], value: int) -> int | None:
     """That of the same cost the other way round, as `reverse_cost` is for `cost`."""
     parts = [set(words(name)) for name in header]
-    own = parts[value] - _FORTH if value < len(header) else _BACK
-    found = (at for at, other in enumerate(parts) if other == {"reverse"} or (other & _BACK and other - _BACK == own))
-    return None if own & _BACK else next(found, None)
+    cost_words = parts[value] - _FORTH if value < len(header) else _BACK
+    found = (
+        at for at, other in enumerate(parts) if other == {"reverse"} or (other & _BACK and other - _BACK == cost_words)
+    )
+    return None if cost_words & _BACK else next(found, None)
 
 
 def way_columns(header: list[str], value: int) -> list[int]:

@@ -80,7 +80,7 @@ def time_windows(sections: Sections, header: dict[str, str], numbering: list[str
     for node, opens, closes in table("TIME_WINDOW_SECTION", 3):
         windows.setdefault(node, []).append((opens * scale, closes * scale))
     return Rules(
-        windows={node: merged(own, f"{source.place}, node {numbering[node]}") for node, own in windows.items()},
+        windows={node: merged(listed, f"{source.place}, node {numbering[node]}") for node, listed in windows.items()},
         service=service | {node: time * scale for node, time in table("SERVICE_TIME_SECTION", 2)},
         start=depot,
     )
@@ -93,11 +93,11 @@ def read_sets(sections: Sections, header: dict[str, str], numbering: list[str], 
     line, body = sections["GTSP_SET_SECTION"]
     index = {number: node for node, number in enumerate(numbering)}
     *sets, rest = (part.split() for part in re.split(r"(?<!\S)-1(?!\S)", body))
-    members = [member for own in sets for member in own[1:]]
-    if rest or not all(own[1:] for own in sets) or not set(members) <= index.keys():
+    members = [member for members in sets for member in members[1:]]
+    if rest or not all(members[1:] for members in sets) or not set(members) <= index.keys():
         raise source.error("each set needs its number, the numbers of its nodes, and -1.", f"line {line}")
     if sorted(members) != sorted(numbering):
         raise source.error("each node must be in exactly one set.", f"line {line}")
     if header.get("GTSP_SETS", str(len(sets))).lstrip("0") != str(len(sets)):
         raise source.error(f"it lists {len(sets)} sets, but GTSP_SETS is {header['GTSP_SETS'][:40]}.", f"line {line}")
-    return Rules(one_of=tuple(Choice(tuple(index[member] for member in own[1:])) for own in sets))
+    return Rules(one_of=tuple(Choice(tuple(index[member] for member in members[1:])) for members in sets))

@@ -39,7 +39,7 @@ def read_fleet(sections: Sections, header: dict[str, str], numbering: list[str],
         raise source.error("its DISTANCE counts the service times too, which cetabu cannot honour.")
     limits = {} if longest is None else {"max_cost": longest * read_scale(header, source)}
     count = _count(number("VEHICLES" if "VEHICLES" in header else "SALESMEN"), len(numbering) - 1, source)
-    vehicles = tuple(Vehicle(f"vehicle {own + 1}")._replace(**limits) for own in range(count))  # type: ignore[arg-type]
+    vehicles = tuple(Vehicle(f"vehicle {number + 1}")._replace(**limits) for number in range(count))  # type: ignore[arg-type]
     return replace(rules, vehicles=vehicles, deliveries=demands, capacity=None if capacity is None else (capacity,))
 
 

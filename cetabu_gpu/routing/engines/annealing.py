@@ -179,9 +179,9 @@ def anneal(rules: EncodedRules, graph: RankedArcs, path: Path, walk: AnnealedRou
         cost += apply_move(rules, path, move)
         if lateness_from(path, 0, 0) or (cost >= best and not rules.time_price):
             continue
-        value, faults = walk_route(rules, order, no_move())
-        if score_of(rules, value, faults) < best:
-            best = score_of(rules, value, faults)
+        value, violations = walk_route(rules, order, no_move())
+        if score_of(rules, value, violations) < best:
+            best = score_of(rules, value, violations)
             for place in range(nodes):
                 walk.best_route[place] = order[place]
             if rules.time_price:

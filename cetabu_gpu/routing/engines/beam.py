@@ -185,7 +185,7 @@ def _expand(rules: EncodedRules, graph: RankedArcs, beam: Beam, parent: Word, st
         while True:  # a route that leaves freely may do better to pass a window over
             child = step_not_before(rules, state, head, not_before)
             bound = unpaid + objective(rules, child)
-            if child.faults or (looks_ahead and not _leaves_time(rules, beam, bits, urgent, child)):
+            if child.violations or (looks_ahead and not _leaves_time(rules, beam, bits, urgent, child)):
                 break
             if head == rules.end:
                 _end_route(rules, beam, bits, parent, bound)
@@ -196,7 +196,7 @@ def _expand(rules: EncodedRules, graph: RankedArcs, beam: Beam, parent: Word, st
                 break
     for token in range(rules.end + 1, rules.end + 1 + len(rules.pace.breaks)):
         child = step_not_before(rules, state, token, 0)
-        if not child.faults and label[BOUND] < _limit(beam):
+        if not child.violations and label[BOUND] < _limit(beam):
             add_label(beam.children, sets, Extension(parent, label[HASH], token, label[BOUND]), child)
     return work
 
@@ -206,7 +206,7 @@ def _add_starts(rules: EncodedRules, beam: Beam) -> None:
     not_before = 0
     while True:
         state = start(rules, not_before)
-        if not state.faults:
+        if not state.violations:
             zero = int64(0)
             add_label(beam.children, beam.sets[1], Extension(zero, zero, zero, objective(rules, state)), state)
         not_before = _next_opening(rules, 0, not_before) if rules.leaves_freely else 0

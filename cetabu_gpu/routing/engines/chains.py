@@ -24,7 +24,7 @@ from cetabu_gpu.routing.engines.pacing import Length, Pacer
 from cetabu_gpu.runtime.budget import Budget
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cpu_fallback.backend import CpuBackend
-from cpu_fallback.chains import FAULT_SHIFT, Steps
+from cpu_fallback.chains import VIOLATION_SHIFT, Steps
 from cpu_fallback.kernel_tools.compiling import Array
 from cpu_fallback.kernel_tools.random_numbers import stream
 from cpu_fallback.kernel_tools.threads import Workers
@@ -34,7 +34,7 @@ _MOST_FIRST_WORK = 30_000_000  # evaluations times stops
 _DESCENT_STEPS = 300  # for each stop, which about reach a local optimum
 _MOST_DESCENT_WORK = 5_000_000
 _PROBES = 2000  # moves whose rise is measured
-_FEASIBLE = 0.5  # the share of chains without a fault that its price aims at
+_FEASIBLE = 0.5  # the share of chains without a violation that its price aims at
 _PRICE_STEP = 1.5
 _LARGEST_ENERGY = 2**60
 _GUIDED_RUN = 70_000  # evaluations for each stop, on the CPU. More make one run little better, and leave fewer runs.
@@ -86,8 +86,8 @@ class ChainSearch:
         reports = list[Report]()
         with budget.stage("chains"):
             while len(reports) <= guided and (not reports or budget.keep_going()):
-                plan = self.plan(effort / (guided + 1))
-                reports.append(self.cool(backend, *plan, budget, exchange, is_guided=len(reports) < guided))
+                size = self.size_of_a_run(effort / (guided + 1))
+                reports.append(self.cool(backend, *size, budget, exchange, is_guided=len(reports) < guided))
         scores = [report.score for report in reports if report.score is not None]
         return Report(sum(report.effort for report in reports), min(scores, default=None))
 
@@ -113,7 +113,7 @@ class ChainSearch:
         twin._guide = Guide(self.space.rules, twin._seed)
         return twin
 
-    def plan(self, evaluations: float) -> tuple[Shape, Length]:
+    def size_of_a_run(self, evaluations: float) -> tuple[Shape, Length]:
         """For so much work. It is the same on any backend."""
         batch = self.params.batch or fitted_batch(evaluations, self.space.nodes)
         shape = Shape.of(batch, self.space.rules.route_length)
@@ -135,7 +135,7 @@ class ChainSearch:
         routes = starting_routes(backend, self.space, shape.chains, known.route, stream(self._seed, "starts", run))
         chains, near = backend.load_chains(routes, self._near)
         heats = self.measure_heat(known.route).tolist()
-        fault_price = self._fault_price(heats[0])
+        violation_price = self._violation_price(heats[0])
         stops = self._guide.next_stops(known.route) if is_guided else None
         if stops is not None:
             backend.set_stops(stops)
@@ -144,23 +144,23 @@ class ChainSearch:
                 backend.set_stops(self.space.rules.stops)
             before = pacer.done
             for count in pacer.slices(until=stage / len(heats)):
-                steps = self._steps(stream(self._seed, "chains", run), count, shape.moves, temperature, fault_price)
+                steps = self._steps(stream(self._seed, "chains", run), count, shape.moves, temperature, violation_price)
                 backend.advance_chains(chains, near, steps._replace(first=pacer.done))
                 budget.count_routes(count * shape.batch, backend.name)
             if pacer.done > before:
-                exchange.offer(own := Scored(*best_route(backend, chains, chains.best_scores)))
+                exchange.offer(found := Scored(*best_route(backend, chains, chains.best_scores)))
             if pacer.was_stopped:
                 break
             if pacer.done == before:
                 continue
-            is_mostly_feasible = np.mean(backend.download(chains.faults) == 0) >= _FEASIBLE
-            fault_price *= 1 / _PRICE_STEP if is_mostly_feasible else _PRICE_STEP**2
+            is_mostly_feasible = np.mean(backend.download(chains.violations) == 0) >= _FEASIBLE
+            violation_price *= 1 / _PRICE_STEP if is_mostly_feasible else _PRICE_STEP**2
             backend.replace_worst(chains, chains.energies, int(REPLACED * shape.chains))
-            if (latest := exchange.best_known()).score < min(own.score, known.score):
+            if (latest := exchange.best_known()).score < min(found.score, known.score):
                 backend.set_route(chains, int(backend.download(chains.energies).argmax()), latest.route)
         energies = backend.download(chains.energies)
         self._guide.note(backend.download(chains.orders[int(energies.argmin())]))
-        is_feasible = not backend.download(chains.faults)[energies.argmin()]
+        is_feasible = not backend.download(chains.violations)[energies.argmin()]
         return Report(pacer.done * shape.batch, int(energies.min()) if is_feasible else None)
 
     def measure_heat(self, known: Array) -> Array:
@@ -176,15 +176,15 @@ class ChainSearch:
             self._temperatures = temperatures(rises)
         return self._temperatures
 
-    def _fault_price(self, temperature: float) -> float:
+    def _violation_price(self, temperature: float) -> float:
         """At first, being late by a typical leg costs a few times the temperature."""
         rules = self.space.rules
-        leg = rules.violation / self.space.nodes
+        leg = rules.breach / self.space.nodes
         if rules.is_timed:
             leg = float(np.median(rules.times[self.space.best_arcs()]))
-        return 4 * max(temperature, 0.25) / max(leg, rules.violation * 1e-9)
+        return 4 * max(temperature, 0.25) / max(leg, rules.breach * 1e-9)
 
-    def _steps(self, key: np.uint64, count: int, moves: int, temperature: float, fault_price: float) -> Steps:
-        price = int(min(max(fault_price * 2**FAULT_SHIFT, 1), _LARGEST_ENERGY))
-        most_faults = min((_LARGEST_ENERGY << FAULT_SHIFT) // price, _LARGEST_ENERGY)
-        return Steps(key, count, moves, int(min(temperature, 2**48)), price, most_faults)
+    def _steps(self, key: np.uint64, count: int, moves: int, temperature: float, violation_price: float) -> Steps:
+        price = int(min(max(violation_price * 2**VIOLATION_SHIFT, 1), _LARGEST_ENERGY))
+        most_violations = min((_LARGEST_ENERGY << VIOLATION_SHIFT) // price, _LARGEST_ENERGY)
+        return Steps(key, count, moves, int(min(temperature, 2**48)), price, most_violations)

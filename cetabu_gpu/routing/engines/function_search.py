@@ -42,7 +42,7 @@ Offer = Callable[[Array, float], None]
 
 
 class FunctionError(BaseException):
-    """Carries the function's own exception past the handlers that look for faults of the device."""
+    """Carries the function's own exception past the handlers that look for violations of the device."""
 
 
 class Function:
@@ -152,8 +152,8 @@ class FunctionSearch:
             present = np.repeat(backend.download(chains.state.values), chains.shape.moves)[:count]
             with np.errstate(invalid="ignore"):
                 rise = backend.download(values[:count]) - present
-            rises.append(np.where(backend.download(candidates.faults[:count]) > 0, np.inf, rise))
-        backend.choose(chains.state, chains.near, key, temperature / 2**NOISE_BITS, candidates.faults, values)
+            rises.append(np.where(backend.download(candidates.violations[:count]) > 0, np.inf, rise))
+        backend.choose(chains.state, chains.near, key, temperature / 2**NOISE_BITS, candidates.violations, values)
 
     def _hand_over(self, chains: _Chains, offer: Offer) -> None:
         offer(*best_route(self._backend, chains.state, chains.state.best_values))

@@ -34,9 +34,9 @@ def make_graph(rules: EncodedRules, allowed: Array, row: Array, seed: int, most:
     reduced = np.empty(heads.shape, np.int64)
     generator = np.random.default_rng(seed)
     for rows in row_slices(nodes):
-        own = np.where(allowed[rows], rules.costs[rows] - row[rows, None] - rules.stops["column"], _BARRED)
-        heads[rows] = lowest_columns(own, heads.shape[1], generator)
-        reduced[rows] = np.take_along_axis(own, heads[rows], 1)
+        block = np.where(allowed[rows], rules.costs[rows] - row[rows, None] - rules.stops["column"], _BARRED)
+        heads[rows] = lowest_columns(block, heads.shape[1], generator)
+        reduced[rows] = np.take_along_axis(block, heads[rows], 1)
     degrees = np.minimum(allowed.sum(axis=1), heads.shape[1])
     is_listed = np.arange(heads.shape[1]) < degrees[:, None]
     owners = np.repeat(np.arange(nodes), rules.stops["end_predecessor"] - rules.stops["first_predecessor"])

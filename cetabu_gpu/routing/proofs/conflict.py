@@ -107,7 +107,7 @@ class _Trials:
         stops = list(dict.fromkeys([*self._ends, *kept]))
         times = self._quickest_between(stops)
         counts = Counter(rules.places)  # a stop that is taken out may have spared another its setup
-        setup = {stop: own for stop, own in rules.setup.items() if counts[rules.places[stop]] == 1}
+        setup = {stop: time for stop, time in rules.setup.items() if counts[rules.places[stop]] == 1}
         easier = replace(rules, durations=None, traffic=self._factors(), setup=setup, optional={}, importance={})
         first = None if route.first is None else 0
         ends = () if route.last is None else (stops.index(route.last),)

@@ -67,10 +67,10 @@ def settle_by_enumeration(problem: EncodedProblem, budget: Budget, best: Incumbe
     cutoff = cutoff_for(*lowest)
     for routes, totals in routes_under(easier, lambda: cutoff):  # noqa: B023 - it falls as tours are found
         for index in np.argsort(totals, kind="stable"):
-            if totals[index] < cutoff and (own := rank(stops := easier.stops(routes[index]))) < lowest:
-                lowest = own
+            if totals[index] < cutoff and (ranking := rank(stops := easier.stops(routes[index]))) < lowest:
+                lowest = ranking
                 cutoff = cutoff_for(*lowest)
-                best.take(problem.route_of(stops), own[1])
+                best.take(problem.route_of(stops), ranking[1])
             if not budget.in_time():
                 return
     best.raise_bound(best.total if best.value < math.inf else problem.forbidden)

@@ -60,7 +60,7 @@ def prove_plan(problem: EncodedProblem, budget: Budget, best: Incumbent) -> None
 
 
 def _describe(problem: EncodedProblem, cutoff: int) -> tuple[Subsets, list[int]]:
-    """And by subset, the stops that no other vehicle may then serve."""
+    """The stops' masks, and a list that is indexed by a subset: the stops that must share a vehicle with it."""
     rules = problem.declared
     count = len(problem.asked_route.problem.costs) - len(problem.asked.depots)
     masks = np.zeros((3, count), np.int64)
@@ -75,8 +75,8 @@ def _describe(problem: EncodedProblem, cutoff: int) -> tuple[Subsets, list[int]]
     for group, zone in zip(rules.together, zones, strict=True):
         bound[list(group)] |= zone
     partners = [0]
-    for own in bound.tolist():
-        partners += [earlier | own for earlier in partners]
+    for mask in bound.tolist():
+        partners += [earlier | mask for earlier in partners]
     return Subsets(np.argsort(problem.original)[:count].copy(), later, leaders, zones, cutoff), partners
 
 

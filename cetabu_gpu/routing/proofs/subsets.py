@@ -57,11 +57,11 @@ class SubsetLabels(NamedTuple):
 
 
 @inline
-def _beats(rules: EncodedRules, one: State, own: Tally, other: State, others: Tally, is_paced_limit: Word) -> Word:
+def _beats(rules: EncodedRules, one: State, tally: Tally, other: State, others: Tally, is_paced_limit: Word) -> Word:
     """In traffic, a later clock may mean less driving."""
     is_no_worse = one.taken == other.taken and one.pending == other.pending and one.price <= other.price
     is_no_worse &= one.clock == other.clock if is_paced_limit else one.clock <= other.clock
-    is_no_worse &= own.length <= others.length and own.driving <= others.driving
+    is_no_worse &= tally.length <= others.length and tally.driving <= others.driving
     for kind in range(AMOUNTS):
         is_no_worse &= one.load[kind] <= other.load[kind] and one.peak[kind] <= other.peak[kind]
     if rules.leaves_freely:
@@ -153,7 +153,11 @@ def _extend(
             )
             final = outcome(rules, vehicle, state, tally)
             least = state.price + scaled(max(0, state.clock - state.departure), rules.time_price, rules.price_shift)
-            if not is_open or (final.faults if there == vehicle.end else state.faults) or least >= subsets.cutoff:
+            if (
+                not is_open
+                or (final.violations if there == vehicle.end else state.violations)
+                or least >= subsets.cutoff
+            ):
                 continue
             if tally.stops > vehicle.most_stops or tally.driving > vehicle.most_driving:
                 continue
@@ -185,7 +189,7 @@ def route_subsets(
         stop.first_window, (stop.last_window if rules.leaves_freely else stop.first_window) + (first == 0)
     ):
         state = start_from(rules, start, rules.windows[window].opens)
-        if first == 0 and not state.faults:
+        if first == 0 and not state.violations:
             _add(rules, labels, 0, count + _STARTED, state, no_tally(), False)
     for subset in range(first, last):
         for where in range(count + _ENDED):

@@ -29,8 +29,8 @@ ALONE, THEN_RELOAD, AFTER_RELOAD = range(3)  # an item may bring a new trip with
 class Weights(NamedTuple):
     """What a route's energy is made of, beside its price."""
 
-    fault: float
-    overload: float
+    time_warp: float
+    excess_load: float
     time: float
     cap: float  # only the time above it counts, so that the latest finish falls
     guide: float  # of the arcs' costs, where they are not paid
@@ -45,7 +45,9 @@ class Offer(NamedTuple):
 
 
 @inline
-def _overload(fleet: EncodedFleet, routes: Routes, number: Word, place: Word, cargo: Array, is_shipped: Word) -> Word:
+def _excess_load(
+    fleet: EncodedFleet, routes: Routes, number: Word, place: Word, cargo: Array, is_shipped: Word
+) -> Word:
     """What an item adds. A shipment may be dropped before the load rises."""
     added = 0
     for kind in range(routes.kinds):
@@ -60,7 +62,7 @@ def _overload(fleet: EncodedFleet, routes: Routes, number: Word, place: Word, ca
 @inline
 def _late_cost(rules: EncodedRules, weights: Weights, node: Word, late: Word) -> float:
     price = rules.stops[uint64(node)].late_price
-    return late * (weights.fault if price == HARD else price / (1 << rules.price_shift)) if late else 0.0
+    return late * (weights.time_warp if price == HARD else price / (1 << rules.price_shift)) if late else 0.0
 
 
 @inline
@@ -77,12 +79,15 @@ def _time_cost(rules: EncodedRules, routes: Routes, weights: Weights, number: Wo
         cost += _late_cost(rules, weights, there, late)
         here = there
     if routes.are_simple:
-        return cost + weights.fault * (max(0, clock - old.latest) - max(0, old.clock - old.latest)) * routes.has_windows
+        return (
+            cost
+            + weights.time_warp * (max(0, clock - old.latest) - max(0, old.clock - old.latest)) * routes.has_windows
+        )
     outlook = routes.outlooks[number, uint64(place + 1)]
     clock += outlook.pause
     delay = clock - old.clock
     if routes.has_windows:
-        cost += weights.fault * (max(0, clock - old.latest) - max(0, old.clock - old.latest))
+        cost += weights.time_warp * (max(0, clock - old.latest) - max(0, old.clock - old.latest))
         lateness = float(delay) * outlook.late_prices + float(max(0, clock - outlook.due)) * outlook.due_price
         cost += lateness / (1 << rules.price_shift)
         delay = max(clock + outlook.rest, outlook.floor) - max(old.clock + outlook.rest, outlook.floor)
@@ -157,7 +162,9 @@ class Terms(NamedTuple):
 
 
 @inline
-def _judge(terms: Terms, routes: Routes, scratch: InsertionScratch, own: Candidate, offer: Offer, best: Offer) -> Offer:
+def _judge(
+    terms: Terms, routes: Routes, scratch: InsertionScratch, candidate: Candidate, offer: Offer, best: Offer
+) -> Offer:
     """The better of the two, once an offer that holds the cost of its arcs has been charged with all else."""
     rules, fleet, items, weights = terms
     cost, node, number, place, way = offer
@@ -165,17 +172,17 @@ def _judge(terms: Terms, routes: Routes, scratch: InsertionScratch, own: Candida
     tail = int64(routes.orders[number, uint64(place)])
     head = int64(routes.orders[number, uint64(place + 1)])
     if way == ALONE:
-        cost += weights.overload * _overload(
+        cost += weights.excess_load * _excess_load(
             fleet, routes, number, place, scratch.cargo, items.nodes[node].bound_count > 1
         )
-    nodes = scratch.chain[uint64(way != AFTER_RELOAD) : uint64(own.size + 1 + (way == THEN_RELOAD))]
+    nodes = scratch.chain[uint64(way != AFTER_RELOAD) : uint64(candidate.size + 1 + (way == THEN_RELOAD))]
     if cost >= best.cost or items.nodes[uint64(tail)].sticks_to == head:
         return best
-    if items.zones.shape[1] and not keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, own.zones_in_use):
+    if items.zones.shape[1] and not keeps_zones(items.zones, tail, nodes[0], nodes[-1], head, candidate.zones_in_use):
         return best
     if rules.is_timed:
         cost += _time_cost(rules, routes, weights, number, place, nodes)
-    if cost >= best.cost or (best.node != NONE and one_in(_BLINK, own.key, number << 16 | place)):
+    if cost >= best.cost or (best.node != NONE and one_in(_BLINK, candidate.key, number << 16 | place)):
         return best
     if min(vehicle.most_length, vehicle.most_driving) != ENDLESS and _passes_limits(
         rules, fleet, routes, number, place, nodes
@@ -237,11 +244,11 @@ def cheapest_offer(
 ) -> Offer:
     """For the chain that begins at a node, if it beats the best so far."""
     rules, fleet, items, weights = terms
-    own = _gather(rules, items, routes, scratch, node, key)
+    candidate = _gather(rules, items, routes, scratch, node, key)
     into = items.legs[node, COST_INTO]
-    out_of = items.legs[scratch.chain[own.size], COST_OUT_OF]
+    out_of = items.legs[scratch.chain[candidate.size], COST_OUT_OF]
     time_into = items.legs[node, TIME_INTO * routes.has_windows]
-    time_out_of = items.legs[scratch.chain[own.size], TIME_OUT_OF * routes.has_windows]
+    time_out_of = items.legs[scratch.chain[candidate.size], TIME_OUT_OF * routes.has_windows]
     if len(fleet.vehicles) > 1:
         _warm(items.legs[node], scratch)
     bound_to, first, last = allowed_places(items, routes, node)
@@ -258,19 +265,19 @@ def cheapest_offer(
         number -= count if number >= count else 0
         summary = routes.summaries[number]
         is_near = looks_far or summary.size == 2 or scratch.near[number] == scratch.calls[0]
-        if not (is_near and _may_take(fleet, routes, scratch, number, own.size)):
+        if not (is_near and _may_take(fleet, routes, scratch, number, candidate.size)):
             continue
         vehicle = fleet.vehicles[number]
         reload = vehicle.reload if summary.size > 2 else 0
-        base = guide * own.inner + (vehicle.fee if summary.size == 2 else 0)
+        base = guide * candidate.inner + (vehicle.fee if summary.size == 2 else 0)
         least = 0.0  # that its load adds, anywhere on this route
         if routes.kinds and not vehicle.reload and items.nodes[node].bound_count == 1:
             excess = routes.loads[number, 0, 0, ABOARD] + scratch.cargo[DELIVERED, 0] - fleet.rooms[number, 0]
-            least = weights.overload * max(0, excess - summary.overload)
+            least = weights.excess_load * max(0, excess - summary.excess_load)
         order = routes.orders[number]
         slots = routes.slots[number]
         scratch.chain[0] = reload
-        scratch.chain[own.size + 1] = reload
+        scratch.chain[candidate.size + 1] = reload
         places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
         begin = _first_in_time(slots, first, places, stop.opens) if routes.has_windows else first
         for place in range(begin, places):
@@ -282,18 +289,18 @@ def cheapest_offer(
             if guide * detour >= room and not reload:
                 continue
             if routes.has_windows:  # a quick look at its own window and at the next stop's
-                if weights.fault * (slot.clock - closes) > max(room, 0.0):
+                if weights.time_warp * (slot.clock - closes) > max(room, 0.0):
                     break  # the later places are later still
                 arrival = slot.clock + float(time_into[tail])
                 onward = max(min(arrival, closes), opens) + float(time_out_of[head])
                 time_warp = max(0.0, arrival - closes) + max(0.0, onward - latest_arrival(slots[uint64(place + 1)]))
-                room -= weights.fault * time_warp
+                room -= weights.time_warp * time_warp
             way = ALONE
             arcs = detour
             while True:
                 if guide * arcs < room:
                     offer = Offer(base + guide * arcs, int64(node), int64(number), int64(place), int64(way))
-                    best = _judge(terms, routes, scratch, own, offer, best)
+                    best = _judge(terms, routes, scratch, candidate, offer, best)
                 if reload and way == ALONE and (place == 0 or tail == reload):
                     way = THEN_RELOAD
                     arcs = detour - out_of[head] + out_of[reload] + rules.costs[reload, head]

@@ -46,7 +46,7 @@ class Items(NamedTuple):
 
 
 def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tuple[Items, list[list[int]]]:
-    """And each vehicle's route without any item."""
+    """Returns the items, and for each vehicle the nodes of its route that never move."""
     count = rules.end + 1
     nodes = np.zeros(count, ITEM)
     for name in ("follower", "sticks_to", "next_member"):
@@ -54,17 +54,17 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
     nodes["item"] = np.arange(count)
     nodes["is_needed"] = rules.stops["penalty"] == REQUIRED
     nodes["width"] = (
-        np.minimum(rules.windows["closes"][rules.stops["last_window"]], rules.violation) - rules.stops["opens"]
+        np.minimum(rules.windows["closes"][rules.stops["last_window"]], rules.breach) - rules.stops["opens"]
     )
     nodes["weight"] = np.abs(rules.cargo).sum(axis=(1, 2))
     skeletons = _join_chains(nodes, fixed, fleet)
     groups = _groups(rules.pairs)
-    for members in (own for own, kind in groups if kind != IN_A_ROW):
+    for members in (group for group, kind in groups if kind != IN_A_ROW):
         is_settled = nodes["is_needed"][members].any()  # by the route's start or end
         free = [node for node in members if not nodes["is_needed"][node]]
         nodes["item"][free] = NONE if is_settled else free[0]
         nodes["next_member"][free[:-1]] = free[1:]
-    for members in (own for own, kind in groups if kind == EXACTLY_ONE):
+    for members in (group for group, kind in groups if kind == EXACTLY_ONE):
         nodes["is_needed"][members] |= nodes["item"][members] != NONE
     pairs = rules.pairs[rules.pairs["kind"] < MEMBER]
     is_fleet = fleet.vehicles["may_idle"][0]
@@ -77,7 +77,7 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
     items = Items(
         nodes=nodes,
         bonds=_bind(nodes, pairs),
-        zones=_zone_table(count, [own for own, kind in groups if kind == IN_A_ROW]),
+        zones=_zone_table(count, [group for group, kind in groups if kind == IN_A_ROW]),
         neighbours=_neighbours(rules, legs),
         legs=legs,
         movable=np.flatnonzero(nodes["item"] != NONE),
@@ -100,7 +100,7 @@ def _neighbours(rules: EncodedRules, legs: Array) -> Array:
         return _nearest_nodes(legs[:, COST_OUT_OF], legs[:, COST_INTO])
     rows = slice(None, None, 1 + len(legs) // _SAMPLED_ROWS)
     sample = legs[rows]
-    is_arc = (sample[:, COST_OUT_OF] < rules.forbidden / 2) & (sample[:, TIME_OUT_OF] < rules.violation / 2)
+    is_arc = (sample[:, COST_OUT_OF] < rules.forbidden / 2) & (sample[:, TIME_OUT_OF] < rules.breach / 2)
     driving = sample[:, TIME_OUT_OF] - rules.stops["service"][rows, None]
     cost_of_time = np.float32(sample[:, COST_OUT_OF][is_arc].sum() / max(1, driving[is_arc].sum()))
     opens = rules.stops["opens"].astype(np.float32)

@@ -28,7 +28,7 @@ OUTLOOK = record(
     "due",  # the clock from which one more of them is late
     "due_price",
 )
-SUMMARY = record("Summary", "size", "arcs", "overload", "price", "time", "faults", "stops", "length", "driving")
+SUMMARY = record("Summary", "size", "arcs", "excess_load", "price", "time", "violations", "stops", "length", "driving")
 # The load on the leg onward, and the highest on its trip up to that leg and from it.
 ABOARD, MOST_BEFORE, MOST_AFTER = range(3)
 OUT = -1  # the vehicle of a stop that is not served
@@ -81,7 +81,7 @@ def arrive(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Wo
     arrival = clock + rules.times[uint64(tail), uint64(head)]
     if rules.is_paced and tail + (not rules.is_open):
         leg = drive(rules.pace, tail, head, clock + rules.stops[uint64(tail)].service, 0, 0)
-        arrival = min(leg.ready, clock + rules.violation)
+        arrival = min(leg.ready, clock + rules.breach)
     opens, closes = window_at(rules.windows, stop, arrival)
     begin = max(arrival, opens)
     late = max(0, begin - closes)
@@ -115,7 +115,7 @@ def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: W
         else:
             slots[uint64(place)].clock = state.clock
             place += 1
-    summary.price, summary.time, summary.faults = (
+    summary.price, summary.time, summary.violations = (
         idle_outcome(rules, vehicle) if is_idle else outcome(rules, vehicle, state, tally)
     )
     summary.stops = tally.stops
@@ -131,16 +131,16 @@ def sum_up(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
     summary = routes.summaries[number]
     slots = routes.slots[number]
     arcs = 0
-    faults = summary.overload + slots[summary.size - 1].late
+    violations = summary.excess_load + slots[summary.size - 1].late
     for place in range(summary.size - 1):
         slot = slots[uint64(place)]
         arcs += slot.leg
-        faults += slot.late + (rules.violation if slot.leg >= rules.forbidden else 0)
+        violations += slot.late + (rules.breach if slot.leg >= rules.forbidden else 0)
     summary.arcs = arcs
     if routes.are_simple and summary.size > 2:
         summary.price = arcs + vehicle.fee
-        summary.faults = faults + max(0, summary.time - vehicle.done_by)
-        summary.faults += rules.violation if summary.stops > vehicle.most_stops else 0
+        summary.violations = violations + max(0, summary.time - vehicle.done_by)
+        summary.violations += rules.breach if summary.stops > vehicle.most_stops else 0
     else:
         walk(rules, fleet, routes, number, routes.orders[0, :0])
 
@@ -239,12 +239,12 @@ def _look_ahead(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word)
 
 @inline
 def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, kind: Word) -> Word:
-    """Returns the overload of all trips."""
+    """Returns the excess load of all trips."""
     order = routes.orders[number]
     loads = routes.loads[number]
     size = routes.summaries[number].size
     reload = fleet.vehicles[number].reload
-    overload: Word = 0
+    excess_load: Word = 0
     shipped: Word = 0
     last = 0
     while last < size:
@@ -261,12 +261,12 @@ def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
             most = max(most, aboard)
             loads[uint64(place), kind, ABOARD] = aboard
             loads[uint64(place), kind, MOST_BEFORE] = most
-        overload += max(0, most - fleet.rooms[number, kind])
+        excess_load += max(0, most - fleet.rooms[number, kind])
         most = aboard
         for place in range(last - 1, first - 1, -1):
             most = max(most, loads[uint64(place), kind, ABOARD])
             loads[uint64(place), kind, MOST_AFTER] = most
-    return overload
+    return excess_load
 
 
 @inline
@@ -303,6 +303,6 @@ def refresh_part(
         _set_deadlines(rules, vehicle, routes, number, first, last)
     if routes.has_windows and not routes.are_simple:
         _look_ahead(rules, vehicle, routes, number)
-    summary.overload = 0
+    summary.excess_load = 0
     for kind in range(routes.kinds):
-        summary.overload += _weigh(rules, fleet, routes, number, kind)
+        summary.excess_load += _weigh(rules, fleet, routes, number, kind)

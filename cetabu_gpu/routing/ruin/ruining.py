@@ -121,7 +121,7 @@ def ruin(
         if vehicle.breaks and one_in(4, key, _BREAK):  # half the time it is then due as late as it may be
             pause = below(derive(key, _BREAK), 0, vehicle.breaks)
             window = rules.pace.breaks[number * fleet.break_width + pause]
-            latest = min(window.latest, rules.violation)
+            latest = min(window.latest, rules.breach)
             share = 2 * uniform(derive(key, _BREAK), 1)
             routes.due[number, pause] = min(latest, window.earliest + int(share * (latest - window.earliest)))
         refresh(rules, fleet, routes, number)

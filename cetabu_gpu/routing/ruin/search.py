@@ -126,7 +126,7 @@ class RuinAndRecreate:
         is_arc = rules.costs[tails, heads] < rules.forbidden
         if not is_arc.any():
             return 1.0, np.ones(2)
-        time = max(float(rules.times[tails, heads][is_arc].mean()), 1.0) if rules.is_timed else float(rules.violation)
+        time = max(float(rules.times[tails, heads][is_arc].mean()), 1.0) if rules.is_timed else float(rules.breach)
         late_price = float(np.maximum(rules.stops["late_price"], 0).mean()) / 2**rules.price_shift
         arc = float(rules.costs[tails, heads][is_arc].mean()) if rules.pays_arcs or rules.time_price else 0.0
         lateness = late_price * time * rules.is_timed
@@ -188,10 +188,10 @@ class RuinAndRecreate:
         )
 
     def _weights(self, prices: Array, cap: float) -> Weights:
-        fault, overload = (prices * self._fair_prices).tolist()
+        time_warp, excess_load = (prices * self._fair_prices).tolist()
         guide = _LATEST_GUIDE if self._fleet.takes_latest else _GUIDE
         guide = 0.0 if self._rules.pays_arcs else guide if self._time_price else 1e-9
-        return Weights(fault, overload, self._time_price, cap, guide)
+        return Weights(time_warp, excess_load, self._time_price, cap, guide)
 
     def _offer(self, best: Incumbent) -> int | None:
         """The walkers' best plan, whose total it returns. While they have none, the first one's nearest miss."""
@@ -297,10 +297,10 @@ class RuinAndRecreate:
         def energy(walker: Walker) -> tuple[int, float]:
             summaries = walker.plan.routes.summaries
             time = summaries["time"].max() if self._fleet.takes_latest else summaries["time"].sum()
-            overload = summaries["overload"].sum()
-            faults = float(prices @ [max(0, summaries["faults"].sum() - overload), overload])
+            excess_load = summaries["excess_load"].sum()
+            violations = float(prices @ [max(0, summaries["violations"].sum() - excess_load), excess_load])
             value = summaries["price"].sum() + walker.plan.counts[PENALTIES] + self._time_price * time
-            return walker.plan.counts[MISSING], value + faults
+            return walker.plan.counts[MISSING], value + violations
 
         leader, *others = sorted(self._walkers, key=energy)
         for walker in others[len(others) // 2 :]:

@@ -43,7 +43,7 @@ _LOOKS_FAR = 6  # with more vehicles, only one step in so many tries the routes 
 _FORBIDDEN_ARCS = 2.5  # a needed item that is out weighs as much as so many, so that it goes in between two
 _PATIENT = 8  # one step in so many is never given up, since without the triangle inequality an insertion may gain
 _TAILS = 4  # of so many steps, one looks for a good exchange of tails, and one for an exchange that a ruin may mend
-_LENIENCE = 0.1  # the share of their price that faults and overload count with in that one
+_LENIENCE = 0.1  # the share of their price that violations and excess_load count with in that one
 _CENTRE, _ORDER, _FORCING, _NOISE, _LOOKING, _RUIN, _PATIENCE, _SPARE = range(8)  # a step's draws
 _SHUFFLE = 100_000
 _AFTER_THE_NEEDED = 2.0**124  # a rank that stays above all others when it is divided by any penalty
@@ -131,8 +131,10 @@ def _put_back(terms: Terms, plan: PlanState, item: Word, spare: float, key: Word
 
 @inline
 def _energy(weights: Weights, summary: Any) -> float:
-    faults = weights.overload * summary.overload + weights.fault * max(0, summary.faults - summary.overload)
-    return summary.price + faults + weights.time * max(weights.cap, summary.time) + weights.guide * summary.arcs
+    violations = weights.excess_load * summary.excess_load + weights.time_warp * max(
+        0, summary.violations - summary.excess_load
+    )
+    return summary.price + violations + weights.time * max(weights.cap, summary.time) + weights.guide * summary.arcs
 
 
 @helper
@@ -140,18 +142,18 @@ def _note_if_best(rules: EncodedRules, fleet: EncodedFleet, plan: PlanState, bro
     """It also counts the steps after which all routes are on time, and within their capacities."""
     price = plan.counts[PENALTIES]
     time = 0
-    overload = 0
-    faults = 0
+    excess_load = 0
+    violations = 0
     for number in range(len(fleet.vehicles)):
         summary = plan.routes.summaries[number]
         price += summary.price
         time = max(time, summary.time) if fleet.takes_latest else time + summary.time
-        overload += summary.overload if summary.size > 2 else 0
-        faults += summary.faults
-    plan.counts[ON_TIME] += faults <= overload
-    plan.counts[IN_CAPACITY] += overload == 0
+        excess_load += summary.excess_load if summary.size > 2 else 0
+        violations += summary.violations
+    plan.counts[ON_TIME] += violations <= excess_load
+    plan.counts[IN_CAPACITY] += excess_load == 0
     value = price + float(time) * rules.time_price / (1 << rules.price_shift)
-    if not (faults or broken or plan.counts[MISSING]) and value < plan.best_value[0]:
+    if not (violations or broken or plan.counts[MISSING]) and value < plan.best_value[0]:
         plan.best_value[0] = value
         for number in range(len(fleet.vehicles)):
             plan.best_sizes[number] = walk(rules, fleet, plan.routes, number, plan.best_entries[number])
@@ -177,7 +179,9 @@ def _take_apart(terms: Terms, plan: PlanState, work: RuinSlice, step: Word, nois
     if step % _TAILS < 2:
         is_alone = step % _TAILS == 0
         share = 1.0 if is_alone else _LENIENCE
-        prices = Weights(share * weights.fault, share * weights.overload, weights.time, weights.cap, weights.guide)
+        prices = Weights(
+            share * weights.time_warp, share * weights.excess_load, weights.time, weights.cap, weights.guide
+        )
         limit = noise if is_alone else noise + work.temperature
         joint = exchange_tails(Terms(rules, fleet, items, prices), plan, centre, limit)
         if joint != NONE and is_alone:

@@ -25,24 +25,26 @@ class Cut(NamedTuple):
 
 
 @inline
-def _joining_cost(terms: Terms, routes: Routes, own: Cut, other: Cut) -> float:
+def _joining_cost(terms: Terms, routes: Routes, cut: Cut, other: Cut) -> float:
     """An estimate of the energy that a route gains by ending with the other's tail. Loads are taken for deliveries."""
     rules, fleet, items, weights = terms
-    tail = routes.orders[own.vehicle, uint64(own.place)]
+    tail = routes.orders[cut.vehicle, uint64(cut.place)]
     head = routes.orders[other.vehicle, uint64(other.place + 1)]
     if items.nodes[tail].sticks_to != NONE:
         return np.inf
-    slot = routes.slots[own.vehicle, uint64(own.place)]
+    slot = routes.slots[cut.vehicle, uint64(cut.place)]
     cost = float(rules.costs[tail, head] - slot.leg) * (1.0 if rules.pays_arcs else weights.guide)
     if routes.has_windows:
         arrival = slot.clock + rules.times[tail, head]
-        cost += weights.fault * max(0, arrival - latest_arrival(routes.slots[other.vehicle, uint64(other.place + 1)]))
-    overload = 0
+        cost += weights.time_warp * max(
+            0, arrival - latest_arrival(routes.slots[other.vehicle, uint64(other.place + 1)])
+        )
+    excess_load = 0
     for kind in range(routes.kinds):
-        load = routes.loads[own.vehicle, 0, kind, ABOARD] - routes.loads[own.vehicle, uint64(own.place), kind, ABOARD]
+        load = routes.loads[cut.vehicle, 0, kind, ABOARD] - routes.loads[cut.vehicle, uint64(cut.place), kind, ABOARD]
         load += routes.loads[other.vehicle, uint64(other.place), kind, ABOARD]
-        overload += max(0, load - fleet.rooms[own.vehicle, kind])
-    return cost + weights.overload * (overload - routes.summaries[own.vehicle].overload)
+        excess_load += max(0, load - fleet.rooms[cut.vehicle, kind])
+    return cost + weights.excess_load * (excess_load - routes.summaries[cut.vehicle].excess_load)
 
 
 @inline
@@ -51,29 +53,29 @@ def _best_cuts(terms: Terms, routes: Routes, number: Word, limit: float) -> tupl
     _, fleet, items, _ = terms
     best = Cut(int64(NONE), int64(0)), Cut(int64(NONE), int64(0))
     for place in range(1, routes.summaries[number].size - 1):
-        own = Cut(int64(number), int64(place))
+        cut = Cut(int64(number), int64(place))
         near = items.neighbours[routes.orders[number, uint64(place)]]
         for head in near[1:_NEAR]:
             vehicle = routes.vehicle_of[head]
             if vehicle in (OUT, number) or items.nodes[head].item == NONE:
                 continue
             other = Cut(int64(vehicle), int64(routes.place_of[head] - 1))
-            cost = _joining_cost(terms, routes, own, other) + _joining_cost(terms, routes, other, own)
+            cost = _joining_cost(terms, routes, cut, other) + _joining_cost(terms, routes, other, cut)
             if cost < limit and fleet.vehicles[vehicle].twin == fleet.vehicles[number].twin:
                 limit = cost
-                best = own, other
+                best = cut, other
     return best
 
 
 @inline
-def _take_tail(terms: Terms, plan: PlanState, own: Cut, other: Cut) -> None:
-    order = plan.routes.orders[own.vehicle]
+def _take_tail(terms: Terms, plan: PlanState, cut: Cut, other: Cut) -> None:
+    order = plan.routes.orders[cut.vehicle]
     stops = plan.kept_orders[other.vehicle, other.place + 1 : plan.kept_summaries[other.vehicle].size - 1]
     for index in range(len(stops)):
-        order[own.place + 1 + index] = stops[index]
-    order[own.place + 1 + len(stops)] = terms.fleet.vehicles[own.vehicle].end
-    plan.routes.summaries[own.vehicle].size = own.place + len(stops) + 2
-    refresh(terms.rules, terms.fleet, plan.routes, own.vehicle)
+        order[cut.place + 1 + index] = stops[index]
+    order[cut.place + 1 + len(stops)] = terms.fleet.vehicles[cut.vehicle].end
+    plan.routes.summaries[cut.vehicle].size = cut.place + len(stops) + 2
+    refresh(terms.rules, terms.fleet, plan.routes, cut.vehicle)
 
 
 @helper
@@ -84,11 +86,11 @@ def exchange_tails(terms: Terms, plan: PlanState, node: Word, limit: float) -> W
     is_bound = len(items.bonds) or items.zones.shape[1]
     if is_bound or len(fleet.vehicles) == 1 or number == OUT or fleet.vehicles[number].reload:
         return int64(NONE)
-    own, other = _best_cuts(terms, plan.routes, number, limit)
-    if own.vehicle == NONE:
+    cut, other = _best_cuts(terms, plan.routes, number, limit)
+    if cut.vehicle == NONE:
         return int64(NONE)
-    touch(plan, own.vehicle)
+    touch(plan, cut.vehicle)
     touch(plan, other.vehicle)
-    _take_tail(terms, plan, own, other)
-    _take_tail(terms, plan, other, own)
-    return int64(plan.routes.orders[number, own.place])
+    _take_tail(terms, plan, cut, other)
+    _take_tail(terms, plan, other, cut)
+    return int64(plan.routes.orders[number, cut.place])

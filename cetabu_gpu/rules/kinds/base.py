@@ -33,7 +33,7 @@ class Kind:
     """What one kind of rule does with the `RuleFields`."""
 
     keywords: ClassVar[dict[str, str]] = {}  # of `solve`, each with the form in which `io/rules/keywords.py` reads it
-    fault: ClassVar[str] = ""  # what a route does that breaks the rule
+    violation: ClassVar[str] = ""  # what a route does that breaks the rule
     conflicts_with: ClassVar[tuple[str, ...]] = ()  # objectives
 
     def counts(self, rules: RuleFields) -> Counts:

@@ -35,13 +35,13 @@ class Breaks(Kind):
         breaks = np.zeros(len(rules.breaks), BREAK)
         if coding.clock and rules.breaks:
             scale = coding.clock.scale
-            breaks["earliest"] = scale.moments([own.earliest for own in rules.breaks])
-            breaks["latest"] = scale.closings([own.latest for own in rules.breaks])
-            breaks["length"] = scale.spans([own.length for own in rules.breaks])
+            breaks["earliest"] = scale.moments([pause.earliest for pause in rules.breaks])
+            breaks["latest"] = scale.closings([pause.latest for pause in rules.breaks])
+            breaks["length"] = scale.spans([pause.length for pause in rules.breaks])
         return {"breaks": breaks}
 
 
 def sets_of_breaks(rules: RuleFields) -> Iterator[tuple[list[int], Exact]]:
     """The sets that a route may need, from none to all, each with the time by which it must then be done."""
-    for limit in sorted({own.latest for own in rules.breaks} | {math.inf}):
-        yield [number for number, own in enumerate(rules.breaks) if own.latest < limit], as_exact(limit)
+    for limit in sorted({pause.latest for pause in rules.breaks} | {math.inf}):
+        yield [number for number, pause in enumerate(rules.breaks) if pause.latest < limit], as_exact(limit)

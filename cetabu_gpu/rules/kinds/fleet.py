@@ -21,7 +21,7 @@ AnyRules = TypeVar("AnyRules", bound=RuleFields)
 
 class Fleet(Kind):
     keywords: ClassVar = {"vehicles": "vehicles", "allowed": "names", "reload": "span"}
-    fault = "passes a vehicle's limits"
+    violation = "passes a vehicle's limits"
     conflicts_with = ("function",)
 
     def counts(self, rules: RuleFields) -> Counts:
@@ -47,7 +47,9 @@ class Fleet(Kind):
         def renumbered(node: int | None) -> int | None:
             return None if node is None else numbers.get(node)
 
-        vehicles = tuple(own._replace(start=renumbered(own.start), end=renumbered(own.end)) for own in rules.vehicles)
+        vehicles = tuple(
+            vehicle._replace(start=renumbered(vehicle.start), end=renumbered(vehicle.end)) for vehicle in rules.vehicles
+        )
         return {"vehicles": vehicles, "allowed": by_stop(rules.allowed, numbers)}
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
@@ -60,9 +62,9 @@ class Fleet(Kind):
             return {"allowed": {}}
         if len(route.ends) > 1:
             raise InputError("end: several ends cannot be combined with vehicles. Give each vehicle its own.")
-        vehicles = tuple(_completed(own, rules, route) for own in rules.vehicles or [Vehicle("vehicle 1")])
-        if any(own.capacity for own in vehicles):
-            for unlimited in [own for own in vehicles if not own.capacity][:1]:
+        vehicles = tuple(_completed(vehicle, rules, route) for vehicle in rules.vehicles or [Vehicle("vehicle 1")])
+        if any(vehicle.capacity for vehicle in vehicles):
+            for unlimited in [vehicle for vehicle in vehicles if not vehicle.capacity][:1]:
                 warn(f'"{unlimited.name}" has no capacity, unlike other vehicles, so it may carry any load.')
         allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
         return {"vehicles": vehicles, "allowed": allowed}
@@ -75,9 +77,9 @@ class Fleet(Kind):
         required = [stop for stop in required if stop not in rules.depots]
         for stop in (stop for stop in required if rules.allowed.get(stop) == ()):
             raise ContradictionError("no vehicle may serve {}", [stop])
-        if len(required) > (most := sum(own.max_stops for own in rules.vehicles)):
+        if len(required) > (most := sum(vehicle.max_stops for vehicle in rules.vehicles)):
             raise ContradictionError(f"it has {len(required):,} stops, and the vehicles may serve {most:g}", [])
-        if required and all(own.capacity for own in rules.vehicles):
+        if required and all(vehicle.capacity for vehicle in rules.vehicles):
             for name in ("deliveries", "pickups"):
                 _check_room(rules, name, by_stop(getattr(rules, name), {stop: stop for stop in required}))
 
@@ -110,7 +112,7 @@ def _completed(vehicle: Vehicle, rules: RuleFields, route: Route) -> Vehicle:
         vehicle = vehicle._replace(start=start, end=end, has_own_ends=True)
     if vehicle.start is None and rules.reload is not None:
         raise InputError(f'reload: "{vehicle.name}" has no start to come back to. Give it one.')
-    if vehicle.start is None and any(-math.inf < own[0][0] < 0 for own in rules.windows.values() if own):
+    if vehicle.start is None and any(-math.inf < windows[0][0] < 0 for windows in rules.windows.values() if windows):
         raise InputError(f'"{vehicle.name}" has no start, so it begins at 0, but a window opens sooner. Give it one.')
     breaks = rules.breaks if vehicle.breaks is None else vehicle.breaks
     if breaks and rules.minimise == "duration":
@@ -121,10 +123,10 @@ def _completed(vehicle: Vehicle, rules: RuleFields, route: Route) -> Vehicle:
 def _indices(names: tuple[Hashable, ...], vehicles: tuple[Vehicle, ...]) -> tuple[int, ...]:
     """A name goes before an index, but for an integer."""
     by_index: dict[Any, int] = {key: index for index in range(len(vehicles)) for key in (index, str(index))}
-    known = by_index | {own.name: index for index, own in enumerate(vehicles)}
+    known = by_index | {vehicle.name: index for index, vehicle in enumerate(vehicles)}
     found = [known.get(name, known.get(str(name))) for name in names]
     if None in found:
-        listed = ", ".join(f'"{own.name}"' for own in vehicles[:6])
+        listed = ", ".join(f'"{vehicle.name}"' for vehicle in vehicles[:6])
         raise InputError(f'allowed: "{names[found.index(None)]}" is no vehicle\'s name or index. They are {listed}.')
     return tuple(sorted({index or 0 for index in found}))
 
@@ -135,10 +137,10 @@ def _check_depots(rules: RuleFields, route: Route) -> None:
     named = {
         "before": rules.before.ravel().tolist(),
         "fixed": rules.fixed.ravel().tolist(),
-        "shipments": [stop for own in rules.shipments for stop in own[:2]],
+        "shipments": [stop for shipment in rules.shipments for stop in shipment[:2]],
         "deliveries": [stop for stop, amount in rules.deliveries.items() if any(amount)],
         "pickups": [stop for stop, amount in rules.pickups.items() if any(amount)],
-        "one_of": [stop for own in rules.one_of for stop in own.members],
+        "one_of": [stop for choice in rules.one_of for stop in choice.members],
     }
     for keyword, stops in named.items():
         for depot in rules.depots.intersection(stops):
@@ -149,10 +151,10 @@ def _check_depots(rules: RuleFields, route: Route) -> None:
 def _check_room(rules: RuleFields, name: str, amounts: dict[int, Amount]) -> None:
     for kind, rooms in enumerate(zip(*rules.capacities, strict=True)):
         largest = max(rooms)
-        for stop in (stop for stop, own in amounts.items() if own[kind] > largest * (1 + ROUNDING)):
+        for stop in (stop for stop, amount in amounts.items() if amount[kind] > largest * (1 + ROUNDING)):
             cause = f"{{}} alone has {amounts[stop][kind]:.15g}, more than the largest capacity of {largest:.15g}"
             raise ContradictionError(cause, [stop])
-        total = as_plain(sum(as_exact(own[kind]) for own in amounts.values()))
+        total = as_plain(sum(as_exact(amount[kind]) for amount in amounts.values()))
         if rules.reload is None and total > sum(rooms) * (1 + ROUNDING):
             needed = len(rooms) + math.ceil((total - sum(rooms)) / largest * (1 - ROUNDING))
             cause = f"the day's {name} come to {total:.15g}, more than the vehicles' capacity of {sum(rooms):.15g}"

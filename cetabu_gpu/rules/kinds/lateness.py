@@ -20,7 +20,7 @@ class Lateness(Kind):
 
     def way_out(self, rules: RuleFields, route: Route) -> str:
         hard = rules.windows.keys() - rules.late.keys() - {route.first if route.closed else None}
-        can_help = any(own[-1][1] < math.inf for stop in hard if (own := rules.windows[stop]))
+        can_help = any(windows[-1][1] < math.inf for stop in hard if (windows := rules.windows[stop]))
         return f"{option('late', 'PRICE')} to allow lateness" if can_help else ""
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
@@ -36,10 +36,10 @@ class Lateness(Kind):
             raise InputError(
                 f"late: no stop has a window to be late for. Give windows, or a table with {option('stops')}."
             )
-        starts = {own.start for own in rules.vehicles} or {route.first if route.closed else None}
+        starts = {vehicle.start for vehicle in rules.vehicles} or {route.first if route.closed else None}
         covered = set() if price is None else rules.windows.keys() - starts
         prices = dict.fromkeys(covered, price or 0) | dict(rules.late)
-        return {"late": {node: own for node, own in prices.items() if node in rules.windows or node in rules.depots}}
+        return {"late": {node: rate for node, rate in prices.items() if node in rules.windows or node in rules.depots}}
 
     def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         coding.stops["late_price"] = coding.prices.late[coding.order]

@@ -37,7 +37,7 @@ class Shipments(Kind):
         return {"shipments": one.shipments + other.shipments}
 
     def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
-        kept = (own for own in rules.shipments if own.pickup in numbers and own.drop in numbers)
+        kept = (shipment for shipment in rules.shipments if shipment.pickup in numbers and shipment.drop in numbers)
         return {"shipments": tuple(Shipment(numbers[a], numbers[b], amount) for a, b, amount in kept)}
 
     def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
@@ -47,7 +47,7 @@ class Shipments(Kind):
 
 class Loads(Kind):
     keywords: ClassVar = {"capacity": "amount", "deliveries": "amounts", "pickups": "amounts"}
-    fault = "exceeds the capacity"
+    violation = "exceeds the capacity"
 
     def counts(self, rules: RuleFields) -> Counts:
         return {("load", "loads"): len(rules.deliveries) + len(rules.pickups)}
@@ -85,17 +85,21 @@ class Loads(Kind):
                 " numbers. Give a number for each kind of load."
             )
         nothing = (0,) * max(lengths, default=0)
-        return {"shipments": tuple(own._replace(amount=own.amount or nothing) for own in rules.shipments)}
+        return {
+            "shipments": tuple(shipment._replace(amount=shipment.amount or nothing) for shipment in rules.shipments)
+        }
 
     def check_possible(self, rules: RuleFields, route: Route) -> None:
         for kind, room in enumerate(() if rules.vehicles else rules.capacity or ()):
             limit = f"more than the capacity of {room:.15g}" + f" (amount {kind + 1})" * (rules.capacity != (room,))
-            for own in rules.shipments:
-                if own.pickup not in rules.optional and own.amount[kind] > room * (1 + ROUNDING):
-                    cause = f"the shipment from {{}} to {{}} alone is {own.amount[kind]:.15g}, {limit}"
-                    raise ContradictionError(cause, [own.pickup, own.drop])
+            for shipment in rules.shipments:
+                if shipment.pickup not in rules.optional and shipment.amount[kind] > room * (1 + ROUNDING):
+                    cause = f"the shipment from {{}} to {{}} alone is {shipment.amount[kind]:.15g}, {limit}"
+                    raise ContradictionError(cause, [shipment.pickup, shipment.drop])
             for name, amounts in (("deliveries", rules.deliveries), ("pickups", rules.pickups)):
-                required = {stop: as_exact(own[kind]) for stop, own in amounts.items() if stop not in rules.optional}
+                required = {
+                    stop: as_exact(amount[kind]) for stop, amount in amounts.items() if stop not in rules.optional
+                }
                 stops = sorted(required, key=required.__getitem__, reverse=True)
                 totals = itertools.accumulate(required[stop] for stop in stops)
                 for count in (count for count, total in enumerate(totals, 1) if total > room * (1 + ROUNDING)):
@@ -118,7 +122,9 @@ class Loads(Kind):
 def _binding(rules: RuleFields) -> list[int]:
     """The kinds of load that can exceed their capacity."""
     rooms = enumerate(map(min, zip(*rules.capacities, strict=False)))
-    return [kind for kind, room in rooms if sum(sum(own[kind : kind + 1]) for own in rules.amounts) * 1.001 > room]
+    return [
+        kind for kind, room in rooms if sum(sum(amount[kind : kind + 1]) for amount in rules.amounts) * 1.001 > room
+    ]
 
 
 def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, bool]:
@@ -157,7 +163,7 @@ def encode_loads(rules: RuleFields, coding: Coding) -> tuple[Array, Array, Array
     A full load counts about as much as the day, so that a search can weigh an overload against lateness.
     Amounts that must be rounded are rounded down, so that the kernels' problem is the easier one.
     """
-    capacities = [own.capacity for own in rules.vehicles] or [rules.capacity]
+    capacities = [vehicle.capacity for vehicle in rules.vehicles] or [rules.capacity]
     cargo = np.zeros((len(coding.order), 2, AMOUNTS), np.int64)
     shipped = np.zeros((len(coding.order), AMOUNTS), np.int64)
     rooms = np.zeros((len(capacities), AMOUNTS), np.int64)
@@ -166,15 +172,17 @@ def encode_loads(rules: RuleFields, coding: Coding) -> tuple[Array, Array, Array
     if len(binding) > AMOUNTS:
         raise InputError(f"capacity: at most {AMOUNTS} kinds of load can bind, and here {len(binding)} do.")
     for column, kind in enumerate(binding):
-        listed = [own[kind] for own in [*rules.capacities, *rules.amounts]]
-        room = Fraction(as_exact(max(own[kind] for own in rules.capacities)))
+        listed = [amount[kind] for amount in [*rules.capacities, *rules.amounts]]
+        room = Fraction(as_exact(max(capacity[kind] for capacity in rules.capacities)))
         digits = decimals_of(listed)
         is_exact = digits is not None and room * 10**digits < _FULL_LOAD
         scale = _FULL_LOAD / room if room else Fraction(2) ** 1100  # past the smallest float
         if digits is not None and is_exact:
             scale = Fraction(10**digits * max(1, min(day, _FULL_LOAD) // int(room * 10**digits + 1)))
-        codes = {own: min(int(Fraction(as_exact(own)) * scale), 2 * _FULL_LOAD) for own in set(listed)}
-        rooms[:, column] = [codes[own[kind]] + (not is_exact and room > 0) if own else NO_LIMIT for own in capacities]
+        codes = {number: min(int(Fraction(as_exact(number)) * scale), 2 * _FULL_LOAD) for number in set(listed)}
+        rooms[:, column] = [
+            codes[rooms[kind]] + (not is_exact and room > 0) if rooms else NO_LIMIT for rooms in capacities
+        ]
         for row, amounts in ((DELIVERED, rules.deliveries), (LOADED, rules.pickups)):
             cargo[list(amounts), row, column] = [codes[amount[kind]] for amount in amounts.values()]
         if rules.aboard:

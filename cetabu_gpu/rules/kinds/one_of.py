@@ -24,21 +24,21 @@ class OneOf(Kind):
 
     def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         kept = [
-            own._replace(members=tuple(numbers[stop] for stop in own.members if stop in numbers))
-            for own in rules.one_of
+            choice._replace(members=tuple(numbers[stop] for stop in choice.members if stop in numbers))
+            for choice in rules.one_of
         ]
-        return {"one_of": tuple(own for own in kept if len(own.members) > 1)}
+        return {"one_of": tuple(choice for choice in kept if len(choice.members) > 1)}
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         """Each member is given its set's penalty. `rebate` takes back what is then paid too much."""
-        for stop, count in Counter(stop for own in rules.one_of for stop in own.members).most_common(1):
+        for stop, count in Counter(stop for choice in rules.one_of for stop in choice.members).most_common(1):
             if count > 1:
                 raise InputError(f'one_of: "{route.problem.labels[stop]}" is named twice, and sets must not overlap.')
         optional = dict(rules.optional)
         importance = dict(rules.importance)
         ends = rules.ends_of(route)
         choices = []
-        for members in (own.members for own in rules.one_of if len(own.members) > 1):
+        for members in (choice.members for choice in rules.one_of if len(choice.members) > 1):
             choices.append(Choice(members, all(stop in optional for stop in members)))
             penalty = min(optional.get(stop, 0) for stop in members)
             points = min([importance.pop(stop, 0) for stop in members])
@@ -48,28 +48,30 @@ class OneOf(Kind):
 
     def check_possible(self, rules: RuleFields, route: Route) -> None:
         ends = {route.start, route.last}
-        for own in rules.one_of if len(ends - {None}) > 1 and not rules.vehicles else ():
-            if ends <= set(own.members):
+        for choice in rules.one_of if len(ends - {None}) > 1 and not rules.vehicles else ():
+            if ends <= set(choice.members):
                 raise ContradictionError(
                     "the start {} and the end {} are of one set", [route.start or 0, route.ends[0]]
                 )
 
     def groups(self, rules: RuleFields, route: Route) -> list[tuple[Collection[int], int]]:
-        return [(own.members, AT_MOST_ONE if own.may_skip else EXACTLY_ONE) for own in rules.one_of]
+        return [(choice.members, AT_MOST_ONE if choice.may_skip else EXACTLY_ONE) for choice in rules.one_of]
 
     def is_kept_by_all(self, rules: RuleFields, route: Route, tours: list[list[int]]) -> bool:
         served = set[int]().union(*tours) if rules.one_of else set()
-        return all((not own.may_skip) <= len(served.intersection(own.members)) <= 1 for own in rules.one_of)
+        return all((not choice.may_skip) <= len(served.intersection(choice.members)) <= 1 for choice in rules.one_of)
 
 
 def rebate(rules: RuleFields) -> Exact:
     """What the members that are left out pay beyond their sets' penalties."""
     return sum(
-        (len(own.members) - 1) * as_exact(rules.optional[own.members[0]]) for own in rules.one_of if own.may_skip
+        (len(choice.members) - 1) * as_exact(rules.optional[choice.members[0]])
+        for choice in rules.one_of
+        if choice.may_skip
     )
 
 
 def not_chosen(rules: RuleFields, served: set[int]) -> list[int]:
     """The other members of the sets that are served."""
-    sets = (own.members for own in rules.one_of if served.intersection(own.members))
+    sets = (choice.members for choice in rules.one_of if served.intersection(choice.members))
     return sorted(stop for members in sets for stop in members if stop not in served)

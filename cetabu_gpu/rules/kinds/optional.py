@@ -15,7 +15,7 @@ class OptionalStops(Kind):
     conflicts_with = ("function",)
 
     def counts(self, rules: RuleFields) -> Counts:
-        members = {stop for own in rules.one_of if not own.may_skip for stop in own.members}
+        members = {stop for choice in rules.one_of if not choice.may_skip for stop in choice.members}
         return {("optional stop", "optional stops"): len(rules.optional.keys() - members)}
 
     def way_out(self, rules: RuleFields, route: Route) -> str:
@@ -44,7 +44,7 @@ class OptionalStops(Kind):
             )
             warn(message)
         ends = rules.ends_of(route)
-        optional = without_lone_halves(rules, {stop: own for stop, own in optional.items() if stop not in ends})
+        optional = without_lone_halves(rules, {stop: penalty for stop, penalty in optional.items() if stop not in ends})
         counts_stops = for_all.may_skip and rules.penalties is None
         # A point of priority outweighs any number of stops.
         importance = {node: 1 + size * rules.priorities.get(node, 0) for node in optional if counts_stops}
@@ -60,9 +60,9 @@ class OptionalStops(Kind):
 
 def without_lone_halves(rules: RuleFields, optional: dict[int, float]) -> dict[int, float]:
     """Both stops of a shipment are served, or neither."""
-    members = {stop for own in rules.one_of for stop in own.members}
-    shipments = [own for own in rules.shipments if members.isdisjoint(own[:2])]
-    while lone := [own for own in shipments if (own.pickup in optional) != (own.drop in optional)]:
+    members = {stop for choice in rules.one_of for stop in choice.members}
+    shipments = [shipment for shipment in rules.shipments if members.isdisjoint(shipment[:2])]
+    while lone := [shipment for shipment in shipments if (shipment.pickup in optional) != (shipment.drop in optional)]:
         for shipment in lone:
             optional.pop(shipment.pickup, None)
             optional.pop(shipment.drop, None)

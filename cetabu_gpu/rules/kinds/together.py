@@ -12,7 +12,7 @@ from cpu_fallback.rules import IN_A_ROW
 
 class Together(Kind):
     keywords: ClassVar = {"together": "groups"}
-    fault = "parts a group"
+    violation = "parts a group"
 
     def counts(self, rules: RuleFields) -> Counts:
         return {("zone", "zones"): len(rules.together)}
@@ -29,7 +29,7 @@ class Together(Kind):
         innermost: dict[int, tuple[int, ...]] = {}
         for group in sorted(groups, key=len, reverse=True):
             outer = [innermost.get(stop, ()) for stop in group]
-            if any(own is not outer[0] for own in outer):
+            if any(zone is not outer[0] for zone in outer):
                 shared = route.problem.labels[group[outer.index(min(filter(None, outer), key=len))]]
                 raise InputError(f'together: two groups share "{shared}", and neither lies wholly inside the other.')
             innermost |= dict.fromkeys(group, group)
@@ -42,7 +42,7 @@ class Together(Kind):
         gap = len(route.problem.costs) * 3  # between two vehicles' places
         places = {stop: number * gap + place for number, tour in enumerate(tours) for place, stop in enumerate(tour)}
         served = ([places[stop] for stop in group if stop in places] for group in in_a_line(rules, route))
-        return all(max(own) - min(own) < len(own) for own in served if own)
+        return all(max(span) - min(span) < len(span) for span in served if span)
 
 
 def in_a_line(rules: RuleFields, route: Route) -> list[Collection[int]]:

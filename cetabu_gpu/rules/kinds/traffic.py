@@ -34,8 +34,12 @@ class Traffic(Kind):
         return {"traffic": one.traffic + other.traffic}
 
     def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
-        def kept(own: Period) -> Period:
-            return own if own.durations is None else own._replace(durations=submatrix(own.durations, list(numbers)))
+        def kept(period: Period) -> Period:
+            return (
+                period
+                if period.durations is None
+                else period._replace(durations=submatrix(period.durations, list(numbers)))
+            )
 
         return {"traffic": tuple(map(kept, rules.traffic))}
 
@@ -48,7 +52,7 @@ class Traffic(Kind):
         size = len(route.problem.costs)
         matrices = [usual_durations(route, rules)]
         periods = [(-LONGEST_LEG, 0, 2**FACTOR_SHIFT)]
-        for period, start in zip(rules.traffic, scale.moments([own.start for own in rules.traffic]), strict=True):
+        for period, start in zip(rules.traffic, scale.moments([period.start for period in rules.traffic]), strict=True):
             if period.durations is not None:
                 matrices.append(period.durations)
             layer = 0 if period.durations is None else len(matrices) - 1

@@ -23,10 +23,10 @@ _NO_WINDOW = [(0, -1)]  # which every arrival misses
 
 class TimeWindows(Kind):
     keywords: ClassVar = {"windows": "windows", "start_at": "moment"}
-    fault = "misses a window"
+    violation = "misses a window"
 
     def counts(self, rules: RuleFields) -> Counts:
-        count = sum(len(own) or 1 for own in rules.windows.values())
+        count = sum(len(windows) or 1 for windows in rules.windows.values())
         return {("window", "windows"): count, ("start time", ""): int(rules.start_at is not None)}
 
     def binds(self, rules: RuleFields) -> bool:
@@ -43,8 +43,8 @@ class TimeWindows(Kind):
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
         windows = dict(one.windows)
-        for node, own in other.windows.items():
-            overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in own)
+        for node, further in other.windows.items():
+            overlaps = ((max(a[0], b[0]), min(a[1], b[1])) for a in windows.get(node, ALWAYS) for b in further)
             windows[node] = tuple(window for window in overlaps if window[0] <= window[1])
         night_shift = one.night_shift if other.night_shift is None else other.night_shift
         return {
@@ -90,17 +90,17 @@ class TimeWindows(Kind):
         clock = coding.clock
         stops = coding.stops
         windows = [(clock.windows[node] or _NO_WINDOW) if clock else [(0, ENDLESS)] for node in coding.order]
-        stops["opens"], stops["closes"] = np.transpose([own[0] for own in windows])
+        stops["opens"], stops["closes"] = np.transpose([listed[0] for listed in windows])
         stops["last_window"] = np.cumsum(list(map(len, windows))) - 1
         stops["first_window"][1:] = stops["last_window"][:-1] + 1
         stops["deadline"] = np.where(coding.path.required[coding.order] & bool(clock), coding.known.latest, ENDLESS)
-        return {"windows": np.array([window for own in windows for window in own], WINDOW)}
+        return {"windows": np.array([window for listed in windows for window in listed], WINDOW)}
 
 
 def _starts_at_midnight(rules: RuleFields, route: Route) -> bool:
     firsts: Iterable[int] = range(len(route.problem.costs)) if route.first is None else [route.first]
     if rules.vehicles:
-        firsts = [-1 if own.start is None else own.start for own in rules.vehicles if not own.window]
+        firsts = [-1 if vehicle.start is None else vehicle.start for vehicle in rules.vehicles if not vehicle.window]
     has_no_start = any((rules.windows.get(stop) or ALWAYS)[0][0] == -math.inf for stop in firsts)
     has_clock_times = rules.style.form != NUMBER and bool(rules.windows or rules.traffic or rules.breaks)
     return has_no_start and has_clock_times and rules.minimise != "duration"
@@ -153,10 +153,10 @@ def best_departure(windows: list[list[tuple[Exact, Exact]]], legs: list[Exact], 
         departure = max(opens, began)
         if departure <= closes:
             ways.append((departure, departure, as_exact(closes) - departure))
-    for own, travel in zip(windows[1:], legs, strict=True):
+    for listed, travel in zip(windows[1:], legs, strict=True):
         onward = []
         for departure, clock, slack in ways:
-            for opens, closes in own:
+            for opens, closes in listed:
                 if is_by(clock + travel, closes):
                     begin = max(clock + travel, opens)
                     delay = min(begin - clock - travel, slack)

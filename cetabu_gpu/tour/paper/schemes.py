@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cetabu_gpu.ce.loop import Plan
+from cetabu_gpu.ce.loop import Sampling
 from cetabu_gpu.ce.reduction import kept_arcs
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import following
@@ -36,10 +36,10 @@ def scheme_c(task: Task, budget: Budget, best: Incumbent) -> None:
 
 
 def find_elite(task: Task, budget: Budget, best: Incumbent) -> Array:
-    plan = Plan.of_paper(len(task.costs), task.settings.ce)
+    sampling = Sampling.of_paper(len(task.costs), task.settings.ce)
     if len(task.costs) == 1:
-        return np.zeros((plan.elite, 1), np.uint16)
-    return sample_elite(task.costs, plan, task.settings.seed, task.backends, budget, best)
+        return np.zeros((sampling.elite, 1), np.uint16)
+    return sample_elite(task.costs, sampling, task.settings.seed, task.backends, budget, best)
 
 
 def search_complete_graph(elite: Array, task: Task, budget: Budget, best: Incumbent) -> None:

@@ -36,12 +36,12 @@ class CrossoverScratch(NamedTuple):
 @inline
 def _aligned(population: Population, a: Word, b: Word) -> tuple[Array, Array]:
     """B's successors and predecessors, going the way round in which it shares more arcs with A."""
-    own = population.successor[a]
+    successors = population.successor[a]
     ahead = population.successor[b]
     behind = population.predecessor[b]
     lead = 0
-    for node in range(len(own)):
-        lead += int64(own[node] == ahead[node]) - int64(own[node] == behind[node])
+    for node in range(len(successors)):
+        lead += int64(successors[node] == ahead[node]) - int64(successors[node] == behind[node])
     return (ahead, behind) if lead >= 0 else (behind, ahead)
 
 
@@ -106,15 +106,15 @@ def breed(
         donor, donor_back = _aligned(population, a, b)
         cycles = _find_cycles(population, scratch, a, donor, donor_back)
         differences += int64(scratch.ends[cycles])
-        for own, parents in (
+        for side, parents in (
             (child.order, population.order),
             (child.position, population.position),
             (child.successor, population.successor),
             (child.predecessor, population.predecessor),
         ):
             if cycles > 1:
-                for node in range(len(own)):
-                    own[node] = parents[a, node]
+                for node in range(len(side)):
+                    side[node] = parents[a, node]
         margin = 0
         if cycles > 1:
             for node in range(len(child.slack)):

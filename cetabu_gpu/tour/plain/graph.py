@@ -60,8 +60,8 @@ def rank_arcs(
     nodes = len(costs)
     zones = np.arange(nodes) if zones is None else zones
     shape = (nodes, min(listed, nodes - 1))
-    own = np.repeat(np.arange(nodes, dtype=np.uint16), shape[1]).reshape(shape)
-    ranking = Ranking(own, np.full(shape, FAR), own.copy(), np.full(shape, FAR))
+    tails_by_row = np.repeat(np.arange(nodes, dtype=np.uint16), shape[1]).reshape(shape)
+    ranking = Ranking(tails_by_row, np.full(shape, FAR), tails_by_row.copy(), np.full(shape, FAR))
     worst = np.full(nodes, FAR)
     step = max(1, _CELLS_IN_A_SLICE // nodes)
     for first in range(0, nodes, step):
@@ -110,9 +110,9 @@ def prior_table(ranking: Ranking) -> Array:
 def build_graph(costs: Array, row: Array, column: Array, ranking: Ranking, tours: Array, quorum: int = 1) -> Graph:
     """Join the best-ranked arcs with those that at least `quorum` of the tours use."""
     nodes = len(costs)
-    own = np.arange(nodes)[:, None]
+    rows = np.arange(nodes)[:, None]
     used, uses = np.unique(tours.astype(np.int64) * nodes + following(tours), return_counts=True)
-    ranked = [(own * nodes + ranking.heads).ravel(), (ranking.tails.astype(np.int64) * nodes + own).ravel()]
+    ranked = [(rows * nodes + ranking.heads).ravel(), (ranking.tails.astype(np.int64) * nodes + rows).ravel()]
     arcs = np.sort(np.concatenate([*ranked, used[uses >= quorum]]))
     arcs = arcs[arcs % (nodes + 1) != 0]  # a list between zones may have empty places, which hold its own node
     tails, heads = np.divmod(arcs[np.diff(arcs, prepend=-1) > 0], nodes)

@@ -125,14 +125,14 @@ class _Breeding:
         differences = [0] * -(-members // size)
 
         def task(worker: int, item: int) -> None:
-            own = pairs[item * size : (item + 1) * size]
+            part = pairs[item * size : (item + 1) * size]
             marks = is_undirected[item * size : (item + 1) * size]
             differences[item] = breed(
-                graph, population, self._directed_scratch[worker], own[~marks] if share else own, self._children, key
+                graph, population, self._directed_scratch[worker], part[~marks] if share else part, self._children, key
             )
             if share:
                 differences[item] = breed_undirected(
-                    graph, population, self._undirected_scratch[worker], own[marks], self._children, key
+                    graph, population, self._undirected_scratch[worker], part[marks], self._children, key
                 )
 
         budget.each(len(differences), task)

@@ -191,20 +191,20 @@ def _ruin(costs: Array, table: SetTable, tours: SetTours, size: Word, centre: Wo
 
 
 @inline
-def _ruin_and_recreate(costs: Array, table: SetTable, tours: SetTours, own: SetSlice, key: Word) -> Word:
+def _ruin_and_recreate(costs: Array, table: SetTable, tours: SetTours, work: SetSlice, key: Word) -> Word:
     """Returns the trial's total, or _FAR if it was given up."""
     size = len(table.first) - 1
     centre = below(key, _CENTRE, size)
-    partner = _near_place(table, tours, centre, key) if own.is_two_way and one_in(_TURNING, key, _TURN) else centre
-    most = _MOST_REMOVED if own.is_two_way else _MOST_REMOVED_ONE_WAY
+    partner = _near_place(table, tours, centre, key) if work.is_two_way and one_in(_TURNING, key, _TURN) else centre
+    most = _MOST_REMOVED if work.is_two_way else _MOST_REMOVED_ONE_WAY
     _turn_round(tours.current, centre, partner)
     count = _ruin(costs, table, tours, size, min(centre, partner), most, key)
     _turn_round(tours.current, centre, partner)
     total = 0
     for place in range(size - count):
         total += tours.legs[place]
-    near = tours.totals[0] + int(_NEAR * own.temperature) + 1
-    limit = near if own.is_two_way and total < tours.totals[0] else _FAR  # elsewhere an insertion often gains
+    near = tours.totals[0] + int(_NEAR * work.temperature) + 1
+    limit = near if work.is_two_way and total < tours.totals[0] else _FAR  # elsewhere an insertion often gains
     for index in range(count):
         total += _insert(
             costs, table, tours, size - count + index, tours.pending[index], limit - total, derive(key, index)
@@ -258,20 +258,20 @@ def _adopt(tours: SetTours, size: Word, total: Word) -> None:
 
 
 @kernel
-def anneal_sets(costs: Array, table: SetTable, tours: SetTours, order: Array, own: SetSlice) -> None:
+def anneal_sets(costs: Array, table: SetTable, tours: SetTours, order: Array, work: SetSlice) -> None:
     """Build a tour by inserting the sets in an order, unless that is empty. Then take some steps."""
     size = len(table.first) - 1
     if len(order):
         tours.trial[:2] = table.first[order[0]]
         tours.legs[0] = 0
         for count in range(1, size):
-            _insert(costs, table, tours, count, order[count], _FAR, derive(own.key, count))
+            _insert(costs, table, tours, count, order[count], _FAR, derive(work.key, count))
         _adopt(tours, size, _choose_members(table, tours, size, size))
-    for step in range(own.steps):
-        key = derive(own.key, step)
-        if own.is_two_way or size < 3 or step % _RUINING == 0:
-            total = _ruin_and_recreate(costs, table, tours, own, key)
+    for step in range(work.steps):
+        key = derive(work.key, step)
+        if work.is_two_way or size < 3 or step % _RUINING == 0:
+            total = _ruin_and_recreate(costs, table, tours, work, key)
         else:
             total = _exchange_segments(costs, table, tours, key)
-        if total <= tours.totals[0] + own.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
+        if total <= tours.totals[0] + work.temperature * NOISE[below(key, _NOISE, len(NOISE))] / 2**NOISE_BITS:
             _adopt(tours, size, total)

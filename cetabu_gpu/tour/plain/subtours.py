@@ -202,12 +202,12 @@ def adopt(graph: Graph, child: Child, cuts: Array, donor: Array, reach: Word, ma
         _link(graph, child, a, b_next)
         _link(graph, child, b, a_next)
         target = child.label[child.position[b]]
-        own = child.some_segment[smallest]
+        segment = child.some_segment[smallest]
         other = child.some_segment[target]
-        _paint(child, cuts, own, target)
-        child.next_segment[own], child.next_segment[other] = (
+        _paint(child, cuts, segment, target)
+        child.next_segment[segment], child.next_segment[other] = (
             child.next_segment[other],
-            child.next_segment[own],
+            child.next_segment[segment],
         )
         child.size[target] += child.size[smallest]
         child.size[smallest] = 0xFFFF

@@ -80,10 +80,10 @@ def _both_ways(costs: Array, port: Word, other: Word) -> Word:
 
 @helper
 def _mate(parent: Parent, scratch: UndirectedScratch, port: Word, other: Word) -> None:
-    for own in (port, other):
-        if own & 1 and scratch.mate[own] == INTACT:
+    for end in (port, other):
+        if end & 1 and scratch.mate[end] == INTACT:
             index = scratch.counters[CUTS]
-            place = parent.position[own >> 1]
+            place = parent.position[end >> 1]
             scratch.counters[CUTS] += 1
             while index and scratch.cuts[index - 1] > place:
                 scratch.cuts[index] = scratch.cuts[index - 1]
@@ -255,9 +255,9 @@ def _try_cycle(
     if max(forward, backward) >= 0:
         for cut in range(scratch.counters[CUTS]):
             port = 2 * int64(parent.order[scratch.cuts[cut]]) + 1
-            for own in (port, _natural(parent, port)):
+            for end in (port, _natural(parent, port)):
                 loss -= (
-                    entropy_change(population, own >> 1, scratch.mate[own] >> 1, 1) if own < scratch.mate[own] else 0
+                    entropy_change(population, end >> 1, scratch.mate[end] >> 1, 1) if end < scratch.mate[end] else 0
                 )
             loss -= entropy_change(population, port >> 1, parent.successor[port >> 1], -1)
     if max(forward, backward) >= 0 and merit(max(forward, backward), loss) > best:

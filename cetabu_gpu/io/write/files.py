@@ -7,11 +7,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
-from cetabu_gpu.io.plans.map_files import write_geojson, write_gpx
-from cetabu_gpu.io.plans.page import write_page
-from cetabu_gpu.io.plans.timetables import own_columns, timetable_columns
-from cetabu_gpu.io.plans.workbook import write_workbook
 from cetabu_gpu.io.text import clean_label
+from cetabu_gpu.io.write.map_files import write_geojson, write_gpx
+from cetabu_gpu.io.write.page import write_page
+from cetabu_gpu.io.write.timetables import own_columns, timetable_columns
+from cetabu_gpu.io.write.workbook import write_workbook
 from cetabu_gpu.io.writing import as_text_cell, atomic
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, visits_of
@@ -61,11 +61,11 @@ def _table(result: Result, problem: Problem, style: TimeStyle) -> tuple[Table, T
 
 
 def _write_csv(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
-    ours, own = _table(result, problem, style)
-    texts = ("label", "via", "vehicle", *own)
+    ours, theirs = _table(result, problem, style)
+    texts = ("label", "via", "vehicle", *theirs)
     columns = [
         [as_text_cell(name), *map(as_text_cell if name in texts else str, cells)]
-        for name, cells in (ours | own).items()
+        for name, cells in (ours | theirs).items()
     ]
     rows = list(zip(*columns, strict=True))
     if not all(cell.isascii() for row in rows for cell in row):

@@ -73,7 +73,7 @@ def write_geojson(file: IO[str], result: Result, problem: Problem, style: TimeSt
         if len(visits) > 1:
             about = {"name": result.name, "cost": route.cost, "role": "route"} | vehicle
             features.append(
-                {"type": "Feature", "geometry": _line([own["point"] for own in visits]), "properties": about}
+                {"type": "Feature", "geometry": _line([visit["point"] for visit in visits]), "properties": about}
             )
     file.write(json.dumps({"type": "FeatureCollection", "features": features}) + "\n")
 
@@ -85,7 +85,7 @@ def write_gpx(file: IO[str], result: Result, problem: Problem, style: TimeStyle)
         element = ElementTree.SubElement(root, "rte")
         ElementTree.SubElement(element, "name").text = printable(route.name if result.has_fleet else result.name)
         for visit in _visits(route, problem, style):
-            longitude, latitude = (np.format_float_positional(own, trim="0") for own in visit["point"])
+            longitude, latitude = (np.format_float_positional(degrees, trim="0") for degrees in visit["point"])
             point = ElementTree.SubElement(element, "rtept", lat=latitude, lon=longitude)
             if visit["moment"] and visit["moment"].tzinfo:
                 ElementTree.SubElement(

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import IO, Any
 from urllib.parse import urlencode
 
-from cetabu_gpu.io.plans.drawings import WIDTH, colour, draw_gantt, draw_map
-from cetabu_gpu.io.plans.map_files import point_of
-from cetabu_gpu.io.plans.timetables import columns_for_people, own_columns
 from cetabu_gpu.io.words import GEOGRAPHIC, words
+from cetabu_gpu.io.write.drawings import WIDTH, colour, draw_gantt, draw_map
+from cetabu_gpu.io.write.map_files import point_of
+from cetabu_gpu.io.write.timetables import columns_for_people, own_columns
 from cetabu_gpu.io.writing import printable
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
@@ -67,16 +67,16 @@ def _sheet(result: Result, route: VehicleRoute, problem: Problem, style: TimeSty
 
 
 def _table(problem: Problem, stops: list[int], ours: dict[str, list[str]], numbers: list[str]) -> dict[str, Any]:
-    own = own_columns(problem, stops, ours)
+    theirs = own_columns(problem, stops, ours)
     axes = frozenset().union(*GEOGRAPHIC)
-    own = dict(sorted(own.items(), key=lambda entry: bool(axes & set(words(entry[0])))))  # coordinates come last
-    columns = {name: cells for name, cells in ours.items() if any(cells)} | own
+    theirs = dict(sorted(theirs.items(), key=lambda entry: bool(axes & set(words(entry[0])))))  # coordinates come last
+    columns = {name: cells for name, cells in ours.items() if any(cells)} | theirs
     rows = [
         {
             "number": numbers[place],
             "name": problem.labels[stop],
             "link": _link(problem, stop),
-            "cells": [(name, cells[place], name in own) for name, cells in columns.items()],
+            "cells": [(name, cells[place], name in theirs) for name, cells in columns.items()],
             "is_late": bool("Late" in ours and ours["Late"][place]),
         }
         for place, stop in enumerate(stops)
@@ -92,7 +92,7 @@ def _link(problem: Problem, stop: int) -> str:
     parts = {heading: set(words(heading)) for heading in problem.details.columns}
     cells = [
         problem.details.columns[heading][stop]
-        for heading, own in parts.items()
-        if own & _ADDRESS_WORDS and "email" not in own
+        for heading, cells in parts.items()
+        if cells & _ADDRESS_WORDS and "email" not in cells
     ]
     return _MAPS + urlencode({"api": 1, "destination": printable(", ".join(filter(None, cells)))}) if any(cells) else ""

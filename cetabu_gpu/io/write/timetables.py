@@ -55,7 +55,7 @@ def columns_for_people(result: Result, route: VehicleRoute, problem: Problem, st
 def _zone_column(result: Result, route: VehicleRoute, problem: Problem) -> dict[str, list[str]]:
     """Each visit's zones, from the outermost on."""
     names = defaultdict(list)
-    for number, zone in sorted(enumerate(result.zones, start=1), key=lambda own: -len(own[1])):
+    for number, zone in sorted(enumerate(result.zones, start=1), key=lambda entry: -len(entry[1])):
         name = _zone_name(zone, problem) or str(number)
         for stop in zone:
             names[stop].append(name)
@@ -80,7 +80,7 @@ def _traffic_on(periods: list[list[Any]], departure: float, arrival: float) -> s
     factors = [
         factor for (start, factor), end in zip(periods, ends, strict=True) if start < arrival and end > departure
     ]
-    return " ".join(dict.fromkeys("matrix" if own is None else f"x{own:g}" for own in factors if own != 1))
+    return " ".join(dict.fromkeys("matrix" if factor is None else f"x{factor:g}" for factor in factors if factor != 1))
 
 
 def own_columns(problem: Problem, stops: list[int], taken: Collection[str] = ()) -> dict[str, list[str]]:

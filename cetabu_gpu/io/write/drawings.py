@@ -66,7 +66,9 @@ def draw_map(
     return {
         "height": round(height),
         "radius": 12 if len(marks) <= _MOST_NAMED else 7,
-        "lines": [(colour(own.vehicle), [at[stop] for stop in own.tour + own.tour[: own.closed]]) for own in routes],
+        "lines": [
+            (colour(route.vehicle), [at[stop] for stop in route.tour + route.tour[: route.closed]]) for route in routes
+        ],
         "zones": [
             (colour(number + 1), _outline([at[stop] for stop in zone if stop in at]))
             for number, zone in enumerate(zones)
@@ -105,7 +107,9 @@ def _place_names(marks: dict[Any, dict[str, Any]], height: float) -> None:
 def _scale(length_a_unit: float, is_in_km: bool) -> tuple[float, str]:
     """The bar's width, and its text."""
     most = length_a_unit * WIDTH / 4
-    length = max(own for factor in (1, 2, 5) if (own := factor * 10.0 ** math.floor(math.log10(most))) <= most)
+    length = max(
+        candidate for factor in (1, 2, 5) if (candidate := factor * 10.0 ** math.floor(math.log10(most))) <= most
+    )
     text = (
         rounded(length) if not is_in_km else f"{rounded(length)} km" if length >= 1 else f"{rounded(1000 * length)} m"
     )
@@ -127,7 +131,7 @@ def draw_gantt(result: Result, route: VehicleRoute, problem: Problem, style: Tim
     """A row for each job, with its bars in per cent of the plan's time. None unless it looks like a machine's."""
     if problem.coordinates is not None or not (route.arrivals and route.waits and route.departures and route.lateness):
         return None
-    first = min(own.arrivals[0] for own in result.routes if own.arrivals)
+    first = min(route.arrivals[0] for route in result.routes if route.arrivals)
     span = (result.finish or 0) - first
     if span <= 0:
         return None
@@ -156,5 +160,5 @@ def draw_gantt(result: Result, route: VehicleRoute, problem: Problem, style: Tim
         "ticks": [
             (f"{100 * (time - first) / span:.2f}", style.show(time)) for time in style.ticks(first, first + span, 6)
         ],
-        "families": [(matrix.labels[node], own) for node, own in families.items()] if matrix else [],
+        "families": [(matrix.labels[node], family) for node, family in families.items()] if matrix else [],
     }

@@ -17,7 +17,7 @@ _FORMATS = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm",
 
 
 def write_workbook(
-    file: IO[bytes], result: Result, ours: dict[str, list[Any]], own: dict[str, list[Any]], style: TimeStyle
+    file: IO[bytes], result: Result, ours: dict[str, list[Any]], theirs: dict[str, list[Any]], style: TimeStyle
 ) -> None:
     from openpyxl import Workbook
 
@@ -28,7 +28,7 @@ def write_workbook(
     if "load" in ours:
         columns["load"] = list(map(_number, ours["load"]))
     book = Workbook()
-    _fill(book.active, "Plan", columns | {name: list(map(_number, cells)) for name, cells in own.items()})
+    _fill(book.active, "Plan", columns | {name: list(map(_number, cells)) for name, cells in theirs.items()})
     if result.skipped:
         _fill(book.create_sheet(), "Skipped", {"index": result.skipped, "label": result.skipped_labels})
     book.save(file)
