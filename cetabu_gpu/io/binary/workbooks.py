@@ -45,7 +45,7 @@ def read_workbook(data: bytes, source: Source) -> Problem:
     if len(grids) == 1 and errors:
         raise next(iter(errors.values()))
     # Given costs win over those that a sheet of stops would imply.
-    found = {name: pair for name, pair in found.items() if "list of stops" not in pair[1].form} or found
+    found = {name: pair for name, pair in found.items() if pair[1].metric is None} or found
     # A large sheet that fails may be the one that was meant, so it is never passed over in silence.
     size = max((len(problem.costs) for problem, _ in found.values()), default=0)
     if len(found) != 1 or any(min(len(grids[name].rows), max(map(width, grids[name].rows))) >= size for name in errors):
