@@ -53,13 +53,15 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request:
     route = _route_asked(problem, options)
     watch = Watch(settings.time_limit, options.get("on_progress"))
     keywords = {name: options[name] for name in KEYWORDS if options.get(name) is not None}
-    rules = _rules_asked(route, keywords, minimise or (None if settings.minimise == "cost" else settings.minimise))
+    whole = route.problem
+    done = {whole.index_of(stop, "done") for stop in _listed(options.get("done"), whole)}
+    minimise = minimise or (None if settings.minimise == "cost" else settings.minimise)
+    rules = _rules_asked(route, keywords, minimise, done)
     if rules and (options.get("revisit") or settings.method != "auto"):
         what = "revisit" if options.get("revisit") else f"The method {settings.method}"
         raise InputError(f"{what} cannot honour rules, times or another objective.")
-    whole = route.problem
     kept = None
-    if done := {whole.index_of(stop, "done") for stop in _listed(options.get("done"), whole)}:
+    if done:
         if options.get("revisit"):
             raise InputError("revisit cannot be combined with done, since a stop that is done may still be passed.")
         route, rules, kept = without_done(route, rules, done)
@@ -112,7 +114,7 @@ def _in_the_callers_numbers(function: Callable[[Any], Any], kept: Array, tours: 
     return function(arrays.asarray(kept)[tours])
 
 
-def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules | None:
+def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any, done: set[int]) -> Rules | None:
     """The problem's own and the keywords'. None if they ask for nothing."""
     if not keywords and route.problem.rules is None and minimise in (None, "cost"):
         return None
@@ -123,7 +125,7 @@ def _rules_asked(route: Route, keywords: dict[str, Any], minimise: Any) -> Rules
         rules = replace(rules, minimise=minimise)
     if "allowed" in keywords and not rules.vehicles:
         raise InputError("allowed names vehicles, and there are none. Give vehicles=.")
-    rules = rules.bound_to(route, for_all)
+    rules = rules.bound_to(route, for_all._replace(done=frozenset(done)))
     has_own_clock = rules.durations is not None and not rules.has_spare_durations
     return rules if rules.describe() or rules.binding or has_own_clock or rules.minimise != "cost" else None
 

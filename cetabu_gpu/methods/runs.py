@@ -103,7 +103,7 @@ def _solve(request: Request) -> Result:
         backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
         simple = (rules and without_its_fleet(route, rules)) or (route, rules)
         try:
-            if rules and rules.vehicles:
+            if rules and (rules.vehicles or rules.one_of):
                 check_possible(route, rules)
             return build_result(route, settings, find_tour(*simple, settings, backends, initial, budget), watch, rules)
         except NoTourError as error:

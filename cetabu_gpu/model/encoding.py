@@ -20,6 +20,7 @@ from cetabu_gpu.model.route import Route
 LARGEST_TOTAL = 2**60  # leaves room for potentials and move gains
 FLOAT_TOLERANCE = 1e-10  # of a total, by which a search's bound may fall short
 PROOF_TOLERANCE = 1e-9  # likewise of the caller's objective, for it to be called optimal
+_EQUAL_COSTS = Fraction(1, 2**20)  # of the cost, as the span where all are equal
 _MOST_DECIMALS = 15
 _NARROW_FROM = 2500  # from this size on, memory matters more than compiling the kernels for int32 too
 
@@ -83,6 +84,8 @@ class Encoding:
     def bound(self, total: Fraction | int) -> float:
         """Turn a lower bound on totals into one on the caller's costs."""
         value = self._offset() + self.unit * (total - (0 if self.exact else self.nodes))
+        if value <= 0 <= self.lowest:
+            return 0
         if self.route.problem.integral and value.denominator == 1:
             return int(value)
         # A decimal and the float that stands for it differ in the last place.
@@ -134,7 +137,7 @@ def encode(route: Route, known_tour: Array | None = None, spare: bool = False) -
         unit = Fraction(1, scale)
         origin = Fraction(round(_exactly(lowest) * scale), scale)
     else:
-        steps = Fraction(span, min(room, 2**50)) or Fraction(1)
+        steps = Fraction(span or abs(Fraction(lowest)) * _EQUAL_COSTS or 1, min(room, 2**50))
         unit = Fraction(2) ** (steps.numerator.bit_length() - steps.denominator.bit_length() + 1)
         origin = Fraction(lowest)
     top = math.ceil(span / unit)

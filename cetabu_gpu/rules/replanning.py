@@ -1,10 +1,13 @@
 """What is left of a day once some stops are done."""
 
+import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Provenance, submatrix
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
@@ -62,6 +65,10 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
                     f'done: the shipment from "{route.problem.labels[pickup]}" is aboard, which reload cannot honour.'
                 )
 
+    if rules.vehicles:
+        _check_reloads(route, rules, done)
+        _keep_on_their_vehicles(route, rules, done, allowed)
+
     def left(name: str) -> dict[int, object]:
         return {stop: value for stop, value in getattr(rules, name).items() if stop not in done}
 
@@ -74,6 +81,7 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
         rules,
         vehicles=vehicles,
         allowed=allowed,
+        together=tuple(tuple(sorted(set(zone) - (done & rules.depots))) for zone in rules.together),
         before=rules.before[~np.isin(rules.before, list(done)).any(axis=1)],
         fixed=rules.fixed[~np.isin(rules.fixed[:, 1], list(done - {route.first if route.closed else -1}))],
         deliveries=deliveries,
@@ -85,14 +93,41 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
     )
 
 
+def _check_reloads(route: Route, rules: Rules, done: set[int]) -> None:
+    for vehicle in rules.vehicles if rules.reload is not None else ():
+        is_a_customer = not vehicle.is_closed or any(rules.deliveries.get(vehicle.start or 0, ()))
+        if vehicle.start in done and is_a_customer:
+            raise InputError(
+                f'reload: "{vehicle.name}" starts at "{route.problem.labels[vehicle.start or 0]}", '
+                "which is done and so "
+                "is no depot. Use replan, which knows where the goods are."
+            )
+
+
+def _keep_on_their_vehicles(route: Route, rules: Rules, done: set[int], allowed: dict[int, Any]) -> None:
+    """A stop that a pair or a zone binds to one that is done stays on that one's vehicle."""
+    for group in [*rules.before.tolist(), *rules.fixed.tolist(), *rules.together]:
+        for served, stop in itertools.product(done.intersection(group), set(group) - done):
+            possible = _possible_vehicles(rules, served)
+            if len({rules.vehicles[number]._replace(name="") for number in possible}) > 1:
+                label = route.problem.labels[served]
+                warn(f'done: it is not known which vehicle served "{label}". Allow that stop only one.')
+            allowed[stop] = tuple(number for number in possible if number in allowed.get(stop, possible))
+
+
+def _possible_vehicles(rules: Rules, stop: int) -> list[Any]:
+    """Those that may have served a stop."""
+    starting = [number for number, vehicle in enumerate(rules.vehicles) if vehicle.start == stop]
+    return starting or list(rules.allowed.get(stop, range(len(rules.vehicles))))
+
+
 def _carrier(route: Route, rules: Rules, stop: int) -> int:
     """The vehicle that has what was picked up at a stop."""
-    starting = [number for number, vehicle in enumerate(rules.vehicles) if vehicle.start == stop]
-    possible = starting or rules.allowed.get(stop, list(range(len(rules.vehicles))))
+    possible = _possible_vehicles(rules, stop)
     if len(possible) != 1:
         label = route.problem.labels[stop]
         raise InputError(f'done: it is not known which vehicle has the load from "{label}". Allow that stop only one.')
-    return int(possible[0])  # type: ignore[call-overload]
+    return int(possible[0])
 
 
 def _sum(amounts: list[Amount]) -> Amount:

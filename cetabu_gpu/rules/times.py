@@ -75,7 +75,9 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     fastest, longest = fastest_and_longest(route, rules)
     service = np.array([rules.service.get(node, 0) for node in range(size)], float)
     setup = np.array([rules.setup.get(node, 0) for node in range(size)], float)
-    firsts = range(size) if route.first is None or rules.vehicles else [route.first]
+    firsts = [vehicle.start or 0 for vehicle in rules.vehicles] or (
+        range(size) if route.first is None else [route.first]
+    )
     starts = [start_time(rules, node) for node in firsts]
     windows = [start_windows(rules, node) for node in range(size)]
     soft = [node in rules.late for node in range(size)]

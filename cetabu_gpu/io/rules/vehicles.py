@@ -67,7 +67,8 @@ def _checked(entry: Any, number: int) -> dict[str, Any]:
     for key in (key for key in entry if key not in VEHICLE_KEYS):
         raise InputError(f"vehicles, entry {number}: {_unknown(str(key))}")
     is_given = {
-        key: value is not None and not (isinstance(value, float) and value == math.inf) for key, value in entry.items()
+        key: value is not None and not (isinstance(value, float) and value == math.inf and key != "fixed_cost")
+        for key, value in entry.items()
     }
     return {"name": f"vehicle {number}"} | {key: value for key, value in entry.items() if is_given[key]}
 

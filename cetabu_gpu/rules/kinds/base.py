@@ -18,6 +18,7 @@ class ForAll(NamedTuple):
     late: float | None = None
     finish_in_window: bool = False
     may_skip: bool = False
+    done: frozenset[int] = frozenset()  # the stops that have been served
 
 
 class ContradictionError(Exception):

@@ -7,9 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.notes import warn
+from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.coding import Coding
-from cetabu_gpu.rules.fields import RuleFields
-from cetabu_gpu.rules.kinds.base import Changes, Counts, Kind, Numbering
+from cetabu_gpu.rules.fields import Break, RuleFields
+from cetabu_gpu.rules.kinds.base import Changes, Counts, ForAll, Kind, Numbering
+from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
+from cetabu_gpu.rules.kinds.windows import start_time
 from cetabu_gpu.rules.numbers import Exact, as_exact
 from cpu_fallback.rules import BREAK
 
@@ -31,6 +35,17 @@ class Breaks(Kind):
     def restrict(self, rules: RuleFields, numbers: Numbering) -> Changes:
         return {}
 
+    def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
+        if not rules.vehicles:
+            return {"breaks": _still_open(rules, route, "the clock starts")}
+        vehicles = []
+        for vehicle in rules.vehicles:
+            if vehicle.breaks:
+                its_route, its_rules = as_one_vehicle(route, rules, vehicle)
+                vehicle = vehicle._replace(breaks=_still_open(its_rules, its_route, f'"{vehicle.name}" starts'))
+            vehicles.append(vehicle)
+        return {"vehicles": tuple(vehicles)}
+
     def encode(self, rules: RuleFields, coding: Coding) -> Changes:
         breaks = np.zeros(len(rules.breaks), BREAK)
         if coding.clock and rules.breaks:
@@ -45,3 +60,14 @@ def sets_of_breaks(rules: RuleFields) -> Iterator[tuple[list[int], Exact]]:
     """The sets that a route may need, from none to all, each with the time by which it must then be done."""
     for limit in sorted({pause.latest for pause in rules.breaks} | {math.inf}):
         yield [number for number, pause in enumerate(rules.breaks) if pause.latest < limit], as_exact(limit)
+
+
+def _still_open(rules: RuleFields, route: Route, when: str) -> tuple[Break, ...]:
+    """A break that closes before the route can begin is no part of it."""
+    if not rules.breaks:
+        return ()
+    firsts = range(len(route.problem.costs)) if route.first is None else [route.first]
+    begins = min(start_time(rules, stop) for stop in firsts)
+    for latest in (pause.latest for pause in rules.breaks if pause.latest < begins):
+        warn(f"The break that closes at {rules.style.show(latest)} is dropped, since {when} later.")
+    return tuple(pause for pause in rules.breaks if pause.latest >= begins)

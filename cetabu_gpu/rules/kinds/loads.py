@@ -143,6 +143,7 @@ def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, b
             shipped[shipment.drop] -= exact(shipment.amount)
     reloads = [place for place, stop in enumerate(tour) if stop == tour[0]]
     kept = exact(rules.aboard or nothing)
+    in_transit = exact(nothing)
     loads = []
     fits = True
     for first, last in itertools.pairwise([*reloads, len(tour)]):
@@ -152,7 +153,7 @@ def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, b
         along = np.cumsum([sum(delivered, kept), *np.subtract(changes, delivered)], axis=0)
         fits &= rules.capacity is None or bool((along <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
         loads += list(along[1:])
-        kept = sum((shipped[stop] for stop in tour[:last]), exact(nothing))
+        kept = in_transit = sum((shipped[stop] for stop in trip), in_transit)
     listed = [[as_plain(number) for number in load] for load in loads]
     return [load[0] for load in listed] if len(nothing) == 1 else listed, fits
 

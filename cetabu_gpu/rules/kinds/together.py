@@ -25,7 +25,7 @@ class Together(Kind):
         return {"together": tuple(group for group in kept if len(group) > 1)}
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
-        groups = dict.fromkeys(tuple(sorted(set(group) - rules.depots)) for group in rules.together)
+        groups = dict.fromkeys(tuple(sorted(set(group) - (rules.depots - for_all.done))) for group in rules.together)
         innermost: dict[int, tuple[int, ...]] = {}
         for group in sorted(groups, key=len, reverse=True):
             outer = [innermost.get(stop, ()) for stop in group]
