@@ -3,13 +3,14 @@
     0  [start 0] a b [reload] c [end 0]  [start 1] d e [end 1]  end  skipped stops
 
 Each vehicle has a node for its start and one for its end, and each depot one for its reloads. Above `end` come the
-breaks, as many for each vehicle, and then the entries that stand for a reload. Every leg is `walk.step`.
+breaks, as many for each vehicle, and then the entries that stand for a reload, at each of a vehicle's
+depots in turn. Every leg is `walk.step`.
 """
 
 from typing import Annotated, Any, NamedTuple
 
 from cpu_fallback.driving import drive
-from cpu_fallback.kernel_tools.compiling import Array, inline, int64, kernel, uint64
+from cpu_fallback.kernel_tools.compiling import Array, helper, inline, int64, kernel, uint64
 from cpu_fallback.kernel_tools.fixed_point import scaled
 from cpu_fallback.kernel_tools.tuples import replaced
 from cpu_fallback.moves import no_move
@@ -22,12 +23,15 @@ VEHICLE = record(
     "Vehicle",
     "start",
     "end",
-    "reload",  # its depot's node for that, or 0
+    "reload",  # the first of its nodes for that, or 0
     "done_by",
     "fee",  # its fixed cost
     "most_stops",
-    "most_length",  # ENDLESS where there is no limit, like the next
+    "most_length",  # ENDLESS where there is no limit, like the next two
     "most_driving",
+    "most_duration",
+    "least_stops",
+    "profile",
     "breaks",  # how many it has
     "starts_freely",  # its start is no place, so no break can come before the first stop
     "may_idle",  # without a stop it then costs nothing
@@ -36,12 +40,23 @@ VEHICLE = record(
 LINK = record("Link", "first", "second")  # two stops that share a vehicle, where both are served
 
 
+class Profiles(NamedTuple):
+    """By profile, what takes the place of the rules' `costs`, `times` and `pace.durations`."""
+
+    costs: Numbers
+    times: Numbers
+    durations: Numbers
+
+
 class EncodedFleet(NamedTuple):
     vehicles: Annotated[Records, VEHICLE]
     links: Annotated[Records, LINK]
     rooms: Numbers  # [vehicle, kind], the capacities
     shipped: Numbers  # [node, kind], the part of what is loaded that stays aboard at a reload
-    arc_costs: Numbers  # [tail, head], those that `most_length` counts. One cell where no vehicle has that limit.
+    arc_costs: Numbers  # [profile, tail, head], those that `most_length` counts. One cell without such a limit.
+    profiles: Profiles
+    reloads: Numbers  # [vehicle, option], its nodes for that, and then 0
+    is_reload: Nodes  # [node]
     may_serve: Nodes  # [vehicle, node], 1 for its stops, its end and its reloads
     spare_price: Number  # of an entry for a reload that is not used. It stands for a leg, where legs were raised.
     break_width: Small  # entries for each vehicle
@@ -66,8 +81,18 @@ class RouteOutcome(NamedTuple):
 
 
 @inline
+def with_profile(rules: EncodedRules, fleet: EncodedFleet, number: Word) -> EncodedRules:
+    """With a vehicle's own matrices."""
+    profile = uint64(fleet.vehicles[number].profile)
+    pace = replaced(rules.pace, "durations", fleet.profiles.durations[profile])
+    rules = replaced(replaced(rules, "costs", fleet.profiles.costs[profile]), "times", fleet.profiles.times[profile])
+    return replaced(rules, "pace", pace)
+
+
+@inline
 def rules_of_vehicle(rules: EncodedRules, fleet: EncodedFleet, number: Word) -> EncodedRules:
-    """With its own capacity and breaks."""
+    """With its own matrices, capacity and breaks."""
+    rules = with_profile(rules, fleet, number)
     first = number * fleet.break_width
     pace = replaced(rules.pace, "breaks", rules.pace.breaks[first : first + fleet.vehicles[number].breaks])
     return replaced(replaced(rules, "capacity", fleet.rooms[number]), "pace", pace)
@@ -95,13 +120,13 @@ def fleet_step(
     stops, length, driving, shipped = tally
     if there <= rules.end:
         if vehicle.most_length != ENDLESS:
-            length += int64(fleet.arc_costs[uint64(state.here), uint64(there)])
+            length += int64(fleet.arc_costs[uint64(vehicle.profile), uint64(state.here), uint64(there)])
         if vehicle.most_driving != ENDLESS:
             driving += min(driving_time(rules, state, there), rules.breach)
     elif state.here == vehicle.start and vehicle.starts_freely:
         state = replaced(state, "violations", state.violations + rules.breach)
     state = step_not_before(rules, state, there, not_before)
-    if there == vehicle.reload:
+    if vehicle.reload and there <= rules.end and fleet.is_reload[uint64(there)]:
         state = replaced(replaced(state, "load", shipped), "peak", shipped)
         state = replaced(state, "price", state.price - fleet.spare_price)
     elif there <= rules.end and there != vehicle.end:
@@ -116,6 +141,7 @@ def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> Ro
     """From the state at the vehicle's end."""
     finish = state.clock + rules.stops[uint64(vehicle.end)].service
     limits = int64(tally.stops > vehicle.most_stops) + (tally.length > vehicle.most_length)
+    limits += max(0, vehicle.least_stops - tally.stops)
     violations = state.violations + (limits + (tally.driving > vehicle.most_driving)) * rules.breach
     violations += max(0, finish - vehicle.done_by)
     violations += min(missed_breaks(rules.pace.breaks, state.taken, finish), rules.breach)
@@ -124,14 +150,29 @@ def outcome(rules: EncodedRules, vehicle: Any, state: State, tally: Tally) -> Ro
 
 @inline
 def idle_outcome(rules: EncodedRules, vehicle: Any) -> RouteOutcome:
-    return RouteOutcome(int64(rules.costs[vehicle.start, vehicle.end] * rules.pays_arcs), int64(0), int64(0))
+    return RouteOutcome(
+        int64(rules.costs[vehicle.start, vehicle.end] * rules.pays_arcs),
+        int64(0),
+        int64(vehicle.least_stops * rules.breach),
+    )
 
 
 @inline
-def _walk_vehicle(
+def with_overtime(rules: EncodedRules, vehicle: Any, route: RouteOutcome, leaves: Word) -> RouteOutcome:
+    """With the time beyond its longest duration as a violation."""
+    duration = route.time if rules.leaves_freely else route.time - leaves
+    return RouteOutcome(route.price, route.time, int64(route.violations + max(0, duration - vehicle.most_duration)))
+
+
+@helper
+def walk_vehicle(
     all_rules: EncodedRules, fleet: EncodedFleet, number: Word, order: Array, first: Word
 ) -> tuple[RouteOutcome, Word]:
-    """From the place after its start, and from its best departure. Returns the place of its end, or 0 for nonsense."""
+    """From the place after its start, and from its best departure. Returns the place of its end, or 0 for nonsense.
+
+    A route that lasts too long is walked again from the departure that fits its finish. Its finish then only rises
+    if it has no wait left, or misses a window for a later one, which bounds the passes.
+    """
     rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]
     best = idle_outcome(rules, vehicle)
@@ -139,26 +180,36 @@ def _walk_vehicle(
         return best, int64(first)
     first_reload = rules.end + 1 + len(all_rules.pace.breaks)
     not_before = 0
+    passes = 0
     while True:
         state = start_from(rules, vehicle.start, not_before)
+        leaves = state.clock
+        spare_windows = rules.stops[vehicle.start].last_window - rules.stops[vehicle.start].first_window
         tally = no_tally()
         place = int64(first - 1)
         while state.here != vehicle.end:
             place += 1
             there = int64(order[place])
             if there >= first_reload:
-                there = vehicle.reload
+                there = fleet.reloads[number, (there - first_reload) % fleet.reloads.shape[1]]
             elif there > rules.end:
                 there = rules.end + 1 + (there - rules.end - 1) % fleet.break_width
             if there > rules.end + vehicle.breaks or (there <= rules.end and not fleet.may_serve[number, there]):
                 return best, int64(0)
             state, tally = fleet_step(rules, fleet, vehicle, state, tally, there, 0)
+            spare_windows += rules.stops[state.here].last_window - rules.stops[state.here].first_window
         departing = outcome(rules, vehicle, state, tally)
-        if not not_before or (not departing.violations and departing.time < best.time):
-            best = departing
-        if departing.violations or not may_gain_by_leaving_later(rules, state):
-            return best, place
-        not_before = state.departure + 1
+        passes += 1
+        if rules.leaves_freely:
+            if not not_before or (not departing.violations and departing.time < best.time):
+                best = departing
+            if departing.violations or not may_gain_by_leaving_later(rules, state):
+                return with_overtime(rules, vehicle, best, leaves), place
+            not_before = state.departure + 1
+        else:
+            not_before = departing.time - vehicle.most_duration
+            if not_before <= leaves or departing.violations or passes > spare_windows + 1:
+                return with_overtime(rules, vehicle, departing, leaves), place
 
 
 @inline
@@ -187,7 +238,7 @@ def _walk_fleet(rules: EncodedRules, fleet: EncodedFleet, order: Array, position
         if order[place + 1] != start:
             return nonsense
         price += rules.costs[order[place], start] * rules.pays_arcs
-        route, place = _walk_vehicle(rules, fleet, number, order, place + 2)
+        route, place = walk_vehicle(rules, fleet, number, order, place + 2)
         if not place:
             return nonsense
         price += route.price

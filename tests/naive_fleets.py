@@ -22,12 +22,15 @@ class Plans:
             usual = {"start": first, "end": first if self.closed else None}
             self.vehicles.append(usual | {"capacity": asked.get("capacity"), "breaks": self.get("breaks")} | own)
         depots = {own[key] for own in self.vehicles for key in ("start", "end")}
+        for vehicle in self.vehicles:
+            vehicle.setdefault("reload_at", [vehicle["start"]] if "reload" in asked else [])
+            depots.update(vehicle["reload_at"])
         self.stops = [stop for stop in range(len(costs)) if stop not in depots]
         self.pairs = [*self.get("before"), *self.get("fixed"), *(own[:2] for own in self.get("shipments"))]
 
     def fits(self, vehicle, visits):
-        """`visits` has None for a reload."""
-        trips = [list(trip) for is_stop, trip in itertools.groupby(visits, lambda own: own is not None) if is_stop]
+        """A depot among the visits is a reload."""
+        trips = [list(trip) for is_stop, trip in itertools.groupby(visits, lambda own: own in self.stops) if is_stop]
         shipped = 0
         for trip in trips:
             load = shipped + sum(self.get("deliveries", {}).get(stop, 0) for stop in trip)
@@ -69,6 +72,10 @@ class Plans:
                 return None
             clock = max(clock, earliest) + length
 
+    def travel(self, vehicle, tail, head):
+        time = vehicle.get("durations", self.get("durations", vehicle.get("costs", self.costs)))[tail][head]
+        return time if time == math.inf or "speed_factor" not in vehicle else Fraction(time, vehicle["speed_factor"])
+
     def timed(self, vehicle, nodes, kinds, legs_of_breaks, departure):
         """The price of lateness and the finish, or None."""
         windows = self.get("windows", {})
@@ -78,7 +85,7 @@ class Plans:
         for place, (node, kind) in enumerate(zip(nodes, kinds, strict=True)):
             if place:
                 pauses = [own for own, leg in zip(vehicle["breaks"], legs_of_breaks, strict=True) if leg == place]
-                leg = self.drive(clock, self.get("durations", self.costs)[nodes[place - 1]][node], pauses)
+                leg = self.drive(clock, self.travel(vehicle, nodes[place - 1], node), pauses)
                 if leg is None:
                     return None
                 clock = leg[0]
@@ -89,9 +96,11 @@ class Plans:
                 if clock > closes and self.asked.get("late") is None:
                     return None
                 price += max(0, clock - closes) * self.get("late", 0)
-            clock += {"reload": self.asked.get("reload"), "home": 0}.get(kind, self.get("service", {}).get(node, 0))
+            clock += {"reload": self.asked.get("reload", 0), "home": 0}.get(kind, self.get("service", {}).get(node, 0))
         missed = (clock > own[1] for own, leg in zip(vehicle["breaks"], legs_of_breaks, strict=True) if not leg)
         if any(missed) or driven > vehicle.get("max_driving", math.inf) or (shift and clock > shift[1]):
+            return None
+        if clock - departure > vehicle.get("max_duration", math.inf):
             return None
         return price, clock - departure * (self.minimise == "duration")
 
@@ -100,17 +109,25 @@ class Plans:
         vehicle = self.vehicles[number]
         start, end = vehicle["start"], vehicle["end"]
         steps = [(start, "start")] * (start is not None)
-        steps += [(start, "reload") if stop is None else (stop, "stop") for stop in visits]
+        steps += [(stop, "stop" if stop in self.stops else "reload") for stop in visits]
         steps += [(end, "home" if end == start else "stop")] * (end is not None)
         nodes, kinds = zip(*steps, strict=True)
-        cost = sum(self.costs[a][b] for a, b in itertools.pairwise(nodes))
-        stops = [stop for stop in visits if stop is not None]
+        cost = sum(vehicle.get("costs", self.costs)[a][b] for a, b in itertools.pairwise(nodes))
+        cost *= Fraction(str(vehicle.get("cost_factor", 1)))
+        stops = [stop for stop in visits if stop in self.stops]
+        if len(stops) < vehicle.get("min_stops", 0):
+            return []
         is_allowed = all(number in self.get("allowed", {}).get(stop, [number]) for stop in stops)
         is_short = cost <= vehicle.get("max_cost", 10**9) and len(stops) <= vehicle.get("max_stops", math.inf)
         if not (is_allowed and is_short and self.is_in_order(visits) and self.fits(vehicle, visits)):
             return []
         opens, closes = vehicle.get("window") or self.get("windows", {}).get(start, (0, math.inf))
-        departures = range(opens, min(closes, 90) + 1) if self.minimise == "duration" else [opens]
+        leaves_freely = self.minimise == "duration" or "max_duration" in vehicle
+        steps_a_unit = vehicle.get("speed_factor", 1)
+        ticks = range(opens * steps_a_unit, min(closes, 90) * steps_a_unit + 1)
+        departures = (
+            [Fraction(tick, steps_a_unit) if steps_a_unit > 1 else tick for tick in ticks] if leaves_freely else [opens]
+        )
         placings = itertools.product(range(len(nodes)), repeat=len(vehicle["breaks"]))
         placings = [own for own in placings if sorted(taken := list(filter(None, own))) == taken]
         found = filter(
@@ -122,16 +139,15 @@ class Plans:
     @functools.cache  # noqa: B019
     def all_ways(self, number, stops):
         if not stops:
-            return [(0, 0)] if "vehicles" in self.asked else self.ways(number, [])
+            may_idle = not self.vehicles[number].get("min_stops")
+            return [(0, 0)] * may_idle if "vehicles" in self.asked else self.ways(number, [])
         vehicle = self.vehicles[number]
-        gaps = len(stops) - (vehicle["end"] in (None, vehicle["start"]))
+        last = [depot for depot in vehicle["reload_at"] if vehicle["end"] not in (None, depot)]
+        gaps = [[None, *vehicle["reload_at"]]] * (len(stops) - 1) + [[None, *last]]
         found = set()
-        for order in itertools.permutations(stops):
-            for reloads in itertools.product((0, 1)[: 1 + ("reload" in self.asked)], repeat=gaps):
-                visits = [
-                    own for stop, then in itertools.zip_longest(order, reloads) for own in [stop, *[None] * (then or 0)]
-                ]
-                found.update(self.ways(number, visits))
+        for order, reloads in itertools.product(itertools.permutations(stops), itertools.product(*gaps)):
+            visits = [node for pair in zip(order, reloads, strict=True) for node in pair if node is not None]
+            found.update(self.ways(number, visits))
         return [one for one in found if not any(own != one and own[0] <= one[0] and own[1] <= one[1] for own in found)]
 
     def penalty(self, parts):
@@ -173,8 +189,8 @@ class Plans:
             start, end = (self.vehicles[route.vehicle][key] for key in ("start", "end"))
             assert start in (None, route.tour[0]) and end in (None, start, route.tour[-1])
             inner = route.tour[start is not None : len(route.tour) - (end not in (None, start))]
-            parts[route.vehicle] = [stop for stop in inner if stop != start]
-            ways[route.vehicle] = self.ways(route.vehicle, [None if stop == start else stop for stop in inner])
+            parts[route.vehicle] = [stop for stop in inner if stop in self.stops]
+            ways[route.vehicle] = self.ways(route.vehicle, inner)
         assert len({stop for part in parts for stop in part}) == sum(map(len, parts))
         return self.objective(parts, ways)
 
@@ -248,3 +264,33 @@ def fleet_mix(seed, stops, is_alone=False):
     asked |= {"reload": draw.randint(0, 5)} if chance(0.3) and asked.get("closed", True) | ("start" in asked) else {}
     asked |= {"allowed": some(0.3, lambda: draw.sample(range(count), draw.randint(1, count)))} if chance(0.2) else {}
     return costs, asked
+
+
+def unlike_mix(seed, stops):
+    """A fleet whose vehicles differ in their matrices, rates, speeds, hours and depots for reloads."""
+    costs, asked = fleet_mix(seed, stops)
+    draw = random.Random(-seed)
+    nodes = range(len(costs))
+    scale = max(1, stops // 4)
+
+    def matrix():
+        return [[draw.randint(1, 20) * (a != b) for b in nodes] for a in nodes]
+
+    keys = {
+        "costs": (0.3, matrix),
+        "durations": (0.25, matrix),
+        "cost_factor": (0.3, lambda: draw.choice([0.5, 2, 0.1])),
+        "speed_factor": (0.2, lambda: draw.choice([2, 3])),
+        "max_duration": (0.4 * ("traffic" not in asked), lambda: draw.randint(25, 70) * scale),
+        "min_stops": (0.2, lambda: draw.randint(1, 2)),
+        "reload_at": (
+            0.4 * ("capacity" in asked),
+            lambda: draw.sample(range(len(costs) - stops), draw.randint(1, min(2, len(costs) - stops))),
+        ),
+    }
+    listed = [{}] * asked["vehicles"] if isinstance(asked["vehicles"], int) else asked["vehicles"]
+    further = ({key: make() for key, (share, make) in keys.items() if draw.random() < share} for _ in listed)
+    vehicles = [vehicle | more for vehicle, more in zip(listed, further, strict=True)]
+    for vehicle in vehicles:
+        vehicle |= {"max_stops": max(vehicle.get("max_stops", stops + 3), vehicle.get("min_stops", 0))}
+    return costs, asked | {"vehicles": vehicles}

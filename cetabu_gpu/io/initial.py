@@ -134,12 +134,12 @@ def _assigned(routes: dict[Hashable, list[int]], rules: Rules) -> dict[int, list
             starting = [index for index in free if rules.vehicles[index].start == node]
             if owner not in known and free and (starting or (number is None and node not in seen)):
                 free.remove(number := (starting or free)[0])
-            elif number in tours and node == rules.vehicles[number].start and rules.reload is not None:
+            elif number in tours and node in (rules.vehicles[number].reload_at or ()):
                 tours[number] += [node] * (tours[number][-1] != node)
             if number is not None and node not in seen:
                 tours.setdefault(number, []).append(node)
                 seen.add(node)
     for number, tour in tours.items():
-        if tour[-1] == rules.vehicles[number].start and rules.vehicles[number].end in (None, tour[-1]):
+        if tour[-1] in rules.depots and rules.vehicles[number].end in (None, tour[-1]):
             tour.pop()
     return dict(sorted(tours.items()))

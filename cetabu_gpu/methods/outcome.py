@@ -138,9 +138,9 @@ def _route_fields(route: Route, rules: Rules, tour: list[int], table: Timetable)
 
 def _checked(route: Route, rules: Rules, tours: list[list[int]], objective: float) -> PlanTimetables:
     """The last check of the plan, against the caller's own rules. A window may be met only within rounding error."""
-    found = timetables(route, rules, tours)
+    found = timetables(route, rules, tours, is_final=True)
     if found is None or not (rules.function or objective == found.objective):
-        found = timetables(route, rules, tours, exact=False)
+        found = timetables(route, rules, tours, exact=False, is_final=True)
     if found is None:
         raise CetabuError(
             f"{route.problem.name}: the tour that was found breaks a rule. "
@@ -171,6 +171,8 @@ def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> 
     tables = _checked(route, rules, tours, objective).tables
     used = routes_in_use(route, rules, tours)
     by_vehicle = {number: _route_fields(*used[number], tours[number], tables[number]) for number in used}
+    for number, listed in by_vehicle.items():
+        listed["labels"] = [route.problem.labels[stop] for stop in tours[number]]
     fields = _fleet_fields(route, rules, by_vehicle) if rules.vehicles else by_vehicle[0]
     others = not_chosen(rules, set(fields["tour"]))
     skipped = sorted(rules.optional.keys() - {*fields["tour"], *others})

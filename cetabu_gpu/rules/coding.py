@@ -73,6 +73,7 @@ class Times(NamedTuple):
     hard_windows: CodedWindows  # in which a window that may be missed never closes
     service: Array
     setup: Array
+    by_profile: list[Array]  # like `travel`
 
     @property
     def horizon(self) -> int:
@@ -100,6 +101,7 @@ class Prices(NamedTuple):
     exact: bool
     rounding: int = 0  # by how much a total may differ from the caller's objective
     tier: int = 0  # what a point of importance costs: more than any route's objective. 0 if no stop has any.
+    by_profile: tuple[Array, ...] = ()  # like `costs`
     fees: Array = np.zeros(0, np.int64)  # by vehicle
     encoding: Encoding | None = None  # where the objective is the arcs alone, which then has the last three's work
 

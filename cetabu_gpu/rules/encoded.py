@@ -88,9 +88,9 @@ class EncodedProblem:
         number_of = dict(zip(self.callers.tolist(), itertools.count()))
         entries: list[list[int]] = [[] for _ in self.fleet.vehicles]
         if self.asked.vehicles:
+            number_of |= {int(self.callers[node]): int(node) for node in np.flatnonzero(self.fleet.is_reload)}
             for number, visits in by_vehicle(stops).items():
-                reload = int(self.fleet.vehicles[number]["reload"])
-                entries[number] = [reload if stop in self.asked.depots else number_of[stop] for stop in visits]
+                entries[number] = [number_of[stop] for stop in visits]
         else:
             nodes = [number_of[stop] for stop in stops.tolist()]
             entries[0] = np.roll(nodes, -np.argmin(nodes))[1:].tolist() if self.route.closed else nodes
@@ -104,16 +104,14 @@ class EncodedProblem:
     def route_with(self, entries: list[list[int]]) -> Array:
         """From each vehicle's nodes and breaks, as `fleet_step` takes them. All else stands behind the end."""
         end = self.rules.end
-        reloads = itertools.count(end + 1 + len(self.rules.pace.breaks))
+        options = self.fleet.reloads.shape[1]
+        spares = [itertools.count(end + 1 + len(self.rules.pace.breaks) + option, options) for option in range(options)]
         route = [0]
-        for number, (vehicle, nodes) in enumerate(zip(self.fleet.vehicles.tolist(), entries, strict=True)):
-            start, last, reload, *_ = vehicle
+        for number, ((start, last, *_), nodes) in enumerate(zip(self.fleet.vehicles.tolist(), entries, strict=True)):
+            reloads = dict(zip(self.fleet.reloads[number].tolist(), spares, strict=True))
             shift = number * self.fleet.break_width
-            route += [
-                start,
-                *(next(reloads) if node == reload else node + shift * (node > end) for node in nodes),
-                last,
-            ]
+            inner = (next(reloads[node]) if node in reloads else node + shift * (node > end) for node in nodes)
+            route += [start, *inner, last]
         return np.array(list(dict.fromkeys([*route, end, *range(self.nodes)])), np.uint16)
 
     def entries_of(self, tour: Array) -> list[Array]:
@@ -122,9 +120,9 @@ class EncodedProblem:
         place = np.argsort(route)
         first_reload = self.rules.end + 1 + len(self.rules.pace.breaks)
         entries = []
-        for start, last, reload, *_ in self.fleet.vehicles.tolist():
+        for (start, last, *_), reloads in zip(self.fleet.vehicles.tolist(), self.fleet.reloads, strict=True):
             part = route[place[start] + 1 : place[last]]
-            part = np.where(part >= first_reload, reload, part)
+            part = np.where(part >= first_reload, reloads[(part.astype(int) - first_reload) % len(reloads)], part)
             entries.append(part[(part > 0) & (part < self.rules.end)])
         return entries
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.rules.time_style import TimeStyle
 
@@ -20,6 +20,14 @@ class Break(NamedTuple):
     earliest: float
     latest: float
     length: float
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The matrices of the vehicles of one kind."""
+
+    problem: Problem  # with their costs
+    durations: Array
 
 
 class Vehicle(NamedTuple):
@@ -37,7 +45,15 @@ class Vehicle(NamedTuple):
     max_driving: float = math.inf
     has_own_ends: bool = False  # as in a request, where a start or an end that is left out means none
     aboard: Amount = ()  # picked up before the start
-    reload: int | None = None  # in the reduction, its depot's node for that
+    min_stops: int = 0
+    max_duration: float = math.inf
+    reload_at: tuple[int, ...] | None = None
+    # Binding turns these four into the profile, which is None where all vehicles share the problem's matrices.
+    costs: Array | None = None
+    durations: Array | None = None
+    cost_factor: float = 1
+    speed_factor: float = 1
+    profile: Profile | None = None
 
     @property
     def is_closed(self) -> bool:
@@ -81,6 +97,8 @@ class RuleFields:
     vehicles: tuple[Vehicle, ...] = ()
     allowed: Mapping[int, tuple[Hashable, ...]] = field(default_factory=dict)  # once bound, the vehicles' indices
     reload: float | None = None
+    has_spare_vehicles: bool = False  # a file gave no number, so the caller's vehicles take their place
+    marked_depots: tuple[int, ...] = ()  # the nodes that a file calls depots. They are never served.
 
     # Time windows
     windows: Mapping[int, Windows] = field(default_factory=dict)
@@ -112,6 +130,7 @@ class RuleFields:
     deliveries: Mapping[int, Amount] = field(default_factory=dict)
     pickups: Mapping[int, Amount] = field(default_factory=dict)
     aboard: Amount = ()  # picked up before the start
+    load_names: tuple[str, ...] = ()  # the heading of each kind of load, where a stop list gives them
     unread_loads: tuple[str, ...] = ()  # the headings of a stop list's columns that may hold loads
 
     # The kinds that have one field each
@@ -130,11 +149,24 @@ class RuleFields:
 
     @functools.cached_property
     def depots(self) -> frozenset[int]:
-        return frozenset(node for vehicle in self.vehicles for node in (vehicle.start, vehicle.end) if node is not None)
+        nodes = ((vehicle.start, vehicle.end, *(vehicle.reload_at or ())) for vehicle in self.vehicles)
+        return frozenset(node for listed in nodes for node in listed if node is not None)
+
+    @functools.cached_property
+    def profiles(self) -> list[Profile]:
+        return list(dict.fromkeys(vehicle.profile for vehicle in self.vehicles if vehicle.profile))
+
+    @property
+    def reload_options(self) -> int:
+        """The most depots that one vehicle may reload at."""
+        return max((len(vehicle.reload_at or ()) for vehicle in self.vehicles), default=0)
 
     @property
     def times_its_vehicles(self) -> bool:
-        return any(vehicle.window or vehicle.breaks or vehicle.max_driving < math.inf for vehicle in self.vehicles)
+        return any(
+            vehicle.window or vehicle.breaks or min(vehicle.max_driving, vehicle.max_duration) < math.inf
+            for vehicle in self.vehicles
+        )
 
     def ends_of(self, route: Route) -> frozenset[int]:
         """The nodes that cannot be skipped, since routes begin or end there."""

@@ -73,8 +73,8 @@ def encode_prices(route: Route, rules: Rules, times: Times | None, known: tuple[
 
 
 def spare_reloads(route: Route, rules: Rules) -> int:
-    """The entries of a route that stand for a reload: enough for one after every stop."""
-    return 0 if rules.reload is None else len(route.problem.costs) - 2 * len(rules.vehicles)
+    """The entries of a route that stand for a reload: enough for one at each depot after every stop."""
+    return rules.reload_options * (len(route.problem.costs) - 2 * len(rules.vehicles))
 
 
 def _time_costs(route: Route, rules: Rules, times: Times) -> Array:
@@ -100,6 +100,7 @@ class _Mixed:
         if self._arcs.dtype != float or self._arcs.diagonal().any():  # a fleet's path needs no copy
             self._arcs = self._arcs.astype(float)
             np.fill_diagonal(self._arcs, 0)
+        self._layers = [self._arcs, *(profile.problem.costs for profile in rules.profiles)]  # the first is their least
         # Codes cannot be negative. So each leg is raised by as much, and so is each penalty, which stands for a leg.
         self._lowest = float(self._arcs.min()) if self._pays_arcs else 0.0
         self._offset = Fraction(as_exact(self._lowest)) * (
@@ -128,11 +129,11 @@ class _Mixed:
         return self._dearest * _PRICE_RANGE / float(scale.unit * scale.horizon or 1), False
 
     def _highest_total(self) -> Fraction:
-        dearest_out = self._arcs.max(axis=1, where=self._arcs < np.inf, initial=0)
+        dearest_out = np.max([arcs.max(axis=1, where=arcs < np.inf, initial=0) for arcs in self._layers], axis=0)
         raised = np.clip(dearest_out - self._lowest, 0, max(0, self._dearest))
         arcs = raised.sum() if self._pays_arcs else 0
         if self._pays_arcs and (spares := spare_reloads(self._route, self._rules)):
-            reloads = [vehicle.reload for vehicle in self._rules.vehicles if vehicle.reload is not None]
+            reloads = [node for vehicle in self._rules.vehicles for node in vehicle.reload_at or ()]
             arcs += spares * raised[reloads].max(initial=0)
         arcs += sum(min(fee, self._dearest) for fee in self._fees)
         penalties = sum(min(penalty - self._lowest, self._dearest) for penalty in self._rules.optional.values())
@@ -155,9 +156,9 @@ class _Mixed:
         """Of those that can matter."""
         if not self._pays_arcs:
             return 0
-        blocks = (self._arcs[rows] for rows in row_slices(self._size))
+        blocks = (arcs[rows] for arcs in self._layers for rows in row_slices(self._size))
         highest = max(block.max(where=block - self._lowest <= self._dearest, initial=0) for block in blocks)
-        return fewest_decimals(self._arcs, self._lowest, highest)
+        return most_decimals(*(fewest_decimals(arcs, self._lowest, highest) for arcs in self._layers))
 
     def prices(self) -> Prices:
         rules = self._rules
@@ -192,13 +193,17 @@ class _Mixed:
         time_price = int(per_time) if rules.minimises_time else 0
         if self._times and rules.minimises_time:
             rate = time_price / 2**shift * (1 if exact else 1 - 2**-50)
-            costs = np.floor(_time_costs(self._route, rules, self._times) * rate).astype(np.int64)
+            travels = [_time_costs(self._route, rules, self._times), *self._times.by_profile]
+            layers = [np.floor(travel * rate).astype(np.int64) for travel in travels]
+        elif self._pays_arcs:
+            layers = [self._on_the_path(arcs, codes) for arcs in self._layers]
         else:
-            costs = self._on_the_path(self._arcs, codes) if self._pays_arcs else self._on_the_path(self._guide(top))
+            layers = [self._on_the_path(self._guide(top))] * len(self._layers)
         # The windows close later by the slack, so no lateness is priced too high.
         rounding = math.ceil(2 * self._scale.slack * rules.minimises_time * self._scale.unit / unit) + 2 * nodes
         return Prices(
-            costs=costs,
+            costs=layers[0],
+            by_profile=tuple(layers[1:]),
             late=late,
             penalty=penalty,
             time_price=time_price,

@@ -1,5 +1,6 @@
 """The classical reduction of a fleet to one open path: the stops, and then copies of the depots."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,6 +14,7 @@ from cetabu_gpu.rules.fields import Break, Vehicle
 from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.windows import return_time, start_time, start_windows
 from cetabu_gpu.rules.numbers import as_plain
+from cetabu_gpu.rules.profiles import with_matrices
 
 _NOWHERE = -1  # the node of a start or an end that a vehicle lacks
 _NO_BREAK = Break(0, math.inf, 0)  # fills up the breaks of a vehicle that has fewer than another
@@ -28,11 +30,13 @@ class OnePath:
         ends = [
             _NOWHERE if node is None else node for vehicle in rules.vehicles for node in (vehicle.start, vehicle.end)
         ]
-        depots = [] if rules.reload is None else list(dict.fromkeys(ends[::2]))
+        depots = list(dict.fromkeys(node for vehicle in rules.vehicles for node in vehicle.reload_at or ()))
         self.nodes = [*self.stops, *ends, *depots]  # the caller's, for each of ours
         reloads = {depot: len(self.stops) + len(ends) + number for number, depot in enumerate(depots)}
         self._vehicles = tuple(
-            vehicle._replace(start=start, end=start + 1, reload=reloads.get(self.nodes[start]))
+            vehicle._replace(
+                start=start, end=start + 1, reload_at=tuple(reloads[node] for node in vehicle.reload_at or ())
+            )
             for start, vehicle in zip(range(len(self.stops), len(self.nodes), 2), rules.vehicles, strict=False)
         )
 
@@ -43,7 +47,8 @@ class OnePath:
             f"{label} ({copy})" for copy, label in enumerate(labels[len(self.stops) :], start=1)
         )
         labels = labels if len(set(labels)) == len(labels) else [str(node) for node in range(len(labels))]
-        costs = self._widened(problem.costs)
+        costs = self._widened(_least([profile.problem.costs for profile in self._rules.profiles] or [problem.costs]))
+        problem = replace(problem, integral=False) if self._rules.profiles and problem.integral else problem
         larger = replace(problem, costs=costs, labels=labels, coordinates=None, rules=None, details=Provenance())
         return Route(larger, len(self.stops), (len(self.stops) + 2 * len(self._vehicles) - 1,), closed=False)
 
@@ -62,14 +67,16 @@ class OnePath:
             wide[start, start + 1] = 0
             if reduced is not self._vehicles[0]:
                 wide[start - 1, start] = 0
-            if reduced.reload is not None and given.end is not None and not given.is_closed:
-                wide[reduced.reload, start + 1] = matrix[given.start, given.end]
+            for depot, copy in zip(given.reload_at or (), reduced.reload_at or (), strict=True):
+                if given.end not in (None, depot):
+                    wide[copy, start + 1] = matrix[depot, given.end]
         np.fill_diagonal(wide, 0)
         return wide
 
     def rules(self) -> Rules:
         rules = self._rules
-        matrices = {"durations": None, "traffic": ()}
+        matrices = {"durations": None, "traffic": (), "vehicles": ()}
+        durations = _least([profile.durations for profile in rules.profiles]) if rules.profiles else rules.durations
         on_the_stops = replace(rules, **matrices).restricted(self.stops)  # type: ignore[arg-type]
         names = ("windows", "service", "late", "pickups", "optional")
         changes: dict[str, Any] = {name: dict(getattr(on_the_stops, name)) for name in names}
@@ -80,9 +87,9 @@ class OnePath:
         return replace(
             on_the_stops,
             **changes,
-            vehicles=self._vehicles,
+            vehicles=with_matrices(self._vehicles, self._widened),
             breaks=tuple(pause for breaks in padded for pause in breaks),
-            durations=None if rules.durations is None else self._widened(rules.durations),
+            durations=None if durations is None else self._widened(durations),
             traffic=tuple(
                 period if period.durations is None else period._replace(durations=self._widened(period.durations))
                 for period in rules.traffic
@@ -118,6 +125,11 @@ class OnePath:
                 changes["service"][copy] = rules.service[node]
         if given.aboard:
             changes["pickups"][vehicle.start] = given.aboard
-        if vehicle.reload is not None:
-            changes["service"][vehicle.reload] = rules.reload
-            changes["optional"][vehicle.reload] = 0
+        for copy in vehicle.reload_at or ():
+            changes["service"][copy] = rules.reload
+            changes["optional"][copy] = 0
+
+
+def _least(matrices: list[Array]) -> Array:
+    """What no vehicle can beat, for the bounds."""
+    return functools.reduce(np.minimum, matrices)

@@ -96,11 +96,11 @@ def _after(route: Route, rules: Rules, done: set[int]) -> Rules:
 def _check_reloads(route: Route, rules: Rules, done: set[int]) -> None:
     for vehicle in rules.vehicles if rules.reload is not None else ():
         is_a_customer = not vehicle.is_closed or any(rules.deliveries.get(vehicle.start or 0, ()))
-        if vehicle.start in done and is_a_customer:
+        if vehicle.start in done and is_a_customer and vehicle.start in (vehicle.reload_at or ()):
             raise InputError(
                 f'reload: "{vehicle.name}" starts at "{route.problem.labels[vehicle.start or 0]}", '
                 "which is done and so "
-                "is no depot. Use replan, which knows where the goods are."
+                "is no depot. Give it reload_at, or use replan."
             )
 
 

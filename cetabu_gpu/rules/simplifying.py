@@ -13,7 +13,8 @@ def without_its_fleet(route: Route, rules: Rules) -> tuple[Route, Rules] | None:
     if len(rules.vehicles) != 1 or rules.reload is not None or not all(rules.allowed.values()):
         return None
     vehicle = rules.vehicles[0]
-    has_limits = min(vehicle.max_stops, vehicle.max_cost, vehicle.max_driving) < math.inf or vehicle.fixed_cost
+    has_limits = min(vehicle.max_stops, vehicle.max_cost, vehicle.max_driving, vehicle.max_duration) < math.inf
+    has_limits = has_limits or bool(vehicle.fixed_cost or vehicle.min_stops > 1 or vehicle.profile)
     ends_its_shift_anywhere = vehicle.window and not vehicle.is_closed
     has_work = len(rules.depots.union(rules.optional)) < len(route.problem.costs)
     must_drive = has_work or not all(choice.may_skip for choice in rules.one_of)

@@ -5,6 +5,7 @@ bounds and its proofs that there is no tour then hold for the caller's, and the 
 """
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -72,7 +73,9 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     """Times more than `excess` past the last one that a rule names need not be told apart. None: no time is priced."""
     size = len(route.problem.costs)
     nodes = route.nodes + 1
-    fastest, longest = fastest_and_longest(route, rules)
+    variants = [rules, *(replace(rules, durations=profile.durations) for profile in rules.profiles)]
+    fastest, longest_by_profile = zip(*(fastest_and_longest(route, variant) for variant in variants), strict=True)
+    longest = np.max(longest_by_profile, axis=0)
     service = np.array([rules.service.get(node, 0) for node in range(size)], float)
     setup = np.array([rules.setup.get(node, 0) for node in range(size)], float)
     firsts = [vehicle.start or 0 for vehicle in rules.vehicles] or (
@@ -92,9 +95,10 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
     named = max(edges[np.isfinite(edges)].max(initial=0), last_start)
     with np.errstate(over="ignore"):
         work = longest.sum() + service.sum() + setup.sum() + pauses.sum()
-        reloads = [vehicle.reload for vehicle in rules.vehicles if vehicle.reload is not None]
+        reloads = [node for vehicle in rules.vehicles for node in vehicle.reload_at or ()]
         work += size * (longest + service)[reloads].max(initial=0)
         named += max((vehicle.max_driving for vehicle in rules.vehicles if vehicle.max_driving < math.inf), default=0)
+        named += max((vehicle.max_duration for vehicle in rules.vehicles if vehicle.max_duration < math.inf), default=0)
         last = max(edges[:, 0].max(), last_start) + work
         if rules.minimise == "duration":  # a route may leave as late as any window lets it
             last = max(last, min(named, last + work))
@@ -110,19 +114,23 @@ def encode_times(route: Route, rules: Rules, excess: float | None) -> Times:
         parts = [
             part[(part >= -overdue) & (part <= span)] for part in (service, setup, pauses, edges, since(origin, starts))
         ]
-        digits = most_decimals(fewest_decimals(fastest, 0, min(span, longest.max())), *map(decimals_of, parts))
+        caps = decimals_of(vehicle.max_duration for vehicle in rules.vehicles if vehicle.max_duration <= span)
+        of_legs = (fewest_decimals(matrix, 0, min(span, longest.max())) for matrix in fastest)
+        digits = most_decimals(*of_legs, caps, *map(decimals_of, parts))
     scale = _choose_scale(route, rules, origin, span, digits)
 
-    travel = scale.legs(fastest, nodes=nodes)
-    if route.closed:
-        travel[:size, -1] = travel[:size, route.start or 0]
-    else:
-        travel[size, :size] = np.maximum(scale.moments([start_time(rules, node) for node in range(size)]), 0)
     service_codes = np.pad(scale.spans(service), (0, nodes - size))
-    travel += service_codes[:, None]
-    np.minimum(travel, scale.horizon, out=travel)
+    travels = [scale.legs(matrix, nodes=nodes) for matrix in fastest]
+    for travel in travels:
+        if route.closed:
+            travel[:size, -1] = travel[:size, route.start or 0]
+        else:
+            travel[size, :size] = np.maximum(scale.moments([start_time(rules, node) for node in range(size)]), 0)
+        travel += service_codes[:, None]
+        np.minimum(travel, scale.horizon, out=travel)
     coded, hard = _encode_windows(windows, soft, scale)
-    return Times(scale, travel, coded, hard, service_codes, np.pad(scale.spans(setup), (0, nodes - size)))
+    setup_codes = np.pad(scale.spans(setup), (0, nodes - size))
+    return Times(scale, travels[0], coded, hard, service_codes, setup_codes, travels[1:])
 
 
 def _choose_scale(route: Route, rules: Rules, origin: Exact, span: float, digits: int | None) -> Scale:

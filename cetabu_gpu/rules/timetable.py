@@ -14,7 +14,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.kinds.breaks import sets_of_breaks
 from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
-from cetabu_gpu.rules.kinds.loads import loads_along
+from cetabu_gpu.rules.kinds.loads import loads_along, reload_places
 from cetabu_gpu.rules.kinds.one_of import rebate
 from cetabu_gpu.rules.kinds.timing import time_spent, usual_durations
 from cetabu_gpu.rules.kinds.traffic import drive
@@ -57,10 +57,13 @@ class _Visit(NamedTuple):
     driven: Exact  # the time on the road so far
 
 
-def timetables(route: Route, rules: Rules, tours: list[list[int]], exact: bool = True) -> PlanTimetables | None:
+def timetables(
+    route: Route, rules: Rules, tours: list[list[int]], exact: bool = True, is_final: bool = False
+) -> PlanTimetables | None:
     """With the best places for the breaks, and the best departures. None if the plan breaks a rule.
 
     There is a tour for each vehicle, which is empty where that is not used.
+    In a final timetable, no driver leaves early only to wait at the first door.
     """
     if not rules.allow_all(route, tours):
         return None
@@ -80,6 +83,9 @@ def timetables(route: Route, rules: Rules, tours: list[list[int]], exact: bool =
             objective = as_plain(as_exact(cost) + total) if total else cost
         else:
             objective = as_plain(total)
+        for index, number in enumerate(used if is_final and rules.vehicles else ()):
+            if rules.vehicles[number].start is not None and chosen[index].earlier:
+                chosen[index] = _Schedule(*used[number], tours[number], exact).leaving_later(chosen[index])
         tables = {
             number: _as_table(*used[number], tours[number], last) for number, last in zip(used, chosen, strict=True)
         }
@@ -166,8 +172,9 @@ class _Schedule:
         self._spent = [time_spent(rules, tour, place) for place in range(len(tour))]
         self._prices = [rules.late.get(stop) for stop in self._stops]
         self._most_driving = as_exact(min((vehicle.max_driving for vehicle in rules.vehicles), default=math.inf))
+        self._longest = as_exact(min((vehicle.max_duration for vehicle in rules.vehicles), default=math.inf))
         self._may_gain_by_waiting = rules.traffic and self._most_driving < math.inf  # for the end of a rush hour
-        for place in (place for place in range(1, len(tour)) if tour[place] == tour[0]):
+        for place in reload_places(rules, tour):
             self._windows[place] = [_until(math.inf)]
             self._spent[place] = as_exact(rules.reload)
         if route.closed:
@@ -178,6 +185,8 @@ class _Schedule:
             self._windows.append([_until(shift[1])])
             self._spent.append(0)
             self._prices.append(None)
+        self._leg_times = [self._leg(place) for place in range(1, len(self._stops))]
+        self._work = sum(self._leg_times) + sum(self._spent)
 
     def _is_by(self, time: Exact, limit: Exact) -> bool:
         return time <= limit or time - self._tolerance * min(time - self._began, self._work) <= limit
@@ -185,10 +194,9 @@ class _Schedule:
     def ways(self) -> list[_Visit]:
         """Their last visits. More breaks never help, so no more are tried once the route can do with some."""
         rules = self._rules
-        legs = [self._leg(place) for place in range(1, len(self._stops))]
+        legs = self._leg_times
         if math.inf in legs:
             return []
-        self._work = sum(legs) + sum(self._spent)
         departure = self._began
         if rules.minimise == "duration":
             travel = [spent + leg for spent, leg in zip(self._spent, legs, strict=False)]
@@ -197,9 +205,11 @@ class _Schedule:
         earliest_finish = departure
         for needed, done_by in sets_of_breaks(rules):
             if self._is_by(earliest_finish, done_by):
-                ends = self._walk(departure, needed)
+                ends = (
+                    self._walk(departure, needed) if self._longest == math.inf else self._short_walks(departure, needed)
+                )
                 found += (last for last in ends if self._is_by(last.departure, done_by))
-                if self._may_gain_by_waiting:
+                if self._may_gain_by_waiting or self._longest < math.inf:
                     continue
                 if all(self._is_by(last.departure, done_by) for last in ends):
                     break
@@ -209,6 +219,35 @@ class _Schedule:
             return visit.price + (visit.departure if rules.minimises_time else 0), len(visit.breaks), visit.departure
 
         return sorted(found, key=merit)
+
+    def _short_walks(self, departure: Exact, needed: list[int]) -> list[_Visit]:
+        """Within the longest duration. A way that ends too late for that is tried from the departure that fits it."""
+        pauses = sum(as_exact(self._rules.breaks[number].length) for number in needed)
+        if (self._work + pauses) * (1 - self._tolerance) > self._longest:
+            return []
+        found = []
+        departures = [departure]
+        for departure in departures:
+            for last in self._walk(departure, needed):
+                if self._is_by(last.departure, _visits_up_to(last)[0].begin + self._longest):
+                    found.append(last)
+                elif last.departure - self._longest not in departures:
+                    departures.append(last.departure - self._longest)
+        return found
+
+    def leaving_later(self, last: _Visit) -> _Visit:
+        """Without the wait at the first door, as far as that makes the way no later and no dearer."""
+        first, door, *_ = _visits_up_to(last)
+        wait = door.begin - door.arrival
+        pauses = sum(as_exact(self._rules.breaks[number].length) for number, _ in door.breaks)
+        closes = max(window[1] for window in self._windows[0])
+        for delay in (delay for delay in (wait, wait - pauses) if delay > 0):
+            for later in self._walk(
+                min(first.begin + delay, max(closes, first.begin)), [number for number, _ in last.breaks]
+            ):
+                if self._is_by(later.departure, last.departure) and later.price <= last.price:
+                    return later
+        return last
 
     def _walk(self, departure: Exact, needed: list[int]) -> list[_Visit]:
         """The last visit of each way to place those breaks that might be the best."""

@@ -6,7 +6,7 @@ import os
 import pytest
 
 import cetabu_gpu as cetabu
-from tests.naive_fleets import Plans, fleet_mix
+from tests.naive_fleets import Plans, fleet_mix, unlike_mix
 
 MIXES = int(os.environ.get("CETABU_MIXES", "90"))
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -19,8 +19,8 @@ def solved(costs, asked, **options):
         return error
 
 
-def check_small(seed, stops, is_alone):
-    costs, asked = fleet_mix(seed, stops, is_alone)
+def check_small(seed, stops, is_alone, are_unlike=False):
+    costs, asked = unlike_mix(seed, stops) if are_unlike else fleet_mix(seed, stops, is_alone)
     plans = Plans(costs, **asked)
     if len(plans.stops) > stops + 1:
         return False
@@ -82,3 +82,15 @@ def test_the_search_gives_up_optional_stops_that_block_a_plan(monkeypatch, seed)
     best = solved(costs, asked)
     monkeypatch.setattr("cetabu_gpu.routing.selection.is_provable", lambda *_: False)
     assert cetabu.solve(costs, **asked).objective == pytest.approx(best.objective, rel=0.25)
+
+
+def test_vehicles_that_differ_are_proven_and_agree_with_brute_force():
+    assert sum(check_small(seed, 3, False, are_unlike=True) for seed in range(MIXES)) > MIXES / 4
+
+
+def test_the_search_alone_finds_nearly_all_plans_for_vehicles_that_differ(monkeypatch):
+    mixes = [unlike_mix(seed, 5) for seed in range(MIXES // 2)]
+    proven = [(mix, best) for mix in mixes if isinstance(best := solved(*mix), cetabu.Result)]
+    monkeypatch.setattr("cetabu_gpu.routing.selection.is_provable", lambda *_: False)
+    found = [getattr(solved(*mix), "objective", math.inf) - best.objective for mix, best in proven]
+    assert min(found) > -1e-6 and sum(excess > 1e-6 for excess in found) <= len(found) // 6, found

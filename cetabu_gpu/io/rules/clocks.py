@@ -37,6 +37,20 @@ def in_clock_unit(matrix: Problem, problem: Problem, unit: str | None, role: str
     """A matrix of travel times, in the problem's order."""
     if matrix.unit in MILLIMETRES:
         raise InputError(f"{role}: it is in {matrix.unit}, and {needs_a_speed()}")
+    times = _by_stop(matrix, problem, role)
+    if matrix.unit in SECONDS and unit in SECONDS and matrix.unit != unit:
+        return times * float(SECONDS[matrix.unit]) / SECONDS[unit]
+    return times
+
+
+def in_cost_unit(matrix: Problem, problem: Problem, role: str) -> Array:
+    """A vehicle's own costs, in the problem's order."""
+    if matrix.unit and problem.unit and matrix.unit != problem.unit:
+        raise InputError(f"{role}: it is in {matrix.unit}, and the problem's costs are in {problem.unit}.")
+    return _by_stop(matrix, problem, role)
+
+
+def _by_stop(matrix: Problem, problem: Problem, role: str) -> Array:
     places = problem.details.matrix
     is_by_place = places and set(matrix.labels) != set(problem.labels) and len(matrix.costs) == len(places.costs)
     is_by_place = is_by_place or (places and len(matrix.costs) != len(problem.costs))
@@ -45,10 +59,7 @@ def in_clock_unit(matrix: Problem, problem: Problem, unit: str | None, role: str
         times = times.copy()
         np.fill_diagonal(times, real_diagonal(times, matrix.details.diagonal))
     times = _aligned(replace(matrix, costs=times), places if places and is_by_place else problem, role)
-    times = between_stops(times, None, problem.details.nodes) if is_by_place else times
-    if matrix.unit in SECONDS and unit in SECONDS and matrix.unit != unit:
-        return times * float(SECONDS[matrix.unit]) / SECONDS[unit]
-    return times
+    return between_stops(times, None, problem.details.nodes) if is_by_place else times
 
 
 def with_durations(rules: Rules, problem: Problem, durations: Problem) -> Rules:

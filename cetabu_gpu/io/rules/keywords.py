@@ -10,12 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
-from cetabu_gpu.io.rules.clocks import in_clock_unit, with_durations
+from cetabu_gpu.io.rules.clocks import in_clock_unit, in_cost_unit, with_durations
 from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
 from cetabu_gpu.io.rules.vehicles import VEHICLE_KEYS, listed_vehicles
+from cetabu_gpu.io.source import FileData
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
-from cetabu_gpu.model.problem import Problem
+from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Pairs, Route, pairs_of
 from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.declared import KINDS, Rules, rules_of
@@ -82,6 +83,12 @@ def _price(value: Any, place: str) -> float:
     return _number(value)
 
 
+def _speed(value: Any, place: str) -> float:
+    if not (speed := _price(value, place)):
+        raise InputError(f"{place}: it must be above 0.")
+    return speed
+
+
 def _amount(value: Any, place: str) -> Amount:
     amount = tuple(_price(number, place) for number in (value if _is_list(value) else [value]))
     if not amount:
@@ -136,6 +143,7 @@ class _Reader:
         self._warned: set[str] = set()
         self._problem = route.problem
         self._as_matrix = as_matrix
+        self._matrices: dict[object, Array] = {}
         self.times = TimeReader(
             file_rules.style, f"{option('time-unit')} when the problem is read, or give plain numbers"
         )
@@ -294,16 +302,36 @@ class _Reader:
             "capacity": _amount,
             "breaks": self.pauses,
             "max_stops": lambda count, place: math.floor(_price(count, place)),
+            "min_stops": lambda count, place: math.ceil(_price(count, place)),
             "max_driving": self._span,
+            "max_duration": self._span,
+            "reload_at": self._depots,
+            "costs": lambda given, place: self._vehicle_matrix(given, place, False),
+            "durations": lambda given, place: self._vehicle_matrix(given, place, True),
         }
         shift = self._shift
         place = f'vehicles, "{entry["name"]}"'
-        readers |= {"fixed_cost": _price, "max_cost": _price}
+        readers |= {"fixed_cost": _price, "max_cost": _price, "cost_factor": _price, "speed_factor": _speed}
         fields = {key: readers[key](entry[key], f"{place}, {key}") for key in VEHICLE_KEYS if key in entry}
         self._shift = shift
         if len(fields.get("breaks", ())) > MOST_BREAKS:
             raise InputError(f"{place}: {len(fields['breaks'])} breaks is past the limit of {MOST_BREAKS}.")
         return Vehicle(**fields)
+
+    def _depots(self, given: Any, place: str) -> tuple[int, ...]:
+        nodes = given if _is_list(given) and not self._problem.has_label(given) else [given]
+        return tuple(dict.fromkeys(self._problem.index_of(node, place, self._warned) for node in nodes))
+
+    def _vehicle_matrix(self, given: Any, place: str, is_of_times: bool) -> Array:
+        """Vehicles that are given one file or one object share one matrix."""
+        key = given if isinstance(given, str | FileData) else id(given), is_of_times
+        if key not in self._matrices:
+            matrix = _matrix(self._as_matrix, given, place)
+            if is_of_times:
+                self._matrices[key] = in_clock_unit(matrix, self._problem, self.times.style.unit, place)
+            else:
+                self._matrices[key] = in_cost_unit(matrix, self._problem, place)
+        return self._matrices[key]
 
     def _shift_of(self, given: Any, place: str) -> Window:
         """The vehicle's breaks are then read inside it."""

@@ -33,6 +33,13 @@ VEHICLE_KEYS = (
     "max_stops",
     "max_cost",
     "max_driving",
+    "max_duration",
+    "min_stops",
+    "reload_at",
+    "costs",
+    "durations",
+    "cost_factor",
+    "speed_factor",
 )
 _OTHER_HEADINGS = {"vehicle": "name", "van": "name", "line": "name", "id": "name", "depot": "start", "shift": "window"}
 _OTHER_HEADINGS |= {"break": "breaks", "opens": "earliest", "closes": "latest"}

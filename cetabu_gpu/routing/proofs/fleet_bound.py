@@ -69,7 +69,7 @@ def _use_vehicles(problem: EncodedProblem, costs: Array) -> int:
 
 
 def _fold_reloads(problem: EncodedProblem, costs: Array, is_kept: Array) -> None:
-    reloads = np.unique(problem.fleet.vehicles["reload"])
+    reloads = np.unique(problem.fleet.reloads)
     reloads = reloads[reloads > 0]
     is_kept[reloads] = False
     for depots in (

@@ -46,7 +46,8 @@ def prove_plan(problem: EncodedProblem, budget: Budget, best: Incumbent) -> None
                 return
             labels[twin] = found
         if twins[:number].count(twin) < len(subsets.stops):
-            plans = _with_one_more(plans, _routes(problem, number, labels[twin]), partners, budget)
+            may_idle = not problem.fleet.vehicles[number]["least_stops"]
+            plans = _with_one_more(plans, _routes(problem, number, labels[twin]), may_idle, partners, budget)
     needed = sum(1 << bit for bit, stop in enumerate(subsets.stops) if problem.rules.stops["penalty"][stop] == REQUIRED)
     lowest = cutoff
     for part in (part for subset, parts in plans.items() if subset & needed == needed for part in parts):
@@ -105,9 +106,9 @@ def _routes(problem: EncodedProblem, number: int, labels: SubsetLabels) -> dict[
 
 
 def _with_one_more(
-    plans: dict[int, list[_Part]], routes: dict[int, list[_Part]], partners: list[int], budget: Budget
+    plans: dict[int, list[_Part]], routes: dict[int, list[_Part]], may_idle: bool, partners: list[int], budget: Budget
 ) -> dict[int, list[_Part]]:
-    longer = defaultdict(list, {subset: list(parts) for subset, parts in plans.items()})
+    longer = defaultdict(list, {subset: list(parts) for subset, parts in plans.items() if may_idle})
     for served, parts in itertools.takewhile(lambda _: budget.in_time(), plans.items()):
         free = len(partners) - 1 & ~(served | partners[served])
         subset = free

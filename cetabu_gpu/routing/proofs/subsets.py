@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.fleet_walk import EncodedFleet, Tally, fleet_step, no_tally, outcome, rules_of_vehicle
+from cpu_fallback.fleet_walk import EncodedFleet, Tally, fleet_step, no_tally, outcome, rules_of_vehicle, walk_vehicle
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel
 from cpu_fallback.kernel_tools.fixed_point import scaled
 from cpu_fallback.kernel_tools.tuples import read_row, write_row
 from cpu_fallback.rules import AMOUNTS, ENDLESS, STATE_WIDTH, EncodedRules, State
-from cpu_fallback.walk import save_state, saved_state, start_from
+from cpu_fallback.walk import save_state, saved_state, start_from, state_at
 
 PARENT, ENTRY, NEXT, IS_BEATEN, SUBSET, FINAL_PRICE, FINAL_TIME = range(7)  # a label's notes
 NOTHING = -1
+_MOST_OTHER_ENTRIES = 64  # of a route, beside its stops and their reloads: its breaks and its end
+_EARLIER, _AS_EARLY, _NEVER = range(3)  # when a label that is no dearer beats another
 _RELOADED, _STARTED, _ENDED = range(3)  # where a label stands, counted on from the stops
 
 
@@ -31,6 +33,8 @@ class SubsetLabels(NamedTuple):
     tallies: Array
     notes: Array
     first: Array  # [subset, where], the first label of that list
+    last: Array  # likewise
+    route: Array  # scratch
     used: Array  # how many labels there are
 
     @classmethod
@@ -40,6 +44,8 @@ class SubsetLabels(NamedTuple):
             tallies=np.zeros((most, 3 + AMOUNTS), np.int64),
             notes=np.zeros((most, 7), np.int64),
             first=np.full((2**stops, stops + 3), NOTHING, np.int64),
+            last=np.full((2**stops, stops + 3), NOTHING, np.int64),
+            route=np.zeros(2 * stops + _MOST_OTHER_ENTRIES, np.uint16),
             used=np.zeros(1, np.int64),
         )
 
@@ -57,10 +63,15 @@ class SubsetLabels(NamedTuple):
 
 
 @inline
-def _beats(rules: EncodedRules, one: State, tally: Tally, other: State, others: Tally, is_paced_limit: Word) -> Word:
+def _beats(rules: EncodedRules, one: State, tally: Tally, other: State, others: Tally, dominance: Word) -> Word:
     """In traffic, a later clock may mean less driving."""
-    is_no_worse = one.taken == other.taken and one.pending == other.pending and one.price <= other.price
-    is_no_worse &= one.clock == other.clock if is_paced_limit else one.clock <= other.clock
+    is_no_worse = (
+        one.here == other.here
+        and one.taken == other.taken
+        and one.pending == other.pending
+        and one.price <= other.price
+    )
+    is_no_worse &= one.clock == other.clock if dominance == _AS_EARLY else one.clock <= other.clock
     is_no_worse &= tally.length <= others.length and tally.driving <= others.driving
     for kind in range(AMOUNTS):
         is_no_worse &= one.load[kind] <= other.load[kind] and one.peak[kind] <= other.peak[kind]
@@ -78,25 +89,25 @@ def _add(
     where: Word,
     state: State,
     tally: Tally,
-    is_paced_limit: Word,
+    dominance: Word,
 ) -> Word:
     """To the end of its list, unless a label there beats it or there is no room. Returns it, or NOTHING."""
-    last = NOTHING
-    other = labels.first[subset, where]
+    other = NOTHING if dominance == _NEVER else labels.first[subset, where]
     while other != NOTHING:
         if not labels.notes[other, IS_BEATEN]:
             others = read_row(labels.tallies[other], tally)
-            if _beats(rules, saved_state(labels.states[other]), others, state, tally, is_paced_limit):
+            if _beats(rules, saved_state(labels.states[other]), others, state, tally, dominance):
                 return NOTHING
             labels.notes[other, IS_BEATEN] = _beats(
-                rules, state, tally, saved_state(labels.states[other]), others, is_paced_limit
+                rules, state, tally, saved_state(labels.states[other]), others, dominance
             )
-        last = int64(other)
         other = int64(labels.notes[other, NEXT])
     label = labels.used[0]
     if label == len(labels.notes):
         return NOTHING
     labels.used[0] += 1
+    last = labels.last[subset, where]
+    labels.last[subset, where] = label
     if last == NOTHING:
         labels.first[subset, where] = label
     else:
@@ -118,9 +129,21 @@ def _may_follow(subsets: Subsets, subset: Word, where: Word, stop: Word) -> Word
     return is_free
 
 
+@inline
+def _whole_route(labels: SubsetLabels, label: Word, end: Word) -> Word:
+    """Write a label's entries and the end into the scratch route. Returns the place at which they begin."""
+    place = len(labels.route) - 1
+    labels.route[place] = end
+    while labels.notes[label, PARENT] != NOTHING:
+        place -= 1
+        labels.route[place] = labels.notes[label, ENTRY]
+        label = labels.notes[label, PARENT]
+    return place
+
+
 @helper
 def _extend(
-    rules: EncodedRules,
+    all_rules: EncodedRules,
     fleet: EncodedFleet,
     number: Word,
     subsets: Subsets,
@@ -128,20 +151,27 @@ def _extend(
     label: Word,
     where: Word,
 ) -> None:
+    """With a longest duration, a route's departure rests on all of it. So none is beaten before it has ended."""
+    rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]
     count = len(subsets.stops)
     subset = labels.notes[label, SUBSET]
-    is_paced_limit = len(rules.pace.periods) > 2 and vehicle.most_driving != ENDLESS
-    for onward in range(count + 3 + vehicle.breaks):
+    is_capped = vehicle.most_duration != ENDLESS
+    dominance = _AS_EARLY if len(rules.pace.periods) > 2 and vehicle.most_driving != ENDLESS else _EARLIER
+    first_break = count + fleet.reloads.shape[1] + 1
+    for onward in range(first_break + vehicle.breaks):
         if onward < count:
             there = subsets.stops[onward]
+            then = onward
             is_open = fleet.may_serve[number, there] and _may_follow(subsets, subset, where, onward)
-        elif onward >= count + 3:
-            there = rules.end + 1 + onward - count - 3
+        elif onward >= first_break:
+            there = rules.end + 1 + onward - first_break
+            then = where
             is_open = True
         else:
-            there = vehicle.reload if onward == count + _RELOADED else vehicle.end
-            is_open = onward != count + _STARTED and onward != where and there != 0 and subset != 0
+            there = vehicle.end if onward == count else fleet.reloads[number, onward - count - 1]
+            then = count + (_ENDED if onward == count else _RELOADED)
+            is_open = then != where and there != 0 and subset != 0
         stop = rules.stops[min(there, rules.end)]
         for window in range(
             stop.first_window, (stop.last_window if rules.leaves_freely else stop.first_window) + is_open
@@ -161,8 +191,15 @@ def _extend(
                 continue
             if tally.stops > vehicle.most_stops or tally.driving > vehicle.most_driving:
                 continue
+            if is_capped and there == vehicle.end:
+                first = _whole_route(labels, label, there)
+                final = walk_vehicle(all_rules, fleet, number, labels.route, first)[0]
+                state = state_at(there, final.time, final.price, 0)
+                if final.violations:
+                    continue
             reached = subset | 1 << onward if onward < count else subset
-            new = _add(rules, labels, reached, onward if there <= rules.end else where, state, tally, is_paced_limit)
+            is_unfinished = is_capped and there != vehicle.end
+            new = _add(rules, labels, reached, then, state, tally, _NEVER if is_unfinished else dominance)
             if new != NOTHING:
                 labels.notes[new, PARENT] = label
                 labels.notes[new, ENTRY] = there
@@ -190,11 +227,11 @@ def route_subsets(
     ):
         state = start_from(rules, start, rules.windows[window].opens)
         if first == 0 and not state.violations:
-            _add(rules, labels, 0, count + _STARTED, state, no_tally(), False)
+            _add(rules, labels, 0, count + _STARTED, state, no_tally(), _EARLIER)
     for subset in range(first, last):
         for where in range(count + _ENDED):
             label = labels.first[subset, where]
             while label != NOTHING:
                 if not labels.notes[label, IS_BEATEN]:
-                    _extend(rules, fleet, number, subsets, labels, label, int64(where))
+                    _extend(all_rules, fleet, number, subsets, labels, label, int64(where))
                 label = labels.notes[label, NEXT]

@@ -1,6 +1,6 @@
 """The cheapest place in a plan for one more item. It is an estimate in O(1), and the walk then has the last word."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,18 @@ from cetabu_gpu.routing.ruin.items import (
     TIME_OUT_OF,
     Items,
 )
-from cetabu_gpu.routing.ruin.routes import ABOARD, MOST_AFTER, MOST_BEFORE, OUT, Routes, arrive, latest_arrival
-from cpu_fallback.fleet_walk import EncodedFleet
+from cetabu_gpu.routing.ruin.routes import (
+    ABOARD,
+    MOST_AFTER,
+    MOST_BEFORE,
+    OUT,
+    Routes,
+    arrive,
+    closing_of,
+    latest_arrival,
+    overtime,
+)
+from cpu_fallback.fleet_walk import EncodedFleet, with_profile
 from cpu_fallback.kernel_tools.compiling import Array, Word, inline, int64, uint64
 from cpu_fallback.kernel_tools.random_numbers import one_in
 from cpu_fallback.rules import DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
@@ -42,6 +52,7 @@ class Offer(NamedTuple):
     vehicle: int
     place: int  # that it follows
     way: int
+    reload: int  # the node of the reload that it brings
 
 
 @inline
@@ -99,6 +110,26 @@ def _time_cost(rules: EncodedRules, routes: Routes, weights: Weights, number: Wo
 
 
 @inline
+def _added_overtime(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word, place: Word, nodes: Array) -> Word:
+    order = routes.orders[number]
+    here = int64(order[uint64(place)])
+    clock = routes.slots[number, uint64(place)].clock
+    elapsed = routes.outlooks[number, uint64(place)].elapsed
+    last_departure = routes.outlooks[number, uint64(place)].last_departure
+    for index in range(len(nodes) + 1):
+        there = nodes[index] if index < len(nodes) else int64(order[uint64(place + 1)])
+        clock = arrive(rules, here, there, clock)[0]
+        elapsed += rules.times[uint64(here), uint64(there)]
+        last_departure = min(last_departure, closing_of(rules, there) - elapsed)
+        here = there
+    onward = routes.outlooks[number, uint64(place + 1)]
+    last_departure = min(last_departure, routes.slots[number, uint64(place + 1)].latest - elapsed)
+    finish = max(clock + onward.pause + onward.rest, onward.floor)
+    elapsed += onward.pause + onward.rest
+    return overtime(rules, vehicle, elapsed, last_departure, finish) - routes.summaries[number].overtime
+
+
+@inline
 def _passes_limits(
     rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, place: Word, nodes: Array
 ) -> Word:
@@ -111,7 +142,7 @@ def _passes_limits(
         there = nodes[index] if 0 <= index < len(nodes) else int64(routes.orders[number, place + 1])
         sign = -1 if index < 0 else 1
         if vehicle.most_length != ENDLESS:
-            length += sign * fleet.arc_costs[here, there]
+            length += sign * fleet.arc_costs[vehicle.profile, here, there]
         if vehicle.most_driving != ENDLESS:
             driving += sign * (rules.times[here, there] - rules.stops[here].service)
     return length > vehicle.most_length or driving > vehicle.most_driving
@@ -129,7 +160,6 @@ class Candidate(NamedTuple):
     """A chain that looks for a place."""
 
     size: int
-    inner: int  # the cost of its own arcs
     zones_in_use: int
     key: np.uint64
 
@@ -139,19 +169,17 @@ def _gather(
     rules: EncodedRules, items: Items, routes: Routes, scratch: InsertionScratch, node: Word, key: Word
 ) -> Candidate:
     count = 0
-    inner = 0
     for kind in range(routes.kinds):
         scratch.cargo[DELIVERED, kind] = 0
         scratch.cargo[LOADED, kind] = 0
     while node != NONE:
         count += 1
         scratch.chain[count] = node
-        inner += rules.costs[scratch.chain[count - 1], node] if count > 1 else 0
         for kind in range(routes.kinds):
             scratch.cargo[DELIVERED, kind] += rules.cargo[node, DELIVERED, kind]
             scratch.cargo[LOADED, kind] += rules.cargo[node, LOADED, kind]
         node = items.nodes[node].follower
-    return Candidate(int64(count), int64(inner), int64(zones_in_use(items, routes, scratch.chain[1])), key)
+    return Candidate(int64(count), int64(zones_in_use(items, routes, scratch.chain[1])), key)
 
 
 class Terms(NamedTuple):
@@ -167,7 +195,8 @@ def _judge(
 ) -> Offer:
     """The better of the two, once an offer that holds the cost of its arcs has been charged with all else."""
     rules, fleet, items, weights = terms
-    cost, node, number, place, way = offer
+    cost, node, number, place, way, reload = offer
+    rules = with_profile(rules, fleet, number)
     vehicle = fleet.vehicles[number]
     tail = int64(routes.orders[number, uint64(place)])
     head = int64(routes.orders[number, uint64(place + 1)])
@@ -182,13 +211,15 @@ def _judge(
         return best
     if rules.is_timed:
         cost += _time_cost(rules, routes, weights, number, place, nodes)
+    if vehicle.most_duration != ENDLESS and cost < best.cost:
+        cost += weights.time_warp * max(0, _added_overtime(rules, vehicle, routes, number, place, nodes))
     if cost >= best.cost or (best.node != NONE and one_in(_BLINK, candidate.key, number << 16 | place)):
         return best
     if min(vehicle.most_length, vehicle.most_driving) != ENDLESS and _passes_limits(
         rules, fleet, routes, number, place, nodes
     ):
         return best
-    return Offer(cost, node, number, place, way)
+    return Offer(cost, node, number, place, way, reload)
 
 
 @inline
@@ -245,16 +276,12 @@ def cheapest_offer(
     """For the chain that begins at a node, if it beats the best so far."""
     rules, fleet, items, weights = terms
     candidate = _gather(rules, items, routes, scratch, node, key)
-    into = items.legs[node, COST_INTO]
-    out_of = items.legs[scratch.chain[candidate.size], COST_OUT_OF]
-    time_into = items.legs[node, TIME_INTO * routes.has_windows]
-    time_out_of = items.legs[scratch.chain[candidate.size], TIME_OUT_OF * routes.has_windows]
-    if len(fleet.vehicles) > 1:
-        _warm(items.legs[node], scratch)
+    if len(fleet.vehicles) > 1 and len(items.legs) == 1:
+        _warm(items.legs[0, node], scratch)
     bound_to, first, last = allowed_places(items, routes, node)
     guide = 1.0 if rules.pays_arcs else weights.guide
     stop = rules.stops[node]
-    closes = float(rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)
+    closes = float(closing_of(rules, node))
     opens = float(stop.opens)
     scratch.calls[0] += 1
     looks_far |= bound_to != OUT
@@ -269,15 +296,22 @@ def cheapest_offer(
             continue
         vehicle = fleet.vehicles[number]
         reload = vehicle.reload if summary.size > 2 else 0
-        base = guide * candidate.inner + (vehicle.fee if summary.size == 2 else 0)
+        costs = fleet.profiles.costs[uint64(vehicle.profile)]
+        legs = items.legs[uint64(vehicle.profile)]
+        into = legs[node, COST_INTO]
+        out_of = legs[scratch.chain[candidate.size], COST_OUT_OF]
+        time_into = legs[node, TIME_INTO * routes.has_windows]
+        time_out_of = legs[scratch.chain[candidate.size], TIME_OUT_OF * routes.has_windows]
+        base = float(vehicle.fee if summary.size == 2 else 0)
+        base -= weights.time_warp * rules.breach * (summary.stops < vehicle.least_stops)
+        for index in range(1, candidate.size):
+            base += guide * costs[scratch.chain[index], scratch.chain[index + 1]]
         least = 0.0  # that its load adds, anywhere on this route
         if routes.kinds and not vehicle.reload and items.nodes[node].bound_count == 1:
             excess = routes.loads[number, 0, 0, ABOARD] + scratch.cargo[DELIVERED, 0] - fleet.rooms[number, 0]
             least = weights.excess_load * max(0, excess - summary.excess_load)
         order = routes.orders[number]
         slots = routes.slots[number]
-        scratch.chain[0] = reload
-        scratch.chain[candidate.size + 1] = reload
         places = 0 if 0 < least >= best.cost else min(last, summary.size - 2) + 1
         begin = _first_in_time(slots, first, places, stop.opens) if routes.has_windows else first
         for place in range(begin, places):
@@ -295,18 +329,21 @@ def cheapest_offer(
                 onward = max(min(arrival, closes), opens) + float(time_out_of[head])
                 time_warp = max(0.0, arrival - closes) + max(0.0, onward - latest_arrival(slots[uint64(place + 1)]))
                 room -= weights.time_warp * time_warp
-            way = ALONE
-            arcs = detour
-            while True:
+            for option in range(2 * fleet.reloads.shape[1] + 1 if reload else 1):  # alone, and then with each reload
+                way = ALONE if option == 0 else THEN_RELOAD if option & 1 else AFTER_RELOAD
+                depot = fleet.reloads[number, (option - 1) >> 1] if option else 0
+                arcs = detour
+                if way == THEN_RELOAD and depot and (place == 0 or fleet.is_reload[tail]):
+                    arcs += out_of[depot] + costs[depot, head] - out_of[head]
+                elif way == AFTER_RELOAD and depot and head == vehicle.end:
+                    arcs += costs[tail, depot] + into[depot] - into[tail]
+                elif option:
+                    continue
                 if guide * arcs < room:
-                    offer = Offer(base + guide * arcs, int64(node), int64(number), int64(place), int64(way))
+                    scratch.chain[0] = depot
+                    scratch.chain[candidate.size + 1] = depot
+                    offer = Offer(
+                        base + guide * arcs, int64(node), int64(number), int64(place), int64(way), int64(depot)
+                    )
                     best = _judge(terms, routes, scratch, candidate, offer, best)
-                if reload and way == ALONE and (place == 0 or tail == reload):
-                    way = THEN_RELOAD
-                    arcs = detour - out_of[head] + out_of[reload] + rules.costs[reload, head]
-                elif reload and way != AFTER_RELOAD and head == vehicle.end:
-                    way = AFTER_RELOAD
-                    arcs = detour - into[tail] + rules.costs[tail, reload] + into[reload]
-                else:
-                    break
     return best

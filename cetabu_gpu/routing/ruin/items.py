@@ -40,7 +40,7 @@ class Items(NamedTuple):
     bonds: Array  # rows of the other stop, and AFTER_IT or the like
     zones: Array  # [node, level], from the outermost on, and then NONE
     neighbours: Array  # [node, rank], nearest first, from itself on
-    legs: Array  # [node, COST_INTO and so on, other node], as short floats, since a search waits most for the cache
+    legs: Array  # [profile, node, COST_INTO and so on, other node], as short floats, which spare the cache
     movable: Array  # the nodes of all items
     has_loose_pairs: bool
 
@@ -73,12 +73,12 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
     )
     adjacent = pairs[pairs["kind"] == ADJACENT]
     nodes["sticks_to"][adjacent["first"]] = adjacent["second"]
-    legs = _leg_table(rules)
+    legs = _leg_table(rules, fleet)
     items = Items(
         nodes=nodes,
         bonds=_bind(nodes, pairs),
         zones=_zone_table(count, [group for group, kind in groups if kind == IN_A_ROW]),
-        neighbours=_neighbours(rules, legs),
+        neighbours=_neighbours(rules, legs[0]),
         legs=legs,
         movable=np.flatnonzero(nodes["item"] != NONE),
         has_loose_pairs=bool((pairs["kind"] != BEFORE).any()),
@@ -86,11 +86,12 @@ def describe_items(rules: EncodedRules, fleet: EncodedFleet, fixed: Array) -> tu
     return items, skeletons
 
 
-def _leg_table(rules: EncodedRules) -> Array:
-    matrices = [rules.costs.T, rules.costs, *[rules.times.T, rules.times][: 2 * rules.is_timed]]
-    legs = np.empty((len(rules.costs), len(matrices), len(rules.costs)), np.float32)
-    for row, matrix in enumerate(matrices):
-        legs[:, row] = matrix
+def _leg_table(rules: EncodedRules, fleet: EncodedFleet) -> Array:
+    count, nodes, _ = fleet.profiles.costs.shape
+    legs = np.empty((count, nodes, 4 if rules.is_timed else 2, nodes), np.float32)
+    for table, costs, times in zip(legs, fleet.profiles.costs, fleet.profiles.times, strict=True):
+        for row, matrix in enumerate([costs.T, costs, times.T, times][: table.shape[1]]):
+            table[:, row] = matrix
     return legs
 
 
@@ -134,11 +135,11 @@ def _join_chains(nodes: Records, fixed: Array, fleet: EncodedFleet) -> list[list
             chain.append(follower[chain[-1]])
         nodes["item"][chain] = chain[0]
     skeletons = []
-    for start, end, reload, *_ in fleet.vehicles.tolist():
+    for start, end, *_ in fleet.vehicles.tolist():
         first = next((chain for chain in chains if chain[0] == start), [start])
         last = next((chain for chain in chains if chain[-1] == end), [end])
         skeletons.append(first if first is last else first + last)
-        nodes["item"][[0, *skeletons[-1], reload, -1]] = NONE
+        nodes["item"][[0, *skeletons[-1], *fleet.reloads[len(skeletons) - 1], -1]] = NONE
     return skeletons
 
 

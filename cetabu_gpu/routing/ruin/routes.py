@@ -5,7 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpu_fallback.driving import drive
-from cpu_fallback.fleet_walk import EncodedFleet, fleet_step, idle_outcome, no_tally, outcome, rules_of_vehicle
+from cpu_fallback.fleet_walk import (
+    EncodedFleet,
+    fleet_step,
+    idle_outcome,
+    no_tally,
+    outcome,
+    rules_of_vehicle,
+    with_overtime,
+    with_profile,
+)
 from cpu_fallback.kernel_tools.compiling import Array, Records, Word, helper, inline, int64, uint64
 from cpu_fallback.rules import AMOUNTS, DELIVERED, ENDLESS, HARD, LOADED, EncodedRules
 from cpu_fallback.shared import record
@@ -27,8 +36,12 @@ OUTLOOK = record(
     "late_prices",  # of the stops onward that are late already
     "due",  # the clock from which one more of them is late
     "due_price",
+    "elapsed",  # since the departure, without waits. This and the next are kept only under a longest duration.
+    "last_departure",  # that the hard windows so far allow
 )
-SUMMARY = record("Summary", "size", "arcs", "excess_load", "price", "time", "violations", "stops", "length", "driving")
+SUMMARY = record(
+    "Summary", "size", "arcs", "excess_load", "price", "time", "violations", "stops", "length", "driving", "overtime"
+)
 # The load on the leg onward, and the highest on its trip up to that leg and from it.
 ABOARD, MOST_BEFORE, MOST_AFTER = range(3)
 OUT = -1  # the vehicle of a stop that is not served
@@ -47,7 +60,8 @@ class Routes(NamedTuple):
     place_of: Array
     kinds: int  # of load that bind
     has_windows: bool
-    are_simple: bool  # only arcs have a price, and only hard windows and capacities bind. No route is then walked.
+    are_walked: bool  # if not, only arcs have a price, and a route's slots give its summary
+    are_simple: bool  # if so, only hard windows and capacities bind, and a change need not reach all slots
 
     @classmethod
     def empty(cls, rules: EncodedRules, fleet: EncodedFleet) -> "Routes":
@@ -58,7 +72,11 @@ class Routes(NamedTuple):
         limits = np.minimum(fleet.vehicles["most_length"], fleet.vehicles["most_driving"])
         has_limits = (limits < ENDLESS).any() or fleet.vehicles["reload"].any()
         prices_time = rules.time_price or (rules.stops["late_price"] != HARD).any()
-        are_simple = bool(rules.pays_arcs) and not (has_limits or prices_time or rules.is_paced)
+        is_capped = bool((fleet.vehicles["most_duration"] < ENDLESS).any())
+        has_second_windows = len(rules.windows) > len(rules.stops)
+        are_walked = not rules.pays_arcs or bool(has_limits or prices_time or rules.is_paced)
+        are_walked |= is_capped and has_second_windows
+        are_simple = not (are_walked or is_capped)
         return cls(
             orders=np.zeros((count, longest), np.uint16),
             summaries=np.zeros(count, SUMMARY),
@@ -69,7 +87,9 @@ class Routes(NamedTuple):
             vehicle_of=np.full(rules.end + 1, OUT, np.int64),
             place_of=np.zeros(rules.end + 1, np.int64),
             kinds=kinds,
-            has_windows=bool(rules.is_timed) and bool(closings.min() < ENDLESS or rules.windows["opens"].any()),
+            has_windows=bool(rules.is_timed)
+            and bool(closings.min() < ENDLESS or rules.windows["opens"].any() or is_capped),
+            are_walked=are_walked,
             are_simple=are_simple,
         )
 
@@ -88,15 +108,31 @@ def arrive(rules: EncodedRules, tail: Word, head: Word, clock: Word) -> tuple[Wo
     return begin - late * (stop.late_price == HARD) + setup_time(rules, tail, head), late
 
 
+@inline
+def walk(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, entries: Array) -> Word:
+    """Cost a route by the fleet's step. `entries`, unless empty, gets the nodes and breaks, which are counted.
+
+    One that lasts too long is walked once more, from the departure that fits its finish.
+    """
+    vehicle = fleet.vehicles[number]
+    count = _walk_from(rules, fleet, routes, number, entries, 0)
+    not_before = routes.summaries[number].time - vehicle.most_duration
+    if not_before > rules.stops[vehicle.start].opens and not rules.leaves_freely:
+        count = _walk_from(rules, fleet, routes, number, entries, not_before)
+    return count
+
+
 @helper
-def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, entries: Array) -> Word:
-    """Cost a route by the fleet's step. `entries`, unless empty, gets the nodes and breaks, which are counted."""
+def _walk_from(
+    all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, entries: Array, not_before: Word
+) -> Word:
     rules = rules_of_vehicle(all_rules, fleet, number)
     vehicle = fleet.vehicles[number]
     summary = routes.summaries[number]
     order = routes.orders[number]
     slots = routes.slots[number]
-    state = start_from(rules, vehicle.start, 0)
+    state = start_from(rules, vehicle.start, not_before)
+    departure = state.clock
     tally = no_tally()
     is_idle = summary.size == 2 and vehicle.may_idle
     taken = 0
@@ -113,10 +149,13 @@ def walk(all_rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: W
         if there > rules.end:
             taken += 1
         else:
-            slots[uint64(place)].clock = state.clock
+            if vehicle.breaks and not not_before:
+                slots[uint64(place)].clock = state.clock
             place += 1
     summary.price, summary.time, summary.violations = (
-        idle_outcome(rules, vehicle) if is_idle else outcome(rules, vehicle, state, tally)
+        idle_outcome(rules, vehicle)
+        if is_idle
+        else with_overtime(rules, vehicle, outcome(rules, vehicle, state, tally), departure)
     )
     summary.stops = tally.stops
     summary.length = tally.length
@@ -137,9 +176,10 @@ def sum_up(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
         arcs += slot.leg
         violations += slot.late + (rules.breach if slot.leg >= rules.forbidden else 0)
     summary.arcs = arcs
-    if routes.are_simple and summary.size > 2:
+    if not routes.are_walked and summary.size > 2:
         summary.price = arcs + vehicle.fee
-        summary.violations = violations + max(0, summary.time - vehicle.done_by)
+        summary.violations = violations + max(0, summary.time - vehicle.done_by) + summary.overtime
+        summary.violations += max(0, vehicle.least_stops - summary.stops) * rules.breach
         summary.violations += rules.breach if summary.stops > vehicle.most_stops else 0
     else:
         walk(rules, fleet, routes, number, routes.orders[0, :0])
@@ -196,9 +236,8 @@ def _set_deadlines(rules: EncodedRules, vehicle: Any, routes: Routes, number: Wo
             return
         tail = order[uint64(place - 1)]
         head = order[uint64(place)]
-        stop = rules.stops[head]
         slot.latest = latest
-        slot.deadline = min(latest, rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS)
+        slot.deadline = min(latest, closing_of(rules, head))
         latest = (
             latest_clock(rules, tail, head, latest)[0] + rules.times[tail, head] - _leg_time(rules, order, slots, place)
         )
@@ -238,6 +277,41 @@ def _look_ahead(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word)
 
 
 @inline
+def closing_of(rules: EncodedRules, node: Word) -> Word:
+    """The latest arrival that a node's hard windows allow."""
+    stop = rules.stops[uint64(node)]
+    return rules.windows[stop.last_window].closes if stop.late_price == HARD else ENDLESS
+
+
+@inline
+def overtime(rules: EncodedRules, vehicle: Any, elapsed: Word, last_departure: Word, finish: Word) -> Word:
+    """A route lasts at least its time without waits, and from its last departure to its earliest finish."""
+    departure = max(last_departure, rules.stops[vehicle.start].opens)
+    return max(0, max(elapsed, finish - departure) - vehicle.most_duration)
+
+
+@inline
+def _time_the_departure(rules: EncodedRules, vehicle: Any, routes: Routes, number: Word) -> None:
+    order = routes.orders[number]
+    outlooks = routes.outlooks[number]
+    summary = routes.summaries[number]
+    elapsed = 0
+    last_departure = ENDLESS
+    for place in range(summary.size):
+        node = order[uint64(place)]
+        if place:
+            elapsed += rules.times[order[uint64(place - 1)], node] + outlooks[uint64(place)].pause * (
+                vehicle.breaks > 0
+            )
+        last_departure = min(last_departure, closing_of(rules, node) - elapsed)
+        elapsed += setup_time(rules, order[uint64(place - 1)], node) if place else 0
+        outlooks[uint64(place)].elapsed = elapsed
+        outlooks[uint64(place)].last_departure = last_departure
+    elapsed += rules.stops[vehicle.end].service
+    summary.overtime = overtime(rules, vehicle, elapsed, last_departure, summary.time) if summary.size > 2 else 0
+
+
+@inline
 def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, kind: Word) -> Word:
     """Returns the excess load of all trips."""
     order = routes.orders[number]
@@ -250,7 +324,7 @@ def _weigh(rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Wor
     while last < size:
         first = last
         aboard = shipped
-        while last == first or (last < size and order[uint64(last)] != reload):
+        while last == first or (last < size and not (reload and fleet.is_reload[order[uint64(last)]])):
             aboard += rules.cargo[order[uint64(last)], DELIVERED, kind]
             last += 1
         most = aboard
@@ -280,6 +354,7 @@ def refresh_part(
     rules: EncodedRules, fleet: EncodedFleet, routes: Routes, number: Word, first: Word, last: Word
 ) -> None:
     """After the legs into the places first..last have changed. The later slots have moved along with their stops."""
+    rules = with_profile(rules, fleet, number)
     vehicle = fleet.vehicles[number]
     summary = routes.summaries[number]
     order = routes.orders[number]
@@ -303,6 +378,8 @@ def refresh_part(
         _set_deadlines(rules, vehicle, routes, number, first, last)
     if routes.has_windows and not routes.are_simple:
         _look_ahead(rules, vehicle, routes, number)
+    if vehicle.most_duration != ENDLESS:
+        _time_the_departure(rules, vehicle, routes, number)
     summary.excess_load = 0
     for kind in range(routes.kinds):
         summary.excess_load += _weigh(rules, fleet, routes, number, kind)

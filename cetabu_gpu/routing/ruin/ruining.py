@@ -1,7 +1,5 @@
 """The ruin of a plan: a string of stops is cut from each of some routes near one stop."""
 
-from typing import Any
-
 from cetabu_gpu.routing.ruin.items import NONE, Items
 from cetabu_gpu.routing.ruin.routes import OUT, Routes, refresh
 from cetabu_gpu.routing.ruin.state import (
@@ -50,16 +48,16 @@ def _list(rules: EncodedRules, items: Items, plan: PlanState, node: Word, with_b
 
 
 @inline
-def _close_gaps(items: Items, vehicle: Any, routes: Routes, number: Word) -> None:
+def _close_gaps(items: Items, fleet: EncodedFleet, routes: Routes, number: Word) -> None:
     """A trip without a stop goes too."""
     order = routes.orders[number]
     size = routes.summaries[number].size
     kept = 1
     for place in range(1, size):
         node = order[uint64(place)]
-        if node == vehicle.end and kept > 1 and order[kept - 1] == vehicle.reload:
+        if place == size - 1 and fleet.is_reload[order[kept - 1]]:
             kept -= 1
-        is_idle = node == vehicle.reload and (kept == 1 or order[kept - 1] == vehicle.reload)
+        is_idle = fleet.is_reload[node] and (kept == 1 or fleet.is_reload[order[kept - 1]])
         if not is_idle and (routes.vehicle_of[node] != OUT or items.nodes[node].item == NONE):
             order[kept] = node
             kept += 1
@@ -117,7 +115,7 @@ def ruin(
     for index in range(plan.counts[TOUCHED]):
         number = plan.touched[index]
         vehicle = fleet.vehicles[number]
-        _close_gaps(items, vehicle, routes, number)
+        _close_gaps(items, fleet, routes, number)
         if vehicle.breaks and one_in(4, key, _BREAK):  # half the time it is then due as late as it may be
             pause = below(derive(key, _BREAK), 0, vehicle.breaks)
             window = rules.pace.breaks[number * fleet.break_width + pause]

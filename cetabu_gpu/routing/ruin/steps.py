@@ -30,7 +30,7 @@ from cetabu_gpu.routing.ruin.state import (
     touch,
     undo,
 )
-from cetabu_gpu.routing.ruin.tails import exchange_tails
+from cetabu_gpu.routing.ruin.tails import exchange_routes, exchange_tails
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.kernel_tools.compiling import Array, Word, helper, inline, int64, kernel, uint64
 from cpu_fallback.kernel_tools.random_numbers import NOISE, NOISE_BITS, below, derive, one_in, uniform
@@ -43,8 +43,9 @@ _LOOKS_FAR = 6  # with more vehicles, only one step in so many tries the routes 
 _FORBIDDEN_ARCS = 2.5  # a needed item that is out weighs as much as so many, so that it goes in between two
 _PATIENT = 8  # one step in so many is never given up, since without the triangle inequality an insertion may gain
 _TAILS = 4  # of so many steps, one looks for a good exchange of tails, and one for an exchange that a ruin may mend
+_HANDOVERS = 8  # in one step of so many, a route is offered to another kind of vehicle
 _LENIENCE = 0.1  # the share of their price that violations and excess_load count with in that one
-_CENTRE, _ORDER, _FORCING, _NOISE, _LOOKING, _RUIN, _PATIENCE, _SPARE = range(8)  # a step's draws
+_CENTRE, _ORDER, _FORCING, _NOISE, _LOOKING, _RUIN, _PATIENCE, _SPARE, _PARTNER = range(9)  # a step's draws
 _SHUFFLE = 100_000
 _AFTER_THE_NEEDED = 2.0**124  # a rank that stays above all others when it is divided by any penalty
 _RANDOMLY, _BY_WEIGHT, _BY_DISTANCE, _BY_WIDTH = range(4)
@@ -97,7 +98,7 @@ def _put_back(terms: Terms, plan: PlanState, item: Word, spare: float, key: Word
     rules, fleet, items, _ = terms
     routes = plan.routes
     limit = min(spare, _limit(rules, items, plan, item, one_in(_FORCED, key, _FORCING)))
-    best = Offer(limit, int64(NONE), int64(0), int64(0), int64(ALONE))
+    best = Offer(limit, int64(NONE), int64(0), int64(0), int64(ALONE), int64(0))
     looks_far = len(fleet.vehicles) <= _FEW_VEHICLES or not plan.counts[PENDING] or one_in(_LOOKS_FAR, key, _LOOKING)
     member = item
     while member != NONE:
@@ -122,7 +123,7 @@ def _put_back(terms: Terms, plan: PlanState, item: Word, spare: float, key: Word
     node = best.node
     for index in range(count):
         is_reload = node == NONE or (index == 0 and best.way == AFTER_RELOAD)
-        order[best.place + 1 + index] = fleet.vehicles[best.vehicle].reload if is_reload else node
+        order[best.place + 1 + index] = best.reload if is_reload else node
         node = node if is_reload else items.nodes[node].follower
     summary.size += count
     refresh_part(rules, fleet, routes, best.vehicle, best.place + 1, best.place + count + 1)
@@ -187,6 +188,8 @@ def _take_apart(terms: Terms, plan: PlanState, work: RuinSlice, step: Word, nois
         if joint != NONE and is_alone:
             return
         centre = centre if joint == NONE else joint
+    elif step % _HANDOVERS == _TAILS - 1:
+        exchange_routes(terms, plan, centre, below(key, _PARTNER, len(fleet.vehicles)))
     ruin(rules, fleet, items, plan, work, centre, derive(key, _RUIN))
 
 

@@ -14,6 +14,7 @@ from cetabu_gpu.routing.ruin.inserting import Terms
 from cetabu_gpu.routing.ruin.items import NONE
 from cetabu_gpu.routing.ruin.routes import ABOARD, OUT, Routes, latest_arrival, refresh
 from cetabu_gpu.routing.ruin.state import PlanState, touch
+from cpu_fallback.fleet_walk import with_profile
 from cpu_fallback.kernel_tools.compiling import Word, helper, inline, int64, uint64
 
 _NEAR = 12  # stops, that a tail may be joined to. Longer arcs seldom gain.
@@ -28,6 +29,7 @@ class Cut(NamedTuple):
 def _joining_cost(terms: Terms, routes: Routes, cut: Cut, other: Cut) -> float:
     """An estimate of the energy that a route gains by ending with the other's tail. Loads are taken for deliveries."""
     rules, fleet, items, weights = terms
+    rules = with_profile(rules, fleet, cut.vehicle)
     tail = routes.orders[cut.vehicle, uint64(cut.place)]
     head = routes.orders[other.vehicle, uint64(other.place + 1)]
     if items.nodes[tail].sticks_to != NONE:
@@ -94,3 +96,25 @@ def exchange_tails(terms: Terms, plan: PlanState, node: Word, limit: float) -> W
     _take_tail(terms, plan, cut, other)
     _take_tail(terms, plan, other, cut)
     return int64(plan.routes.orders[number, cut.place])
+
+
+@inline
+def _may_take_over(terms: Terms, routes: Routes, number: Word, giver: Word) -> Word:
+    is_able = True
+    for place in range(1, routes.summaries[giver].size - 1):
+        is_able &= terms.fleet.may_serve[number, routes.orders[giver, uint64(place)]] != 0
+    return is_able
+
+
+@helper
+def exchange_routes(terms: Terms, plan: PlanState, node: Word, other: Word) -> None:
+    """A node's whole route goes to a vehicle of another kind, whose own route comes back, as a step's first change."""
+    vehicles = terms.fleet.vehicles
+    number = plan.routes.vehicle_of[node]
+    if number == OUT or vehicles[number].twin == vehicles[other].twin:
+        return
+    if _may_take_over(terms, plan.routes, number, other) and _may_take_over(terms, plan.routes, other, number):
+        touch(plan, number)
+        touch(plan, other)
+        _take_tail(terms, plan, Cut(int64(number), int64(0)), Cut(int64(other), int64(0)))
+        _take_tail(terms, plan, Cut(int64(other), int64(0)), Cut(int64(number), int64(0)))

@@ -6,16 +6,21 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
+from cetabu_gpu.model.problem import submatrix
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.fields import Amount, RuleFields, Vehicle
 from cetabu_gpu.rules.kinds.base import Changes, ContradictionError, Counts, ForAll, Kind, Numbering, by_stop
-from cetabu_gpu.rules.kinds.loads import ROUNDING
+from cetabu_gpu.rules.kinds.loads import ROUNDING, reload_places
 from cetabu_gpu.rules.numbers import as_exact, as_plain
+from cetabu_gpu.rules.profiles import with_matrices, with_profiles
 
 MOST_VEHICLES = 200
+_MOST_RELOAD_DEPOTS = 8  # of one vehicle. A route has an entry for each of them after every stop.
 AnyRules = TypeVar("AnyRules", bound=RuleFields)
 
 
@@ -33,12 +38,16 @@ class Fleet(Kind):
         return ", or ".join(ways + [f"{option('reload', 'TIME')} for further trips"] * bool(can_reload))
 
     def join(self, one: RuleFields, other: RuleFields) -> Changes:
-        if one.vehicles and other.vehicles:
+        vehicles = one.vehicles or other.vehicles
+        if one.has_spare_vehicles and other.vehicles:
+            vehicles = tuple(_in_the_place_of(one.vehicles[0], vehicle) for vehicle in other.vehicles)
+        elif one.vehicles and other.vehicles:
             raise InputError("vehicles: the problem has its own already.")
         if one.allowed.keys() & other.allowed.keys():
             raise InputError("allowed: the problem has its own already, for some of the same stops.")
         return {
-            "vehicles": one.vehicles or other.vehicles,
+            "vehicles": vehicles,
+            "marked_depots": one.marked_depots + other.marked_depots,
             "allowed": {**one.allowed, **other.allowed},
             "reload": one.reload if other.reload is None else other.reload,
         }
@@ -47,10 +56,17 @@ class Fleet(Kind):
         def renumbered(node: int | None) -> int | None:
             return None if node is None else numbers.get(node)
 
-        vehicles = tuple(
-            vehicle._replace(start=renumbered(vehicle.start), end=renumbered(vehicle.end)) for vehicle in rules.vehicles
-        )
-        return {"vehicles": vehicles, "allowed": by_stop(rules.allowed, numbers)}
+        def moved(vehicle: Vehicle) -> Vehicle:
+            depots = vehicle.reload_at and tuple(numbers[node] for node in vehicle.reload_at if node in numbers)
+            return vehicle._replace(start=renumbered(vehicle.start), end=renumbered(vehicle.end), reload_at=depots)
+
+        return {
+            "vehicles": with_matrices(
+                tuple(map(moved, rules.vehicles)), lambda matrix: submatrix(matrix, list(numbers))
+            ),
+            "allowed": by_stop(rules.allowed, numbers),
+            "marked_depots": tuple(numbers[node] for node in rules.marked_depots if node in numbers),
+        }
 
     def bind(self, rules: RuleFields, route: Route, for_all: ForAll) -> Changes:
         if not rules.vehicles and rules.allowed:
@@ -67,7 +83,8 @@ class Fleet(Kind):
             for unlimited in [vehicle for vehicle in vehicles if not vehicle.capacity][:1]:
                 warn(f'"{unlimited.name}" has no capacity, unlike other vehicles, so it may carry any load.')
         allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
-        return {"vehicles": vehicles, "allowed": allowed}
+        reload = 0 if rules.reload is None and any(vehicle.reload_at for vehicle in vehicles) else rules.reload
+        return {"vehicles": with_profiles(vehicles, route.problem, rules), "allowed": allowed, "reload": reload}
 
     def check_possible(self, rules: RuleFields, route: Route) -> None:
         if not rules.vehicles:
@@ -79,6 +96,10 @@ class Fleet(Kind):
             raise ContradictionError("no vehicle may serve {}", [stop])
         if len(required) > (most := sum(vehicle.max_stops for vehicle in rules.vehicles)):
             raise ContradictionError(f"it has {len(required):,} stops, and the vehicles may serve {most:g}", [])
+        stops = len(route.problem.costs) - len(rules.depots)
+        if stops < (least := sum(vehicle.min_stops for vehicle in rules.vehicles)):
+            raise ContradictionError(f"it has {stops:,} stops, and the vehicles must serve {least:,}", [])
+        _check_shifts(rules, route, required)
         if required and all(vehicle.capacity for vehicle in rules.vehicles):
             for name in ("deliveries", "pickups"):
                 _check_room(rules, name, by_stop(getattr(rules, name), {stop: stop for stop in required}))
@@ -88,6 +109,8 @@ class Fleet(Kind):
         for vehicle in rules.vehicles:
             legs = route.legs(tour)
             cost = min(as_exact(route.sum_of(legs)), sum(map(as_exact, legs)))
+            if any(tour[place] not in (vehicle.reload_at or ()) for place in reload_places(rules, tour)):
+                return False
             if len(set(tour) - rules.depots) > vehicle.max_stops or cost > as_exact(vehicle.max_cost):
                 return False
         return True
@@ -100,6 +123,10 @@ class Fleet(Kind):
         pairs = [*rules.precedences.tolist(), *rules.fixed.tolist()]
         return (
             len(vehicle_of) == len(served)
+            and all(
+                len(set(tour) & vehicle_of.keys()) >= vehicle.min_stops
+                for vehicle, tour in zip(rules.vehicles, tours, strict=True)
+            )
             and all(number in rules.allowed.get(stop, [number]) for stop, number in served)
             and all(vehicle_of[a] == vehicle_of[b] for a, b in pairs if a in vehicle_of and b in vehicle_of)
         )
@@ -110,14 +137,55 @@ def _completed(vehicle: Vehicle, rules: RuleFields, route: Route) -> Vehicle:
         start = route.first if vehicle.start is None else vehicle.start
         end = vehicle.end if vehicle.end is not None else start if route.closed else route.last
         vehicle = vehicle._replace(start=start, end=end, has_own_ends=True)
-    if vehicle.start is None and rules.reload is not None:
+    if vehicle.reload_at is None and vehicle.start is None and rules.reload is not None:
         raise InputError(f'reload: "{vehicle.name}" has no start to come back to. Give it one.')
     if vehicle.start is None and any(-math.inf < windows[0][0] < 0 for windows in rules.windows.values() if windows):
         raise InputError(f'"{vehicle.name}" has no start, so it begins at 0, but a window opens sooner. Give it one.')
+    if vehicle.reload_at is None:
+        vehicle = vehicle._replace(reload_at=() if rules.reload is None else (vehicle.start or 0,))
+    if len(vehicle.reload_at or ()) > _MOST_RELOAD_DEPOTS:
+        raise InputError(f'reload_at: "{vehicle.name}" may have at most {_MOST_RELOAD_DEPOTS} such nodes.')
+    if vehicle.max_duration < math.inf and rules.traffic:
+        raise InputError(f'max_duration cannot be combined with traffic. Give "{vehicle.name}" a window in its place.')
+    if vehicle.min_stops > vehicle.max_stops:
+        raise InputError(f'vehicles, "{vehicle.name}": min_stops is above max_stops.')
     breaks = rules.breaks if vehicle.breaks is None else vehicle.breaks
     if breaks and rules.minimise == "duration":
         raise InputError('minimise="duration" cannot be combined with breaks. Minimise the finish.')
     return vehicle._replace(capacity=vehicle.capacity or rules.capacity, breaks=breaks)
+
+
+def _in_the_place_of(spare: Vehicle, vehicle: Vehicle) -> Vehicle:
+    """A file's limits hold for the caller's vehicles too."""
+    defaults = Vehicle._field_defaults
+    return vehicle._replace(**{key: getattr(spare, key) for key in defaults if getattr(vehicle, key) is defaults[key]})
+
+
+def _check_shifts(rules: RuleFields, route: Route, required: list[int]) -> None:
+    """Each stop takes its service and at least its quickest way in."""
+    shifts = [_shift_length(rules, vehicle) for vehicle in rules.vehicles]
+    if not required or math.inf in shifts or any(period.durations is not None for period in rules.traffic):
+        return
+    usual = route.problem.costs if rules.durations is None else rules.durations
+    is_leg = ~np.eye(len(usual), dtype=bool)
+    matrices = [profile.durations for profile in rules.profiles] or [usual]
+    ways_in = np.min([np.where(is_leg, matrix, np.inf).min(axis=0) for matrix in matrices], axis=0)[required]
+    firsts = sum(vehicle.start is None for vehicle in rules.vehicles)  # their first stops need no way in
+    pace = min([1, *(period.factor for period in rules.traffic)])
+    work = float(np.sort(ways_in)[: max(0, len(required) - firsts)].sum() * pace)
+    work += sum(rules.service.get(stop, 0) for stop in required)
+    if math.inf > work > sum(shifts) * (1 + ROUNDING):
+        needed, held = (rules.style.show_span(float(f"{time:.6g}")) for time in (work, sum(shifts)))
+        raise ContradictionError(f"the work takes at least {needed}, and all shifts together hold {held}", [])
+
+
+def _shift_length(rules: RuleFields, vehicle: Vehicle) -> float:
+    depot_hours = rules.windows.get(vehicle.start or 0) if vehicle.is_closed else ()
+    windows = [vehicle.window] if vehicle.window else depot_hours
+    is_hard = vehicle.start not in rules.late and (
+        vehicle.window or (rules.return_by is None and rules.start_at is None)
+    )
+    return min(vehicle.max_duration, windows[-1][1] - windows[0][0] if windows and is_hard else math.inf)
 
 
 def _indices(names: tuple[Hashable, ...], vehicles: tuple[Vehicle, ...]) -> tuple[int, ...]:
@@ -174,4 +242,8 @@ def as_one_vehicle(route: Route, rules: AnyRules, vehicle: Vehicle) -> tuple[Rou
         if vehicle.start is not None:
             changes["windows"] = ChainMap({vehicle.start: (vehicle.window,)}, rules.windows)  # type: ignore[arg-type]
             changes["finishing"] = rules.finishing - {vehicle.start}
-    return Route(route.problem, vehicle.start, ends, vehicle.is_closed), replace(rules, **changes)
+    problem = route.problem
+    if vehicle.profile:
+        problem = vehicle.profile.problem
+        changes["durations"] = vehicle.profile.durations
+    return Route(problem, vehicle.start, ends, vehicle.is_closed), replace(rules, **changes)

@@ -127,6 +127,12 @@ def _binding(rules: RuleFields) -> list[int]:
     ]
 
 
+def reload_places(rules: RuleFields, tour: list[int]) -> list[int]:
+    """Where the tour of a lone vehicle's rules passes a depot between its ends."""
+    has_an_end = any(vehicle.end is not None and not vehicle.is_closed for vehicle in rules.vehicles)
+    return [place for place in range(1, len(tour) - has_an_end) if tour[place] in rules.depots]
+
+
 def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, bool]:
     """The load as the vehicle leaves each stop, and whether it always fits. None where nothing is carried."""
     if not rules.amounts:
@@ -141,7 +147,7 @@ def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, b
         if shipment.pickup in shipped:
             shipped[shipment.pickup] += exact(shipment.amount)
             shipped[shipment.drop] -= exact(shipment.amount)
-    reloads = [place for place, stop in enumerate(tour) if stop == tour[0]]
+    reloads = [0, *reload_places(rules, tour)]
     kept = exact(rules.aboard or nothing)
     in_transit = exact(nothing)
     loads = []
