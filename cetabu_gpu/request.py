@@ -1,8 +1,7 @@
 """Check the arguments of `solve`, and turn them into a `Request`."""
 
-import itertools
 import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -14,15 +13,16 @@ from cetabu_gpu.io.configs import read_settings
 from cetabu_gpu.io.initial import initial_plans
 from cetabu_gpu.io.priors import read_prior
 from cetabu_gpu.io.reading import as_problem
+from cetabu_gpu.io.rules.fleet_route import listed_nodes, route_asked
 from cetabu_gpu.io.rules.keywords import KEYWORDS, read_keywords
-from cetabu_gpu.io.rules.places import read_places, with_nodes_as_stops
 from cetabu_gpu.io.rules.vehicles import listed_vehicles
+from cetabu_gpu.io.source import Options
 from cetabu_gpu.methods.runs import Request
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.rules import shortcuts
-from cetabu_gpu.rules.declared import Rules
+from cetabu_gpu.rules.declared import Rules, rules_of
 from cetabu_gpu.rules.replanning import without_done
 from cetabu_gpu.runtime.watch import Watch
 
@@ -49,18 +49,20 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request:
         raise InputError("minimise and minimize are one argument, and ask for different things. Give one of them.")
     asked = {name: options.get(name) for name in _SETTINGS}
     settings = read_settings(options.get("config"), **asked, minimise=None if callable(minimise) else minimise)
-    options = options | {"vehicles": _vehicles_asked(options)}
-    route = _route_asked(problem, options)
+    options = options | {"vehicles": _vehicles_asked(problem, options)}
+    notes = list[str]()
+    route = route_asked(problem, options, notes)
     watch = Watch(settings.time_limit, options.get("on_progress"))
     keywords = {name: options[name] for name in KEYWORDS if options.get(name) is not None}
     whole = route.problem
-    done = {whole.index_of(stop, "done") for stop in _listed(options.get("done"), whole)}
+    done = {whole.index_of(stop, "done") for stop in listed_nodes(options.get("done"), whole)}
     minimise = minimise or (None if settings.minimise == "cost" else settings.minimise)
     rules = _rules_asked(route, keywords, minimise, done)
     if rules and (options.get("revisit") or settings.method != "auto"):
         what = "revisit" if options.get("revisit") else f"The method {settings.method}"
         raise InputError(f"{what} cannot honour rules, times or another objective.")
     kept = None
+    done |= set() if options.get("revisit") else _idle_depots(route, rules, notes)
     if done:
         if options.get("revisit"):
             raise InputError("revisit cannot be combined with done, since a stop that is done may still be passed.")
@@ -71,41 +73,29 @@ def _request(problem: Problem, options: dict[str, Any]) -> Request:
         if rules or done or options.get("revisit") or whole.details.matrix or settings.method != "auto":
             raise InputError("prior guides only the method auto, without rules, places, done or revisit. Leave it out.")
         route = replace(route, prior=read_prior(options["prior"], whole))
-    notes = list[str]()
     initial = initial_plans(route, whole, rules or Rules(), options.get("initial_tours"), notes)
     return Request(route, rules, settings, initial, watch, bool(options.get("revisit")), whole, kept, notes)
 
 
-def _vehicles_asked(options: dict[str, Any]) -> list[dict[str, Any]] | None:
-    """The number 1 asks for no more than any solve does."""
+def _vehicles_asked(problem: Problem, options: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """The number 1 asks for no more than any solve does, unless a file would allow more."""
     given = options.get("vehicles")
-    vehicles = None if given is None else listed_vehicles(given)
-    return None if isinstance(given, Integral) and given == 1 and options.get("allowed") is None else vehicles
+    if given is None:
+        return None
+    vehicles = listed_vehicles(given, Options(decimal=problem.details.decimal))
+    has_spare = (rules_of(problem) or Rules()).has_spare_vehicles
+    is_usual = isinstance(given, Integral) and given == 1 and options.get("allowed") is None and not has_spare
+    return None if is_usual else vehicles
 
 
-def _listed(given: Any, problem: Problem) -> list[Any]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes) and not problem.has_label(given)
-    return list(given) if is_list else [] if given is None else [given]
-
-
-def _route_asked(problem: Problem, options: dict[str, Any]) -> Route:
-    if options.get("places") is not None:
-        problem = read_places(problem, options["places"])
-    start = options.get("start")
-    end = options.get("end")
-    if problem.details.matrix:
-        ends = _listed(end, problem)
-        vehicles = options["vehicles"] or []
-        depots = [vehicle.get(key) for vehicle in vehicles for key in ("start", "end")]
-        named = [name for name in (start, *ends, *depots) if isinstance(name, Hashable) and name is not None]
-        problem, labels = with_nodes_as_stops(problem, named)
-        labels = {name: str(label) if isinstance(label, Integral) else label for name, label in labels.items()}
-        start, *ends = (labels.get(name, name) if isinstance(name, Hashable) else name for name in (start, *ends))
-        end = ends or end
-        for vehicle, key in itertools.product(vehicles, ("start", "end")):
-            if isinstance(vehicle.get(key), Hashable) and vehicle.get(key) in labels:
-                vehicle[key] = labels[vehicle[key]]
-    return Route.of(problem, start, end, options.get("closed"))
+def _idle_depots(route: Route, rules: Rules | None, notes: list[str]) -> set[int]:
+    """A depot without a vehicle is no customer."""
+    marked = (rules_of(route.problem) or Rules()).marked_depots
+    idle = set(marked) - (rules or Rules()).ends_of(route) - set(route.ends)
+    if idle:
+        names = ", ".join(f'"{route.problem.labels[depot]}"' for depot in sorted(idle))
+        notes.append(f"Left out the depots that no vehicle uses: {names}.")
+    return idle
 
 
 def _in_the_callers_numbers(function: Callable[[Any], Any], kept: Array, tours: Any) -> Any:

@@ -45,6 +45,7 @@ def describe_request(options: Mapping[str, Any], seeds: int, reading: Mapping[st
         del settings["minimise"]
     if settings["time_limit"] == float("inf"):
         settings["time_limit"] = None
+    reading = {**reading, "vehicle_list": None}  # it repeats the option vehicles
     route = [options.get(name) for name in _FIRST_ROUTE]
     return json.dumps([settings, seeds, _FIRST_READING | _given(reading), route], sort_keys=True, default=repr)
 

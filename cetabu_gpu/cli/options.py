@@ -1,8 +1,9 @@
 """Options that several commands share. One that is not given stays None, and the library has its default."""
 
+import os
 import re
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,11 +54,8 @@ def _periods(_: click.Context, __: click.Parameter, pairs: tuple[tuple[str, str]
 
 
 def _vehicles(_: click.Context, __: click.Parameter, text: str | None) -> Any:
-    if text is None or re.fullmatch(r"-?\d{1,18}", text):
-        return text and int(text)
-    from cetabu_gpu.io.rules.vehicles import listed_vehicles
-
-    return listed_vehicles(text)
+    """A table is read later, with the options for reading."""
+    return int(text) if text and re.fullmatch(r"-?\d{1,18}", text) else text
 
 
 def _or_none(_: click.Context, __: click.Parameter, values: tuple[Any, ...]) -> tuple[Any, ...] | None:
@@ -95,6 +93,7 @@ reading = _together(
     click.option("--one-of", multiple=True, metavar="COLUMN", help="Of the rows with one value there, serve one."),
     click.option("--together", multiple=True, metavar="COLUMN", help="Serve the rows with one value there in a row."),
     click.option("--fleet", is_flag=True, help="Plan the vehicles of a VRPLIB file or of a request."),
+    click.option("--rounding", metavar="HOW", help="nearest, exact or dimacs, for Euclidean distances."),
     click.option("--speed", type=float, metavar="KMH", help="Turn distances into the times that drive the clock."),
     click.option("--durations", type=PATH, metavar="FILE", help="A matrix of travel times for the clock."),
 )
@@ -153,9 +152,7 @@ solving = _together(
     click.option(
         "--done", metavar="STOP", multiple=True, callback=_or_none, help="It has been served. May be repeated."
     ),
-    click.option(
-        "--vehicles", metavar="COUNT|FILE", callback=_vehicles, help="How many, or a table with a row for each."
-    ),
+    click.option("--vehicles", metavar="COUNT|FILE|SHEET", callback=_vehicles, help="How many, or a table of them."),
     click.option("--reload", metavar="TIME", help="A vehicle may come back to its start, and stays this long."),
     click.option("--capacity", metavar="AMOUNT[,...]", callback=_amounts, help="What the vehicle can carry."),
     click.option(
@@ -170,14 +167,35 @@ solving = _together(
 )
 
 
-def pop_reading(options: dict[str, Any]) -> dict[str, Any]:
+def pop_reading(options: dict[str, Any], file: str | None = None) -> dict[str, Any]:
     from cetabu_gpu.io.reading import load_file
     from cetabu_gpu.io.source import Options
 
     options["columns"] += tuple((role, heading) for role in ("one_of", "together") for heading in options.pop(role))
     options["stops"] = load_file(options["stops"])
     options["durations"] = load_file(options["durations"])
-    return {item.name: options.pop(item.name) for item in fields(Options)}
+    reading = {item.name: options.pop(item.name, None) for item in fields(Options)}
+    if isinstance(options.get("vehicles"), str):
+        options["vehicles"] = reading["vehicle_list"] = _load_vehicles(options["vehicles"], reading, file)
+        speeds = [vehicle.get("speed") for vehicle in options["vehicles"]]
+        if all(speeds) and reading["speed"] is None and reading["durations"] is None and not reading["time_unit"]:
+            reading["speed"] = speeds[0]  # so that the stops' times have a clock
+    return reading
+
+
+def _load_vehicles(name: str, reading: dict[str, Any], file: str | None) -> list[dict[str, Any]]:
+    """From a file, or else from that sheet of the workbook which holds the stops or the costs."""
+    from cetabu_gpu.io.binary.workbooks import is_workbook
+    from cetabu_gpu.io.reading import load_file
+    from cetabu_gpu.io.rules.vehicles import listed_vehicles
+    from cetabu_gpu.io.source import Options
+
+    options = Options(encoding=reading["encoding"], decimal=reading["decimal"])
+    if not os.path.lexists(name):
+        inputs = [reading["stops"], load_file(file) if file and Path(file).is_file() else None]
+        for book in (given for given in inputs if given and is_workbook(given.data)):
+            return listed_vehicles(book, replace(options, sheet=name))
+    return listed_vehicles(name, options)
 
 
 def file_or_stops(file: str | None, options: dict[str, Any]) -> str:
@@ -193,7 +211,7 @@ def load_problem(file: str, options: dict[str, Any]) -> "Problem":
     from cetabu_gpu.io.reading import parse_file
     from cetabu_gpu.io.text import read_bytes
 
-    reading = pop_reading(options)
+    reading = pop_reading(options, file)
     is_own_list = reading["stops"] and reading["stops"].name == str(Path(file))  # standard input is read only once
     problem = parse_file(reading["stops"].data if is_own_list else read_bytes(Path(file)), file, **reading)
     for note in problem.notes:

@@ -33,6 +33,8 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
         raise source.error(f"{option('coordinates')} names the columns of a list of stops, but it is {source.form}.")
     if problem.rules and (options.transpose or options.undirected) and problem.rules.describe():
         raise source.error("it has rules that rest on its direction, so it cannot be transposed or made undirected.")
+    if options.rounding not in (None, "exact") and not source.took_rounding:
+        raise source.error(f"{option('rounding')} is for Euclidean distances, and it has none. Leave that out.")
     if options.transpose:
         costs = np.ascontiguousarray(costs.T)
         source.direction = f"{source.direction}, and then transposed"
@@ -56,6 +58,8 @@ def finish(problem: Problem, source: Source, durations: Problem | None = None) -
         is_geographic=problem.coordinates is not None and (problem.is_geographic or source.is_geographic),
     )
     problem = _with_options(problem, durations, source)
+    details = replace(problem.details, decimal=options.decimal, vehicle_sheet=source.vehicle_sheet, speed=options.speed)
+    problem = replace(problem, details=details)
     account = [_account(source), describe_places(problem), problem.rules.describe() if problem.rules else ""]
     if source.columns_read:
         account.append(f"columns {', '.join(source.columns_read)}")

@@ -1,6 +1,7 @@
 """Costs from coordinates."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from cetabu_gpu.model.wording import option
 
 EARTH_RADIUS_KM = 6371.0088  # the IUGG's mean radius
 _ROWS_AT_ONCE = 256
+_ROUNDINGS: dict[str, Callable[[Array], Array]] = {
+    "nearest": lambda lengths: np.floor(lengths + 0.5),
+    "exact": lambda lengths: lengths,
+    "dimacs": lambda lengths: np.floor(lengths * 10) / 10,
+}
 
 
 def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> Problem:
@@ -22,11 +28,6 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
             f"stop {labels[stop] if labels else stop}",
         )
 
-    def haversine(start: Array, end: Array) -> Array:
-        halves = np.sin((start - end) / 2) ** 2
-        chords = halves[..., 0] + np.cos(start[..., 0]) * np.cos(end[..., 0]) * halves[..., 1]
-        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chords, 1)))
-
     source.notes.append(
         "It holds no costs, so great-circle distances in km were worked out from latitude and longitude."
     )
@@ -34,7 +35,7 @@ def on_the_globe(points: Array, labels: Sequence[Hashable], source: Source) -> P
     source.unit = "km"
     source.is_geographic = True
     source.metric = Metric.GREAT_CIRCLE
-    return _problem(haversine, np.radians(points), labels, points[:, ::-1], source)
+    return _problem(great_circle, points[:, ::-1], labels, source)
 
 
 def on_a_plane(points: Array, labels: Sequence[Hashable], source: Source) -> Problem:
@@ -46,12 +47,31 @@ def on_a_plane(points: Array, labels: Sequence[Hashable], source: Source) -> Pro
         if (np.abs(points) <= 180).all() and (points % 1).any()
         else ""
     )
-    source.notes.append(f"It holds no costs, so Euclidean distances were worked out from {axes}, unrounded.{hint}")
+    exactness = ", unrounded" * (source.options.rounding in (None, "exact"))
+    source.notes.append(f"It holds no costs, so Euclidean distances were worked out from {axes}{exactness}.{hint}")
     source.form = "a list of stops, with Euclidean distances"
     source.metric = Metric.EUCLIDEAN
-    return _problem(
-        lambda start, end: np.sqrt(np.square(start - end).sum(axis=-1)), points, labels, points[:, :2], source
-    )
+    return _problem(straight_line(source), points, labels, source)
+
+
+def great_circle(start: Array, end: Array) -> Array:
+    """In km. Each point is a longitude and a latitude, in degrees."""
+    start = np.radians(start)
+    end = np.radians(end)
+    halves = np.sin((start - end) / 2) ** 2
+    chords = halves[..., 1] + np.cos(start[..., 1]) * np.cos(end[..., 1]) * halves[..., 0]
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(chords, 1)))
+
+
+def euclidean(start: Array, end: Array) -> Array:
+    return np.sqrt(sum(np.square(start[..., axis] - end[..., axis]) for axis in range(end.shape[-1])))
+
+
+def straight_line(source: Source, default: str = "exact") -> Callable[[Array, Array], Array]:
+    """Euclidean distances, rounded as the options ask."""
+    source.took_rounding = True
+    rounded = _ROUNDINGS[source.options.rounding or default]
+    return lambda start, end: rounded(euclidean(start, end))
 
 
 def all_distances(distance: Callable[[Array, Array], Array], points: Array) -> Array:
@@ -62,13 +82,15 @@ def all_distances(distance: Callable[[Array, Array], Array], points: Array) -> A
 
 
 def _problem(
-    distance: Callable[[Array, Array], Array], points: Array, labels: Sequence[Hashable], drawn: Array, source: Source
+    distance: Callable[[Array, Array], Array], points: Array, labels: Sequence[Hashable], source: Source
 ) -> Problem:
     check_size(len(points), source.place)
     source.direction = "the same both ways"
     source.value_name = "distances"
     source.may_hide_markers = False
-    return source.problem(all_distances(distance, points), labels, drawn)
+    problem = source.problem(all_distances(distance, points), labels, points[:, :2])
+    is_plain = points.shape[1] == 2 and source.options.rounding in (None, "exact")
+    return replace(problem, details=replace(problem.details, is_from_points=is_plain))
 
 
 def hull(points: Array) -> Array:

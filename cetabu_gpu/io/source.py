@@ -16,6 +16,7 @@ from cetabu_gpu.model.problem import EXACT_FLOATS, Array, Problem, Provenance
 from cetabu_gpu.model.wording import option
 
 FORMS = ("matrix", "arcs", "stops")
+ROUNDINGS = ("nearest", "exact", "dimacs")
 DURATIONS = (
     "durations",
     "duration",
@@ -71,12 +72,16 @@ class Options:
     durations: Any = None
     directed: bool = False
     fleet: bool = False
+    rounding: str | None = None
+    vehicle_list: Any = None  # no keyword: the command's vehicles, so that their columns in a stop list are expected
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f'decimal must be "." or ",", not {self.decimal!r}.')
         if self.form not in (None, *FORMS):
             raise InputError(f"form must be one of {', '.join(FORMS)}, not {self.form!r}.")
+        if self.rounding not in (None, *ROUNDINGS):
+            raise InputError(f"rounding must be one of {', '.join(ROUNDINGS)}, not {self.rounding!r}.")
         if self.time_unit is not None:
             unit = next(
                 (unit for unit, spellings in TIME_UNITS.items() if str(self.time_unit).casefold() in spellings), None
@@ -119,6 +124,8 @@ class Source:
     is_unit_assumed: bool = False  # so that --time-unit may name another
     is_geographic: bool = False
     metric: Metric | None = None  # where the costs come from the coordinates in a list of stops
+    took_rounding: bool = False
+    vehicle_sheet: str | None = None  # of its workbook
     is_from_a_service: bool = False  # a routing request or reply
     diagonal: Array | None = None  # where a reader has cleared it
     columns_read: list[str] = field(default_factory=list)  # of the table of --stops, each with its role

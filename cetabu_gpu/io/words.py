@@ -1,5 +1,6 @@
 """What the words of a header or a key say: a direction, a unit, a coordinate, or something about a stop."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -116,3 +117,15 @@ def constraints_named(names: Iterable[str]) -> list[str]:
     parts = {part for name in names for part in words(name)}
     found = [constraint for constraint, terms in CONSTRAINTS.items() if parts & terms]
     return found + (["vehicles"] if parts & {"vehicle", "truck", "driver"} and "capacities" not in found else [])
+
+
+def misspelt(key: str, known: Iterable[str]) -> str | None:
+    """The known key that differs by a slip alone. One with a word more, or with another word, means something else."""
+    parts = words(key)
+    for candidate in sorted(known):
+        meant = words(candidate)
+        pairs = zip(parts, meant, strict=False)
+        is_alike = len(parts) == len(meant) and all(difflib.get_close_matches(a, [b], 1, 0.75) for a, b in pairs)
+        if is_alike or "".join(parts) == "".join(meant):
+            return candidate
+    return None

@@ -44,6 +44,13 @@ class Provenance:
     zone_headings: tuple[str, ...] = ()  # of those that name zones
     matrix: "Problem | None" = None  # where the stops are orders: the problem whose nodes they stand at
     nodes: tuple[int, ...] = ()  # of that matrix, by stop
+    name_heading: str = ""  # of the column that gave the labels
+    spare_headings: tuple[str, ...] = ()  # of the columns that no rule was read from
+    jobs: frozenset[int] = frozenset()  # the stops that a table lists as work, and that are therefore never depots
+    decimal: str | None = None  # the mark, where the caller gave it
+    vehicle_sheet: str | None = None  # of the same workbook
+    is_from_points: bool = False  # whether the costs are the distances between the coordinates
+    speed: float | None = None  # at which those give the durations
 
 
 @dataclass(frozen=True, eq=False)

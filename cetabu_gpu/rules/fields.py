@@ -48,6 +48,7 @@ class Vehicle(NamedTuple):
     min_stops: int = 0
     max_duration: float = math.inf
     reload_at: tuple[int, ...] | None = None
+    other_names: tuple[str, ...] = ()  # by which `allowed` may name it, such as its type. Binding drops them.
     # Binding turns these four into the profile, which is None where all vehicles share the problem's matrices.
     costs: Array | None = None
     durations: Array | None = None

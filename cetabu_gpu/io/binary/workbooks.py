@@ -13,6 +13,7 @@ from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid, width
 from cetabu_gpu.io.text import unpacked_limit
+from cetabu_gpu.io.vehicle_words import lists_vehicles
 from cetabu_gpu.io.words import constraints_named
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
@@ -33,7 +34,7 @@ def is_workbook(data: bytes) -> bool:
 
 def read_workbook(data: bytes, source: Source) -> Problem:
     """Read the sheet that was named, or else the one visible sheet that holds costs."""
-    grids = load_sheets(data, source)
+    grids = without_vehicles(load_sheets(data, source), source)
     found = {}
     errors = {}
     for name, grid in grids.items():
@@ -57,6 +58,17 @@ def read_workbook(data: bytes, source: Source) -> Problem:
         source.left_out.append("the other sheets")
         source.leave_out([c.strip() for other in others for c in grids[other].rows[0] if constraints_named([c])])
     return problem
+
+
+def without_vehicles(grids: dict[str, Grid], source: Source) -> dict[str, Grid]:
+    """Without the sheet that lists vehicles, and those of their own matrices, unless no other is left."""
+    listed = {name: grid for name, grid in grids.items() if lists_vehicles(name, grid.rows)}
+    cells = {cell.strip() for grid in listed.values() for row in grid.rows[1:] for cell in row[1:]}
+    others = {name: grid for name, grid in grids.items() if name not in listed}
+    if not (listed and others):
+        return grids
+    source.vehicle_sheet = next(iter(listed))
+    return {name: grid for name, grid in others.items() if name not in cells} or others
 
 
 def load_sheets(data: bytes, source: Source) -> dict[str, Grid]:

@@ -82,7 +82,10 @@ def settle_clock(rules: Rules, problem: Problem, durations: Problem | None, sour
     if options.speed is not None:
         timed_in = asked or (rules.style.unit if rules.style.unit in SECONDS else None) or "minutes"
         return replace(
-            rules, durations=_at_speed(problem, timed_in, source), style=TimeStyle(timed_in), has_spare_durations=True
+            rules,
+            durations=_at_given_speed(problem, timed_in, source),
+            style=TimeStyle(timed_in),
+            has_spare_durations=True,
         )
     if durations is not None:
         unit = (rules.style.unit if rules.windows and rules.style.unit in SECONDS else None) or asked or durations.unit
@@ -111,7 +114,7 @@ def _names_a_distance(source: Source) -> bool:
     )
 
 
-def _at_speed(problem: Problem, unit: str, source: Source) -> Array:
+def _at_given_speed(problem: Problem, unit: str, source: Source) -> Array:
     speed = source.options.speed
     if not isinstance(speed, Real) or isinstance(speed, bool) or not 0 < float(speed) < math.inf:
         raise InputError(f"speed must be a number of km an hour above 0, not {speed!r}.")
@@ -121,6 +124,11 @@ def _at_speed(problem: Problem, unit: str, source: Source) -> Array:
         source.notes.append(f"Its costs have no unit, so {option('speed')} takes them as {length}.")
     if length not in MILLIMETRES:
         raise source.error(f"{option('speed')} needs distances, but its costs are in {length}.")
+    return at_speed(problem, length, float(speed), unit)
+
+
+def at_speed(problem: Problem, length: str, speed: float, unit: str) -> Array:
+    """The times in that unit, for costs in that length and a speed in km an hour."""
     costs = problem.costs.astype(float)
     np.fill_diagonal(costs, real_diagonal(problem.costs, problem.details.diagonal))
-    return costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (float(speed) * SECONDS[unit])
+    return costs * float(MILLIMETRES[length] / MILLIMETRES["km"]) * 3600 / (speed * SECONDS[unit])

@@ -12,7 +12,7 @@ import numpy as np
 from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.rules.clocks import in_clock_unit, in_cost_unit, with_durations
 from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
-from cetabu_gpu.io.rules.vehicles import VEHICLE_KEYS, listed_vehicles
+from cetabu_gpu.io.rules.vehicles import VEHICLE_KEYS, place_of
 from cetabu_gpu.io.source import FileData
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.notes import warn
@@ -261,7 +261,7 @@ class _Reader:
     def pauses(self, given: Any, role: str) -> tuple[Break, ...]:
         breaks = []
         for number, row in enumerate(_rows(given, role, "triples (earliest, latest, length)"), start=1):
-            place = f"break {number}"
+            place = f"{role}, break {number}".removeprefix("breaks, ")
             earliest = -math.inf if row[0] is None else self._time_in_shift(row[0], place)
             latest = self._time_in_shift(row[1], place)
             merged([(earliest, latest)], place)
@@ -291,7 +291,7 @@ class _Reader:
         return entries
 
     def vehicles(self, given: Any, role: str) -> tuple[Vehicle, ...]:
-        return tuple(self._vehicle(entry) for entry in listed_vehicles(given))
+        return tuple(self._vehicle(entry) for entry in given)
 
     def _vehicle(self, entry: dict[str, Any]) -> Vehicle:
         readers: dict[str, Callable[[Any, str], Any]] = {
@@ -312,11 +312,11 @@ class _Reader:
         shift = self._shift
         place = f'vehicles, "{entry["name"]}"'
         readers |= {"fixed_cost": _price, "max_cost": _price, "cost_factor": _price, "speed_factor": _speed}
-        fields = {key: readers[key](entry[key], f"{place}, {key}") for key in VEHICLE_KEYS if key in entry}
+        fields = {key: readers[key](entry[key], place_of(entry, key)) for key in VEHICLE_KEYS if key in entry}
         self._shift = shift
         if len(fields.get("breaks", ())) > MOST_BREAKS:
             raise InputError(f"{place}: {len(fields['breaks'])} breaks is past the limit of {MOST_BREAKS}.")
-        return Vehicle(**fields)
+        return Vehicle(**fields, other_names=tuple(entry.get("type", ())))
 
     def _depots(self, given: Any, place: str) -> tuple[int, ...]:
         nodes = given if _is_list(given) and not self._problem.has_label(given) else [given]

@@ -90,16 +90,25 @@ def with_nodes_as_stops(problem: Problem, named: Iterable[Any]) -> tuple[Problem
     added = [label for label in dict.fromkeys(labels.values()) if not problem.has_label(label)]
     if not added:
         return problem, labels
-    larger = at_places(matrix, [*problem.labels, *added], [*problem.details.nodes, *map(matrix.labels.index, added)])
-    file_rules = rules_of(problem)
-    columns = {heading: cells + [""] * len(added) for heading, cells in problem.details.columns.items()}
+    return with_further_stops(problem, added, list(map(matrix.labels.index, added))), labels
+
+
+def with_further_stops(problem: Problem, labels: list[Hashable], places: list[int]) -> Problem:
+    """They have no rules. Their places are nodes of the problem's matrix, or else its own stops."""
+    details = problem.details
+    rules = rules_of(problem)
+    clock = rules and Rules(durations=rules.durations, style=rules.style)
+    matrix = details.matrix or replace(problem, rules=clock)
+    nodes = [*(details.nodes or range(len(problem.costs))), *places]
+    larger = at_places(matrix, [*problem.labels, *labels], nodes)
+    columns = {heading: cells + [""] * len(labels) for heading, cells in details.columns.items()}
     return replace(
         larger,
         notes=problem.notes,
         read_as=problem.read_as,
-        rules=file_rules and replace(file_rules, durations=(rules_of(larger) or Rules()).durations),
-        details=replace(larger.details, columns=columns, zone_headings=problem.details.zone_headings),
-    ), labels
+        rules=rules and replace(rules, durations=(rules_of(larger) or Rules()).durations),
+        details=replace(details, diagonal=None, columns=columns, matrix=matrix, nodes=tuple(nodes)),
+    )
 
 
 def _depots_row(problem: Problem, node: int) -> Hashable:

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from typing import Any
 
-from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets
+from cetabu_gpu.io.binary.workbooks import has_cells_merged_downward, is_workbook, load_sheets, without_vehicles
 from cetabu_gpu.io.cells.numbers import cell_text, is_number
 from cetabu_gpu.io.rules.headings import NOTHING, Table, asked_columns, names_a_rule, suggested_roles
 from cetabu_gpu.io.source import Source
@@ -64,6 +65,13 @@ class StopFinder:
         index = self._problem.label_index(name)
         return self._alike.get(name_key(name)) if index is None else index
 
+    def find_by_any_column(self, cell: str) -> int | None:
+        """Also by a cell that no other stop has in that column, such as its order number."""
+        if (index := self.find(cell)) is not None or not cell.strip():
+            return index
+        columns = (cells for cells in self._problem.details.columns.values() if cells.count(cell.strip()) == 1)
+        return next((cells.index(cell.strip()) for cells in columns if len(set(cells)) >= len(cells) - 2), None)
+
     def one(self, cell: str, place: str) -> int:
         index = self.find(cell)
         return self._problem.index_of(clean_label(cell), place) if index is None else index
@@ -79,18 +87,21 @@ def frame_as_text(frame: Any) -> bytes:
     """A DataFrame goes the way of a file."""
     if list(frame.index) != list(range(len(frame))) or frame.index.name:
         frame = frame.reset_index()
-    text = io.StringIO("sep=\t\n")
-    text.seek(0, io.SEEK_END)
-    table = csv.writer(text, delimiter="\t", lineterminator="\n")
-    table.writerow(map(str, frame.columns))
-    for row in frame.astype(object).where(frame.notna(), None).to_numpy().tolist():
-        table.writerow(", ".join(map(str, cell)) if isinstance(cell, list) else cell_text(cell) for cell in row)
-    return text.getvalue().encode()
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    cells = [[", ".join(map(str, cell)) if isinstance(cell, list) else cell_text(cell) for cell in row] for row in rows]
+    return rows_as_text([list(map(str, frame.columns)), *cells])
+
+
+def rows_as_text(rows: list[list[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return f"sep=\t\n{text.getvalue()}".encode()
 
 
 def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, list[str], Grid]:
     """The table without the rows that are no stops, its row of units if it has one, and the grid that held it."""
-    grids = _grids(data, source)
+    asked = [heading.casefold() for *_, heading in asked_columns(source.options.columns)]
+    grids = grids_in(data, source, lambda line: names_a_rule(line) or any(pair in line.casefold() for pair in asked))
     found = [(grid, top) for grid in grids if (top := _header_row(grid, source)) is not None]
     if not found and len(grids) == 1 and _has_a_plain_header(grids[0], stops):
         found = [(grids[0], 0)]
@@ -98,15 +109,25 @@ def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, l
         raise source.error("several of its sheets hold rules." if found else needs_a_header())
     grid, top = found[0]
     header = [clean_label(cell) for cell in grid.rows[top]]
+    table, units = table_under(grid, top, header, lambda cell: stops.find(cell) is not None, source)
+    if not table.rows:
+        raise source.error("it has a header, but lists no stops.")
+    return table, units, grid
+
+
+def table_under(
+    grid: Grid, top: int, header: list[str], is_an_entry: Callable[[str], bool], source: Source
+) -> tuple[Table, list[str]]:
+    """Without totals and end markers, and with its row of units apart. An entry is known by its first cell."""
     table = Table(header, [], [])
     units: list[str] = []
     for index in range(top + 1, len(grid.rows)):
         row = grid.rows[index]
-        is_a_stop = stops.find(next(cell for cell in row if cell.strip())) is not None
+        is_known = is_an_entry(next(cell for cell in row if cell.strip()))
         says_nothing = all(cell.strip().casefold() in NOTHING for cell in row)
-        if index == top + 1 and not is_a_stop and is_row_of_units(row):
+        if index == top + 1 and not is_known and is_row_of_units(row):
             units = row
-        elif is_a_stop or not (says_nothing or is_row_of_totals(row) or is_end_marker(row)):
+        elif is_known or not (says_nothing or is_row_of_totals(row) or is_end_marker(row)):
             check_spaced_rows(grid, index, index + 1, len(header), source)
             if width(row) > len(header):
                 raise source.error(
@@ -114,14 +135,13 @@ def find_table(data: bytes, stops: StopFinder, source: Source) -> tuple[Table, l
                 )
             table.rows.append(row + [""] * (len(header) - len(row)))
             table.lines.append(grid.lines[index])
-    if not table.rows:
-        raise source.error("it has a header, but lists no stops.")
-    return table, units, grid
+    return table, units
 
 
-def _grids(data: bytes, source: Source) -> list[Grid]:
+def grids_in(data: bytes, source: Source, is_a_header: Callable[[str], bool], otherwise: str = " ") -> list[Grid]:
+    """The delimiter of a text is that of its header, since other cells may hold any."""
     if is_workbook(data):
-        grids = list(load_sheets(data, source).values())
+        grids = list(without_vehicles(load_sheets(data, source), source).values())
         if has_cells_merged_downward(data, source):
             raise source.error("it has cells merged over several rows. Unmerge them, and give each row its values.")
         return grids
@@ -129,12 +149,11 @@ def _grids(data: bytes, source: Source) -> list[Grid]:
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text):
         return [Grid.of(split(text[declared.end() :], declared[1], source), declared[1])]
     lines = text.split("\n")[:MOST_TITLES]
-    asked = [heading.casefold() for *_, heading in asked_columns(source.options.columns)]
-    headers = [line for line in lines if names_a_rule(line) or any(pair in line.casefold() for pair in asked)]
+    headers = list(filter(is_a_header, lines))
     counts = {mark: max((line.count(mark) for line in headers[:2] or lines), default=0) for mark in "\t;|,"}
-    if not any(counts.values()):
+    if not any(counts.values()) and otherwise == " ":
         counts = {mark: min(line.count(mark) for line in [*filter(str.strip, lines)][-2:]) for mark in "\t;|"}
-    delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else " "
+    delimiter = max(counts, key=counts.__getitem__) if any(counts.values()) else otherwise
     return [with_whole_headings(Grid.of(split(text, delimiter, source), delimiter))]
 
 
@@ -210,3 +229,8 @@ def refuse_namesakes(table: Table, nodes: list[int], named: int, source: Source)
                     f"with {option('column', 'name', 'HEADING')}.",
                     f"row {line}",
                 )
+
+
+def job_column(table: Table, free: list[int]) -> int | None:
+    """One that numbers jobs or orders, and so tells them from depots."""
+    return next((index for index in free if _ID_WORDS.intersection(words(table.header[index])) - {"id", "ref"}), None)

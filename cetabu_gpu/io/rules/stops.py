@@ -1,11 +1,14 @@
 """The table of --stops: which stop each row is, and what its columns hold."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from cetabu_gpu.io.cells.numbers import decimal_mark
 from cetabu_gpu.io.rules.doubts import refuse_doubtful_numbers
 from cetabu_gpu.io.rules.headings import (
     MOMENTS,
+    NOTHING,
     ORDERS,
     TIMES,
     Column,
@@ -16,21 +19,25 @@ from cetabu_gpu.io.rules.headings import (
     unit_in,
 )
 from cetabu_gpu.io.rules.places import at_places
+from cetabu_gpu.io.rules.shared_columns import shared_role
 from cetabu_gpu.io.rules.stop_groups import group_columns, read_groups
 from cetabu_gpu.io.rules.stop_rows import Faults, Rows
 from cetabu_gpu.io.rules.stop_table import (
     StopFinder,
     find_table,
     id_column,
+    job_column,
     name_column,
     needs_a_header,
     refuse_namesakes,
     stop_names,
 )
+from cetabu_gpu.io.rules.stop_types import type_column, with_types
 from cetabu_gpu.io.rules.times import TimeReader
 from cetabu_gpu.io.rules.typed import in_standard_form
 from cetabu_gpu.io.source import FileData, Options, Source
 from cetabu_gpu.io.text import clean_label, told_apart, unpacked
+from cetabu_gpu.io.vehicle_words import load_kind
 from cetabu_gpu.io.words import words
 from cetabu_gpu.model.problem import Problem
 from cetabu_gpu.model.units import SECONDS
@@ -39,6 +46,7 @@ from cetabu_gpu.rules.declared import Rules, rules_of
 
 _NO_RULES = ("name", "place", "vehicles", "ignore")
 _MOST_NAMED = 6
+_PROCESSING = {"processing", "process", "run", "runtime"}
 
 
 def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
@@ -68,13 +76,19 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
         for index in range(len(table.header))
         if index not in (*found, *naming, *(group.place for group in grouping))
     ]
+    types = type_column(table, others)
+    jobs = job_column(table, [index for index in range(len(table.header)) if index not in found])
+    others = [index for index in others if not types or index != types.column]
     spare = [index for index in others if reading.spare_columns is None or table.header[index] in reading.spare_columns]
-    _account_for(spare, table, min(naming, default=0), stops, faults, source)
+    expected = [index for index in spare if _is_shared(table, index, given.vehicle_list)]
+    unread = [index for index in spare if index not in expected]
+    _account_for(unread, table, min(naming, default=0), stops, faults, source)
     unread_loads = tuple(table.header[index] for index in spare if may_hold_loads(table, index))
-    if not (found or grouping or problem.details.matrix or is_own_list or len(unread_loads) == 1):
+    has_roles = found or grouping or types or expected or len(unread_loads) == 1
+    if not (has_roles or problem.details.matrix or is_own_list):
         raise source.error(needs_a_header())
 
-    columns = [found[index] for index in sorted(found) if found[index].role not in _NO_RULES]
+    columns = _in_order([column for column in found.values() if column.role not in _NO_RULES])
     file_rules = rules_of(problem) or Rules()
     typed = in_standard_form(table, [column for column in columns if column.role in MOMENTS], source)
     numeric = [[row[column.place] for column in columns if column.role not in ORDERS] for row in typed.rows]
@@ -87,12 +101,17 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
     for node, row, written, line in zip(nodes, typed.rows, table.rows, table.lines, strict=True):
         rows.read(node, row, written, f"{file.name}, row {line}")
     rules = rows.rules(table.header[min(naming, default=0)])
+    if types:
+        rules = with_types(rules, types, table, [node or 0 for node in nodes], source)
+        grouping = [*grouping, Column(types.column, table.header[types.column], "type")]
+    reading.vehicle_sheet = reading.vehicle_sheet or source.vehicle_sheet
     reading.columns_read = [
         *(f'"{table.header[index]}" as {role}' for index, role in naming.items()),
         *map(_described, columns + grouping),
     ]
     rules = replace(
         file_rules.joined(rules).joined(read_groups(table, grouping, [node or 0 for node in nodes], source)),
+        load_names=_load_names(columns),
         unread_loads=unread_loads,
         has_due_dates=_has_due_dates(columns),
     )
@@ -101,8 +120,49 @@ def read_stops(file: FileData, problem: Problem, reading: Source) -> Problem:
         problem.details,
         columns=_cells_by_stop(table, shown, nodes, len(problem.costs)),
         zone_headings=tuple(group.heading for group in grouping if group.role == "together"),
+        name_heading=next((table.header[index] for index, role in naming.items() if role == "name"), ""),
+        spare_headings=tuple(table.header[index] for index in spare),
+        jobs=frozenset(_jobs(table, nodes, jobs, columns, rules)),
     )
     return replace(problem, rules=rules, details=details)
+
+
+def _is_shared(table: Table, index: int, vehicles: Any) -> bool:
+    return bool(vehicles and shared_role(table.header[index], [row[index] for row in table.rows], vehicles))
+
+
+def _in_order(columns: list[Column]) -> list[Column]:
+    """Loads keep the order of --column, and pickups follow deliveries of the same goods. The rest go by the sheet."""
+    deliveries = [column for column in columns if column.role == "delivery"]
+    pickups = [column for column in columns if column.role == "pickup"]
+    goods = [load_kind(column.heading).goods for column in deliveries]
+    if sorted(goods) == sorted(load_kind(column.heading).goods for column in pickups):
+        pickups.sort(key=lambda column: goods.index(load_kind(column.heading).goods))
+    return [
+        *sorted(set(columns).difference(deliveries, pickups), key=lambda column: column.place),
+        *deliveries,
+        *pickups,
+    ]
+
+
+def _load_names(columns: list[Column]) -> tuple[str, ...]:
+    by_role = ([column.heading for column in columns if column.role == role] for role in ("delivery", "pickup"))
+    return tuple(next(filter(None, by_role), ()))
+
+
+def _jobs(table: Table, nodes: list[int | None], ids: int | None, columns: list[Column], rules: Rules) -> Iterator[int]:
+    """The stops with a processing time, or with an order number and some work."""
+    is_processing = any(
+        _PROCESSING.intersection(words(column.heading)) for column in columns if column.role == "service"
+    )
+    for node, row in zip((node or 0 for node in nodes), table.rows, strict=True):
+        has_a_load = any([*rules.deliveries.get(node, ()), *rules.pickups.get(node, ())])
+        number = "" if ids is None else row[ids].strip().casefold()
+        is_numbered = number not in (*NOTHING, "depot", "0") and any(map(str.isdigit, number))
+        if node not in rules.marked_depots and (
+            (is_processing and rules.service.get(node)) or (is_numbered and (has_a_load or rules.service.get(node)))
+        ):
+            yield node
 
 
 def _find_stops(
@@ -166,7 +226,7 @@ def _account_for(
 def _has_due_dates(columns: list[Column]) -> bool:
     """Whether the table reads like one of jobs, whose due dates people mean for the finish."""
     parts = {column.role: set(words(column.heading)) for column in columns}
-    is_work = parts.get("service", set()) & {"processing", "process", "run", "runtime", "work", "duration"}
+    is_work = parts.get("service", set()) & (_PROCESSING | {"work", "duration"})
     return bool(is_work and parts.get("latest", set()) & {"due", "deadline"})
 
 

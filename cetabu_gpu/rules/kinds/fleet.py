@@ -83,6 +83,7 @@ class Fleet(Kind):
             for unlimited in [vehicle for vehicle in vehicles if not vehicle.capacity][:1]:
                 warn(f'"{unlimited.name}" has no capacity, unlike other vehicles, so it may carry any load.')
         allowed = {stop: _indices(names, vehicles) for stop, names in rules.allowed.items() if rules.vehicles}
+        vehicles = tuple(vehicle._replace(other_names=()) for vehicle in vehicles)
         reload = 0 if rules.reload is None and any(vehicle.reload_at for vehicle in vehicles) else rules.reload
         return {"vehicles": with_profiles(vehicles, route.problem, rules), "allowed": allowed, "reload": reload}
 
@@ -192,11 +193,15 @@ def _indices(names: tuple[Hashable, ...], vehicles: tuple[Vehicle, ...]) -> tupl
     """A name goes before an index, but for an integer."""
     by_index: dict[Any, int] = {key: index for index in range(len(vehicles)) for key in (index, str(index))}
     known = by_index | {vehicle.name: index for index, vehicle in enumerate(vehicles)}
-    found = [known.get(name, known.get(str(name))) for name in names]
-    if None in found:
-        listed = ", ".join(f'"{vehicle.name}"' for vehicle in vehicles[:6])
-        raise InputError(f'allowed: "{names[found.index(None)]}" is no vehicle\'s name or index. They are {listed}.')
-    return tuple(sorted({index or 0 for index in found}))
+    found = set()
+    for name in names:
+        index = known.get(name, known.get(str(name)))
+        alike = [number for number, vehicle in enumerate(vehicles) if str(name) in vehicle.other_names]
+        if index is None and not alike:
+            listed = ", ".join(f'"{vehicle.name}"' for vehicle in vehicles[:6])
+            raise InputError(f'allowed: "{name}" is no vehicle\'s name or index. They are {listed}.')
+        found.update(alike if index is None else [index])
+    return tuple(sorted(found))
 
 
 def _check_depots(rules: RuleFields, route: Route) -> None:
