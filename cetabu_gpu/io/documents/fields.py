@@ -1,13 +1,14 @@
 """An object of a request, whose every key is used, known to be harmless, or named in a refusal."""
 
-import difflib
 import functools
 import math
 import reprlib
 from typing import Annotated, Any
 
 from cetabu_gpu.io.source import Source
+from cetabu_gpu.io.words import misspelt
 from cetabu_gpu.model.errors import InputError
+from cetabu_gpu.model.wording import option
 from cetabu_gpu.rules.fields import Amount, Windows
 from cetabu_gpu.rules.kinds.windows import merged
 
@@ -90,10 +91,20 @@ class Fields:
         if self.get(key, defaults[0]) not in defaults:
             raise self.error(f"it has {key}, which would change the answer, and cetabu cannot honour it.")
 
+    def only_in_fleets(self, *keys: str) -> None:
+        for key in keys:
+            if not self._source.options.fleet and not is_empty(self._values.get(key)):
+                raise self.error(f"it has {key}, which is honoured with {option('fleet')}.")
+
     def finish(self, *harmless: str) -> None:
         known = self._known | set(harmless)
         for key, value in self._values.items():
-            if key not in known and value not in (None, [], {}, ""):
-                close = difflib.get_close_matches(key, sorted(known - _REMARKS), 1, 0.8)
-                way_out = f'The format\'s key is "{close[0]}".' if close else "Take it out if it does not matter."
+            if key not in known and not is_empty(value):
+                meant = misspelt(key, known - _REMARKS)
+                way_out = f'The format\'s key is "{meant}".' if meant else "Take it out if it does not matter."
                 raise self.error(f'it has "{key}", which cetabu cannot honour. {way_out}')
+
+
+def is_empty(value: Any) -> bool:
+    """As the keys are that a client library writes for all that was not set."""
+    return all(map(is_empty, value.values())) if isinstance(value, dict) else value in (None, [], "")

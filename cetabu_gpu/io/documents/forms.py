@@ -18,13 +18,15 @@ from cetabu_gpu.io.documents.replies import (
     note_violations,
     spare_clock,
 )
-from cetabu_gpu.io.documents.unsupported import warn_of_ends, warn_of_unsupported, warn_of_vroom
+from cetabu_gpu.io.documents.unsupported import fleet_size, warn_of_ends, warn_of_unsupported, warn_of_vroom
 from cetabu_gpu.io.documents.vroom import is_vroom, read_vroom
 from cetabu_gpu.io.source import DISTANCES, DURATIONS, Source
 from cetabu_gpu.io.tables.forms import read_grid
 from cetabu_gpu.io.tables.grid import Grid
 from cetabu_gpu.io.words import FROM, TO, constraints_named, ends_named
+from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem, column_order
+from cetabu_gpu.model.wording import option
 
 _NOT_COSTS = {*LABEL_KEYS, *SIDE_KEYS, "coordinates", "jobs", "vehicles", "shipments", "metadata"}
 _REPLY_KEYS = {"code", "sources", "sources_to_targets", "matrixId", "numOrigins", "travelTimes", "info", "errorCodes"}
@@ -57,7 +59,12 @@ def read_document(document: Any, source: Source) -> Problem:
         return read_table(document, [], source)
     if not isinstance(document, dict):
         raise source.error("its JSON is neither a list of rows nor an object that holds one.")
-    return _read_holder(document, source)
+    try:
+        return _read_holder(document, source)
+    except InputError as error:
+        if source.options.fleet or fleet_size(document) < 2:
+            raise
+        raise InputError(f"{error} To plan its vehicles, give {option('fleet')}.") from None
 
 
 def _unwrapped(document: dict[str, Any], is_fleet: bool) -> dict[str, Any]:

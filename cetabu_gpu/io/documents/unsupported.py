@@ -49,9 +49,7 @@ def warn_of_ends(document: dict[str, Any], source: Source) -> None:
 
 def warn_of_vroom(request: dict[str, Any], source: Source) -> None:
     if request.get("shipments") and source.options.form != "matrix":
-        raise source.error(
-            f"its shipments put pickups before deliveries, and it has several vehicles. Give {option('fleet')}."
-        )
+        raise source.error("its shipments put pickups before deliveries, and it has several vehicles.")
     vehicles = request.get("vehicles")
     if isinstance(vehicles, list) and vehicles and isinstance(vehicles[0], dict):
         start = vehicles[0].get("start_index")
