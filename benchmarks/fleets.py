@@ -58,6 +58,24 @@ def files(rows: list[Row], seconds: float, peer_seconds: float, threads: int) ->
     yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
 
 
+def unlike(rows: list[Row], seconds: float, peer_seconds: float, threads: int) -> Iterator[list[object]]:
+    """PyVRP reads these files itself, in thousandths."""
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    found = []
+    for row in rows:
+        path = data_folder() / row["path"]
+        peer = math.nan
+        if peer_seconds:
+            data = pyvrp.read(path, round_func="exact")
+            peer = pyvrp.solve(data, MaxRuntime(peer_seconds), collect_stats=False).cost() / 1000
+        our_cost = ours(cetabu.read(path, fleet=True, rounding="exact"), seconds, threads)
+        found.append([excess(cost, row["value"]) for cost in (our_cost, peer)])
+        yield [row["file"], *np.round(found[-1], 2)]
+    yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
+
+
 def longest_routes(seconds: float) -> Iterator[list[object]]:
     for row in rows_of("fleets", "lin"):
         points = np.asarray(load(row["path"]).coordinates)
@@ -93,11 +111,13 @@ report = dict(first=result.history[0].seconds, seconds=result.seconds)""")
 @click.option("--peer", default=5.0, help="PyVRP's time over ours, or 0 to leave it out.")
 @click.option("--threads", default=1)
 @click.option("--every", default=1, help="Use every so many files.")
-@click.argument("parts", nargs=-1, type=click.Choice(["ortec", "acvrp", "longest", "reloads", "large"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["ortec", "acvrp", "unlike", "longest", "reloads", "large"]))
 def main(parts: tuple[str, ...], seconds: float | None, peer: float, threads: int, every: int) -> None:
+    unlike_rows = [row for row in rows_of("fleets") if row["kind"] == "unlike"]
     known: dict[str, tuple[float, Callable[[float], Iterator[list[object]]]]] = {
         "ortec": (5, lambda limit: files(rows_of("fleets", "ortec")[::every], limit, peer * limit, threads)),
         "acvrp": (2, lambda limit: files(rows_of("fleets", "A0")[::every], limit, peer * limit, threads)),
+        "unlike": (5, lambda limit: unlike(unlike_rows[::every], limit, peer * limit, threads)),
         "longest": (5, longest_routes),
         "reloads": (1, lambda limit: reloads(limit, peer * limit)),
         "large": (5, large),

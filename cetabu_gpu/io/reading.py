@@ -15,6 +15,7 @@ from cetabu_gpu.io.binary.workbooks import is_workbook, read_workbook
 from cetabu_gpu.io.documents.forms import read_document
 from cetabu_gpu.io.documents.loading import load_document
 from cetabu_gpu.io.finishing import finish
+from cetabu_gpu.io.fleet_layouts import read_fleet_layout
 from cetabu_gpu.io.maps import is_map, kml_in_archive, read_map
 from cetabu_gpu.io.objects import read_object
 from cetabu_gpu.io.rules.stop_table import frame_as_text
@@ -62,6 +63,7 @@ def read(  # noqa: PLR0913
     durations: Any = None,
     directed: bool = False,
     fleet: bool = False,
+    rounding: str | None = None,
 ) -> Problem:
     """Read a file in any of the forms in docs/formats.md, a stream, a dict, or an object that `solve` takes.
 
@@ -101,12 +103,15 @@ def read(  # noqa: PLR0913
         Never take an arc that is listed in one direction for the other too.
     fleet
         Plan the vehicles of a VRPLIB file or of a request, which is otherwise read for one vehicle.
+    rounding
+        Of Euclidean distances: "nearest" whole number, "exact", or "dimacs" for down to a tenth. The default is the
+        format's own.
 
     What was assumed is in the problem's `notes`. What was asked and is not honoured also gives a warning.
     """
     given = locals()
     with speaking(of_flags=False):
-        options = Options(**{item.name: given[item.name] for item in fields(Options)})
+        options = Options(**{item.name: given[item.name] for item in fields(Options) if item.name in given})
         options = replace(options, stops=load_stops(stops))
         return _read(options.stops if path is stops and hasattr(path, "read") else path, options, path is stops)
 
@@ -199,10 +204,10 @@ def _parse(data: bytes, source: Source) -> Problem:
 def _parse_text(text: str, source: Source) -> Problem:
     if (document := load_document(text, source)) is not None:
         problem = read_document(document, source)
+    elif is_tsplib(text):
+        problem = read_tsplib(text, source)
     else:
-        problem = (
-            read_tsplib(text, source) if is_tsplib(text) else read_tsptw(text, source) or read_text_table(text, source)
-        )
+        problem = read_fleet_layout(text, source) or read_tsptw(text, source) or read_text_table(text, source)
     # Long integers lose digits on their way through floats. As such, they are refused if a tour needs one.
     costs = problem.costs
     is_huge = not problem.integral and np.any(((costs >= EXACT_FLOATS) & (costs < np.inf)) | (costs <= -EXACT_FLOATS))

@@ -37,6 +37,7 @@ _NORMS: dict[str, Callable[[Array, Array], Array]] = {
 }
 DISTANCES: dict[str, Callable[[Array, Array], Array]] = {
     **{f"{name}_{axes}D": norm for name, norm in _NORMS.items() for axes in (2, 3)},
+    **{f"EXACT_{axes}D": lambda start, end: np.sqrt(_squared(start, end)) for axes in (2, 3)},
     "CEIL_2D": lambda start, end: np.ceil(np.sqrt(_squared(start, end))),
     "FLOOR_2D": lambda start, end: np.floor(np.sqrt(_squared(start, end))),
     "ATT": lambda start, end: np.ceil(np.sqrt(_squared(start, end) / 10)),

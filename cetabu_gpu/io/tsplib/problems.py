@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cetabu_gpu.io.cells.numbers import decimal_mark, is_number, not_a_number, parse_all
-from cetabu_gpu.io.geometry import all_distances
+from cetabu_gpu.io.geometry import all_distances, straight_line
 from cetabu_gpu.io.source import Source
 from cetabu_gpu.io.text import clean_label
 from cetabu_gpu.io.tsplib.distances import DISTANCES, degrees
@@ -19,7 +19,7 @@ from cetabu_gpu.io.tsplib.rules import (
     time_windows,
     without_count,
 )
-from cetabu_gpu.io.tsplib.vehicles import read_fleet
+from cetabu_gpu.io.tsplib.vehicles import FLEET_SECTIONS, read_fleet
 from cetabu_gpu.model.limits import check_size
 from cetabu_gpu.model.notes import ForbiddenArcsNote, WarningNote
 from cetabu_gpu.model.problem import Array, Problem
@@ -45,8 +45,10 @@ _IGNORED = {
     "DISTANCE": "route length limit",
     "TOUR_SECTION": "tour",
 }
+_EUCLIDEAN = {"EUC_2D": "nearest", "EUC_3D": "nearest", "EXACT_2D": "exact", "EXACT_3D": "exact"}
 _FEW_UNITS = 10  # below this, rounding changes a distance by several per cent
 _TYPES = re.compile(r"SOP|A?GTSP|A?TSP(TW)?|[AD]?C?VRP(TW)?")
+_FLEET_TYPES = re.compile(r"(MD|HF|PC|MT|G)?C?VRP(TW)?|SDVRPTW|MTSP")  # which need --fleet
 # Whether a layout lists the lower triangle row by row, and whether it has the diagonal.
 _TRIANGLES = {
     "LOWER_ROW": (True, False),
@@ -67,7 +69,7 @@ def is_tsplib(text: str) -> bool:
 
 def split_parts(text: str, source: Source) -> tuple[dict[str, str], dict[str, tuple[int, str]]]:
     """The header's values, and each section's first line number and text."""
-    text = "\n" + text
+    text = "\n" + (re.sub(r"(?m)^[^\S\n]*#.*", "", text) if "#" in text else text)
     header = dict[str, str]()
     sections = dict[str, tuple[int, str]]()
     matches = list(_KEYWORD.finditer(text))
@@ -113,9 +115,21 @@ def read_tsplib(text: str, source: Source) -> Problem:
         costs = _weights(line, without_count(body, size) if problem_type == "SOP" else body, layout, size, source)
         costs = np.floor(costs * scale + 0.5) if scale > 1 else costs
     elif kind in DISTANCES and listed == "NODE_COORD_SECTION" and points is not None:
-        costs = all_distances(DISTANCES[kind], scale * (points if kind.endswith("3D") else points[:, :2]))
+        distance = straight_line(source, _EUCLIDEAN[kind]) if kind in _EUCLIDEAN else DISTANCES[kind]
+        costs = all_distances(distance, scale * (points if kind.endswith("3D") else points[:, :2]))
         source.direction = f"{kind} distances, the same both ways"
-        if size > 1 and np.median(costs[0, 1:]) < _FEW_UNITS and (points % 1).any():
+        is_rounded = source.options.rounding is None and _EUCLIDEAN.get(kind) != "exact"
+        if (
+            is_rounded
+            and kind in _EUCLIDEAN
+            and "TIME_WINDOW_SECTION" in sections
+            and (has_windows or source.options.fleet)
+        ):
+            source.notes.append(
+                f"{kind} rounds each distance to a whole number, which decides whether windows are met. Most "
+                f"published values have {option('rounding', 'exact')} or {option('rounding', 'dimacs')}."
+            )
+        if is_rounded and size > 1 and np.median(costs[0, 1:]) < _FEW_UNITS and (points % 1).any():
             source.notes.append(
                 f"{kind} rounds each distance to a whole number, and here most round to a few units or to 0. "
                 "Scale the coordinates up, or save them as a list of stops with lat and lon, or x and y."
@@ -131,10 +145,10 @@ def read_tsplib(text: str, source: Source) -> Problem:
     rules = time_windows(sections, header, numbering, source) if has_windows else rules
     rules = (
         read_fleet(sections, header, numbering, source)
-        if source.options.fleet and _is_fleet(header) and not rules
+        if source.options.fleet and _is_fleet(header, source) and not rules
         else rules
     )
-    if "GTSP" in problem_type:
+    if "GTSP" in problem_type and ("GTSP_SET_SECTION" in sections or not (rules and rules.one_of)):
         rules = replace(rules or Rules(), one_of=read_sets(sections, header, numbering, source).one_of)
     if fixed := fixed_edges(
         sections,
@@ -151,15 +165,25 @@ def read_tsplib(text: str, source: Source) -> Problem:
     return replace(problem, rules=rules, name=clean_label(header.get("NAME", "")) or problem.name)
 
 
-def _is_fleet(header: dict[str, str]) -> bool:
-    is_several = any(header.get(name, "1") != "1" for name in ("VEHICLES", "SALESMEN"))
+def _is_fleet(header: dict[str, str], source: Source) -> bool:
+    is_several = any(
+        name in header and (header[name] != "1" or source.options.fleet) for name in ("VEHICLES", "SALESMEN")
+    )
     return "VRP" in header.get("TYPE", "").upper() or is_several
 
 
 def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], source: Source) -> tuple[str, bool]:
     """Returns the TYPE, and whether its windows are honoured, as they are for one vehicle."""
     kind = (header.get("TYPE", "").upper().split() or ["ATSP"])[0]
-    if not _TYPES.fullmatch(kind):
+    is_site_dependent = kind == "SDVRP" and "VEHICLES_ALLOWED_CLIENTS_SECTION" in sections  # and no split deliveries
+    needs_a_fleet = not _TYPES.fullmatch(kind) and bool(_FLEET_TYPES.fullmatch(kind) or is_site_dependent)
+    is_fleet = _is_fleet(header, source)
+    if (needs_a_fleet or sections.keys() & FLEET_SECTIONS) and not (
+        source.options.fleet and is_fleet and kind != "SOP"
+    ):
+        what = next(iter(sorted(sections.keys() & FLEET_SECTIONS)), f"TYPE {kind}")
+        raise source.error(f"{what} would change the answer. It is honoured with {option('fleet')}, beside VEHICLES.")
+    if not (_TYPES.fullmatch(kind) or needs_a_fleet):
         reason = "a tour, not a problem" if kind == "TOUR" else "a problem with rules that cetabu cannot honour"
         raise source.error(f"TYPE {kind} is {reason}.")
     if kind == "SOP" and -1 in source.missing_numbers:
@@ -168,12 +192,11 @@ def _check_kind(header: dict[str, str], sections: dict[str, tuple[int, str]], so
         )
     for name, (line, body) in sections.items():
         if (
-            name not in (*_READ, *["GTSP_SET_SECTION"] * ("GTSP" in kind))
+            name not in (*_READ, *FLEET_SECTIONS, *["GTSP_SET_SECTION"] * ("GTSP" in kind))
             and name not in _IGNORED
             and body.strip() not in ("", "-1")
         ):
             raise source.error(f"{name} would change the answer, and cetabu cannot honour it.", f"line {line}")
-    is_fleet = _is_fleet(header)
     if is_fleet and source.options.fleet and kind != "SOP":
         return kind, False
     has_windows = "TIME_WINDOW_SECTION" in sections and not is_fleet and kind != "SOP"

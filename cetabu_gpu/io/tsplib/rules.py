@@ -71,18 +71,18 @@ def time_windows(sections: Sections, header: dict[str, str], numbering: list[str
         return node_table(sections, name, columns, numbering, source)
 
     scale = read_scale(header, source)
-    depot = next((row[0] for row in table("DEPOT_SECTION", 1)), 0)
+    depots = [row[0] for row in table("DEPOT_SECTION", 1)] or [0]
     usual = parse_all([header.get("SERVICE_TIME", "0")], ".")[0]
     if not 0 <= usual < np.inf:
         raise source.error("SERVICE_TIME must be a number from 0 up.")
-    service = {node: float(usual) * scale for node in range(len(numbering)) if usual and node != depot}
+    service = {node: float(usual) * scale for node in range(len(numbering)) if usual and node not in depots}
     windows: dict[int, list[tuple[float, float]]] = {}
     for node, opens, closes in table("TIME_WINDOW_SECTION", 3):
         windows.setdefault(node, []).append((opens * scale, closes * scale))
     return Rules(
         windows={node: merged(listed, f"{source.place}, node {numbering[node]}") for node, listed in windows.items()},
         service=service | {node: time * scale for node, time in table("SERVICE_TIME_SECTION", 2)},
-        start=depot,
+        start=depots[0],
     )
 
 
