@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cetabu_gpu.api import lower_bound, preprocess, solve
+    from cetabu_gpu.api import check, lower_bound, preprocess, replan, solve
     from cetabu_gpu.batch.many import solve_many
     from cetabu_gpu.batch.stacks.improving import improve
     from cetabu_gpu.batch.stacks.solving import solve_stack
@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from cetabu_gpu.io.reading import read
     from cetabu_gpu.model.errors import BackendError, CetabuError, InputError, NoTourError
     from cetabu_gpu.model.problem import Problem
-    from cetabu_gpu.model.result import CeIteration, Progress, Result, VehicleRoute
+    from cetabu_gpu.model.result import CeIteration, Change, Progress, Result, VehicleRoute, Violation
 
 __version__ = "0.1.0"
 __all__ = [
     "BackendError",
     "CeIteration",
     "CetabuError",
+    "Change",
     "InputError",
     "NoTourError",
     "Problem",
@@ -28,10 +29,13 @@ __all__ = [
     "Result",
     "Tours",
     "VehicleRoute",
+    "Violation",
+    "check",
     "improve",
     "lower_bound",
     "preprocess",
     "read",
+    "replan",
     "solve",
     "solve_many",
     "solve_stack",

@@ -1,5 +1,6 @@
 """The library's entry points: they check the arguments, and hand over."""
 
+import inspect
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Literal
@@ -7,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cetabu_gpu.ce.reduction import Reduction
+from cetabu_gpu.given import check_plan, replan_plan, request_for
 from cetabu_gpu.io.configs import Config, read_settings
 from cetabu_gpu.io.rules.keywords import Load, Node, NodePairs, Span, Time, WindowsByNode
 from cetabu_gpu.methods.runs import bound_and_cause, papers_graph, run_request, thin_graph
@@ -130,7 +132,8 @@ def solve(  # noqa: PLR0913
         The same as `minimise`.
     vehicles
         How many may be used, or a dict for each, or a table of them. The keys are name, start, end, window, capacity,
-        breaks, fixed_cost, max_stops, max_cost and max_driving. One that is left out comes from the call.
+        breaks, fixed_cost, max_stops, min_stops, max_cost, max_driving, max_duration, reload_at, costs, durations,
+        cost_factor, speed and speed_factor. One that is left out comes from the call.
     allowed
         For a stop, the vehicles that may serve it, by name or by index.
     reload
@@ -148,6 +151,46 @@ def solve(  # noqa: PLR0913
     arguments = locals()
     with speaking(of_flags=False):
         return run_request(make_request(**arguments))
+
+
+def check(problem: Any, plan: Any, **rules: Any) -> Result:
+    """Cost a plan exactly as it is given, and list the rules that it breaks.
+
+    Parameters
+    ----------
+    problem, rules
+        As for `solve`.
+    plan
+        A `Result`, a tour, `{vehicle: [stops]}`, a file that a solve wrote, or a table of vehicle and stop.
+
+    The status is "feasible" or "infeasible", and `violations` lists the faults. Lateness is carried on.
+    """
+    with speaking(of_flags=False):
+        return check_plan(request_for("check", problem, _of_solve("check", rules)), plan)
+
+
+def replan(problem: Any, plan: Any, at: Time, *, out: Iterable[str | int] | str = (), **options: Any) -> Result:
+    """Plan the rest of a day anew, and return the whole day.
+
+    Parameters
+    ----------
+    problem, options
+        As for `solve`. The problem may have gained or lost stops, which are matched by label.
+    plan
+        As for `check`.
+    at
+        The time. What has happened by then stands, and goods stay where they are.
+    out
+        The vehicles that end where they are, by name or by index.
+    """
+    with speaking(of_flags=False):
+        return replan_plan(request_for("replan", problem, _of_solve("replan", options)), plan, at, out)
+
+
+def _of_solve(function: str, options: dict[str, Any]) -> dict[str, Any]:
+    for name in options.keys() - inspect.signature(solve).parameters.keys():
+        raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    return options
 
 
 def preprocess(  # noqa: PLR0913

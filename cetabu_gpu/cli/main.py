@@ -14,7 +14,7 @@ from cetabu_gpu.cli.compile import compile_kernels
 from cetabu_gpu.cli.diagnose import benchmark, doctor
 from cetabu_gpu.cli.gpu_report import gpu_report
 from cetabu_gpu.cli.inspect import inspect
-from cetabu_gpu.cli.solve import solve
+from cetabu_gpu.cli.solve import check, replan, solve
 from cetabu_gpu.cli.terminal import INTERRUPTED, tell
 from cetabu_gpu.cli.tools import bound, generate, reduce
 from cetabu_gpu.model.errors import CetabuError
@@ -23,7 +23,20 @@ from cetabu_gpu.model.wording import speaking
 
 @click.group(
     "cetabu",
-    commands=[solve, inspect, bound, reduce, batch, generate, compile_kernels, benchmark, doctor, gpu_report],
+    commands=[
+        solve,
+        check,
+        replan,
+        inspect,
+        bound,
+        reduce,
+        batch,
+        generate,
+        compile_kernels,
+        benchmark,
+        doctor,
+        gpu_report,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__)

@@ -97,6 +97,19 @@ reading = _together(
     click.option("--speed", type=float, metavar="KMH", help="Turn distances into the times that drive the clock."),
     click.option("--durations", type=PATH, metavar="FILE", help="A matrix of travel times for the clock."),
 )
+writing = _together(
+    click.option(
+        "-o",
+        "--output",
+        type=PATH,
+        multiple=True,
+        metavar="FILE",
+        help="Write an .html, .xlsx, .csv, .json, .tour, .sol, .gpx or .geojson file.",
+    ),
+    click.option("--plot", type=PATH, metavar="FILE", help="Draw the solve into a .png, .svg or .pdf file."),
+    as_json,
+)
+
 route = _together(
     click.option("--start", metavar="NODE", help="The first stop, by label or else by index from 0."),
     click.option(

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 _DIRECTION_CODES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 _WIDTH = 100
+_MOST_REASONS = 20  # of skipped stops. The page and the JSON have all.
 
 
 def plain(text: object) -> str:
@@ -85,6 +86,8 @@ def print_summary(result: "Result", problem: "Problem", style: "TimeStyle") -> N
             else []
         ),
         f"Status   {_quality(result)}",
+        *(f"Fault    {plain(violation.message)}" for violation in result.violations),
+        *(f"Changed  {plain(change.message)}" for change in result.changes),
         f"Method   {result.method} on {result.backend}, seed {result.seed}, stopped by: {result.stopped_by}",
         f"Time     {result.seconds:.2f} s" + (f" ({stages})" if stages else ""),
     ]
@@ -122,6 +125,8 @@ def _outcome_of_rules(result: "Result", style: "TimeStyle") -> Iterator[str]:
         yield f"Objective {rounded(result.objective)} ({result.minimised}, with any prices paid)"
     if result.skipped:
         yield f"Skipped  {', '.join(map(plain, result.skipped_labels))}"
+    for label, reason in list(zip(result.skipped_labels, result.skipped_reasons, strict=False))[:_MOST_REASONS]:
+        yield f"         {plain(label)}: {plain(reason)}"
 
 
 def _chain(title: str, labels: Sequence[object]) -> list[str]:

@@ -22,6 +22,9 @@ class EarlierPlan(NamedTuple):
     labels: list[Hashable]
     indices: list[Any]
     routes: dict[Hashable, list[Hashable]] | None = None  # their labels, by the vehicle's name or index
+    numbered: dict[int, list[int]] | None = None  # likewise their indices, where a file has nothing else
+    times: dict[Hashable, dict[str, list[Any]]] | None = None  # likewise its timetable's columns, as numbers or text
+    out: tuple[str, ...] = ()  # the vehicles that a replan has taken out
 
 
 def initial_plans(route: Route, whole: Problem, rules: Rules, given: Any, notes: list[str]) -> list[Array]:
@@ -36,13 +39,45 @@ def initial_plans(route: Route, whole: Problem, rules: Rules, given: Any, notes:
     plans = []
     for number, plan in enumerate([listed] if is_one else listed, start=1):
         place = f"initial tour {number}"
-        if isinstance(plan, EarlierPlan) and all(whole.label_index(label) is None for label in plan.labels):
-            plan = Indices(plan.indices) if all(type(index) is int for index in plan.indices) else plan.indices
+        plan = by_known_names(plan, whole, bool(rules.vehicles))
         if rules.vehicles or whole is not route.problem or isinstance(plan, EarlierPlan | Result):
-            plans.append(_for_today(_as_labels(plan, whole, place), route, rules, notes))
+            plans.append(_for_today(as_labels(plan, whole, place), route, rules, notes))
         else:
             plans.append(route.tour(plan, place, _may_lack(rules)))
     return plans
+
+
+def by_known_names(plan: Any, whole: Problem, has_vehicles: bool) -> Any:
+    """Numbers give way to labels, and labels that the problem does not know to numbers."""
+    size = len(whole.costs)
+    copies = sorted(node for node in plan if node >= size) if isinstance(plan, Indices) and has_vehicles else []
+    if copies and copies == list(range(size, size + len(copies))):
+        plan = _parted_at_copies(plan, size)
+    if isinstance(plan, EarlierPlan) and plan.numbered is not None:
+        for number in (number for number, nodes in plan.numbered.items() if max(nodes, default=0) >= size):
+            raise InputError(f"{plan.name}, route {number + 1}: it needs the numbers of nodes, from 0 to {size - 1}.")
+        routes: dict[Hashable, list[Hashable]] = {
+            number: [whole.labels[node] for node in nodes] for number, nodes in plan.numbered.items()
+        }
+        return EarlierPlan(plan.name, [label for visits in routes.values() for label in visits], [], routes)
+    if (
+        isinstance(plan, EarlierPlan)
+        and plan.indices
+        and all(whole.label_index(label) is None for label in plan.labels)
+    ):
+        return Indices(plan.indices) if all(type(index) is int for index in plan.indices) else plan.indices
+    return plan
+
+
+def _parted_at_copies(tour: list[int], size: int) -> EarlierPlan:
+    """In LKH's tours, each number past the last node is a copy of the depot, at which a further vehicle starts."""
+    routes: list[list[int]] = [[]]
+    for node in tour:
+        if node >= size:
+            routes.append([])
+        else:
+            routes[-1].append(node)
+    return EarlierPlan("the tour", [], [], numbered=dict(enumerate(routes)))
 
 
 def _may_lack(rules: Rules) -> set[int]:
@@ -66,7 +101,7 @@ def _for_today(plan: EarlierPlan, route: Route, rules: Rules, notes: list[str]) 
         owner: [stop for stop in map(problem.label_index, labels) if stop is not None]
         for owner, labels in (plan.routes or {None: plan.labels}).items()
     }
-    return as_row(_assigned(routes, rules))
+    return as_row(assigned(routes, rules))
 
 
 def _completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
@@ -91,14 +126,14 @@ def _completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
         legs[1:, -1] *= route.closed
         detours = (legs[0] + legs[1] - legs[2])[len(first) : len(tour) + 1 - len(last)]
         tour.insert(len(first) + int(detours.argmin()), stop)
-    return route.tour(Indices(tour), "the initial tour", optional)
+    return route.tour(Indices(tour or sorted(optional)[:1]), "the initial tour", optional)
 
 
 def _is_a_node(value: Any, problem: Problem) -> bool:
     return isinstance(value, str | Number) or problem.has_label(value)
 
 
-def _as_labels(plan: Any, whole: Problem, place: str) -> EarlierPlan:
+def as_labels(plan: Any, whole: Problem, place: str) -> EarlierPlan:
     def labels(tour: Any) -> list[Hashable]:
         if isinstance(tour, VehicleRoute):
             return tour.labels
@@ -120,7 +155,7 @@ def _as_labels(plan: Any, whole: Problem, place: str) -> EarlierPlan:
     return EarlierPlan(place, [label for visits in routes.values() for label in visits], [], routes)
 
 
-def _assigned(routes: dict[Hashable, list[int]], rules: Rules) -> dict[int, list[int]]:
+def assigned(routes: dict[Hashable, list[int]], rules: Rules) -> dict[int, list[int]]:
     """By vehicle, its stops and reloads. A start goes to a vehicle that is still free, unless the route is named."""
     known: dict[Hashable, int] = {
         key: index for index, vehicle in enumerate(rules.vehicles) for key in (index, vehicle.name)

@@ -17,6 +17,7 @@ from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import violations_of, ways_out
 from cetabu_gpu.rules.kinds.one_of import not_chosen
 from cetabu_gpu.rules.plan_rows import tours_of
+from cetabu_gpu.rules.skipping import skipped_reasons
 from cetabu_gpu.rules.timetable import PlanTimetables, Timetable, routes_in_use, timetables
 from cetabu_gpu.runtime.incumbent import Incumbent
 from cetabu_gpu.runtime.watch import Watch
@@ -70,7 +71,7 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
     is_plain = rules is None or (rules.minimise == "function" and not rules.describe())
     return Result(
         **(
-            _tour_fields(route, stops.tolist())
+            tour_fields(route, stops.tolist())
             if is_plain or not rules
             else _plan_fields(route, rules, stops, best.value)
         ),
@@ -85,13 +86,18 @@ def build_result(route: Route, settings: Settings, best: Incumbent, watch: Watch
         seconds=watch.seconds,
         timings=watch.timings,
         history=best.history,
-        unit=route.problem.unit,
+        unit=cost_unit(route, rules),
         minimised=rules.minimise if rules else settings.minimise,
         objective=best.value,
         work={"cpu": watch.work["cpu"], "cuda": watch.work.total() - watch.work["cpu"]},
         ce_history=watch.ce_history,
         _ce_pictures={number: picture(table, stops[:PICTURED_STOPS]) for number, table in watch.ce_models.items()},
     )
+
+
+def cost_unit(route: Route, rules: Rules | None) -> str | None:
+    """A vehicle's rate turns the costs into something else."""
+    return None if rules and any(profile.is_rated for profile in rules.profiles) else route.problem.unit
 
 
 def merged_result(results: list[Result], is_complete: bool, rules: Rules | None) -> Result:
@@ -121,7 +127,7 @@ def merged_result(results: list[Result], is_complete: bool, rules: Rules | None)
     )
 
 
-def _tour_fields(route: Route, tour: list[int]) -> dict[str, Any]:
+def tour_fields(route: Route, tour: list[int]) -> dict[str, Any]:
     legs = route.legs(tour)
     labels = [route.problem.labels[stop] for stop in tour]
     return {"tour": tour, "labels": labels, "cost": route.sum_of(legs), "legs": legs, "closed": route.closed}
@@ -133,7 +139,7 @@ def _route_fields(route: Route, rules: Rules, tour: list[int], table: Timetable)
         for place, stop in enumerate(tour)
     ]
     times = {name: getattr(table, name) for name in (*_BY_VISIT, "finish")}
-    return _tour_fields(route, tour) | times | {"windows": windows}
+    return tour_fields(route, tour) | times | {"windows": windows}
 
 
 def _checked(route: Route, rules: Rules, tours: list[list[int]], objective: float) -> PlanTimetables:
@@ -154,9 +160,11 @@ def _fleet_fields(route: Route, rules: Rules, by_vehicle: dict[int, dict[str, An
     routes = [VehicleRoute(number, rules.vehicles[number].name, **fields) for number, fields in by_vehicle.items()]
     names = ("tour", "labels", "legs", "windows", *_BY_VISIT)
     joined = {name: [part for fields in by_vehicle.values() for part in fields[name] or ()] for name in names}
+    legs = joined["legs"]
     return joined | {
         "routes": routes,
-        "cost": route.sum_of(joined["legs"]),
+        "vehicles": [vehicle.name for vehicle in rules.vehicles],
+        "cost": sum(legs) if all(isinstance(leg, int) for leg in legs) and route.problem.integral else math.fsum(legs),
         "closed": all(used.closed for used in routes),
         "finish": max((used.finish or 0 for used in routes), default=0),
         "loads": joined["loads"] or None,
@@ -164,11 +172,21 @@ def _fleet_fields(route: Route, rules: Rules, by_vehicle: dict[int, dict[str, An
 
 
 def _plan_fields(route: Route, rules: Rules, stops: Array, objective: float) -> dict[str, Any]:
-    if not rules.vehicles and route.first not in (None, stops[0]):  # it begins at another member of that node's set
-        rules = replace(rules, optional={**rules.optional, route.first or 0: 0})
-        route = replace(route, start=int(stops[0]))
+    route, rules = starting_at(route, rules, int(stops[0])) if not rules.vehicles else (route, rules)
     tours = tours_of(rules, stops)
-    tables = _checked(route, rules, tours, objective).tables
+    fields = timed_fields(route, rules, tours, _checked(route, rules, tours, objective).tables)
+    return fields | {"skipped_reasons": skipped_reasons(route, rules, tours, fields["skipped"])}
+
+
+def starting_at(route: Route, rules: Rules, first: int) -> tuple[Route, Rules]:
+    """A closed tour may begin at another member of its first node's set."""
+    if route.first in (None, first):
+        return route, rules
+    return replace(route, start=first), replace(rules, optional={**rules.optional, route.first or 0: 0})
+
+
+def timed_fields(route: Route, rules: Rules, tours: list[list[int]], tables: dict[int, Timetable]) -> dict[str, Any]:
+    """The fields of a `Result` that describe a plan under rules."""
     used = routes_in_use(route, rules, tours)
     by_vehicle = {number: _route_fields(*used[number], tours[number], tables[number]) for number in used}
     for number, listed in by_vehicle.items():

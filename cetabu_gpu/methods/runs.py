@@ -7,10 +7,10 @@ from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.ce.reduction import Reduction, graph_of_arcs, reduce_graph
 from cetabu_gpu.ce.statistics import PICTURED_STOPS, picture, probabilities
 from cetabu_gpu.methods.choice import find_tour
-from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour
+from cetabu_gpu.methods.outcome import build_result, merged_result, require_tour, starting_at
 from cetabu_gpu.methods.warmup import compiling_ahead
 from cetabu_gpu.model.errors import NoTourError
-from cetabu_gpu.model.notes import CauseNote
+from cetabu_gpu.model.notes import CauseNote, warn
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result
 from cetabu_gpu.model.route import Route
@@ -19,7 +19,9 @@ from cetabu_gpu.model.walks import ShortestPaths, way_out
 from cetabu_gpu.routing.proofs.conflict import find_conflict
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.explanations import check_possible, with_conflict
+from cetabu_gpu.rules.plan_rows import tours_of
 from cetabu_gpu.rules.simplifying import without_its_fleet
+from cetabu_gpu.rules.violations import review
 from cetabu_gpu.runtime.clock import Clock
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import OnProgress, Watch
@@ -29,6 +31,7 @@ from cetabu_gpu.tour.task import apply_method
 from cetabu_gpu.tour.thinning import Thinning
 
 _STOPS = ("tour", "skipped", "not_chosen")
+_MOST_QUOTED = 3  # violations of an initial plan
 
 
 class Request(NamedTuple):
@@ -42,6 +45,7 @@ class Request(NamedTuple):
     kept: list[int] | None  # the caller's number of each of the route's stops, where some are done
     notes: list[str]
     twins: tuple["Request", ...] = ()  # the same from other starts, of which the best counts
+    is_initial_asked: bool = True  # whether the initial plans are the caller's, who is then told of their faults
 
 
 def run_request(request: Request) -> Result:
@@ -80,11 +84,20 @@ def _run(request: Request) -> Result:
         except NoTourError as error:
             error.conflict = _renumbered(error.conflict, request.kept)
             raise
+    return in_callers_numbers(result, request)
+
+
+def in_callers_numbers(result: Result, request: Request) -> Result:
     if request.kept:
         routes = [replace(route, tour=_renumbered(route.tour, request.kept)) for route in result.routes]
         stops: dict[str, Any] = {name: _renumbered(getattr(result, name), request.kept) for name in _STOPS}
         zones = [_renumbered(zone, request.kept) for zone in result.zones]
-        result = replace(result, routes=routes, zones=zones, **stops)
+        violations = [
+            violation if violation.stop is None else violation._replace(stop=request.kept[violation.stop])
+            for violation in result.violations
+        ]
+        result = replace(result, routes=routes, zones=zones, violations=violations, **stops)
+    result = replace(result, notes=[*request.notes, *result.notes])
     return replace(result, places=list(request.whole.details.nodes)) if request.whole.details.matrix else result
 
 
@@ -102,6 +115,8 @@ def _solve(request: Request) -> Result:
         is_on_host = rules and rules.function and settings.backend == "auto"
         backends = Backends("cpu" if is_on_host else settings.backend, budget.workers)
         simple = (rules and without_its_fleet(route, rules)) or (route, rules)
+        if simple[1] and request.is_initial_asked:
+            _warn_of_initial_plans(simple[0], simple[1], initial)
         try:
             if rules and (rules.vehicles or rules.one_of):
                 check_possible(route, rules)
@@ -114,6 +129,17 @@ def _solve(request: Request) -> Result:
                 raise
             causes = "".join(f" {note}" for note in route.problem.notes if isinstance(note, CauseNote))
             raise NoTourError(f"{error}{causes}{way_out(route)}", error.proven) from None
+
+
+def _warn_of_initial_plans(route: Route, rules: Rules, initial: list[Array]) -> None:
+    """The search inserts the stops that a fleet's plan lacks."""
+    for number, plan in enumerate(initial, start=1):
+        tours = tours_of(rules, plan if rules.vehicles else route.stops(plan))
+        parts = (route, rules) if rules.vehicles else starting_at(route, rules, tours[0][0])
+        found = review(*parts, tours).violations
+        if faults := [fault.message for fault in found if fault.rule not in ("unserved", "min_stops")]:
+            listed = "; ".join(faults[:_MOST_QUOTED]) + "; and more" * (len(faults) > _MOST_QUOTED)
+            warn(f"initial tour {number} breaks a rule, so it only serves as a guide: {listed}.")
 
 
 def papers_graph(route: Route, settings: Settings, on_progress: OnProgress) -> Reduction:

@@ -58,6 +58,25 @@ class CeIteration(NamedTuple):
     seconds: float  # since the solve began
 
 
+class Violation(NamedTuple):
+    """A rule that a given plan breaks."""
+
+    rule: str  # such as "capacity", "window" or "unserved"
+    vehicle: int | None
+    stop: int | None
+    amount: float  # by how much, in the rule's own unit. It is 1 where a rule is only kept or not.
+    message: str
+
+
+class Change(NamedTuple):
+    """What a replan asks of one vehicle that the earlier plan did not. Stops are given by their labels, as text."""
+
+    vehicle: int
+    added: list[str]
+    removed: list[str]
+    message: str
+
+
 @dataclass(frozen=True)
 class VehicleRoute:
     """One vehicle's part of a plan. But for its index and its name, the fields mean what a `Result`'s do."""
@@ -94,12 +113,13 @@ class Result:
     closed
         False for an open path.
     status
-        "optimal" if the bound proves it, and otherwise "feasible".
+        "optimal" if the bound proves it, and otherwise "feasible". From `check`, "feasible" or "infeasible".
     lower_bound, gap
         No tour has an objective below the bound, and gap = (objective - bound) / |bound|. The paper's methods give a
         bound only with `prove`. The gap is None where it has no finite value.
     stopped_by
-        "optimal", "converged", "iterations", "target", "time_limit", "callback" or "interrupt".
+        "optimal", "converged", "iterations", "target", "time_limit", "callback" or "interrupt". From `check`,
+        "checked".
     method, backend, seed
         What ran.
     seconds, timings
@@ -143,6 +163,16 @@ class Result:
         The stops of each group of `together`.
     ce_history
         A `CeIteration` for each iteration of CE. It is empty where CE did not run.
+    vehicles
+        The names of all vehicles of a fleet, used or not.
+    skipped_reasons
+        For each skipped stop, why it is left out.
+    violations
+        From `check`, a `Violation` for each rule that the plan breaks.
+    changes, out
+        From `replan`, a `Change` for each vehicle whose day is another, and the indices of the vehicles that are out.
+    notes
+        What was assumed in fitting the vehicles and the plans to the problem.
     """
 
     name: str
@@ -184,6 +214,12 @@ class Result:
     not_chosen: list[int] = field(default_factory=list, repr=False)
     zones: list[list[int]] = field(default_factory=list, repr=False)
     ce_history: list[CeIteration] = field(default_factory=list, repr=False)
+    vehicles: list[str] = field(default_factory=list, repr=False)
+    skipped_reasons: list[str] = field(default_factory=list, repr=False)
+    violations: list[Violation] = field(default_factory=list, repr=False)
+    changes: list[Change] = field(default_factory=list, repr=False)
+    out: list[int] = field(default_factory=list, repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)
     # For the plots, and in no file: after a few iterations, the model's probabilities among the tour's first stops.
     _ce_pictures: dict[int, Any] = field(default_factory=dict, repr=False, compare=False)
 
@@ -197,7 +233,7 @@ class Result:
     @property
     def has_fleet(self) -> bool:
         """Whether it matters which vehicle a route is."""
-        return [(route.vehicle, route.name) for route in self.routes] != [(0, "vehicle 1")]
+        return len(self.vehicles) > 1 or [(route.vehicle, route.name) for route in self.routes] != [(0, "vehicle 1")]
 
     def to_frame(self) -> Any:
         """The timetable as a pandas DataFrame, with a row for each visit and for the way home."""
@@ -219,7 +255,8 @@ class Result:
         values["labels"] = list(map(_json_label, self.labels))
         values["skipped_labels"] = list(map(_json_label, self.skipped_labels))
         values["walk_labels"] = self.walk_labels and list(map(_json_label, self.walk_labels))
-        values["history"] = [moment._asdict() for moment in self.history]
+        for name in ("history", "violations", "changes"):
+            values[name] = [entry._asdict() for entry in getattr(self, name)]
         values["routes"] = [vars(route) | {"labels": list(map(_json_label, route.labels))} for route in self.routes]
         return values
 
@@ -229,6 +266,8 @@ class Result:
         needed = {item.name for item in fields(cls) if item.default is MISSING and item.default_factory is MISSING}
         known = {item.name: values[item.name] for item in fields(cls) if item.name in values or item.name in needed}
         known["history"] = [Progress(**moment) for moment in known["history"]]
+        known["violations"] = [Violation(**entry) for entry in known.get("violations", ())]
+        known["changes"] = [Change(**entry) for entry in known.get("changes", ())]
         known["routes"] = [VehicleRoute(**route) for route in known.get("routes", ())]
         rows = ([row[name] for name in CeIteration._fields] for row in known.get("ce_history", ()))
         known["ce_history"] = [CeIteration._make(math.inf if value is None else value for value in row) for row in rows]

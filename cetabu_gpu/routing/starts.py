@@ -1,11 +1,9 @@
 """The first plans of a problem with rules: the caller's, and those by insertions."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from cetabu_gpu.model.notes import warn
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.routing.relaxations import route_through_slots
 from cetabu_gpu.routing.ruin.search import RuinAndRecreate
@@ -18,11 +16,8 @@ from cetabu_gpu.runtime.incumbent import Incumbent
 def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best: Incumbent) -> list[Array]:
     """The caller's tours as routes that keep the precedences, and then the stops in the order of their deadlines."""
     given = []
-    for number, tour in enumerate(initial, start=1):
+    for tour in initial:
         stops = tour if problem.asked.vehicles else problem.route.stops(tour)
-        is_whole = not problem.declared.vehicles or not _lacks_stops(problem, stops)
-        if is_whole and problem.checked_value(stops, problem.has_exact_times) == math.inf:
-            warn(f"initial tour {number} breaks a rule, so it only serves as a guide.")
         given.append(problem.in_order(problem.route_of(stops)))
         best.offer(given[-1])
     if problem.declared.vehicles:
@@ -35,12 +30,6 @@ def offer_initial_tours(problem: EncodedProblem, initial: Sequence[Array], best:
         places[drops] = places[pickups] + 0.5
         best.offer(problem.in_order(np.argsort(places, kind="stable").astype(np.uint16)))
     return given
-
-
-def _lacks_stops(problem: EncodedProblem, stops: Array) -> bool:
-    """A fleet's earlier plan may, and has then earned a note."""
-    rules = problem.asked
-    return len(rules.depots.union(rules.optional, stops[stops >= 0].tolist())) < len(problem.asked_route.problem.costs)
 
 
 def build_first_plans(

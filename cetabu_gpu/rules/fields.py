@@ -28,6 +28,7 @@ class Profile:
 
     problem: Problem  # with their costs
     durations: Array
+    is_rated: bool = False  # whether the costs were multiplied
 
 
 class Vehicle(NamedTuple):

@@ -38,7 +38,7 @@ def _profile_of(vehicle: Vehicle, problem: Problem, rules: RuleFields) -> Profil
     is_usual = durations is (problem.costs if rules.durations is None else rules.durations)
     if not is_usual and any(period.durations is not None for period in rules.traffic):
         raise InputError(f'traffic: its matrices do not fit "{vehicle.name}", which has its own times. Give factors.')
-    return Profile(with_costs(problem, _times(costs, vehicle.cost_factor)), durations)
+    return Profile(with_costs(problem, _times(costs, vehicle.cost_factor)), durations, vehicle.cost_factor != 1)
 
 
 def with_costs(problem: Problem, costs: Array) -> Problem:
@@ -65,5 +65,5 @@ def with_matrices(vehicles: tuple[Vehicle, ...], change: Callable[[Array], Array
             problem = Problem(
                 change(profile.problem.costs), name=profile.problem.name, integral=profile.problem.integral
             )
-            changed[profile] = Profile(problem, change(profile.durations))
+            changed[profile] = Profile(problem, change(profile.durations), profile.is_rated)
     return tuple(vehicle._replace(profile=changed[vehicle.profile]) for vehicle in vehicles)

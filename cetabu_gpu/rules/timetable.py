@@ -37,6 +37,7 @@ class Timetable(NamedTuple):
     loads: list[Any] | None
     finish: float
     break_places: list[tuple[int, int]]  # for each break that is taken: the place that its leg leads to, and its number
+    driving: float  # the time on the road
 
 
 class PlanTimetables(NamedTuple):
@@ -90,6 +91,34 @@ def timetables(
             number: _as_table(*used[number], tours[number], last) for number, last in zip(used, chosen, strict=True)
         }
         return PlanTimetables(tables, objective)
+
+
+def lone_timetable(route: Route, rules: Rules, tour: list[int]) -> Timetable | None:
+    """A final one for one vehicle's route and rules, by the clock alone."""
+    with localcontext(_ARITHMETIC):
+        schedule = _Schedule(route, rules, tour, exact=False)
+        for last in schedule.ways()[:1]:
+            may_leave_later = rules.vehicles and route.start is not None and last.earlier
+            return _as_table(route, rules, tour, schedule.leaving_later(last) if may_leave_later else last)
+    return None
+
+
+def objective_of(route: Route, rules: Rules, tours: list[list[int]], tables: dict[int, Timetable]) -> float:
+    """Of timetables that are given, whether or not they keep the rules."""
+    with localcontext(_ARITHMETIC):
+        used = routes_in_use(route, rules, tours)
+        finishes = [as_exact(table.finish) for table in tables.values()]
+        measures = {
+            "cost": sum(as_exact(leg) for number in used for leg in used[number][0].legs(tours[number])),
+            "finish": max(finishes, default=0),
+            "duration": sum(finishes) - sum(as_exact(table.arrivals[0]) for table in tables.values()),
+        }
+        total = measures.get(rules.minimise, 0) + _penalties(rules, set[int]().union(*tours))
+        for number, table in tables.items():
+            prices = (as_exact(rules.late.get(stop, 0)) for stop in tours[number])
+            total += sum(price * as_exact(late) for price, late in zip(prices, table.lateness, strict=True))
+            total += as_exact(rules.vehicles[number].fixed_cost) if rules.vehicles else 0
+        return as_plain(total)
 
 
 def routes_in_use(route: Route, rules: Rules, tours: list[list[int]]) -> dict[int, tuple[Route, Rules]]:
@@ -156,6 +185,7 @@ def _as_table(route: Route, rules: Rules, tour: list[int], last: _Visit) -> Time
         loads=loads_along(rules, tour)[0],
         finish=as_plain(last.departure),
         break_places=break_places,
+        driving=as_plain(last.driven),
     )
 
 

@@ -106,7 +106,7 @@ def test_a_fleets_rules_are_left_with_a_warning():
     [
         (vroom(jobs=[job(1, 9, time_windows=[[0, 5]])]), "9 is not a location"),
         (vroom(jobs=[job(1, 1, time_windows=[0, 5])]), "a time window must be a pair"),
-        (vroom({"start_index": 0, "time_window": [0, 9], "breaks": [{}]}, jobs=[job(1, 1)]), "breaks"),
+        (vroom({"start_index": 0, "time_window": [0, 9], "breaks": [{"service": 10}]}, jobs=[job(1, 1)]), "breaks"),
         (json.dumps({"time_matrix": ROWS, "time_windows": [[0, 1]]}), "one pair for each"),
         (TSPTW.replace("0 40", "50 40"), "node 1: a window must not close"),
         (tsplib(ROWS).replace("EOF", "FIXED_EDGES_SECTION\n1 9\n-1"), "line 11: a fixed edge"),

@@ -60,6 +60,18 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
     return file_rules.joined(Rules(**fields, style=reader.times.style)), for_all
 
 
+def moment_near(given: Any, span: Window, route: Route, rules: Rules) -> float:
+    """The time of a replan. A time of day is taken on the day that brings it nearest to the plan's span."""
+    times = _Reader(route, rules, Problem)
+    if not math.isfinite(time := times.time(given, "at")):
+        raise InputError(f"at: it must be a finite time, not {given!r}.")
+    if not _is_of_a_day(given) or time >= span[0]:
+        return time
+    day = times.times.day
+    before = time + (span[0] - time) // day * day
+    return min((before, before + day), key=lambda candidate: max(span[0] - candidate, candidate - span[1]))
+
+
 def _is_list(value: Any) -> bool:
     is_text_or_mapping = isinstance(value, str | bytes | Mapping)
     return isinstance(value, Iterable) and not is_text_or_mapping and getattr(value, "ndim", 1) > 0
@@ -166,7 +178,7 @@ class _Reader:
             raise InputError(f"{role} names a node twice, by its label and by its index.")
         return ((node, value, f'{role}, "{problem.labels[node]}"') for node, value in entries if value is not None)
 
-    def _time(self, value: Any, place: str) -> float:
+    def time(self, value: Any, place: str) -> float:
         if date := _as_date(value):
             return self.times.date(date, place)
         if isinstance(value, np.timedelta64):
@@ -189,13 +201,13 @@ class _Reader:
 
     def _time_in_shift(self, value: Any, place: str) -> float:
         """A time of day that the shift has only after midnight is taken there."""
-        time = self._time(value, place)
+        time = self.time(value, place)
         if self._shift and _is_of_a_day(value) and time < self._shift[0] and time + self.times.day <= self._shift[1]:
             return time + self.times.day
         return time
 
     def _span(self, value: Any, place: str) -> float:
-        if _as_date(value) or not 0 <= (time := self._time(value, place)) < math.inf:
+        if _as_date(value) or not 0 <= (time := self.time(value, place)) < math.inf:
             raise InputError(f"{place}: the time must be a number from 0 up, not {value!r}.")
         return time
 
@@ -206,7 +218,7 @@ class _Reader:
         if any(len(pair) != 2 for pair in pairs):
             raise InputError(f"{place}: a window is a pair (earliest, latest), not {value!r}.")
         sides = [
-            (-math.inf if a is None else self._time(a, place), math.inf if b is None else self._time(b, place))
+            (-math.inf if a is None else self.time(a, place), math.inf if b is None else self.time(b, place))
             for a, b in pairs
         ]
         return sides, all(side is None or _is_of_a_day(side) for pair in pairs for side in pair)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -20,6 +21,7 @@ from cetabu_gpu.rules.numbers import as_exact, as_plain, decimals_of
 from cpu_fallback.rules import AMOUNTS, DELIVERED, LOADED
 
 _FULL_LOAD = 2**44  # the largest code of a capacity, so that no sum of overloads can overflow
+AT_THE_DEPOT = "at the depot"  # the name of the load by which a replan keeps new goods off a trip
 NO_LIMIT = 2**60  # the capacity of a vehicle that has none
 _TOLERANCE = Decimal("1e-14")  # three floats of a third fit a capacity of one
 ROUNDING = 1e-12  # of a capacity. A smaller overload is left to the plain check.
@@ -137,6 +139,18 @@ def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, b
     """The load as the vehicle leaves each stop, and whether it always fits. None where nothing is carried."""
     if not rules.amounts:
         return None, True
+    trips = list(trip_loads(rules, tour))
+    listed = [[as_plain(number) for number in load] for _, along in trips for load in along[1:]]
+    fits = not any(is_overload(along.max(axis=0), rules.capacity).any() for _, along in trips if rules.capacity)
+    return [load[0] for load in listed] if len(rules.amounts[0]) == 1 else listed, fits
+
+
+def is_overload(load: Array, capacity: Amount) -> Array:
+    return np.array([number > as_exact(room) * (1 + _TOLERANCE) for number, room in zip(load, capacity, strict=True)])
+
+
+def trip_loads(rules: RuleFields, tour: list[int]) -> Iterator[tuple[list[int], Array]]:
+    """Each trip's stops, and its exact loads: at first, and after each stop."""
     nothing = (0,) * len(rules.amounts[0])
 
     def exact(amount: Amount) -> Array:
@@ -144,24 +158,18 @@ def loads_along(rules: RuleFields, tour: list[int]) -> tuple[list[Any] | None, b
 
     shipped = {stop: exact(nothing) for stop in tour}
     for shipment in rules.shipments:
-        if shipment.pickup in shipped:
+        if shipment.pickup in shipped and shipment.drop in shipped:
             shipped[shipment.pickup] += exact(shipment.amount)
             shipped[shipment.drop] -= exact(shipment.amount)
     reloads = [0, *reload_places(rules, tour)]
     kept = exact(rules.aboard or nothing)
     in_transit = exact(nothing)
-    loads = []
-    fits = True
     for first, last in itertools.pairwise([*reloads, len(tour)]):
         trip = tour[first:last]
         delivered = [exact(rules.deliveries.get(stop, nothing)) for stop in trip]
         changes = [exact(rules.pickups.get(stop, nothing)) + shipped[stop] for stop in trip]
-        along = np.cumsum([sum(delivered, kept), *np.subtract(changes, delivered)], axis=0)
-        fits &= rules.capacity is None or bool((along <= exact(rules.capacity) * (1 + _TOLERANCE)).all())
-        loads += list(along[1:])
+        yield trip, np.cumsum([sum(delivered, kept), *np.subtract(changes, delivered)], axis=0)
         kept = in_transit = sum((shipped[stop] for stop in trip), in_transit)
-    listed = [[as_plain(number) for number in load] for load in loads]
-    return [load[0] for load in listed] if len(nothing) == 1 else listed, fits
 
 
 def encode_loads(rules: RuleFields, coding: Coding) -> tuple[Array, Array, Array]:
