@@ -23,6 +23,7 @@ class TimeStyle:
     wraps: bool = False  # whether times after midnight came in as 1:00, and not as 25:00
     is_rounded: bool = False  # for people to read, and not for a file
     has_seconds: bool = True
+    pads_hours: bool = True  # as in 09:00
 
     @classmethod
     def of_costs(cls, unit: str | None) -> "TimeStyle":
@@ -87,7 +88,8 @@ class TimeStyle:
             minutes += seconds >= 30
             seconds = 0
         hours, minutes = divmod(minutes % _MINUTES_A_DAY if wraps else minutes, 60)
-        return f"{hours:02}:{minutes:02}:{seconds:02}" if seconds else f"{hours:02}:{minutes:02}"
+        shown = f"{hours:02}" if self.pads_hours or self.form == HHMM else str(hours)
+        return f"{shown}:{minutes:02}:{seconds:02}" if seconds else f"{shown}:{minutes:02}"
 
 
 def needs_a_speed() -> str:

@@ -1,4 +1,4 @@
-"""Where things lie on the page's map and on its Gantt chart."""
+"""Where things lie on the page's map and on its charts."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 
 from cetabu_gpu.io.geometry import EARTH_RADIUS_KM, hull
 from cetabu_gpu.model.problem import Array, Problem
-from cetabu_gpu.model.result import Result, VehicleRoute
+from cetabu_gpu.model.result import Result, VehicleRoute, visits_of
 from cetabu_gpu.model.units import rounded
 from cetabu_gpu.rules.time_style import TimeStyle
 
@@ -36,7 +36,7 @@ def _projected(points: Array) -> Array:
 
 
 def draw_map(
-    problem: Problem, routes: list[VehicleRoute], left_out: list[int], zones: list[list[int]]
+    problem: Problem, routes: list[VehicleRoute], left_out: list[int], zones: list[list[int]], depots: set[int]
 ) -> dict[str, Any] | None:
     stops = list(dict.fromkeys([*(stop for route in routes for stop in route.tour), *left_out]))
     if problem.coordinates is None or not stops:
@@ -50,7 +50,9 @@ def draw_map(
     at = dict(zip(stops, map(tuple, np.round((points - corner) * zoom, 1).tolist()), strict=True))
     marks: dict[Any, dict[str, Any]] = {}
     for route in routes:
-        for number, stop in enumerate(route.tour):
+        numbers = itertools.count(1)
+        for stop in route.tour:
+            number = 0 if stop in depots else next(numbers)
             fresh = {
                 "numbers": [],
                 "name": str(problem.labels[stop]),
@@ -61,7 +63,7 @@ def draw_map(
             mark["numbers"] += [] if mark["is_start"] and mark["numbers"] else [number]
     for stop in left_out:
         marks.setdefault(at[stop], {"numbers": [], "name": str(problem.labels[stop])})
-    _place_names(marks, height)
+    _place_names({at: mark for at, mark in marks.items() if len(routes) == 1 or mark.get("is_start", True)}, height)
     kilometres = 2 * np.pi * EARTH_RADIUS_KM * np.cos(np.radians(given[:, 1].mean())) if problem.is_geographic else 1
     return {
         "height": round(height),
@@ -162,3 +164,38 @@ def draw_gantt(result: Result, route: VehicleRoute, problem: Problem, style: Tim
         ],
         "families": [(matrix.labels[node], family) for node, family in families.items()] if matrix else [],
     }
+
+
+def draw_days(result: Result, style: TimeStyle, depots: set[int]) -> dict[str, Any] | None:
+    """A lane for each vehicle, with what it does and when its stops are due, in per cent of the plan's time."""
+    first = min((route.arrivals[0] for route in result.routes if route.arrivals), default=0)
+    span = (result.finish or 0) - first
+    if span <= 0 or style.is_distance:
+        return None
+
+    def share(time: float) -> str:
+        return f"{100 * time / span:.2f}"
+
+    lanes = []
+    for route in result.routes:
+        visits = visits_of(route)
+        spans = []
+        due = []
+        for place, (stop, label, arrival) in enumerate(
+            zip(visits["index"], visits["label"], visits["arrival"], strict=True)
+        ):
+            spans += [("drive", visits["departure"][place - 1], arrival, "")] if place else []
+            if place < len(route.tour):
+                begin = arrival + visits["wait"][place]
+                spans.append(("reload" if stop in depots else "work", begin, visits["departure"][place], label))
+                closes = (visits["window"][place] or [[None, None]])[-1][1]
+                if stop not in depots and closes is not None and first <= closes <= first + span:
+                    due.append((share(closes - first), f"{label} is due at {style.show(closes)}"))
+        spans += [("break", start, end, "Break") for start, end in route.breaks or ()]
+        bars = [
+            (kind, share(begin - first), share(end - begin), text) for kind, begin, end, text in spans if end > begin
+        ]
+        lanes.append({"name": route.name, "colour": colour(route.vehicle), "bars": bars, "due": due})
+    kinds = {bar[0] for lane in lanes for bar in lane["bars"]}  # type: ignore[attr-defined]
+    ticks = [(share(time - first), style.show(time)) for time in style.ticks(first, first + span, 6)]
+    return {"lanes": lanes, "ticks": ticks, "kinds": kinds}
