@@ -4,14 +4,12 @@ from collections.abc import Hashable, Iterable
 from numbers import Number
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.result import Result, VehicleRoute
 from cetabu_gpu.model.route import Indices, Route
 from cetabu_gpu.rules.declared import Rules
-from cetabu_gpu.rules.plan_rows import as_row
+from cetabu_gpu.rules.plan_rows import as_row, completed_tour, may_lack
 from cetabu_gpu.rules.simplifying import without_its_fleet
 
 
@@ -43,7 +41,7 @@ def initial_plans(route: Route, whole: Problem, rules: Rules, given: Any, notes:
         if rules.vehicles or whole is not route.problem or isinstance(plan, EarlierPlan | Result):
             plans.append(_for_today(as_labels(plan, whole, place), route, rules, notes))
         else:
-            plans.append(route.tour(plan, place, _may_lack(rules)))
+            plans.append(route.tour(plan, place, may_lack(rules)))
     return plans
 
 
@@ -80,53 +78,24 @@ def _parted_at_copies(tour: list[int], size: int) -> EarlierPlan:
     return EarlierPlan("the tour", [], [], numbered=dict(enumerate(routes)))
 
 
-def _may_lack(rules: Rules) -> set[int]:
-    return {*rules.optional, *(stop for choice in rules.one_of for stop in choice.members)}
-
-
 def _for_today(plan: EarlierPlan, route: Route, rules: Rules, notes: list[str]) -> Array:
     """Stops that are gone are passed over. A fleet's search inserts the new ones itself."""
     problem = route.problem
     found = {label: problem.label_index(label) for label in plan.labels}
     stops = [stop for stop in found.values() if stop is not None]
     gone = len(found) - len(stops)
-    new = len(problem.costs) - len(rules.ends_of(route).union(_may_lack(rules), stops))
+    new = len(problem.costs) - len(rules.ends_of(route).union(may_lack(rules), stops))
     if new or gone:
         notes.append(f"{plan.name}: passed over {gone} stops that are gone, and inserted {new} new ones.")
     if simple := without_its_fleet(route, rules):
         route, rules = simple
     if not rules.vehicles:
-        return _completed_tour(route, rules, stops)
+        return completed_tour(route, rules, stops)
     routes = {
         owner: [stop for stop in map(problem.label_index, labels) if stop is not None]
         for owner, labels in (plan.routes or {None: plan.labels}).items()
     }
     return as_row(assigned(routes, rules))
-
-
-def _completed_tour(route: Route, rules: Rules, stops: list[int]) -> Array:
-    """As a kernel's tour. The stops that it lacks go in where they cost least."""
-    problem = route.problem
-    optional = _may_lack(rules)
-    if route.closed and route.first in stops:
-        stops = np.roll(stops, -stops.index(route.first or 0)).tolist()
-    first = (
-        [] if route.first is None or (route.start is None and route.first in optional - set(stops)) else [route.first]
-    )
-    last = [next((stop for stop in reversed(stops) if stop in route.ends), route.ends[0])] if route.ends else []
-    new = sorted(set(range(len(problem.costs))) - {*stops, *first, *last, *optional})
-    tour = list(dict.fromkeys([*first, *(stop for stop in stops if stop not in last), *last]))
-    for stop in new:
-        tails, heads = np.array([[stop, *tour], [*tour, tour[0] if route.closed else stop]], int)
-        with np.errstate(invalid="ignore"):
-            legs = np.nan_to_num(
-                [problem.costs[tails, stop], problem.costs[stop, heads], problem.costs[tails, heads]], posinf=1e300
-            )
-        legs[[0, 2], 0] = 0
-        legs[1:, -1] *= route.closed
-        detours = (legs[0] + legs[1] - legs[2])[len(first) : len(tour) + 1 - len(last)]
-        tour.insert(len(first) + int(detours.argmin()), stop)
-    return route.tour(Indices(tour or sorted(optional)[:1]), "the initial tour", optional)
 
 
 def _is_a_node(value: Any, problem: Problem) -> bool:

@@ -17,7 +17,9 @@ from cetabu_gpu.rules.kinds.fleet import as_one_vehicle
 from cetabu_gpu.rules.kinds.loads import loads_along
 from cetabu_gpu.rules.kinds.windows import return_time, start_windows
 from cetabu_gpu.rules.past import Past, TimedVisit, VehicleDay, past_of
+from cetabu_gpu.rules.plan_rows import completed_tour
 from cetabu_gpu.rules.remainder import Remainder, aboard, remainder_of, with_goods_returned
+from cetabu_gpu.rules.simplifying import without_its_fleet
 from cetabu_gpu.rules.timetable import Timetable, objective_of
 
 _MOST_NAMED = 8
@@ -84,7 +86,10 @@ def _solve(request: Request, remainder: Remainder) -> Result:
     rules = remainder.rules
     stops = set(range(len(remainder.nodes))) - rules.depots
     if rules.vehicles and stops:
-        rest = request._replace(route=remainder.route, rules=rules, initial=[remainder.initial], kept=None, notes=[])
+        initial = remainder.initial
+        if simple := without_its_fleet(remainder.route, rules):
+            initial = completed_tour(*simple, initial[initial >= 0].tolist())
+        rest = request._replace(route=remainder.route, rules=rules, initial=[initial], kept=None, notes=[])
         try:
             return run_request(rest._replace(whole=remainder.route.problem, is_initial_asked=False))
         except NoTourError as error:

@@ -206,7 +206,7 @@ class _Schedule:
         self._may_gain_by_waiting = rules.traffic and self._most_driving < math.inf  # for the end of a rush hour
         for place in reload_places(rules, tour):
             self._windows[place] = [_until(math.inf)]
-            self._spent[place] = as_exact(rules.reload)
+            self._spent[place] = as_exact(rules.reload or 0)
         if route.closed:
             self._windows.append([_until(return_time(rules, tour[0]))])
             self._spent.append(0)

@@ -15,6 +15,7 @@ from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.units import amount_in_words, rounded
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.fields import Vehicle
+from cetabu_gpu.rules.kinds.fleet import excess_cost
 from cetabu_gpu.rules.kinds.loads import AT_THE_DEPOT, ROUNDING, is_overload, reload_places, trip_loads
 from cetabu_gpu.rules.kinds.timing import usual_durations
 from cetabu_gpu.rules.kinds.together import in_a_line
@@ -187,9 +188,9 @@ class RouteReview:
         if len(served) > vehicle.max_stops:
             what = f"serves {len(served)} stops, and may serve {vehicle.max_stops:g}"
             yield self._violation("max_stops", None, len(served) - vehicle.max_stops, what)
-        if (cost := sum(map(as_exact, self._route.legs(self._tour)))) > as_exact(vehicle.max_cost):
-            what = f"costs {rounded(as_plain(cost))}, and may cost {rounded(vehicle.max_cost)}"
-            yield self._violation("max_cost", None, as_plain(cost - as_exact(vehicle.max_cost)), what)
+        if excess := excess_cost(self._route, vehicle, self._tour):
+            what = f"costs {rounded(vehicle.max_cost + excess)}, and may cost {rounded(vehicle.max_cost)}"
+            yield self._violation("max_cost", None, excess, what)
 
     def _of_its_loads(self) -> Iterator[Violation]:
         """For each trip and each kind of load, the highest."""

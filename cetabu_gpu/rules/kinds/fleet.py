@@ -20,6 +20,7 @@ from cetabu_gpu.rules.numbers import as_exact, as_plain
 from cetabu_gpu.rules.profiles import with_matrices, with_profiles
 
 MOST_VEHICLES = 200
+_FLOAT_ERROR = 1e-15  # of a sum of rounded legs
 _MOST_RELOAD_DEPOTS = 8  # of one vehicle. A route has an entry for each of them after every stop.
 AnyRules = TypeVar("AnyRules", bound=RuleFields)
 
@@ -108,11 +109,9 @@ class Fleet(Kind):
     def is_kept(self, rules: RuleFields, route: Route, tour: list[int]) -> bool:
         """For the rules of one vehicle. Its times are the timetable's business."""
         for vehicle in rules.vehicles:
-            legs = route.legs(tour)
-            cost = min(as_exact(route.sum_of(legs)), sum(map(as_exact, legs)))
             if any(tour[place] not in (vehicle.reload_at or ()) for place in reload_places(rules, tour)):
                 return False
-            if len(set(tour) - rules.depots) > vehicle.max_stops or cost > as_exact(vehicle.max_cost):
+            if len(set(tour) - rules.depots) > vehicle.max_stops or excess_cost(route, vehicle, tour):
                 return False
         return True
 
@@ -131,6 +130,14 @@ class Fleet(Kind):
             and all(number in rules.allowed.get(stop, [number]) for stop, number in served)
             and all(vehicle_of[a] == vehicle_of[b] for a, b in pairs if a in vehicle_of and b in vehicle_of)
         )
+
+
+def excess_cost(route: Route, vehicle: Vehicle, tour: list[int]) -> float:
+    """Over its max_cost. Floats may pass that by their rounding, as three legs at a rate of 0.1 do."""
+    if vehicle.max_cost == math.inf:
+        return 0
+    excess = sum(map(as_exact, route.legs(tour))) - as_exact(vehicle.max_cost)
+    return as_plain(excess) if excess > (0 if route.problem.integral else vehicle.max_cost * _FLOAT_ERROR) else 0
 
 
 def _completed(vehicle: Vehicle, rules: RuleFields, route: Route) -> Vehicle:
