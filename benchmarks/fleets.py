@@ -1,8 +1,11 @@
 """Several vehicles, beside PyVRP in the same run. Each solver has one thread, unless a row says otherwise."""
 
+import contextlib
 import itertools
 import math
+import multiprocessing
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
@@ -58,18 +61,27 @@ def files(rows: list[Row], seconds: float, peer_seconds: float, threads: int) ->
     yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
 
 
-def unlike(rows: list[Row], seconds: float, peer_seconds: float, threads: int) -> Iterator[list[object]]:
-    """PyVRP reads these files itself, in thousandths."""
+def _solve_file(path: Path, seconds: float, seed: int) -> float:
     import pyvrp
     from pyvrp.stop import MaxRuntime
 
+    thousandths = pyvrp.read(path, round_func="exact")
+    return pyvrp.solve(thousandths, MaxRuntime(seconds), seed, collect_stats=False).cost() / 1000
+
+
+def pyvrp_on_file(path: Path, seconds: float) -> float:
+    """Its local search can cycle without end, so it runs apart, and gets another seed if it overruns."""
+    for seed in range(3):
+        with multiprocessing.get_context("spawn").Pool(1) as pool, contextlib.suppress(multiprocessing.TimeoutError):
+            return pool.apply_async(_solve_file, (path, seconds, seed)).get(seconds + 10)
+    return math.inf
+
+
+def unlike(rows: list[Row], seconds: float, peer_seconds: float, threads: int) -> Iterator[list[object]]:
     found = []
     for row in rows:
         path = data_folder() / row["path"]
-        peer = math.nan
-        if peer_seconds:
-            data = pyvrp.read(path, round_func="exact")
-            peer = pyvrp.solve(data, MaxRuntime(peer_seconds), collect_stats=False).cost() / 1000
+        peer = pyvrp_on_file(path, peer_seconds) if peer_seconds else math.nan
         our_cost = ours(cetabu.read(path, fleet=True, rounding="exact"), seconds, threads)
         found.append([excess(cost, row["value"]) for cost in (our_cost, peer)])
         yield [row["file"], *np.round(found[-1], 2)]
@@ -99,11 +111,15 @@ def reloads(seconds: float, peer_seconds: float) -> Iterator[list[object]]:
 
 
 def large(seconds: float) -> Iterator[list[object]]:
-    report = in_child(f"""
-loads = [0, *(1 + stop % 9 for stop in range(3000))]
-result = cetabu.solve(load("road:3001"), vehicles=100, capacity=160, deliveries=loads, time_limit={seconds}, threads=1)
+    """The second is as large as a fleet may be. Its stops have windows, and its vehicles reload."""
+    for stops, vehicles, rules in ((3000, 100, ""), (4999, 200, "reload=5, windows=[(0, 10**7)] * 5000, ")):
+        report = in_child(f"""
+loads = [0, *(1 + stop % 9 for stop in range({stops}))]
+problem = load("road:{stops + 1}")
+fleet = dict(vehicles={vehicles}, capacity=160, deliveries=loads)
+result = cetabu.solve(problem, **fleet, {rules}time_limit={seconds}, threads=1)
 report = dict(first=result.history[0].seconds, seconds=result.seconds)""")
-    yield ["3,000 stops and 100 vehicles", {name: round(value, 1) for name, value in report.items()}, ""]
+        yield [f"{stops:,} stops, {vehicles} vehicles", {name: round(value, 1) for name, value in report.items()}, ""]
 
 
 @click.command()

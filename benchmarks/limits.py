@@ -40,6 +40,7 @@ def largest() -> Iterator[list[object]]:
     windows = planted_windows(costs)
     shipments = [(stop, stop + 1, 3) for stop in range(1, _LARGEST - 1, 2)]
     yield row("5,000 stops in shipments", costs, 3, shipments=shipments, capacity=10)
+    yield row("5,000 stops with reloads", costs, 5, deliveries=[0] + [3] * (_LARGEST - 1), capacity=12, reload=5)
     for limit in (1, 2):
         yield row("5,000 stops with windows", costs, limit, windows=windows)
         yield row("5,000 stops with a function", costs, limit, minimise=lambda tours: _length(costs, tours))

@@ -56,8 +56,8 @@ def test_cooling_beats_any_one_temperature(monkeypatch, problems, ceiling):
 
 
 def test_prices_that_adapt_find_plans_for_full_vehicles(monkeypatch):
-    problems = [fleet(90, 15, 1.005, seed) for seed in range(2)]
-    monkeypatch.setattr(search, "_UNTIMED_STEPS", 150)
+    problems = [fleet(100, 20, 1.002, seed) for seed in range(2)]
+    monkeypatch.setattr(search, "_UNTIMED_STEPS", 60)
     assert total(problems) < math.inf
     monkeypatch.setattr(search, "_PRICE_STEP", 1.0)
     assert total(problems) == math.inf

@@ -47,6 +47,7 @@ _ONE_ROUTE = Tuning(3.0, 100.0, 16, 15, 0.3)
 _MANY_SKIPPING = Tuning(1.0, 30.0, 16, 15, 0.1)
 _ONE_SKIPPING = Tuning(3.0, 40.0, 12, 25, 0.1)
 
+_FEWEST_REMOVED = 7  # a ruin is otherwise no larger than a mean route: many short, full ones are seldom mended
 _SHORT_LEGS = 10  # of a stop, to its nearest
 _GUIDE = 0.2  # where time is minimised, the weight of the time on the road, which waits would hide
 _LATEST_GUIDE = 0.05  # for the latest finish. With more, the shortest plan wins over the evenest.
@@ -236,6 +237,9 @@ class RuinAndRecreate:
         serving, skipping = (_ONE_ROUTE, _ONE_SKIPPING) if len(summaries) == 1 else (_MANY_ROUTES, _MANY_SKIPPING)
         penalty = float(self._penalties().mean()) if (plan.status[self._all_items] == IS_OUT).any() else 0.0
         tuning, scale = (skipping, penalty) if skipping.heat * penalty > serving.heat * arc else (serving, arc)
+        if len(summaries) > 1:
+            mean_stops = self._size // max(1, int((summaries["size"] > 2).sum()))
+            tuning = tuning._replace(removed=min(tuning.removed, max(_FEWEST_REMOVED, mean_stops)))
         return tuning, Cooling(tuning.heat * scale, tuning.cooling)
 
     def search_alone(self, budget: Budget, best: Incumbent) -> None:

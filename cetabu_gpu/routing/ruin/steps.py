@@ -38,7 +38,7 @@ from cpu_fallback.rules import EncodedRules
 
 _FORCED = 8  # in one step of so many, penalties are not weighed: a far group may pay where no stop of it does alone
 _SPARING = 16  # in one of so many, half the optional items stay out, since the estimate may miss what they break
-_FEW_VEHICLES = 50  # up to here, trying every route halves the pace and still ends cheaper
+_FEW_VEHICLES = 64  # up to here, trying every route halves the pace and still ends cheaper
 _LOOKS_FAR = 6  # with more vehicles, only one step in so many tries the routes that are far away
 _FORBIDDEN_ARCS = 2.5  # a needed item that is out weighs as much as so many, so that it goes in between two
 _PATIENT = 8  # one step in so many is never given up, since without the triangle inequality an insertion may gain
