@@ -56,6 +56,10 @@ class Day:
         optional = dict.fromkeys(range(self.size), 0) if rules.optional is True else rules.optional
         named = {self.first, *(self.ends if self.ends and len(self.ends) == 1 else ())}
         self.optional = {stop: penalty for stop, penalty in optional.items() if stop not in named}
+        if rules.breaks:  # one that closes before any route can begin is dropped
+            firsts = range(self.size) if self.first is None else [self.first]
+            begins = min(min(self.departures([stop]), default=0) for stop in firsts)
+            rules.breaks = [pause for pause in rules.breaks if exact(pause[1]) >= begins]
 
     def tours(self):
         others = [stop for stop in range(self.size) if stop != self.first]

@@ -9,7 +9,7 @@ from cetabu_gpu.io.cells.numbers import is_number, parse
 from cetabu_gpu.io.initial import EarlierPlan
 from cetabu_gpu.io.rules.stop_table import StopFinder
 from cetabu_gpu.io.tables.matrix_layout import MOST_TITLES
-from cetabu_gpu.io.vehicle_words import names_a_vehicle
+from cetabu_gpu.io.vehicle_words import key_of, names_a_vehicle
 from cetabu_gpu.io.words import words
 from cetabu_gpu.model.errors import InputError
 from cetabu_gpu.model.problem import Problem
@@ -58,7 +58,7 @@ def _table_of_legs(columns: dict[str, list[str]], name: str) -> EarlierPlan:
 def _sheet_of_stops(columns: dict[str, list[str]], name: str, problem: Problem) -> EarlierPlan:
     """The stops are in the column that names most of them. They are served in the sheet's order, or by a sequence."""
     stops = StopFinder(problem)
-    owners = columns.pop(next(heading for heading in columns if names_a_vehicle(heading)))
+    owners = columns.pop(min(filter(names_a_vehicle, columns), key=lambda heading: key_of(heading)[0] != "name"))
     found = {heading: list(map(stops.find_by_any_column, cells)) for heading, cells in columns.items()}
 
     def merit(heading: str) -> tuple[int, bool, int]:
@@ -74,7 +74,9 @@ def _sheet_of_stops(columns: dict[str, list[str]], name: str, problem: Problem) 
         for cell, stop in zip(columns[heading], found[heading], strict=True)
     ]
     positions = (cells for other, cells in columns.items() if other != heading and " ".join(words(other)) in _POSITIONS)
-    order = next((cells for cells in positions if all(map(is_number, cells))), ["0"] * len(labels))
+    order = next((cells for cells in positions if 2 * sum(map(is_number, cells)) > len(cells)), ["0"] * len(labels))
+    for label in (label for label, cell in zip(labels, order, strict=True) if label != "" and not is_number(cell)):
+        raise InputError(f'{name}: "{label}" has no number in the sequence, unlike the other stops.')
     visits = _by_owner(owners, [(parse(position, "."), label) for position, label in zip(order, labels, strict=True)])
     routes: dict[Hashable, list[Hashable]] = {
         owner: [label for _, label in sorted(listed, key=lambda visit: visit[0]) if label != ""]

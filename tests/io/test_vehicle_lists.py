@@ -60,6 +60,7 @@ def test_capacities_without_headings_follow_the_order_of_the_option(plan):
         ("van,Pallet capacity\na,4\n", 'row 2: none of its capacities, "Pallet capacity", is known to be for "Weight'),
         ("van,capacity\na,800\nb,lots\n", 'vans.csv, row 3, column "capacity": "lots" is not a number'),
         ("van,Max kg,Crates\na,800,\nb,800,2\n", 'row 2, column "Crates": it needs a number'),
+        ("van,Max kg,Cost per km\na,800,1\nb,800,\n", 'row 3, column "Cost per km": it needs a number'),
         ("van,Max stops\na,many\n", 'row 2, column "Max stops"'),
         ("van,Overtime rate\na,12\n", 'column "Overtime rate": "Overtime rate" is no key'),
         ("van,Return to depot\na,no\n", "all vehicles return, or none"),

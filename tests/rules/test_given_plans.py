@@ -56,7 +56,11 @@ def test_a_plan_is_costed_exactly_as_given():
     assert cetabu.check([[0, math.inf], [1, 0]], [0, 1]).violations[0].rule == "forbidden"
     table = pandas.DataFrame({"Van": ["B", "A", "B", "A"], "Seq": [2, 1, 1, 2], "Stop": [4, 1, 3, 2]})
     assert cetabu.check(LINE, table, vehicles=VANS).tour == [0, 1, 2, 0, 3, 4]
-    for plan, cause in (({"C": [1]}, '"C" is no vehicle'), ({"A": ["x"]}, 'has no stop "x"')):
+    for plan, cause in (
+        (table.assign(Seq=[2, 1, None, 2]), "no number"),
+        ({"C": [1]}, '"C" is no vehicle'),
+        ({"A": ["x"]}, 'has no stop "x"'),
+    ):
         with pytest.raises(cetabu.InputError, match=cause):
             cetabu.check(LINE, plan, vehicles=VANS)
 

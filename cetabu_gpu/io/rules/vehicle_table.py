@@ -82,6 +82,9 @@ def read_vehicle_table(file: FileData, options: Options) -> list[VehicleRow]:
         for key in {"costs", "durations"} & row.keys():
             row[key] = _matrix_file(row[key], file, row.where(key))
         vehicles += _copies(row)
+    for row in vehicles if any("cost_unit" in vehicle for vehicle in vehicles) else ():
+        if not 0 <= parse(str(row.get("cost_factor", "none")), ".") < math.inf:
+            raise InputError(f"{row.where('cost_factor')}: it needs a number from 0 up, like the other vehicles'.")
     return vehicles
 
 
