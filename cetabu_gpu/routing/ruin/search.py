@@ -45,7 +45,7 @@ _MANY_ROUTES = Tuning(1.3, 30.0, 16, 15, 0.1)
 _ONE_ROUTE = Tuning(3.0, 100.0, 16, 15, 0.3)
 # From `benchmarks.days prizes`. Where stops are skipped, the heat is over their mean penalty.
 _MANY_SKIPPING = Tuning(1.0, 30.0, 16, 15, 0.1)
-_ONE_SKIPPING = Tuning(3.0, 40.0, 12, 25, 0.1)
+_ONE_SKIPPING = Tuning(20.0, 250.0, 12, 25, 0.1)  # with less heat, a route stays in the first cluster that it finds
 
 _FEWEST_REMOVED = 7  # a ruin is otherwise no larger than a mean route: many short, full ones are seldom mended
 _SHORT_LEGS = 10  # of a stop, to its nearest
