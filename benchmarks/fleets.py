@@ -136,7 +136,7 @@ def main(parts: tuple[str, ...], seconds: float | None, peer: float, threads: in
         "unlike": (5, lambda limit: unlike(unlike_rows[::every], limit, peer * limit, threads)),
         "longest": (5, longest_routes),
         "reloads": (1, lambda limit: reloads(limit, peer * limit)),
-        "large": (5, large),
+        "large": (15, large),
     }
     print_machine()
     for usual, rows in (known[part] for part in parts or known):
