@@ -52,7 +52,8 @@ def _table_of_legs(columns: dict[str, list[str]], name: str) -> EarlierPlan:
     by_column = {key: _by_owner(owners, columns[key]) for key in _TIMES if key in columns}
     routes = _by_owner(owners, labels)
     times = {owner: {key: cells[owner] for key, cells in by_column.items()} for owner in routes}
-    return EarlierPlan(name, labels, indices, routes if "vehicle" in columns else None, times=times)
+    out = tuple(filter(None, max(columns.get("vehicles_out", [""]), key=len).split("; ")))
+    return EarlierPlan(name, labels, indices, routes if "vehicle" in columns else None, times=times, out=out)
 
 
 def _sheet_of_stops(columns: dict[str, list[str]], name: str, problem: Problem) -> EarlierPlan:

@@ -88,3 +88,11 @@ def test_a_map_link_holds_the_whole_address_and_nothing_else(cli, headings, cell
     assert cli("solve", "costs.csv", "--stops", "day.csv", "-o", "plan.html").status == 0
     links = BeautifulSoup(Path("plan.html").read_text("utf-8"), "html.parser").select(".sheet a")
     assert [unquote_plus(link["href"]).split("destination=")[1] for link in links] == ["Elm 2, 1000, Gent"]
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_a_vehicle_stays_out_in_the_next_replan(day, suffix):
+    day("solve", "-o", "plan.json")
+    first = day("replan", "--plan", "plan.json", "--at", "7:00", "--out", "B", "--may-skip", "-o", f"later.{suffix}")
+    second = day("replan", "--plan", f"later.{suffix}", "--at", "7:30", "--may-skip")
+    assert (second["out"], second["skipped"]) == ([2], first["skipped"]) and len(first["skipped"]) == 1

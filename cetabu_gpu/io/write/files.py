@@ -84,12 +84,14 @@ def _remarks(result: Result, route: VehicleRoute) -> Table:
             cells[row] = f"{cells[row]}; {violation.message}".removeprefix("; ")
     for change in (change for change in result.changes if change.vehicle == route.vehicle):
         remarks["change"] = [change.message, *("added" * (str(label) in change.added) for label in visits["label"][1:])]
+    if result.out:  # in every row, since such a vehicle may have none of its own
+        remarks["vehicles_out"] = ["; ".join(result.vehicles[number] for number in result.out)] * len(visits["index"])
     return remarks
 
 
 def _write_csv(file: IO[str], result: Result, problem: Problem, style: TimeStyle) -> None:
     ours, theirs = _table(result, problem, style)
-    texts = ("label", "via", "vehicle", "violation", "change", *theirs)
+    texts = ("label", "via", "vehicle", "violation", "change", "vehicles_out", *theirs)
     columns = [
         [as_text_cell(name), *map(as_text_cell if name in texts else str, cells)]
         for name, cells in (ours | theirs).items()

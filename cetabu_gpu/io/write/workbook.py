@@ -18,7 +18,7 @@ from cetabu_gpu.rules.time_style import NUMBER, TimeStyle
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,6})(\.\d{1,12})?")  # and no postcode with a zero in front, or phone number
 _LONGEST_CELL = 32_767
 _LONGEST_TITLE = 31
-_ONLY_IN_THE_PLAN = ("index", "vehicle", "running_total")
+_ONLY_IN_THE_PLAN = ("index", "vehicle", "running_total", "vehicles_out")
 _WIDEST = 45  # letters
 _FORMATS = {datetime.timedelta: "[h]:mm", datetime.datetime: "yyyy-mm-dd hh:mm", float: "0.00"}
 
