@@ -4,9 +4,11 @@ import ast
 import ctypes
 import importlib.util
 import inspect
+import multiprocessing
 import os
 import re
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -48,19 +50,27 @@ def test_nvrtc_compiles_without_spills_and_at_half_occupancy_or_more(real_cupy, 
         assert layout.shared_bytes and resident * layout.block >= threads / 2
 
 
+def compile_with(libraries, architecture):
+    """NVRTC's status and log. The last of the libraries is the compiler."""
+    nvrtc = [ctypes.CDLL(library) for library in libraries][-1]
+    program = ctypes.c_void_p()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"kernels.cu", 0, None, None)
+    options = [option.encode() for option in (*OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v")]
+    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
+    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(100_000))
+    return status, log.value.decode()
+
+
 def test_the_cuda12_extra_compiles_for_pascal():
     """CI installs that extra's compiler into a folder of its own, since the two extras cannot share an environment."""
     folder = Path(os.environ.get("CETABU_NVRTC12", "none"))
     libraries = sorted(folder.glob("**/libnvrtc-builtins.so.12*")) + sorted(folder.glob("**/libnvrtc.so.12"))
     require(libraries, "the compiler of CUDA 12 (CETABU_NVRTC12)")
-    nvrtc = [ctypes.CDLL(library) for library in libraries][-1]
-    program = ctypes.c_void_p()
-    nvrtc.nvrtcCreateProgram(ctypes.byref(program), kernel_source().encode(), b"kernels.cu", 0, None, None)
-    options = [option.encode() for option in (*OPTIONS, "-arch=sm_60", "--ptxas-options=-v")]
-    status = nvrtc.nvrtcCompileProgram(program, len(options), (ctypes.c_char_p * len(options))(*options))
-    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(100_000))
-    assert status == 0, log.value
-    assert set(re.findall(r"entry function '(\w+)' for 'sm_60'", log.value.decode())) == set(KERNELS)
+    # In a process of its own, since CuPy would take up this compiler once it is loaded.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        status, log = pool.submit(compile_with, libraries, 60).result()
+    assert status == 0, log
+    assert set(re.findall(r"entry function '(\w+)' for 'sm_60'", log)) == set(KERNELS)
 
 
 def test_every_call_fits_the_installed_cupy(real_cupy):
