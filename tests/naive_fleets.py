@@ -58,6 +58,8 @@ class Plans:
     def drive(self, clock, work, pauses):
         """Returns when the leg and its breaks are over, and the time on the road, or None."""
         periods = sorted(self.get("traffic", {}).items())
+        if not periods and not pauses:
+            return clock + work, work
         driven = 0
         for earliest, latest, length in [*pauses, (math.inf, math.inf, 0)]:
             while work and clock < earliest:

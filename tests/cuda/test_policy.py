@@ -124,11 +124,11 @@ def test_without_a_gpu_the_report_says_so_first(cupy, cli):
     assert cli("gpu-report", "-n", 20, "--samples", 40, "--time-limit", 0.01).out.startswith("No GPU.")
 
 
-def test_the_gpu_starts_before_the_rounds_with_hard_windows(unchecked_devices, monkeypatch):
+def test_the_gpu_starts_before_the_search_with_hard_windows(unchecked_devices, monkeypatch):
     calls = []
     monkeypatch.setattr(ChainSearch, "measure_heat", lambda *_: calls.append("gpu"))
     monkeypatch.setattr(ChainSearch, "fill_the_time", lambda *_: None)
-    monkeypatch.setattr("cetabu_gpu.routing.solving.play_rounds", lambda *_: calls.append("hard windows"))
+    monkeypatch.setattr("cetabu_gpu.routing.solving._try_hard_windows", lambda *_: calls.append("hard windows"))
     cetabu.solve(**rush_hour_day(160) | {"traffic": None}, time_limit=100, on_progress=lambda _: len(calls) > 1)
     assert calls[:2] == ["gpu", "hard windows"]
 
