@@ -19,6 +19,8 @@ from cetabu_gpu.model import encoding
 from cetabu_gpu.model.generators import generate
 from tests.support import python
 
+pytestmark = pytest.mark.slow
+
 BRIEF = {"ce": {"samples": 300, "iterations": 2}, "tabu": {"iterations": 10}}
 
 

@@ -23,6 +23,7 @@ def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(bash|python)", text_of(page))])
 def test_the_examples_run(page, tmp_path):
     require(shutil.which("bash"), "bash")

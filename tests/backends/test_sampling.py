@@ -56,6 +56,7 @@ def test_each_step_equals_the_oracle(open_backend, nodes, highest):
         assert on_host(model.table) == [sorted(row) for row in table]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nodes, slots, elite", [(70, 70, 105), (600, 600, 320), (4200, 3, 4)])
 def test_a_whole_run_equals_one_cpu_thread(open_backend, nodes, slots, elite):
     costs = uniform(nodes, highest=50).astype(np.int32)

@@ -12,6 +12,8 @@ import cetabu_gpu as cetabu
 from tests.batch.test_local import PROBLEMS, WEAK, saved, wait_for_records, write_files
 from tests.support import COMMAND
 
+pytestmark = pytest.mark.slow
+
 
 def local_cluster(workers):
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}

@@ -7,6 +7,8 @@ import pytest
 from cpu_fallback.kernel_tools.threads import Workers
 from tests.support import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 from cpu_fallback.kernel_tools.compiling import kernel
 from cpu_fallback.inner import step

@@ -19,6 +19,8 @@ from cpu_fallback.kernel_tools.random_numbers import stream
 from tests.cuda.stand_in import KernelFault, build_driver
 from tests.support import QUICK_CE, planted_rules, planted_space, python, uniform
 
+pytestmark = pytest.mark.slow
+
 COSTS = uniform(35)
 FAULTS = {
     "self-check failed": {"corrupt": True},

@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import python, require
 
+pytestmark = pytest.mark.slow
+
 PRELUDE = """
 import json, sys, warnings
 from tests.cuda import driverless

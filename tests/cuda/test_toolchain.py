@@ -17,6 +17,8 @@ from cetabu_gpu.cuda.device import KERNELS, OPTIONS, kernel_source
 from cetabu_gpu.cuda.layout import Limits, choose_layout
 from tests.support import ROOT, require
 
+pytestmark = pytest.mark.slow
+
 # A multiprocessor's threads, blocks and KB of shared memory. Each has 65,536 registers.
 ARCHITECTURES = {
     75: (1024, 16, 64), 80: (2048, 32, 164), 86: (1536, 16, 100), 89: (1536, 24, 100), 90: (2048, 32, 228),

@@ -84,6 +84,7 @@ def test_the_search_gives_up_optional_stops_that_block_a_plan(monkeypatch, seed)
     assert cetabu.solve(costs, **asked).objective == pytest.approx(best.objective, rel=0.25)
 
 
+@pytest.mark.slow
 def test_vehicles_that_differ_are_proven_and_agree_with_brute_force():
     assert sum(check_small(seed, 3, False, are_unlike=True) for seed in range(MIXES)) > MIXES / 4
 
