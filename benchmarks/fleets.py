@@ -5,6 +5,7 @@ import itertools
 import math
 import multiprocessing
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,13 @@ import numpy as np
 
 import cetabu_gpu as cetabu
 from benchmarks.common import Row, data_folder, excess, in_child, load, print_machine, print_table, rows_of
+from cetabu_gpu.methods.runs import run_request
 from cetabu_gpu.model.problem import Array
+from cetabu_gpu.model.settings import Engines
+from cetabu_gpu.request import make_request
 
+_PARTS = ("ortec", "acvrp", "unlike", "recombination", "longest", "reloads", "large")
+_SEEDS = 5
 _RELOAD_STOPS = 120
 _ROAD_FILES = ("atsp/poa1001.atsp", "real/valencia273.csv")
 
@@ -88,6 +94,22 @@ def unlike(rows: list[Row], seconds: float, peer_seconds: float, threads: int) -
     yield ["Mean", *np.mean(found, axis=0).round(2).tolist()]
 
 
+def recombination(rows: list[Row], seconds: float) -> Iterator[list[object]]:
+    """Here the last column is ours too, without the recombination of routes. A cell is the mean of some seeds."""
+    for row in rows:
+        rounding = "exact" if row["kind"] == "unlike" else None
+        problem = cetabu.read(data_folder() / row["path"], fleet=True, rounding=rounding)
+        means = []
+        for engines in (Engines(), Engines(left_out=("recombination",))):
+            costs = []
+            for seed in range(_SEEDS):
+                request = make_request(problem, time_limit=seconds, threads=1, seed=seed)
+                request = request._replace(settings=replace(request.settings, engines=engines))
+                costs.append(run_request(request).objective)
+            means.append(round(excess(float(np.mean(costs)), row["value"]), 2))
+        yield [row["file"], *means]
+
+
 def longest_routes(seconds: float) -> Iterator[list[object]]:
     for row in rows_of("fleets", "lin"):
         points = np.asarray(load(row["path"]).coordinates)
@@ -127,20 +149,23 @@ report = dict(first=result.history[0].seconds, seconds=result.seconds)""")
 @click.option("--peer", default=5.0, help="PyVRP's time over ours, or 0 to leave it out.")
 @click.option("--threads", default=1)
 @click.option("--every", default=1, help="Use every so many files.")
-@click.argument("parts", nargs=-1, type=click.Choice(["ortec", "acvrp", "unlike", "longest", "reloads", "large"]))
+@click.argument("parts", nargs=-1, type=click.Choice(_PARTS))
 def main(parts: tuple[str, ...], seconds: float | None, peer: float, threads: int, every: int) -> None:
     unlike_rows = [row for row in rows_of("fleets") if row["kind"] == "unlike"]
     known: dict[str, tuple[float, Callable[[float], Iterator[list[object]]]]] = {
         "ortec": (5, lambda limit: files(rows_of("fleets", "ortec")[::every], limit, peer * limit, threads)),
         "acvrp": (2, lambda limit: files(rows_of("fleets", "A0")[::every], limit, peer * limit, threads)),
         "unlike": (5, lambda limit: unlike(unlike_rows[::every], limit, peer * limit, threads)),
+        "recombination": (5, lambda limit: recombination(unlike_rows[::every], limit)),
         "longest": (5, longest_routes),
         "reloads": (1, lambda limit: reloads(limit, peer * limit)),
         "large": (15, large),
     }
     print_machine()
-    for usual, rows in (known[part] for part in parts or known):
-        print_table([f"{seconds or usual:g} s", "Ours, % above the best known", "PyVRP"], rows(seconds or usual))
+    for part in parts or known:
+        usual, rows = known[part]
+        other = "Without recombination" if part == "recombination" else "PyVRP"
+        print_table([f"{seconds or usual:g} s", "Ours, % above the best known", other], rows(seconds or usual))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,9 @@ _ALWAYS_PROVEN = 17
 _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
 _LARGEST_ANNEALED = 250  # nodes. With windows on more, it only takes time from ruin and recreate.
+_SHORTEST_RECOMBINED = 2.0  # seconds. Loading HiGHS and scipy would take much of a shorter limit.
+_LARGEST_RECOMBINED = 600  # nodes. With more, HiGHS gets too few routes for each stop.
+_FEWEST_RECOMBINED = 4  # vehicles. Fewer routes from different plans seldom fit together.
 
 
 class RuledTask(NamedTuple):
@@ -76,6 +79,12 @@ def _ruin_pays(task: RuledTask) -> bool:
     return bool(_insertions_pay(task)) and not is_a_small_machine
 
 
+def _recombination_pays(task: RuledTask) -> bool:
+    has_time = (task.settings.time_limit or 0) >= _SHORTEST_RECOMBINED
+    has_routes = len(task.problem.asked.vehicles) >= _FEWEST_RECOMBINED
+    return has_time and has_routes and task.problem.nodes <= _LARGEST_RECOMBINED
+
+
 def _hard_windows_pay(task: RuledTask) -> bool:
     """Not where lateness is all that counts, since a day that could be on time would not be asked for so."""
     return bool(task.problem.declared.late) and task.problem.declared.minimise != "lateness"
@@ -111,6 +120,7 @@ TOOLS = {
     "anneal": Tool(shortcuts.HARD_WINDOWS.covers, _annealing_pays),
     "ruin": Tool(shortcuts.PLANS.covers, _ruin_pays),
     "trials": Tool(lambda rules: rules.vehicles and not shortcuts.PLANS.covers(rules)),
+    "recombination": Tool(lambda rules: rules.vehicles and shortcuts.POOLED_ROUTES.covers(rules), _recombination_pays),
     "hard windows": Tool(shortcuts.PLANS.covers, _hard_windows_pay),
     "chains": Tool(_is_one_route, _chains_pay),
     "gpu chains": Tool(_is_one_route, _gpu_chains_pay),

@@ -186,7 +186,7 @@ def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: 
     is_built_at_once = problem.nodes <= _BUILT_AT_ONCE or "potentials" not in tools
     if "insertions" in tools and (budget.in_time() or (is_built_at_once and not best.has_tour)):
         with budget.stage("prior"):
-            ruin = RuinAndRecreate(problem, elite, settings.seed, budget)
+            ruin = RuinAndRecreate(problem, elite, settings.seed, budget, "recombination" in tools)
             build_first_plans(task, ruin, given, budget, best)
 
     @functools.cache

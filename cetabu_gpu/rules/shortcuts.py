@@ -32,6 +32,8 @@ SKIPPING = Support({*_HARD, OptionalStops}, ("cost", "finish"))
 PARTIAL_ROUTES = Support(_A_DAY)
 # Ruin and recreate on each vehicle's own route. It is the only engine that is taught these three.
 PLANS = Support({*_A_DAY, Fleet, OneOf, Together})
+# A plan costs the sum of its routes, so routes of different plans can be put together.
+POOLED_ROUTES = Support({*_A_DAY, Fleet, OneOf, Together}, ("cost", "duration", "lateness"))
 # No stop that is added to a route's end mends a violation or lowers its price, as long as its pairs are not looked at.
 GROWING_ROUTES = Support({*_A_DAY, OneOf, Together})
 # Sets alone have a method of their own.

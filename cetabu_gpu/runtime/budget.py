@@ -46,6 +46,10 @@ class Budget(NamedTuple):
         """That part of the time that is left. Without a limit, a share has none either."""
         return self._replace(deadline=self.seconds + part * self.seconds_left)
 
+    def lasting(self, seconds: float) -> "Budget":
+        """At most so long. Without a limit, it has none either."""
+        return self._replace(deadline=min(self.deadline, self.seconds + seconds)) if self.is_timed else self
+
     def apart(self) -> "Budget":
         """For a solve within this one, which has a target and a history of its own."""
         watch = Watch(on_progress=lambda _: not self.in_time())

@@ -79,6 +79,14 @@ def test_threads_that_exchange_their_plans_all_end_near_the_best(monkeypatch):
     assert together < 0.95 * mean_cost_of_the_threads()
 
 
+def test_recombined_routes_beat_the_search_alone_on_many_short_routes(monkeypatch):
+    monkeypatch.setattr(search, "_UNTIMED_STEPS", 100)
+    monkeypatch.setattr(search, "_FEWEST_SLICES", 400)  # each adds to the pool
+    problems = [fleet(80, 24, 1.04, seed) for seed in range(3)]
+    recombined = sum(objective(*problem, Engines(forced=("recombination",))) for problem in problems)
+    assert recombined < 0.99 * total(problems)
+
+
 def test_a_fleets_bound_is_near_its_plan():
     costs, rules = fleet(40, 4, 1.2, 0)
     result = cetabu.solve(costs, **rules)

@@ -11,6 +11,7 @@ import numpy as np
 from cetabu_gpu.routing.engines.engine import Elite, Report
 from cetabu_gpu.routing.ruin.inserting import Weights
 from cetabu_gpu.routing.ruin.items import NONE, describe_items
+from cetabu_gpu.routing.ruin.pool import RoutePool
 from cetabu_gpu.routing.ruin.state import (
     IN_CAPACITY,
     IS_OUT,
@@ -65,6 +66,9 @@ _WORK_IN_A_SLICE = 100_000  # steps times stops: a few milliseconds
 _FEWEST_SLICES = 100  # in a run, so that the prices can settle
 _SHORTEST_SLICE = 12  # steps. The call itself takes as long as those.
 _MEETINGS = 12  # in a run, at which all threads go on from the best one's plan
+_FIRST_POOLED = 4  # meeting. Routes from before it add no better plans.
+_RECOMBINED = 9  # meeting. The pool is rich by then, and the run can still polish the result. Twice gains no more.
+_RECOMBINING_SHARE = 0.12  # of the time that the run has taken
 _FIRST_STEPS = 3.0  # for each item, as one engine among others
 _MOST_FIRST_WORK = 1_000_000  # steps times items
 _UNTIMED_STEPS = 400  # for each item, as the only engine
@@ -94,7 +98,7 @@ class RuinAndRecreate:
 
     growth = 2.0
 
-    def __init__(self, problem: EncodedProblem, elite: Elite, seed: int, budget: Budget) -> None:
+    def __init__(self, problem: EncodedProblem, elite: Elite, seed: int, budget: Budget, recombines: bool) -> None:
         self._problem = problem
         self._rules = rules = problem.rules
         self._fleet = problem.fleet
@@ -107,6 +111,7 @@ class RuinAndRecreate:
         self._walkers = [Walker(PlanState.empty(rules, self._fleet)) for _ in range(count)]
         self._time_price = rules.time_price / 2**rules.price_shift
         self._short_leg, self._fair_prices = self._scales()
+        self._pool = RoutePool(self._fleet, self._time_price) if recombines else None
         self.first_effort = min(_FIRST_STEPS * self._size, _MOST_FIRST_WORK / max(1, self._size))
 
     def with_hard_windows(self) -> "RuinAndRecreate":
@@ -116,6 +121,7 @@ class RuinAndRecreate:
         twin = copy.copy(self)
         twin._rules = self._rules._replace(stops=stops)
         twin._walkers = [Walker(PlanState.empty(twin._rules, self._fleet)) for _ in self._walkers]
+        twin._pool = RoutePool(self._fleet, self._time_price) if self._pool else None
         twin._short_leg, twin._fair_prices = twin._scales()
         return twin
 
@@ -158,7 +164,10 @@ class RuinAndRecreate:
         return self._all_items[is_out]
 
     def _orders_of(self, tour: Array) -> list[Array]:
-        parts = zip(self._skeletons, self._problem.entries_of(tour), strict=True)
+        return self._with_ends(self._problem.entries_of(tour))
+
+    def _with_ends(self, entries_by_vehicle: list[Array]) -> list[Array]:
+        parts = zip(self._skeletons, entries_by_vehicle, strict=True)
         return [np.array([skeleton[0], *entries, skeleton[-1]]) for skeleton, entries in parts]
 
     def build_first_plan(self, budget: Budget, best: Incumbent, guide: Array | None = None) -> None:
@@ -256,31 +265,57 @@ class RuinAndRecreate:
         if not self._size:
             return Report(0, None)
         length = Run(effort, budget)
+        began = budget.seconds
         for walker in self._walkers:
             walker.steps = 0
             if best.has_tour:
                 self._load(walker, self._orders_of(best.tour))
-        self._take_steps(self._walkers[0], 0, 0.0, _ONE_ROUTE)  # sums its routes up
+        self._sum_up(self._walkers[0])
         tuning, cooling = self._schedule()
         each = int(max(_SHORTEST_SLICE, min(_WORK_IN_A_SLICE / (self._size + 100), effort / _FEWEST_SLICES)))
 
-        def advance(until: float, _: int, number: int) -> None:
+        def advance(meeting: int, _: int, number: int) -> None:
             walker = self._walkers[number]
+            until = (meeting + 1) / _MEETINGS
             while (progress := length.progress(walker.steps)) < until and budget.in_time():
                 self._take_steps(walker, each, cooling.temperature(progress), tuning)
                 budget.count_routes(each)
+                if self._pool and meeting >= _FIRST_POOLED:
+                    self._pool.add(walker.plan.routes)
 
         score = None
         with budget.stage("ruin"):
             for meeting in range(_MEETINGS):
                 if meeting == _MEETINGS // 2:
                     self._forget_the_best()
-                budget.workers.each(len(self._walkers), functools.partial(advance, (meeting + 1) / _MEETINGS))
+                budget.workers.each(len(self._walkers), functools.partial(advance, meeting))
                 score = self._offer(best)
                 if not budget.keep_going():
                     break
                 self._meet()
+                if self._pool and meeting == _RECOMBINED and best.has_tour:
+                    self._recombine(self._pool, budget.lasting(_RECOMBINING_SHARE * (budget.seconds - began)), best)
         return Report(max(walker.steps for walker in self._walkers), score)
+
+    def _recombine(self, pool: RoutePool, budget: Budget, best: Incumbent) -> None:
+        """If the pooled routes make a better plan than the best, all threads go on from it."""
+        first = self._walkers[0]
+        own_orders = first.orders()
+        to_beat = best.total
+        self._load(first, self._orders_of(best.tour))
+        self._sum_up(first)
+        if entries := pool.recombine(first.plan.routes, budget):
+            self._load(first, self._with_ends(entries))
+            self._sum_up(first)
+            self._offer(best)
+        self._load(first, own_orders)
+        if best.total < to_beat:
+            for walker in self._walkers:
+                self._load(walker, self._orders_of(best.tour))
+
+    def _sum_up(self, walker: Walker) -> None:
+        """Cost its routes, and note its plan if that is its best."""
+        self._take_steps(walker, 0, 0.0, _ONE_ROUTE)
 
     def _take_steps(self, walker: Walker, steps: int, temperature: float, tuning: Tuning) -> None:
         walker.slices += 1
