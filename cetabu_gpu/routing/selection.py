@@ -19,7 +19,7 @@ _ALWAYS_PROVEN_WITH_ANY_RULES = 13
 _LARGEST_MACHINE = 150  # nodes. On more, the chains need longer than ruin and recreate to get anywhere.
 _LARGEST_ANNEALED = 250  # nodes. With windows on more, it only takes time from ruin and recreate.
 _SHORTEST_RECOMBINED = 2.0  # seconds. Loading HiGHS and scipy would take much of a shorter limit.
-_LARGEST_RECOMBINED = 600  # nodes. With more, HiGHS gets too few routes for each stop.
+_LARGEST_RECOMBINED = 400  # stops. With more, HiGHS gets too few routes for each stop.
 _FEWEST_RECOMBINED = 4  # vehicles. Fewer routes from different plans seldom fit together.
 
 
@@ -82,7 +82,7 @@ def _ruin_pays(task: RuledTask) -> bool:
 def _recombination_pays(task: RuledTask) -> bool:
     has_time = (task.settings.time_limit or 0) >= _SHORTEST_RECOMBINED
     has_routes = len(task.problem.asked.vehicles) >= _FEWEST_RECOMBINED
-    return has_time and has_routes and task.problem.nodes <= _LARGEST_RECOMBINED
+    return has_time and has_routes and len(task.problem.route.problem.costs) <= _LARGEST_RECOMBINED
 
 
 def _hard_windows_pay(task: RuledTask) -> bool:
