@@ -1,6 +1,7 @@
 """Time and cost against an earlier commit, in one run. Each version is a process of its own, and they take turns."""
 
 import json
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from typing import Any
 import click
 import numpy as np
 
+from benchmarks import cases
 from benchmarks.common import data_folder, print_machine, print_table
 
 ROOT = Path(__file__).parents[1]
@@ -27,28 +29,34 @@ FILES = (
     "tsptw/n150w120.001.txt",
 )
 SETS = ("sop", "tsptw", "duration", "slots", "overfull", "prizes", "jobs", "ari", "lyon", "ortec", "sets")
-# Each version reads a set by its own benchmarks' code. Releases from e4a5247 on have that.
+# These are made once for both versions, since the solver itself plants their tours.
+_PLANTED = {
+    "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
+    "overfull": lambda: cases.slot_days((50, 100, 200), 7, 0.7),
+}
+# Each version reads any other set by its own benchmarks' code. Releases from e4a5247 on have that.
 _SET_SERVER = """
-import json, sys, warnings
+import json, pickle, sys, warnings
 import cetabu_gpu as cetabu
 from benchmarks import cases, common
 warnings.simplefilter("ignore")
 def files(folder, prefix, **options):
     read = lambda row: cetabu.read(common.data_folder() / row["path"], **options)
     return [cases.Case("", read(row), {}, cases.above(row["value"])) for row in common.rows_of(folder, prefix)]
+def planted_days():
+    with open(sys.argv[4], "rb") as file:
+        return [cases.Case("", costs, rules, cases.above(planted)) for costs, rules, planted in pickle.load(file)]
 chosen = {
     "sop": lambda: cases.files("sop")[::4],
     "tsptw": lambda: cases.files("tsptw")[::5],
     "duration": lambda: cases.files("tsptw", "duration")[::4],
-    "slots": lambda: cases.slot_days((50, 100, 200, 400), 7),
-    "overfull": lambda: cases.slot_days((50, 100, 200), 7, 0.7),
     "prizes": lambda: cases.prizes()[1::2],
     "jobs": lambda: cases.jobs()[7::3],
     "ari": lambda: cases.traffic("ari")[1::2],
     "lyon": lambda: cases.traffic("lyon"),
     "ortec": lambda: files("fleets", "ortec", fleet=True)[1::2],
     "sets": lambda: files("sets", "")[::3],
-}[sys.argv[1]]()
+}.get(sys.argv[1], planted_days)()
 chosen[0].solve(0.1)
 seeds, seconds = int(sys.argv[2]), float(sys.argv[3])
 print(json.dumps([case.excess(seconds, seed=seed) for seed in range(seeds) for case in chosen]))
@@ -94,7 +102,10 @@ def ask(server: Any, path: str, seed: int) -> list[float]:
 
 def set_row(name: str, source: Path, seeds: int, seconds: float) -> list[str]:
     """With equal time limits, so the two versions run side by side."""
-    command = [sys.executable, "-c", _SET_SERVER, name, str(seeds), str(seconds)]
+    days = source / "days.pickle"
+    if name in _PLANTED:
+        days.write_bytes(pickle.dumps([(day.problem, day.rules, day.planted) for day in _PLANTED[name]()]))
+    command = [sys.executable, "-c", _SET_SERVER, name, str(seeds), str(seconds), str(days)]
     runs = [subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) for folder in (source, ROOT)]
     old, new = (np.array(json.loads(run.communicate()[0])) for run in runs)
     has_tours = np.isfinite(old) & np.isfinite(new)

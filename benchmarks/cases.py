@@ -23,6 +23,7 @@ class Case(NamedTuple):
     problem: Any
     rules: dict[str, Any]
     measure: Callable[[cetabu.Result], float]  # how far a result is from the reference, in per cent
+    planted: float | None = None  # the reference of a generated day
 
     def solve(self, seconds: float | None, engines: Engines | None = None, **options: Any) -> cetabu.Result | None:
         request = make_request(self.problem, threads=1, time_limit=seconds, **self.rules | options)
@@ -140,7 +141,7 @@ def slot_day(roads: str, stops: int, booked: float, seed: int, room: float = 1.0
         windows[0] = 0, int((legs.sum() + service.sum()) * room)
         rules["optional"] = dict(enumerate((generator.uniform(1, 6, stops) * legs.mean()).astype(int).tolist()))
     name = f"{roads.rpartition('/')[2].partition('.')[0]}, {stops} stops, {booked:.0%} booked"
-    return Case(name, costs, rules, above(int(legs.sum())))
+    return Case(name, costs, rules, above(int(legs.sum())), int(legs.sum()))
 
 
 def _planted_tour(costs: Array, slots: Array) -> list[int]:
