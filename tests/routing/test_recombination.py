@@ -13,7 +13,7 @@ from cetabu_gpu.methods.runs import run_request
 from cetabu_gpu.model.settings import Engines
 from cetabu_gpu.request import make_request
 from cetabu_gpu.routing.ruin import pool, search, set_partitioning
-from cetabu_gpu.routing.ruin.set_partitioning import Columns, cheaper_partition
+from cetabu_gpu.routing.ruin.set_partitioning import PartitionProblem, cheaper_partition
 from cetabu_gpu.runtime.session import session
 from cetabu_gpu.runtime.watch import Watch
 from tests.naive_fleets import Plans, fleet_mix
@@ -35,7 +35,9 @@ def test_a_small_partition_agrees_with_brute_force(seed):
     choices = np.array(list(itertools.product([0, 1], repeat=12)))
     optimum = (choices @ costs)[(choices @ matrix.T == 1).all(axis=1)].min()
     with session(Watch(), 1) as budget:
-        chosen = cheaper_partition(Columns(csc_array(matrix), costs, np.ones(5), np.ones(5)), np.arange(12) < 5, budget)
+        chosen = cheaper_partition(
+            PartitionProblem(csc_array(matrix), costs, np.ones(5), np.ones(5)), np.arange(12) < 5, budget
+        )
     if optimum == costs[:5].sum():
         assert chosen is None
     else:

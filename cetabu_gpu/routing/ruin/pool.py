@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cetabu_gpu.routing.ruin.routes import Routes
-from cetabu_gpu.routing.ruin.set_partitioning import Columns, cheaper_partition
+from cetabu_gpu.routing.ruin.set_partitioning import PartitionProblem, cheaper_partition
 from cetabu_gpu.runtime.budget import Budget
 from cpu_fallback.fleet_walk import EncodedFleet
 from cpu_fallback.kernel_tools.compiling import Array
@@ -68,7 +68,7 @@ class RoutePool:
             entries[next(unused[route.kind])] = route.entries
         return entries
 
-    def _as_columns(self, pooled: list[PooledRoute], is_present: Array) -> Columns:
+    def _as_columns(self, pooled: list[PooledRoute], is_present: Array) -> PartitionProblem:
         """There is a row for each node, and then for each kind of vehicle."""
         from scipy.sparse import csc_array
 
@@ -82,7 +82,7 @@ class RoutePool:
         matrix = csc_array((np.ones(len(rows)), (rows, columns)), shape=(self._nodes + count, len(pooled)))
         is_served = (matrix @ is_present)[: self._nodes]
         must_drive = self._fleet.vehicles["least_stops"] > 0
-        return Columns(
+        return PartitionProblem(
             matrix=matrix,
             costs=np.array([route.cost for route in pooled]),
             lower=np.append(is_served, np.bincount(self._kinds[must_drive], minlength=count)),

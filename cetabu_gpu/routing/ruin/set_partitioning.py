@@ -16,14 +16,14 @@ _TOTAL = 1e4  # to which the given partition's cost is scaled, for HiGHS' tolera
 _LEAST_GAIN = 1e-3  # on that scale
 
 
-class Columns(NamedTuple):
+class PartitionProblem(NamedTuple):
     matrix: Any  # of zeros and ones, in scipy's compressed columns
     costs: Array
     lower: Array  # by row
     upper: Array
 
 
-def cheaper_partition(columns: Columns, is_given: Array, budget: Budget) -> Array | None:
+def cheaper_partition(columns: PartitionProblem, is_given: Array, budget: Budget) -> Array | None:
     """The columns of a partition that costs less than the given one, if one is found in time."""
     try:
         import highspy
@@ -49,7 +49,7 @@ def cheaper_partition(columns: Columns, is_given: Array, budget: Budget) -> Arra
     return None if chosen is given else chosen
 
 
-def _program(highspy: Any, columns: Columns, kept: Array, budget: Budget) -> Any:
+def _program(highspy: Any, columns: PartitionProblem, kept: Array, budget: Budget) -> Any:
     """The LP of the kept columns."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -62,7 +62,7 @@ def _program(highspy: Any, columns: Columns, kept: Array, budget: Budget) -> Any
     return highs
 
 
-def _solve(highspy: Any, columns: Columns, kept: Array, start: Array, budget: Budget) -> Array:
+def _solve(highspy: Any, columns: PartitionProblem, kept: Array, start: Array, budget: Budget) -> Array:
     """The best partition that HiGHS finds among the kept columns, which include those that it starts from."""
     highs = _program(highspy, columns, kept, budget)
     highs.changeColsIntegrality(len(kept), np.arange(len(kept)), np.ones(len(kept), np.uint8))
