@@ -77,6 +77,7 @@ struct __align__(16) SecondArcs {
 };
 
 // The best of the lane's own moves: four exchanges, and on an odd lane the reversal.
+// A lane whose partial gain is negative offers nothing, so the CPU's twin may skip it and still agree.
 __device__ __forceinline__ TourMove weigh_moves(const Graph& graph, const Trial& trial, u32 a) {
     TourMove best{0, 0, 0};
     const u32 after_a = trial.after(a);
