@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from cetabu_gpu.bounds.held_karp import held_karp
 from cetabu_gpu.bounds.small.tree import LARGEST_TREE
 from cetabu_gpu.methods.choice import METHODS
 from cetabu_gpu.model.encoding import encode
-from cetabu_gpu.model.errors import NoTourError
+from cetabu_gpu.model.errors import BackendError, NoTourError
 from cetabu_gpu.model.generators import generate
 from cetabu_gpu.model.problem import Array, Problem
 from cetabu_gpu.model.route import Route
@@ -51,8 +51,13 @@ def rehearsals() -> Iterator[tuple[str, Callable[[], object]]]:
     yield "the benchmark", lambda: time_preprocessing(20, make_settings(_BRIEF).ce, ["cpu"], 1)
 
 
+def _if_highs_loads() -> AbstractContextManager[None]:
+    """A machine with a card may lack HiGHS, and still needs all the other kernels. No rehearsal here opens a GPU."""
+    return suppress(BackendError)
+
+
 def _solve(costs: Array, **options: Any) -> None:
-    with suppress(NoTourError):
+    with suppress(NoTourError), _if_highs_loads():
         solve(costs, backend="cpu", threads=1, **options)
 
 
@@ -60,7 +65,8 @@ def _small() -> None:
     _solve(generate("road", 8).costs)
     _solve(generate("road", 40).costs, method="paper-c", config=_BRIEF, prove=True)
     _solve(generate("road", 40).costs)
-    solve_stack([generate("road", nodes).costs for nodes in (8, 20)], prove=True, backend="cpu", threads=1)
+    with _if_highs_loads():
+        solve_stack([generate("road", nodes).costs for nodes in (8, 20)], prove=True, backend="cpu", threads=1)
     improve(generate("road", 8).costs, np.arange(8), backend="cpu", threads=1)
 
 
@@ -83,7 +89,8 @@ def _large(dtype: type) -> None:
         mend_tours(prior.graph, best.tour[None], encoding.forbidden, 0, budget)
         branch_on_cycles(encoding.costs, assignment, 10, budget, best)
         ascend(encoding.costs, assignment, 10, budget, best)
-        held_karp(encoding.costs, assignment, budget, best)
+        with _if_highs_loads():
+            held_karp(encoding.costs, assignment, budget, best)
     pieces = cut_pieces(best.tour, np.arange(PIECE_NODES)[None])
     apply_pieces(encoding.costs, best.tour, pieces, np.arange(PIECE_NODES)[None])
 

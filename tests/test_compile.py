@@ -6,6 +6,7 @@ import importlib
 import json
 import os
 import pkgutil
+import sys
 import warnings
 
 import numpy as np
@@ -100,6 +101,13 @@ def test_nothing_is_compiled_after_compile():
     """In a process of its own, where no other test has loaded a kernel."""
     printed = python("from tests.test_compile import main; main()", timeout=800)
     assert json.loads(printed.splitlines()[-1]) == {"unused": [], "added": {}}
+
+
+def test_compiling_needs_no_highs(cli, monkeypatch):
+    """`make gpu-check` compiles on machines that lack it."""
+    monkeypatch.setitem(sys.modules, "highspy", None)
+    outcome = cli("compile")
+    assert (outcome.status, outcome.err) == (0, "") and "are ready" in outcome.out
 
 
 @pytest.mark.parametrize("rules", ["{}", "{'windows': dict.fromkeys(range(1, 80), (0, 10**5)), 'late': 1}"])
