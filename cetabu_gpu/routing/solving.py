@@ -50,6 +50,7 @@ _BUILT_AT_ONCE = 1400  # nodes. Up to here the first route is one slice, so even
 _PLAIN_SHARE = 0.4  # of the time left
 _TRIAL_SHARE = 0.05  # likewise
 _HARD_SHARE = 0.2  # likewise
+_TRIAL_EFFORT = 4  # times the first effort. Nine in ten tight days that can be on time then are.
 _LARGEST_QUICK_DAY = 150  # nodes. With hard windows, that share is enough for the whole method.
 _CLEAR_LEAD = 0.98  # of the other's objective. A second run gains up to 2% whatever its windows.
 _STRICT_SHARE = 0.9
@@ -122,19 +123,32 @@ def _solve_variant(task: RuledTask, rules: Rules, budget: Budget, best: Incumben
     return found
 
 
+def _start_with_hard_windows(
+    task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent
+) -> RuinAndRecreate:
+    strict = ruin.with_hard_windows()
+    with budget.stage("prior"):
+        build_first_plans(task._replace(done=set()), strict, [], budget, best)
+    return strict
+
+
 def _try_hard_windows(task: RuledTask, ruin: RuinAndRecreate, budget: Budget, best: Incumbent) -> None:
     """A plan that keeps hard windows keeps soft ones too, and is found far sooner.
 
-    On a large day with a time limit, each search has a short trial. Unless soft windows then lead, hard ones go on.
+    Without a time limit, a short trial must first find one. The whole method takes longest where there is none.
+    On a large day with a limit, each search has a short trial. Unless soft windows then lead, hard ones go on.
     """
     problem = task.problem
+    if not budget.is_timed:
+        strict = _start_with_hard_windows(task, ruin, budget, best)
+        is_on_time = strict.run(_TRIAL_EFFORT * strict.first_effort, budget, best).score is not None
+        if best.has_tour and not is_on_time:
+            return
     if not budget.is_timed or problem.nodes <= _LARGEST_QUICK_DAY:
         with suppress(NoTourError):
             _solve_variant(task, replace(problem.asked, late={}), budget.share(_HARD_SHARE), best)
         return
-    strict = ruin.with_hard_windows()
-    with budget.stage("prior"):
-        build_first_plans(task._replace(done=set()), strict, [], budget, best)
+    strict = _start_with_hard_windows(task, ruin, budget, best)
     strict.run(math.inf, budget.share(_TRIAL_SHARE), best)
     to_beat = best.total
     ruin.run(math.inf, budget.share(_TRIAL_SHARE), best)

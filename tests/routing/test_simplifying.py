@@ -1,12 +1,14 @@
 """A rule that binds nothing leaves the simpler problem, and a looser rule ends no worse."""
 
 import math
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import cetabu_gpu as cetabu
 from cetabu_gpu.model.generators import generate
+from cetabu_gpu.routing import solving
 from tests.naive_fleets import Plans, fleet_mix
 from tests.support import planted_rules, uniform
 
@@ -77,3 +79,12 @@ def test_a_price_of_lateness_ends_no_worse_than_hard_windows():
     del rules["before"]
     hard = cetabu.solve(costs, **rules).objective
     assert cetabu.solve(costs, late=2, config={"chains": {"evaluations": 1}}, **rules).objective <= 1.02 * hard
+
+
+@pytest.mark.parametrize(("closing", "variants"), [(10**6, 1), (1, 0)])
+def test_only_a_day_that_can_be_on_time_is_also_solved_with_hard_windows(monkeypatch, closing, variants):
+    solve_variant = Mock(wraps=solving._solve_variant)
+    monkeypatch.setattr(solving, "_solve_variant", solve_variant)
+    windows = dict.fromkeys(range(1, 25), (0, closing)) | {1: (0, closing // 100 + 1)}
+    cetabu.solve(uniform(25), windows=windows, late=1, config={"chains": {"evaluations": 1}})
+    assert solve_variant.call_count == variants
