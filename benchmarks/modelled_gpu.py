@@ -10,7 +10,7 @@ import numpy as np
 
 import cetabu_gpu as cetabu
 from benchmarks import cases
-from benchmarks.common import RESULTS, print_table
+from benchmarks.common import print_table
 from benchmarks.device_model.accounts import Assumed, Model
 from benchmarks.device_model.defaults import default_rows
 from benchmarks.device_model.solving import host_build, modelled
@@ -76,24 +76,6 @@ def public_jobs(assumed: Assumed, driver: Any) -> None:
     print("Means:", np.round(np.mean(found, axis=0), 3), "\n")
 
 
-def picture(assumed: Assumed, driver: Any) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 3.4), layout="constrained")
-    for axes, (name, generate) in zip(figure.subplots(1, 2), _GENERATED.items(), strict=True):
-        labels = {None: "one core", assumed: f"and {assumed.multiprocessors} modelled multiprocessors"}
-        results = {label: solve(generate(200), run, driver)[0] for run, label in labels.items()}
-        lowest = min(result.objective for result in results.values())
-        for label, result in results.items():
-            moments = [(point.seconds, point.cost or 0) for point in result.history] + [(_SECONDS, result.objective)]
-            seconds, objectives = np.transpose(moments)
-            axes.step(seconds, 100 * (objectives / lowest - 1), where="post", label=label)
-        axes.set(title=f"200 stops: {name}", xlabel="Modelled seconds", ylabel="% above the best", ylim=(0, 15))
-    axes.legend()
-    RESULTS.mkdir(exist_ok=True)
-    figure.savefig(RESULTS / "chains.png", dpi=110)
-
-
 @click.command()
 @click.option("--shapes", "only_shapes", is_flag=True, help="Model the launches alone, on 40 multiprocessors.")
 @click.option("--defaults", is_flag=True, help="Model each kind of default call, on 40 multiprocessors.")
@@ -101,7 +83,7 @@ def picture(assumed: Assumed, driver: Any) -> None:
 @click.option("--turn", default=0.5, help="Assumed microseconds a turn.")
 @click.option("--seeds", default=2)
 @click.option("--stops", default=(100, 200), multiple=True, help="Of the generated problems.")
-@click.argument("parts", nargs=-1, type=click.Choice(["generated", "jobs", "windows", "optional", "picture"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["generated", "jobs", "windows", "optional"]))
 def main(
     only_shapes: bool,
     defaults: bool,
@@ -111,7 +93,7 @@ def main(
     stops: tuple[int, ...],
     parts: tuple[str, ...],
 ) -> None:
-    """PARTS other than generated and picture need CETABU_DATA. The default is generated."""
+    """PARTS other than generated need CETABU_DATA. The default is generated."""
     assumed = Assumed(_SMALL_DEVICE, turn * 1e-6)
     with host_build() as driver:
         if only_shapes or defaults:
@@ -124,8 +106,6 @@ def main(
                 compare(calls, assumed, seeds, driver)
             elif part == "jobs":
                 public_jobs(assumed, driver)
-            elif part == "picture":
-                picture(assumed, driver)
             else:
                 days = cases.slot_days((100,), 7, 1.05 if part == "windows" else 0.7)
                 asked = {"chains": {"batch": _SMALL_DEVICE * RESIDENT_THREADS}} if part == "windows" else None

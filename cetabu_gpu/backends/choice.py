@@ -19,8 +19,8 @@ from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernel_tools.threads import Workers
 from cpu_fallback.rules import EncodedRules
 
-# Importing CuPy and starting a device are expected to take about a second. A job repays that if it would take the
-# CPU half as long, since the next one finds the device open.
+# Importing CuPy and starting an H100 take 0.5 to 0.7 s. A job repays that if it would take the CPU nearly as long,
+# since the next one finds the device open.
 SECONDS_THAT_REPAY_A_GPU = 0.5
 SECONDS_THAT_REPAY_AN_OPEN_GPU = 0.02  # a few launches, and one wave of problems
 _SHORTEST_HELPED_LIMIT = 2.0  # seconds. The clock stands still while a device starts, but the caller waits.
