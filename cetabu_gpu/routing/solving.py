@@ -1,37 +1,30 @@
-"""The method for problems with rules: several engines round one incumbent, and a bound."""
+"""The method for problems with rules: the order of its stages, and the variants of a problem that it solves too."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from cetabu_gpu.backends.choice import Backends
 from cetabu_gpu.bounds.assignment import Assignment
-from cetabu_gpu.bounds.proof import prove
 from cetabu_gpu.model.errors import NoTourError
 from cetabu_gpu.model.problem import Array
 from cetabu_gpu.model.route import Route
 from cetabu_gpu.model.settings import Settings
-from cetabu_gpu.routing.alongside import fixed_chains, gpu_chains
-from cetabu_gpu.routing.engines.annealing import Annealing
-from cetabu_gpu.routing.engines.beam_search import BeamSearch
+from cetabu_gpu.routing.alongside import gpu_chains
 from cetabu_gpu.routing.engines.chains import ChainSearch
-from cetabu_gpu.routing.engines.cross_entropy import CrossEntropy
-from cetabu_gpu.routing.engines.descent import improve_routes
-from cetabu_gpu.routing.engines.engine import Elite, Engine, SearchSpace
+from cetabu_gpu.routing.engines.engine import Elite, SearchSpace
 from cetabu_gpu.routing.engines.preparation import ELITE, affordable_effort, prepare_space
-from cetabu_gpu.routing.portfolio import Portfolio, play_rounds
+from cetabu_gpu.routing.one_route import search_routes
 from cetabu_gpu.routing.proofs.enumeration import settle_by_enumeration
 from cetabu_gpu.routing.proofs.fleet_bound import least_total
 from cetabu_gpu.routing.proofs.partition import prove_plan
-from cetabu_gpu.routing.relaxations import is_nearly_plain, raise_bound, solve_without_rules
 from cetabu_gpu.routing.ruin.search import RuinAndRecreate
 from cetabu_gpu.routing.selection import PROOFS, RuledTask, choose_tools, is_always_proven
 from cetabu_gpu.routing.starts import build_first_plans, offer_initial_tours
-from cetabu_gpu.rules import shortcuts
 from cetabu_gpu.rules.crowding import crowded_stops
 from cetabu_gpu.rules.declared import Rules
 from cetabu_gpu.rules.encoded import EncodedProblem
@@ -47,14 +40,13 @@ _MOSTLY_ARCS = 3  # the first route's objective over its arcs. Beyond that, the 
 _NEARLY_ALL = 0.85  # of the stops. A first route by insertions misses up to a tenth of those that fit.
 _SERVING_SHARE = 0.5
 _BUILT_AT_ONCE = 1400  # nodes. Up to here the first route is one slice, so even a limit of zero gets it.
-_PLAIN_SHARE = 0.4  # of the time left
-_TRIAL_SHARE = 0.05  # likewise
+_TRIAL_SHARE = 0.05  # of the time left
 _HARD_SHARE = 0.2  # likewise
-_TRIAL_EFFORT = 4  # times the first effort. Nine in ten tight days that can be on time then are.
 _LARGEST_QUICK_DAY = 150  # nodes. With hard windows, that share is enough for the whole method.
+_TRIAL_EFFORT = 4  # times the first effort. Nine in ten tight days that can be on time then are.
 _CLEAR_LEAD = 0.98  # of the other's objective. A second run gains up to 2% whatever its windows.
 _STRICT_SHARE = 0.9
-_RELAXED_SHARE = 0.2  # likewise
+_RELAXED_SHARE = 0.2  # of the time left
 _BOUND_SHARE = 0.05  # likewise
 _ALWAYS_BOUNDED = 1500  # nodes. Up to here a first bound takes so little time that it may pass the limit.
 _STEPS_BEFORE_A_PROOF = 200
@@ -225,7 +217,7 @@ def solve_with_rules(task: RuledTask, given: list[Array], budget: Budget, best: 
         if "potentials" not in tools:
             _search_plans(task, tools, ruin, shared, best)
         elif is_small or shared.keep_going():
-            _search_routes(task, tools, prepared(), ruin, given, shared, best)
+            search_routes(task, tools, prepared(), ruin, given, shared, best)
 
 
 def _search_plans(
@@ -249,80 +241,3 @@ def _search_plans(
         ruin.search_by_trial(budget, best)
     elif ruin and "ruin" in tools:
         ruin.search_alone(budget, best)
-
-
-def _search_routes(
-    task: RuledTask,
-    tools: set[str],
-    prepared: tuple[SearchSpace, Assignment | None],
-    ruin: RuinAndRecreate | None,
-    given: list[Array],
-    budget: Budget,
-    best: Incumbent,
-) -> None:
-    problem = task.problem
-    settings = task.settings
-    space, assignment = prepared
-    best.raise_bound(space.floor)
-    beam = BeamSearch(space)
-    if is_always_proven(problem):
-        beam.widen_to_the_full(budget, best)
-    elif "enumeration" in tools:
-        return
-    if budget.is_over():
-        return
-    if is_nearly_plain(problem):
-        given = [*given, *solve_without_rules(problem, settings, budget.share(_PLAIN_SHARE), best)]
-    if shortcuts.HARD_WINDOWS.covers(problem.declared) and not ruin:
-        with budget.stage("search"):
-            routes = np.array([best.tour, *given])
-            for route, score in zip(routes, improve_routes(space, routes, budget, best).tolist(), strict=False):
-                space.elite.add(route, score)
-
-    makers: dict[str, Callable[[], Engine | None]] = {
-        "beam": lambda: beam,
-        "ce": lambda: CrossEntropy(space, settings.ce, task.backends, settings.seed),
-        "anneal": lambda: Annealing(space, settings.seed),
-        "ruin": lambda: ruin,
-        "chains": lambda: ChainSearch(space, settings.chains, settings.seed),
-    }
-    engines = [engine for name, make in makers.items() if name in tools and (engine := make())]
-    has_potentials = assignment and assignment.complete and space.costs_are_a_floor
-    _run_engines(
-        task, engines, space.floor, assignment if has_potentials and "plain bound" in tools else None, budget, best
-    )
-    if settings.prove and "full beam" in tools:
-        with budget.stage("proof"):
-            beam.widen_to_the_full(budget, best)
-            if "branch and cut" in tools and assignment and assignment.complete and budget.keep_going():
-                prove(problem.relaxed_costs(), assignment, budget, best)  # it passes over tours that break a rule
-
-
-def _run_engines(
-    task: RuledTask, engines: list[Engine], floor: int, assignment: Assignment | None, budget: Budget, best: Incumbent
-) -> None:
-    """With a time limit the chains are one engine among the others. Without one, they do fixed work."""
-    settings = task.settings
-    alongside: AbstractContextManager[Budget] = nullcontext(budget)
-    if (
-        engines
-        and isinstance(chains := engines[-1], ChainSearch)
-        and (settings.chains.evaluations or not budget.is_timed)
-    ):
-        engines = engines[:-1]
-        alongside = fixed_chains(chains, task.backends, budget, best)
-    with alongside as shared:
-
-        def bound_once() -> None:
-            nonlocal assignment
-            if assignment and best.has_tour and shared.keep_going():
-                raise_bound(task.problem, assignment, settings, shared, best)
-                assignment = None
-
-        fills_the_time = budget.is_timed and not settings.prove
-        if fills_the_time and len(engines) == 1 and isinstance(engines[0], RuinAndRecreate):
-            bound_once()
-            engines[0].search_alone(shared, best)
-        elif engines:
-            play_rounds(Portfolio(engines, floor), shared, best, fills_the_time, bound_once)
-        bound_once()
