@@ -11,7 +11,22 @@ import numpy as np
 
 from cetabu_gpu.io.cells.numbers import cell_text
 from cetabu_gpu.io.rules.clocks import in_clock_unit, in_cost_unit, with_durations
-from cetabu_gpu.io.rules.times import TimeReader, Window, is_time_of_day, parse_date
+from cetabu_gpu.io.rules.keyword_values import (
+    as_amount,
+    as_date,
+    as_number,
+    as_price,
+    as_speed,
+    as_switch,
+    dates_in,
+    is_by_node,
+    is_list,
+    is_number,
+    is_time_without_date,
+    matrix_for,
+    rows_of,
+)
+from cetabu_gpu.io.rules.times import TimeReader, Window
 from cetabu_gpu.io.rules.vehicles import VEHICLE_KEYS, place_of
 from cetabu_gpu.io.source import FileData
 from cetabu_gpu.model.errors import InputError
@@ -33,7 +48,6 @@ Load: TypeAlias = float | Sequence[float]
 NodePairs: TypeAlias = Iterable[tuple[Node, Node]]
 WindowsByNode: TypeAlias = Mapping[Any, tuple[Time | None, Time | None] | Sequence[tuple[Time | None, Time | None]]]
 
-_ENDLESS = 10**300  # the most that is sure to fit a float
 _FACTORS = (1e-4, 1e4)  # of traffic. Beyond these, a change of pace would magnify rounding too far.
 
 
@@ -42,14 +56,14 @@ def read_keywords(route: Route, given: Mapping[str, Any], as_matrix: Callable[[A
     problem = route.problem
     file_rules = rules_of(problem) or Rules(style=TimeStyle.of_costs(problem.unit))
     if given.get("durations") is not None:
-        file_rules = with_durations(file_rules, problem, _matrix(as_matrix, given["durations"], "durations"))
+        file_rules = with_durations(file_rules, problem, matrix_for(as_matrix, given["durations"], "durations"))
     reader = _Reader(route, file_rules, as_matrix)
     reader.times.find_first_day(
-        _dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at", "vehicles")])
+        dates_in([given.get(name) for name in ("windows", "traffic", "breaks", "start_at", "vehicles")])
     )
     for_all = ForAll(
-        late=None if given.get("late") is None or _is_by_node(given["late"]) else _price(given["late"], "late"),
-        finish_in_window=_switch(given.get("finish_in_window"), "finish_in_window"),
+        late=None if given.get("late") is None or is_by_node(given["late"]) else as_price(given["late"], "late"),
+        finish_in_window=as_switch(given.get("finish_in_window"), "finish_in_window"),
         may_skip=isinstance(given.get("optional"), bool | np.bool_) and bool(given["optional"]),
     )
     # Windows come before other times, since they set the shift that those lie in.
@@ -65,88 +79,11 @@ def moment_near(given: Any, span: Window, route: Route, rules: Rules) -> float:
     times = _Reader(route, rules, Problem)
     if not math.isfinite(time := times.time(given, "at")):
         raise InputError(f"at: it must be a finite time, not {given!r}.")
-    if not _is_of_a_day(given) or time >= span[0]:
+    if not is_time_without_date(given) or time >= span[0]:
         return time
     day = times.times.day
     before = time + (span[0] - time) // day * day
     return min((before, before + day), key=lambda candidate: max(span[0] - candidate, candidate - span[1]))
-
-
-def _is_list(value: Any) -> bool:
-    is_text_or_mapping = isinstance(value, str | bytes | Mapping)
-    return isinstance(value, Iterable) and not is_text_or_mapping and getattr(value, "ndim", 1) > 0
-
-
-def _is_by_node(value: Any) -> bool:
-    return hasattr(value, "items") or _is_list(value)
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64) and value == value
-
-
-def _number(value: Any) -> float:
-    return max(-_ENDLESS, min(int(value), _ENDLESS)) if isinstance(value, Integral) else float(value)
-
-
-def _price(value: Any, place: str) -> float:
-    if not _is_number(value) or not 0 <= _number(value) < _ENDLESS:
-        raise InputError(f"{place}: it must be a finite number from 0 up, not {value!r}.")
-    return _number(value)
-
-
-def _speed(value: Any, place: str) -> float:
-    if not (speed := _price(value, place)):
-        raise InputError(f"{place}: it must be above 0.")
-    return speed
-
-
-def _amount(value: Any, place: str) -> Amount:
-    amount = tuple(_price(number, place) for number in (value if _is_list(value) else [value]))
-    if not amount:
-        raise InputError(f"{place}: an amount is a number, or a list with one for each kind of load.")
-    return amount
-
-
-def _switch(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_ | None):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
-def _matrix(as_matrix: Callable[[Any], Problem], given: Any, role: str) -> Problem:
-    try:
-        return as_matrix(given)
-    except InputError as error:
-        raise InputError(f"{role}: {error}") from None
-
-
-def _as_date(value: Any) -> datetime.datetime | None:
-    if isinstance(value, np.datetime64):
-        value = value.astype("M8[us]").item()
-    if isinstance(value, datetime.datetime) and value == value:
-        return value.to_pydatetime() if hasattr(value, "to_pydatetime") else value
-    return parse_date(value) if isinstance(value, str) else None
-
-
-def _dates_in(value: Any, depth: int = 0) -> Iterator[datetime.datetime]:
-    if date := _as_date(value):
-        yield date
-    elif isinstance(value, Mapping | list | tuple) and depth < 5:
-        for part in [*value, *value.values()] if isinstance(value, Mapping) else value:
-            yield from _dates_in(part, depth + 1)
-
-
-def _rows(given: Any, role: str, example: str) -> Iterator[list[Any]]:
-    """The entries of a list, each of as many parts as the example has."""
-    wanted = f"{role} must be a list of {example}"
-    if not _is_list(given):
-        raise InputError(f"{wanted}, not {given!r}.")
-    for row in given.itertuples(index=False) if hasattr(given, "columns") else given:
-        parts = list(row) if _is_list(row) and not isinstance(row, set | frozenset) else []
-        if len(parts) != example.rpartition("(")[2].count(",") + 1:
-            raise InputError(f"{wanted}, but it holds {row!r}.")
-        yield parts
 
 
 class _Reader:
@@ -168,7 +105,7 @@ class _Reader:
         size = len(problem.costs)
         if hasattr(given, "items") and not hasattr(given, "columns"):
             entries = [(problem.index_of(node, role, self._warned), value) for node, value in given.items()]
-        elif _is_list(given) and not hasattr(given, "columns") and len(given := list(given)) == size:
+        elif is_list(given) and not hasattr(given, "columns") and len(given := list(given)) == size:
             entries = list(enumerate(given))
         else:
             raise InputError(
@@ -179,7 +116,7 @@ class _Reader:
         return ((node, value, f'{role}, "{problem.labels[node]}"') for node, value in entries if value is not None)
 
     def time(self, value: Any, place: str) -> float:
-        if date := _as_date(value):
+        if date := as_date(value):
             return self.times.date(date, place)
         if isinstance(value, np.timedelta64):
             value = datetime.timedelta(seconds=value / np.timedelta64(1, "s"))
@@ -187,41 +124,46 @@ class _Reader:
             return self.times.moment(value.isoformat(), place)
         if isinstance(value, str | datetime.timedelta):
             return self.times.moment(cell_text(value), place)
-        if not _is_number(value):
+        if not is_number(value):
             raise InputError(f"{place}: {value!r} is not a time.")
-        return _number(value)
+        return as_number(value)
 
     def moment(self, given: Any, role: str) -> float:
         if not math.isfinite(time := self._time_in_shift(given, role)):
             raise InputError(f"{role}: it must be a finite time, not {given!r}.")
         midnight = self.times.style.midnight
-        if midnight and _is_of_a_day(given) and not _as_date(given):
+        if midnight and is_time_without_date(given) and not as_date(given):
             warn(f"{role}: {given} has no date, so it was taken on {midnight:%Y-%m-%d}, the first day that is named.")
         return time
 
     def _time_in_shift(self, value: Any, place: str) -> float:
         """A time of day that the shift has only after midnight is taken there."""
         time = self.time(value, place)
-        if self._shift and _is_of_a_day(value) and time < self._shift[0] and time + self.times.day <= self._shift[1]:
+        if (
+            self._shift
+            and is_time_without_date(value)
+            and time < self._shift[0]
+            and time + self.times.day <= self._shift[1]
+        ):
             return time + self.times.day
         return time
 
     def _span(self, value: Any, place: str) -> float:
-        if _as_date(value) or not 0 <= (time := self.time(value, place)) < math.inf:
+        if as_date(value) or not 0 <= (time := self.time(value, place)) < math.inf:
             raise InputError(f"{place}: the time must be a number from 0 up, not {value!r}.")
         return time
 
     def _sides(self, value: Any, place: str) -> tuple[list[Window], bool]:
         """A stop's windows, and whether they are all in times of day."""
-        listed = list(value) if _is_list(value) else []
-        pairs = [list(pair) if _is_list(pair) else [] for pair in listed] if any(map(_is_list, listed)) else [listed]
+        listed = list(value) if is_list(value) else []
+        pairs = [list(pair) if is_list(pair) else [] for pair in listed] if any(map(is_list, listed)) else [listed]
         if any(len(pair) != 2 for pair in pairs):
             raise InputError(f"{place}: a window is a pair (earliest, latest), not {value!r}.")
         sides = [
             (-math.inf if a is None else self.time(a, place), math.inf if b is None else self.time(b, place))
             for a, b in pairs
         ]
-        return sides, all(side is None or _is_of_a_day(side) for pair in pairs for side in pair)
+        return sides, all(side is None or is_time_without_date(side) for pair in pairs for side in pair)
 
     def windows(self, given: Any, role: str) -> dict[int, Windows]:
         entries = {node: (*self._sides(value, place), place) for node, value, place in self._by_node(given, role)}
@@ -243,7 +185,7 @@ class _Reader:
         return 0 < shift[0] < self.times.day < shift[1] < shift[0] + self.times.day
 
     def pairs(self, given: Any, role: str) -> Pairs:
-        return pairs_of([self._pair(row, role) for row in _rows(given, role, "pairs of nodes, such as [(a, b)]")])
+        return pairs_of([self._pair(row, role) for row in rows_of(given, role, "pairs of nodes, such as [(a, b)]")])
 
     def _pair(self, nodes: list[Any], role: str) -> tuple[int, int]:
         first, second = (self._problem.index_of(node, role, self._warned) for node in nodes)
@@ -256,23 +198,23 @@ class _Reader:
 
     def prices(self, given: Any, role: str) -> dict[int, float]:
         """One price for all, and `optional=True`, are asked of all stops."""
-        if not _is_by_node(given) and (role == "late" or isinstance(given, bool | np.bool_)):
+        if not is_by_node(given) and (role == "late" or isinstance(given, bool | np.bool_)):
             return {}
-        return {node: _price(value, place) for node, value, place in self._by_node(given, role)}
+        return {node: as_price(value, place) for node, value, place in self._by_node(given, role)}
 
     def amounts(self, given: Any, role: str) -> dict[int, Amount]:
-        return {node: _amount(value, place) for node, value, place in self._by_node(given, role)}
+        return {node: as_amount(value, place) for node, value, place in self._by_node(given, role)}
 
     def amount(self, given: Any, role: str) -> Amount:
-        return _amount(given, role)
+        return as_amount(given, role)
 
     def shipments(self, given: Any, role: str) -> tuple[Shipment, ...]:
-        rows = _rows(given, role, "triples (pickup, drop, amount)")
-        return tuple(Shipment(*self._pair(row[:2], role), _amount(row[2], role)) for row in rows)
+        rows = rows_of(given, role, "triples (pickup, drop, amount)")
+        return tuple(Shipment(*self._pair(row[:2], role), as_amount(row[2], role)) for row in rows)
 
     def pauses(self, given: Any, role: str) -> tuple[Break, ...]:
         breaks = []
-        for number, row in enumerate(_rows(given, role, "triples (earliest, latest, length)"), start=1):
+        for number, row in enumerate(rows_of(given, role, "triples (earliest, latest, length)"), start=1):
             place = f"{role}, break {number}".removeprefix("breaks, ")
             earliest = -math.inf if row[0] is None else self._time_in_shift(row[0], place)
             latest = self._time_in_shift(row[1], place)
@@ -284,8 +226,8 @@ class _Reader:
         return self._span(given, role)
 
     def groups(self, given: Any, role: str) -> tuple[tuple[int, ...], ...]:
-        groups: list[Any] = list(given) if _is_list(given) else [None]
-        if not all(map(_is_list, groups)):
+        groups: list[Any] = list(given) if is_list(given) else [None]
+        if not all(map(is_list, groups)):
             raise InputError(f"{role} must be a list of lists of stops, such as [[a, b, c], [d, e]], not {given!r}.")
         found = [[self._problem.index_of(node, role, self._warned) for node in group] for group in groups]
         if not all(found):
@@ -296,7 +238,7 @@ class _Reader:
         return tuple(map(Choice, self.groups(given, role)))
 
     def names(self, given: Any, role: str) -> dict[int, tuple[Hashable, ...]]:
-        entries = {node: tuple(value) if _is_list(value) else (value,) for node, value, _ in self._by_node(given, role)}
+        entries = {node: tuple(value) if is_list(value) else (value,) for node, value, _ in self._by_node(given, role)}
         for name in (name for names in entries.values() for name in names):
             if isinstance(name, bool) or not isinstance(name, str | Integral):
                 raise InputError(f"{role}: a vehicle is given by its name or its index, not by {name!r}.")
@@ -311,10 +253,10 @@ class _Reader:
             "start": lambda node, place: self._problem.index_of(node, place, self._warned),
             "end": lambda node, place: self._problem.index_of(node, place, self._warned),
             "window": self._shift_of,
-            "capacity": _amount,
+            "capacity": as_amount,
             "breaks": self.pauses,
-            "max_stops": lambda count, place: math.floor(_price(count, place)),
-            "min_stops": lambda count, place: math.ceil(_price(count, place)),
+            "max_stops": lambda count, place: math.floor(as_price(count, place)),
+            "min_stops": lambda count, place: math.ceil(as_price(count, place)),
             "max_driving": self._span,
             "max_duration": self._span,
             "reload_at": self._depots,
@@ -323,7 +265,7 @@ class _Reader:
         }
         shift = self._shift
         place = f'vehicles, "{entry["name"]}"'
-        readers |= {"fixed_cost": _price, "max_cost": _price, "cost_factor": _price, "speed_factor": _speed}
+        readers |= {"fixed_cost": as_price, "max_cost": as_price, "cost_factor": as_price, "speed_factor": as_speed}
         fields = {key: readers[key](entry[key], place_of(entry, key)) for key in VEHICLE_KEYS if key in entry}
         self._shift = shift
         if len(fields.get("breaks", ())) > MOST_BREAKS:
@@ -331,14 +273,14 @@ class _Reader:
         return Vehicle(**fields, other_names=tuple(entry.get("type", ())))
 
     def _depots(self, given: Any, place: str) -> tuple[int, ...]:
-        nodes = given if _is_list(given) and not self._problem.has_label(given) else [given]
+        nodes = given if is_list(given) and not self._problem.has_label(given) else [given]
         return tuple(dict.fromkeys(self._problem.index_of(node, place, self._warned) for node in nodes))
 
     def _vehicle_matrix(self, given: Any, place: str, is_of_times: bool) -> Array:
         """Vehicles that are given one file or one object share one matrix."""
         key = given if isinstance(given, str | FileData) else id(given), is_of_times
         if key not in self._matrices:
-            matrix = _matrix(self._as_matrix, given, place)
+            matrix = matrix_for(self._as_matrix, given, place)
             if is_of_times:
                 self._matrices[key] = in_clock_unit(matrix, self._problem, self.times.style.unit, place)
             else:
@@ -357,7 +299,7 @@ class _Reader:
         return self._shift
 
     def periods(self, given: Any, role: str) -> tuple[Period, ...]:
-        entries = given.items() if hasattr(given, "items") else _rows(given, role, "pairs (time, factor or matrix)")
+        entries = given.items() if hasattr(given, "items") else rows_of(given, role, "pairs (time, factor or matrix)")
         periods: dict[float, Period] = {}
         for time, pace in entries:
             place = f"traffic from {time}"
@@ -367,17 +309,11 @@ class _Reader:
             if isinstance(pace, Real | Decimal) or getattr(pace, "ndim", 1) == 0:
                 if not _FACTORS[0] <= pace <= _FACTORS[1] or isinstance(pace, bool):
                     raise InputError(f"{place}: a factor must be above 0, from 0.0001 to 10,000, not {pace!r}.")
-                periods[start] = Period(start, _number(pace))
+                periods[start] = Period(start, as_number(pace))
             else:
-                matrix = _matrix(self._as_matrix, pace, place)
+                matrix = matrix_for(self._as_matrix, pace, place)
                 periods[start] = Period(start, 1, in_clock_unit(matrix, self._problem, self.times.style.unit, place))
         return tuple(periods[start] for start in sorted(periods))
-
-
-def _is_of_a_day(value: Any) -> bool:
-    return isinstance(value, datetime.time) or (
-        isinstance(value, str) and is_time_of_day(value) and not _as_date(value)
-    )
 
 
 KEYWORDS = (*(name for kind in KINDS for name in kind.keywords), "durations", "finish_in_window")
